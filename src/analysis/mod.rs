@@ -1,0 +1,117 @@
+//! Questions about a contract. Each calls the planner and the engines, often many times, and
+//! fills a report.
+
+mod boundary;
+mod breakdown;
+pub mod capital;
+pub mod explain;
+pub mod forwards;
+pub mod hedge;
+pub mod overview;
+pub mod portfolio;
+pub mod project;
+mod proxy;
+mod record;
+pub mod scenarios;
+pub mod sensitivities;
+pub mod solve;
+pub mod sweep;
+pub mod table;
+pub mod trace;
+pub mod tree;
+pub mod value;
+
+use std::sync::Mutex;
+
+use crate::data::Files;
+use crate::diagnostic::{Outcome, Problem, Sources};
+use crate::engine::{self, Engine, Method, Run, Valuation};
+use crate::ir::Program;
+use crate::plan::{Given, Inputs, Planner, Target};
+
+/// A contract with its params and the settings of a run.
+#[derive(Clone)]
+pub struct Case<'a> {
+    pub program: &'a Program,
+    pub sources: &'a Sources,
+    pub files: &'a Files,
+    pub inputs: Inputs,
+    pub run: Run,
+    /// Where warnings go, and errors that spoil only part of a result. A variation has none.
+    pub problems: Option<&'a Mutex<Vec<Problem>>>,
+}
+
+/// More than anyone will read; a count of the rest is given instead.
+pub const MOST_PROBLEMS: usize = 1_000;
+
+impl<'a> Case<'a> {
+    pub fn report(&self, problem: Problem) {
+        if let Some(mut problems) = self.problems.and_then(|problems| problems.lock().ok())
+            && (!problem.is_warning() || problems.len() < MOST_PROBLEMS && !problems.contains(&problem))
+        {
+            problems.push(problem);
+        }
+    }
+
+    pub fn plan<T>(&self, work: impl FnOnce(&mut Planner) -> Outcome<T>) -> Outcome<T> {
+        let mut planner = Planner::new(self.program, self.sources, self.files, &self.inputs)?;
+        let result = work(&mut planner);
+        planner.warnings.into_iter().for_each(|warning| self.report(warning));
+        result
+    }
+
+    pub fn value(&self) -> Outcome<Valuation> {
+        self.plan(|planner| engine::value(planner, &self.run))
+    }
+
+    /// The case as a base for variations: quiet, and on the random numbers that `valuation` used.
+    pub fn like(&self, valuation: &Valuation) -> Case<'a> {
+        let mut run = Run {
+            paths: valuation.method.paths().or(self.run.paths),
+            tolerance: None,
+            bounds: false,
+            ..self.run.clone()
+        };
+        if let Method::Tree(facts) = &valuation.method {
+            run.branches = facts.fit.as_ref().map(|fit| fit.branches);
+        }
+        Case { run, problems: None, ..self.clone() }
+    }
+
+    pub fn with(&self, target: Target, given: Given) -> Case<'a> {
+        let mut case = self.clone();
+        case.inputs.set(target, given);
+        case
+    }
+
+    pub fn may_be_exact(&self) -> bool {
+        matches!(self.run.engine, Engine::Auto | Engine::ClosedForm) && self.run.scenarios.is_none()
+    }
+
+    /// The same case, simulated, once a closed form has been refused for the reason given.
+    pub fn simulated(&self, why: Problem) -> Outcome<Case<'a>> {
+        match self.run.engine {
+            Engine::ClosedForm => Err(why
+                .within("there is no closed form")
+                .help("use `--engine qmc`, or leave the choice to `--engine auto`")),
+            Engine::Auto => Ok(Case { run: Run { engine: Engine::Qmc, ..self.run.clone() }, ..self.clone() }),
+            _ => Ok(self.clone()),
+        }
+    }
+
+    pub fn refuse_tree(&self, analysis: &str) -> Outcome<()> {
+        match self.run.engine {
+            Engine::Tree => Err(Problem::error(format!(
+                "`{analysis}` needs expectations, which the tree engine does not give"
+            ))),
+            _ => Ok(()),
+        }
+    }
+
+    pub fn refuse_scenarios(&self, why: &str) -> Outcome<()> {
+        self.run
+            .scenarios
+            .as_ref()
+            .map_or(Ok(()), |_| Err(Problem::error(format!("a scenario file cannot be used here: {why}"))))
+    }
+}

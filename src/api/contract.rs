@@ -1,0 +1,234 @@
+//! A checked contract with its params, and the way from it to any analysis.
+
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
+
+use super::{Settings, threads};
+use crate::analysis::{self, Case};
+use crate::data::{Files, Reading, Scenarios, Tree};
+use crate::diagnostic::{Outcome, Problem, Sources, short};
+use crate::engine::Run;
+use crate::ir::{Expr, Program};
+use crate::plan::{Given, Inputs, Observed, Options, Target};
+use crate::{Decimal, Diagnostic, Engine, Error, Report, check, limits};
+
+/// A contract that has passed its checks, with any params set and any rights or guarantees
+/// switched off. It is cheap to clone, and never changes: each `with` gives a new one.
+#[derive(Clone)]
+pub struct Contract {
+    checked: Arc<Checked>,
+    files: Arc<Files>,
+    inputs: Inputs,
+}
+
+struct Checked {
+    program: Program,
+    sources: Sources,
+    warnings: Vec<Problem>,
+}
+
+impl std::fmt::Debug for Contract {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Contract").field("title", &self.title()).finish_non_exhaustive()
+    }
+}
+
+impl Contract {
+    /// Reads and checks a file, and the files that it uses.
+    pub fn load(path: impl AsRef<Path>) -> Result<Contract, Error> {
+        Contract::from_files(path, [])
+    }
+
+    /// Checks a contract's text. Paths in it are relative to the working directory.
+    pub fn parse(text: &str) -> Result<Contract, Error> {
+        Contract::from_files("<text>", [("<text>".into(), text.into())])
+    }
+
+    /// Like [`Contract::load`], but looks among `files` before it looks on the disk.
+    pub fn from_files(
+        path: impl AsRef<Path>,
+        files: impl IntoIterator<Item = (PathBuf, Vec<u8>)>,
+    ) -> Result<Contract, Error> {
+        let (path, files, mut sources) = (path.as_ref(), Files::bundled(files), Sources::default());
+        sources.add(path.to_owned(), files.contract(path)?);
+        match threads::on_a_large_stack(|| check::check(&mut sources, &|path| files.contract(path)))? {
+            (Some(program), warnings) => Ok(Contract {
+                checked: Arc::new(Checked { program, sources, warnings }),
+                files: Arc::new(files),
+                inputs: Inputs::default(),
+            }),
+            (None, problems) => Err(sources.fail(problems)),
+        }
+    }
+
+    /// The title; a library has none.
+    pub fn title(&self) -> Option<&str> {
+        self.checked.program.title.as_deref()
+    }
+
+    /// Sets a param, or a var or the `state` of a policy in force. The value is read as `--set`
+    /// reads it, so `0.04`, `"4%"` and `"1/12"` all do.
+    pub fn with(&self, name: &str, value: impl ToString) -> Result<Contract, Error> {
+        let (program, mut contract) = (&self.checked.program, self.clone());
+        let target = Target::named(program, name)?;
+        contract.inputs.set(target, target.read(program, &value.to_string())?);
+        Ok(contract)
+    }
+
+    /// Switches a right or a guarantee off.
+    pub fn without(&self, name: &str) -> Result<Contract, Error> {
+        let mut contract = self.clone();
+        contract.inputs.switch_off(&self.checked.program, name)?;
+        Ok(contract)
+    }
+
+    /// Says which decimal mark the data files use, for those that do not show it.
+    #[must_use]
+    pub fn with_decimal(&self, decimal: Decimal) -> Contract {
+        Contract { files: Arc::new(self.files.with_decimal(decimal)), ..self.clone() }
+    }
+
+    /// Checks the contract with its params and data, and returns the warnings.
+    pub fn check(&self) -> Result<Vec<Diagnostic>, Error> {
+        if self.title().is_none() {
+            return Ok(self
+                .checked
+                .warnings
+                .iter()
+                .map(|warning| self.checked.sources.diagnose(warning.clone()))
+                .collect());
+        }
+        let plan =
+            |case: &Case| case.plan(|planner| planner.plan(Options::default())).map(|_| Report::default());
+        Ok(self.analyse(&Settings::default(), plan)?.diagnostics)
+    }
+
+    /// Every file that has been read so far or that the contract names, its own first. With
+    /// [`Contract::from_files`] they let it travel to a machine that has none of them.
+    pub fn files(&self) -> Vec<PathBuf> {
+        let (Checked { program, sources, .. }, mut files) = (&*self.checked, self.files.opened());
+        let written = program.formulas.iter().filter_map(|formula| {
+            if let Expr::Text(text) = &formula.expr {
+                Some(sources.resolve(formula.span.file, text))
+            } else {
+                None
+            }
+        });
+        let given =
+            self.inputs.values().iter().filter_map(|(_, given)| {
+                if let Given::Text(text) = given { Some(text.into()) } else { None }
+            });
+        for path in written.chain(given).filter(|path| self.files.exists(path)) {
+            files.extend((!files.contains(&path)).then_some(path));
+        }
+        files
+    }
+
+    fn run(&self, settings: &Settings) -> Outcome<Run> {
+        let Settings { mut engine, paths, training_paths, tolerance, seed, bounds, branches, .. } = *settings;
+        for (count, most, name) in [
+            (paths, limits::PATHS, "paths"),
+            (training_paths, limits::TRAINING_PATHS, "training paths"),
+            (branches, limits::BRANCHES, "branches"),
+        ] {
+            limits::at_most(count.unwrap_or(1) as f64, most, name)?;
+            if count == Some(0) {
+                return Err(Problem::error(format!("the number of {name} must be above zero")));
+            }
+        }
+        if let Some(tolerance) = tolerance.filter(|tolerance| tolerance.is_nan() || *tolerance <= 0.0) {
+            return Err(Problem::error(format!(
+                "the tolerance must be above zero, but it is {}",
+                short(tolerance)
+            )));
+        }
+        let (has_tree, has_scenarios) =
+            (settings.tree.is_some() || branches.is_some(), settings.scenarios.is_some());
+        engine = if has_tree && engine == Engine::Auto { Engine::Tree } else { engine };
+        let clash = match engine {
+            _ if settings.tree.is_some() && branches.is_some() => {
+                Some("a tree from a file has its own branches".to_owned())
+            }
+            Engine::Tree | Engine::ClosedForm if has_scenarios => {
+                Some(format!("the {} engine cannot use a scenario file", engine.name()))
+            }
+            _ if has_scenarios && paths.or(training_paths).is_some() => {
+                Some("a scenario file has its own number of paths".to_owned())
+            }
+            _ if has_tree && engine != Engine::Tree => {
+                Some(format!("the {} engine cannot use a tree", engine.name()))
+            }
+            _ => None,
+        };
+        clash.map_or(Ok(()), |clash| Err(Problem::error(clash)))?;
+        let sheet = |path: &PathBuf| self.files.sheet(path, &Reading::default());
+        let tree = settings.tree.as_ref().map(|path| Tree::read(sheet(path)?).map(Arc::new)).transpose()?;
+        let scenarios = settings
+            .scenarios
+            .as_ref()
+            .map(|path| Scenarios::read(sheet(path)?).map(Arc::new))
+            .transpose()?;
+        Ok(Run {
+            engine,
+            paths,
+            training_paths,
+            tolerance,
+            seed,
+            bounds,
+            branches,
+            tree,
+            scenarios,
+            is_one_of_many: false,
+            progress: settings.progress.clone(),
+        })
+    }
+
+    /// Runs an analysis on the library's threads, and gives its problems their source lines.
+    pub(super) fn analyse(
+        &self,
+        settings: &Settings,
+        analysis: impl FnOnce(&Case) -> Outcome<Report> + Send,
+    ) -> Result<Report, Error> {
+        let Checked { program, sources, warnings } = &*self.checked;
+        let problems = Mutex::new(warnings.clone());
+        let result = threads::install(settings.threads, || {
+            if program.title.is_none() {
+                let message = format!(
+                    "{} has no `contract` line, so it is a library and has no value of its own",
+                    sources.path(0).display()
+                );
+                return Err(Problem::error(message)
+                    .help("add `contract \"Title\"`, or name it in another file's `use`"));
+            }
+            let mut case = Case {
+                program,
+                sources,
+                files: &self.files,
+                inputs: self.inputs.clone(),
+                run: self.run(settings)?,
+                problems: Some(&problems),
+            };
+            if let Some(file) = &case.run.scenarios {
+                let opening = program
+                    .quantities
+                    .iter()
+                    .filter_map(|named| Some((named.name.clone(), file.opening(file.column(&named.name)?)?)));
+                case.inputs.observed = Some(Observed {
+                    path: file.name.clone(),
+                    opening: opening.collect(),
+                    has_rate: file.column("interest").is_some(),
+                });
+                analysis::scenarios::check_file(&case);
+            }
+            analysis(&case)
+        })?;
+        let problems = problems.into_inner().unwrap_or_else(|poisoned| poisoned.into_inner());
+        match result {
+            Ok(report) => Ok(Report {
+                diagnostics: problems.into_iter().map(|problem| sources.diagnose(problem)).collect(),
+                ..report
+            }),
+            Err(error) => Err(sources.fail(problems.into_iter().chain([error]))),
+        }
+    }
+}

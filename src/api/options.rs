@@ -1,0 +1,149 @@
+//! What a caller can say about a run.
+
+use std::path::PathBuf;
+
+use crate::analysis::portfolio::Mapping;
+use crate::data::{Files, Reading, Row, Sheet};
+use crate::diagnostic::Outcome;
+use crate::{Decimal, Engine, Progress};
+
+/// How to run an analysis. Start from [`Settings::default`] and set fields.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Settings {
+    /// The method of valuation.
+    pub engine: Engine,
+    /// Valuation paths in all, rounded up to equal replicates. With a tolerance, the most to use.
+    pub paths: Option<usize>,
+    /// Paths from each decision on which the use of the rights is fitted.
+    pub training_paths: Option<usize>,
+    /// Adds paths until the total's standard error is at most this.
+    pub tolerance: Option<f64>,
+    /// The same seed gives the same digits, on any number of threads.
+    pub seed: u64,
+    /// By default, one for each core.
+    pub threads: Option<usize>,
+    /// Adds the dual upper bound and the perfect-foresight limit to a valuation.
+    pub bounds: bool,
+    /// Adds what each guarantee and each right is worth to a valuation.
+    pub breakdown: bool,
+    /// A scenario tree to value on, which implies [`Engine::Tree`].
+    pub tree: Option<PathBuf>,
+    /// Branches at each node of a generated tree.
+    pub branches: Option<usize>,
+    /// A file of market paths to value on, instead of simulating them.
+    pub scenarios: Option<PathBuf>,
+    /// For another thread to watch or cancel the run.
+    pub progress: Progress,
+}
+
+/// What to solve for.
+#[derive(Clone, Debug)]
+pub struct Goal(pub(super) crate::analysis::solve::Goal);
+
+impl Goal {
+    /// The value of `param` at which the total is `target`.
+    pub fn new(param: impl Into<String>, target: f64) -> Goal {
+        Goal(crate::analysis::solve::Goal { param: param.into(), target, between: None })
+    }
+
+    /// Looks between two values only, instead of finding a bracket.
+    #[must_use]
+    pub fn between(mut self, low: f64, high: f64) -> Goal {
+        self.0.between = Some((low, high));
+        self
+    }
+}
+
+/// A portfolio's rows, and what their columns mean.
+#[derive(Clone, Debug)]
+pub struct Policies {
+    source: Source,
+    sheet: Option<String>,
+    pub(super) mapping: Mapping,
+}
+
+#[derive(Clone, Debug)]
+enum Source {
+    File(PathBuf),
+    Rows(String, Vec<Row>),
+}
+
+impl Policies {
+    /// A CSV file, which is streamed, or a workbook.
+    pub fn file(path: impl Into<PathBuf>) -> Policies {
+        Policies { source: Source::File(path.into()), sheet: None, mapping: Mapping::default() }
+    }
+
+    /// Rows of text under a header, with decimal points. Messages call them `name`, and count
+    /// their lines from `first_line`.
+    pub fn rows(
+        name: impl Into<String>,
+        header: &[String],
+        rows: impl IntoIterator<Item = Vec<String>>,
+        first_line: usize,
+    ) -> Policies {
+        let header = Row { line: first_line.saturating_sub(1), cells: header.into() };
+        let rows = rows.into_iter().zip(first_line..).map(|(cells, line)| Row { line, cells: cells.into() });
+        Policies {
+            source: Source::Rows(name.into(), [header].into_iter().chain(rows).collect()),
+            ..Policies::file("")
+        }
+    }
+
+    /// Reads a param, `id` or `count` from the column with another header.
+    #[must_use]
+    pub fn column(mut self, param: impl Into<String>, header: impl Into<String>) -> Policies {
+        self.mapping.columns.push((param.into(), header.into()));
+        self
+    }
+
+    /// Also gives totals for each value of a column.
+    #[must_use]
+    pub fn group_by(mut self, header: impl Into<String>) -> Policies {
+        self.mapping.group_by.push(header.into());
+        self
+    }
+
+    /// The sheet of a workbook that holds several.
+    #[must_use]
+    pub fn sheet(self, name: impl Into<String>) -> Policies {
+        Policies { sheet: Some(name.into()), ..self }
+    }
+
+    /// Marks the rows as one part of a book, for [`Contract::combine`](crate::Contract::combine).
+    /// A part may be empty.
+    #[must_use]
+    pub fn part(mut self) -> Policies {
+        self.mapping.is_part = true;
+        self
+    }
+
+    pub(super) fn open(self, files: &Files) -> Outcome<(Sheet, Mapping)> {
+        Ok((
+            match self.source {
+                Source::File(path) => {
+                    files.sheet(&path, &Reading { sheet: self.sheet, ..Reading::default() })?
+                }
+                Source::Rows(name, rows) => Sheet::of_rows(name, rows),
+            },
+            self.mapping,
+        ))
+    }
+}
+
+/// How to read a table of decrements; the arguments of `table(…)` of the same names.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct TableOptions {
+    /// One of several tables, by name or by number from 1.
+    pub table: Option<String>,
+    /// The sheet of a workbook.
+    pub sheet: Option<String>,
+    /// `q`, `percent`, `per_mille`, `survivors` or `central_rate`.
+    pub unit: Option<String>,
+    /// For a select table, `issue_age` or `attained_age`.
+    pub rows: Option<String>,
+    /// The decimal mark, where the file does not show it.
+    pub decimal: Option<Decimal>,
+}

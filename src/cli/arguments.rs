@@ -1,0 +1,373 @@
+//! The commands and their flags.
+
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint};
+use valuary::{Decimal, Engine, Format, Goal, Policies, Settings};
+
+#[derive(Parser)]
+#[command(
+    name = "valuary",
+    version,
+    about = "Market-consistent values of life-insurance contracts, their guarantees and their rights"
+)]
+#[command(
+    after_help = "Example:\n  valuary new annuity --from indexed_annuity\n  valuary value annuity.contract"
+)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// The value, with and without rights
+    #[command(
+        after_help = "Example:\n  valuary value indexed_annuity.contract --set volatility=25% --breakdown"
+    )]
+    Value {
+        #[command(flatten)]
+        run: Run,
+        /// Add the dual upper bound and the perfect-foresight limit
+        #[arg(long)]
+        bounds: bool,
+        /// Add what each guarantee and each right is worth, and their time value
+        #[arg(long)]
+        breakdown: bool,
+    },
+    /// Errors and warnings only
+    #[command(after_help = "Example:\n  valuary check indexed_annuity.contract participating.contract")]
+    Check {
+        /// Contracts or libraries
+        #[arg(required = true, value_name = "FILE")]
+        files: Vec<PathBuf>,
+        #[command(flatten)]
+        flags: Flags,
+    },
+    /// What runs when, the engine and why, and what decisions depend on
+    #[command(after_help = "Example:\n  valuary explain participating.contract")]
+    Explain(Run),
+    /// The value of a param at which the total meets a target
+    #[command(
+        after_help = "Example:\n  valuary solve indexed_annuity.contract --for participation --target 100"
+    )]
+    #[command(mut_arg("param", |param| param.required(true)))]
+    Solve {
+        #[command(flatten)]
+        run: Run,
+        #[command(flatten)]
+        goal: Solving,
+    },
+    /// The value, or a fair param, over a grid of params
+    #[command(
+        after_help = "Example:\n  valuary sweep indexed_annuity.contract --vary age=40,60 --vary volatility=10%..30%:10%"
+    )]
+    Sweep {
+        #[command(flatten)]
+        run: Run,
+        /// A param and its values: A,B,C or FROM..TO:STEP
+        #[arg(long, required = true, value_name = "PARAM=VALUES", value_parser = assignment)]
+        vary: Vec<(String, String)>,
+        #[command(flatten)]
+        goal: Solving,
+        /// Add the dual upper bound and the perfect-foresight limit
+        #[arg(long)]
+        bounds: bool,
+    },
+    /// Expected cash flows, policies in force and reserves by date
+    #[command(after_help = "Example:\n  valuary project participating.contract --out projection.xlsx")]
+    Project {
+        #[command(flatten)]
+        run: Run,
+        /// A file of policies, to project them all
+        #[arg(conflicts_with = "trace")]
+        points: Option<PathBuf>,
+        /// Follow one path line by line instead
+        #[arg(long, value_name = "PATH", num_args = 0..=1, default_missing_value = "1")]
+        trace: Option<usize>,
+        #[command(flatten)]
+        columns: Columns,
+    },
+    /// The change in value for every param, the market and some stresses
+    #[command(
+        after_help = "Example:\n  valuary sensitivities indexed_annuity.contract --stress death=+15% --stress 'crash: index=-30%, interest=-1%'"
+    )]
+    Sensitivities {
+        #[command(flatten)]
+        run: Run,
+        /// A relative change in a decrement, a price or a param, or a shift of `interest`
+        #[arg(long, value_name = "[NAME:]WHAT=CHANGE,…")]
+        stress: Vec<String>,
+    },
+    /// The quantile and the expected shortfall of the one-year loss
+    #[command(after_help = "Example:\n  valuary capital dependent_lapse.contract --level 99.5%")]
+    Capital {
+        #[command(flatten)]
+        run: Run,
+        /// In years
+        #[arg(long, default_value = "1", value_parser = number, allow_hyphen_values = true)]
+        horizon: f64,
+        /// The probability of a smaller loss
+        #[arg(long, default_value = "99.5%", value_parser = number, allow_hyphen_values = true)]
+        level: f64,
+    },
+    /// Generalised forward rates of interest and of each decrement
+    #[command(after_help = "Example:\n  valuary forwards dependent_lapse.contract --at 1,10,25")]
+    Forwards {
+        #[command(flatten)]
+        run: Run,
+        /// Times in years [default: every anniversary]
+        #[arg(long, value_name = "T,…", value_delimiter = ',', value_parser = number, allow_hyphen_values = true)]
+        at: Vec<f64>,
+    },
+    /// The static hedge in zero-coupon bonds or, on a tree, the seller's portfolios
+    #[command(after_help = "Example:\n  valuary hedge dependent_lapse.contract")]
+    Hedge(Run),
+    /// One self-contained page with charts
+    #[command(after_help = "Example:\n  valuary report indexed_annuity.contract --out report.html")]
+    Report {
+        #[command(flatten)]
+        run: Run,
+        /// Add the dual upper bound and the perfect-foresight limit
+        #[arg(long)]
+        bounds: bool,
+    },
+    /// A file of policies, one to a row
+    #[command(
+        after_help = "Example:\n  valuary portfolio savings.contract savings_policies.csv --group-by sex"
+    )]
+    Portfolio {
+        #[command(flatten)]
+        run: Run,
+        /// CSV or xlsx; columns set the params of the same name
+        points: PathBuf,
+        #[command(flatten)]
+        columns: Columns,
+    },
+    /// The market's paths, with a martingale test
+    #[command(
+        after_help = "Example:\n  valuary scenarios participating.contract --paths 2048 --out paths.csv"
+    )]
+    Scenarios(Run),
+    /// What a mortality table was read as
+    #[command(after_help = "Example:\n  valuary table standard_mortality.csv --table female")]
+    Table(TableFile),
+    /// Start a contract from a shipped example
+    #[command(after_help = "Example:\n  valuary new my_product --from participating")]
+    New {
+        /// The file to write; `.contract` is added
+        #[arg(required_unless_present = "list")]
+        name: Option<PathBuf>,
+        /// The example to start from
+        #[arg(long, value_name = "EXAMPLE", default_value = "indexed_annuity")]
+        from: String,
+        /// List the examples
+        #[arg(long)]
+        list: bool,
+    },
+    /// A script that completes commands and flags in a shell
+    #[command(after_help = "Example:\n  valuary completions bash")]
+    Completions {
+        /// The shell to write it for
+        shell: clap_complete::Shell,
+    },
+}
+
+#[derive(Args)]
+pub struct Run {
+    /// The contract
+    #[arg(value_hint = ValueHint::FilePath)]
+    pub file: PathBuf,
+    #[command(flatten)]
+    pub flags: Flags,
+}
+
+#[derive(Args)]
+pub struct Flags {
+    /// Set a param, `term`, `step` or `elapsed`; for a policy in force, a var or `state`
+    #[arg(long, value_name = "NAME=VALUE", value_parser = assignment, help_heading = "Contract")]
+    pub set: Vec<(String, String)>,
+    /// Switch a right or a guarantee off
+    #[arg(long, value_name = "NAME", value_delimiter = ',', help_heading = "Contract")]
+    pub without: Vec<String>,
+    /// The decimal mark of data files that do not show it
+    #[arg(long, value_enum, help_heading = "Contract")]
+    pub decimal: Option<Mark>,
+    /// The method of valuation
+    #[arg(long, default_value = "auto", value_parser = ["auto", "closed-form", "qmc", "mc", "tree"], help_heading = "Engine")]
+    engine: String,
+    /// Valuation paths in all
+    #[arg(long, value_name = "N", value_parser = count, help_heading = "Engine")]
+    paths: Option<usize>,
+    /// Paths on which the use of the rights is fitted
+    #[arg(long, value_name = "N", value_parser = count, help_heading = "Engine")]
+    training_paths: Option<usize>,
+    /// Add paths until the total's standard error is at most this
+    #[arg(long, value_name = "STD_ERROR", value_parser = number, allow_hyphen_values = true, help_heading = "Engine")]
+    tolerance: Option<f64>,
+    /// The same seed gives the same digits
+    #[arg(long, value_name = "N", default_value_t = 0, help_heading = "Engine")]
+    seed: u64,
+    /// [default: one for each core]
+    #[arg(long, value_name = "N", value_parser = count, help_heading = "Engine")]
+    threads: Option<usize>,
+    /// Value on the paths of this file instead of simulating
+    #[arg(long, value_name = "FILE", help_heading = "Engine")]
+    scenarios: Option<PathBuf>,
+    /// Value on the scenario tree in this file
+    #[arg(long, value_name = "FILE", help_heading = "Engine")]
+    tree: Option<PathBuf>,
+    /// Branches at each node of a generated tree
+    #[arg(long, value_name = "N", value_parser = count, help_heading = "Engine")]
+    branches: Option<usize>,
+    /// Write the tree that was used, as CSV
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    pub write_tree: Option<PathBuf>,
+    #[command(flatten)]
+    pub output: Output,
+}
+
+#[derive(Args)]
+pub struct Output {
+    /// [default: text]
+    #[arg(long, value_enum, help_heading = "Output")]
+    pub format: Option<Style>,
+    /// Write to a file; .json, .csv, .xlsx and .html choose their format
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    pub out: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Solving {
+    /// The param to solve for
+    #[arg(long = "for", alias = "solve", value_name = "PARAM")]
+    param: Option<String>,
+    /// The total to meet
+    #[arg(long, value_name = "X", default_value = "0", value_parser = number, allow_hyphen_values = true, requires = "param")]
+    target: f64,
+    /// Look between these values only
+    #[arg(long, num_args = 2, value_names = ["A", "B"], value_parser = number, allow_hyphen_values = true, requires = "param")]
+    between: Vec<f64>,
+}
+
+#[derive(Args)]
+pub struct Columns {
+    /// Read a param, `id` or `count` from a column with another header
+    #[arg(long, value_name = "PARAM=HEADER", value_parser = assignment, requires = "points")]
+    column: Vec<(String, String)>,
+    /// Also give totals for each value of a column
+    #[arg(long, value_name = "COLUMN", value_delimiter = ',', requires = "points")]
+    group_by: Vec<String>,
+    /// The sheet of a workbook that holds several
+    #[arg(long, value_name = "NAME", requires = "points")]
+    sheet: Option<String>,
+}
+
+#[derive(Args)]
+pub struct TableFile {
+    /// XTbML, an SOA or Human Mortality Database export, CSV or xlsx
+    #[arg(value_name = "TABLE_FILE")]
+    pub file: PathBuf,
+    /// One of several tables, by name or number
+    #[arg(long, alias = "column", value_name = "NAME")]
+    pub table: Option<String>,
+    /// The sheet of a workbook that holds several
+    #[arg(long, value_name = "NAME")]
+    pub sheet: Option<String>,
+    /// What the numbers are
+    #[arg(long, value_parser = ["q", "percent", "per_mille", "survivors", "central_rate"])]
+    pub unit: Option<String>,
+    /// What the rows of a select table are
+    #[arg(long, value_parser = ["issue_age", "attained_age"])]
+    pub rows: Option<String>,
+    /// The decimal mark, if the file does not show it
+    #[arg(long, value_enum)]
+    pub decimal: Option<Mark>,
+    #[command(flatten)]
+    pub output: Output,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Style {
+    Text,
+    Json,
+    Csv,
+    Html,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Mark {
+    Point,
+    Comma,
+}
+
+impl From<Style> for Format {
+    fn from(style: Style) -> Format {
+        match style {
+            Style::Text => Format::Text,
+            Style::Json => Format::Json,
+            Style::Csv => Format::Csv,
+            Style::Html => Format::Html,
+        }
+    }
+}
+
+impl From<Mark> for Decimal {
+    fn from(mark: Mark) -> Decimal {
+        match mark {
+            Mark::Point => Decimal::Point,
+            Mark::Comma => Decimal::Comma,
+        }
+    }
+}
+
+fn assignment(text: &str) -> Result<(String, String), String> {
+    let (name, value) = text.split_once('=').ok_or("expected NAME=VALUE")?;
+    Ok((name.trim().to_owned(), value.to_owned()))
+}
+
+fn number(text: &str) -> Result<f64, String> {
+    valuary::parse_number(text).map_err(|_| "expected a number such as 1200, 0.04, 4% or 1/12".to_owned())
+}
+
+/// Also `1e6`, `1_000_000` and `2^20`.
+fn count(text: &str) -> Result<usize, String> {
+    let count = number(text).ok().filter(|count| *count >= 1.0 && count.fract() == 0.0);
+    count.map(|count| count as usize).ok_or_else(|| "expected a whole number above zero".to_owned())
+}
+
+impl Flags {
+    pub fn settings(&self) -> Settings {
+        let mut settings = Settings::default();
+        settings.engine = match self.engine.parse().unwrap_or_default() {
+            Engine::Auto if self.write_tree.is_some() => Engine::Tree,
+            engine => engine,
+        };
+        (settings.paths, settings.training_paths, settings.tolerance) =
+            (self.paths, self.training_paths, self.tolerance);
+        (settings.seed, settings.threads, settings.branches) = (self.seed, self.threads, self.branches);
+        (settings.tree, settings.scenarios) = (self.tree.clone(), self.scenarios.clone());
+        settings
+    }
+
+    pub fn inputs(&self) -> impl Iterator<Item = PathBuf> {
+        self.tree.iter().chain(&self.scenarios).cloned()
+    }
+}
+
+impl Solving {
+    pub fn goal(&self) -> Option<Goal> {
+        let goal = Goal::new(self.param.as_ref()?, self.target);
+        Some(if let [.., low, high] = self.between[..] { goal.between(low, high) } else { goal })
+    }
+}
+
+impl Columns {
+    pub fn policies(&self, points: &PathBuf) -> Policies {
+        let mapped = self
+            .column
+            .iter()
+            .fold(Policies::file(points), |policies, (param, header)| policies.column(param, header));
+        self.sheet.iter().fold(self.group_by.iter().fold(mapped, Policies::group_by), Policies::sheet)
+    }
+}

@@ -1,0 +1,166 @@
+//! Arguments and wiring. Results go to standard output; progress and diagnostics to standard error.
+
+mod arguments;
+mod examples;
+mod output;
+mod terminal;
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use arguments::{Cli, Command, Flags, Run, TableFile};
+use clap::{CommandFactory, Parser};
+use output::Destination;
+use valuary::{Contract, Report, Settings, TableOptions};
+
+/// Why a command ends without its whole result.
+pub enum Failure {
+    Diagnosed(valuary::Error),
+    Plain(String),
+    /// The errors have been shown already.
+    Incomplete,
+    /// Whoever was reading has stopped, which is their right.
+    PipeClosed,
+}
+
+impl From<valuary::Error> for Failure {
+    fn from(error: valuary::Error) -> Failure {
+        Failure::Diagnosed(error)
+    }
+}
+
+impl From<io::Error> for Failure {
+    fn from(error: io::Error) -> Failure {
+        if error.kind() == io::ErrorKind::BrokenPipe {
+            Failure::PipeClosed
+        } else {
+            Failure::Plain(format!("cannot write the result: {error}"))
+        }
+    }
+}
+
+pub fn run() -> ExitCode {
+    match dispatch(Cli::parse().command) {
+        Ok(()) | Err(Failure::PipeClosed) => return ExitCode::SUCCESS,
+        Err(Failure::Diagnosed(error)) => terminal::show(error.diagnostics()),
+        Err(Failure::Plain(message)) => terminal::say(&format!("  error: {message}\n")),
+        Err(Failure::Incomplete) => {}
+    }
+    ExitCode::FAILURE
+}
+
+fn dispatch(command: Command) -> Result<(), Failure> {
+    match command {
+        Command::Value { run, bounds, breakdown } => analyse(&run, None, |contract, settings| {
+            (settings.bounds, settings.breakdown) = (bounds, breakdown);
+            contract.value(settings)
+        }),
+        Command::Check { files, flags } => check(&files, &flags),
+        Command::Explain(run) => analyse(&run, None, |contract, settings| contract.explain(settings)),
+        Command::Solve { run, goal } => {
+            let goal = goal.goal().ok_or_else(|| Failure::Plain("`--for PARAM` is needed".to_owned()))?;
+            analyse(&run, None, |contract, settings| contract.solve(&goal, settings))
+        }
+        Command::Sweep { run, vary, goal, bounds } => analyse(&run, None, |contract, settings| {
+            settings.bounds = bounds;
+            let vary: Vec<_> = vary.iter().map(|(name, values)| (name.as_str(), values.as_str())).collect();
+            contract.sweep(&vary, goal.goal().as_ref(), settings)
+        }),
+        Command::Project { run, points, trace, columns } => {
+            analyse(&run, points.as_ref(), |contract, settings| match (&points, trace) {
+                (Some(points), _) => contract.project_portfolio(columns.policies(points), settings),
+                (_, Some(path)) => contract.trace(path, settings),
+                _ => contract.project(settings),
+            })
+        }
+        Command::Sensitivities { run, stress } => analyse(&run, None, |contract, settings| {
+            contract.sensitivities(&stress.iter().map(String::as_str).collect::<Vec<_>>(), settings)
+        }),
+        Command::Capital { run, horizon, level } => {
+            analyse(&run, None, |contract, settings| contract.capital(horizon, level, settings))
+        }
+        Command::Forwards { run, at } => {
+            analyse(&run, None, |contract, settings| contract.forwards(&at, settings))
+        }
+        Command::Hedge(run) => analyse(&run, None, |contract, settings| contract.hedge(settings)),
+        Command::Report { mut run, bounds } => {
+            run.flags.output.default_to_html();
+            analyse(&run, None, |contract, settings| {
+                settings.bounds = bounds;
+                contract.report(settings)
+            })
+        }
+        Command::Portfolio { run, points, columns } => analyse(&run, Some(&points), |contract, settings| {
+            contract.portfolio(columns.policies(&points), settings)
+        }),
+        Command::Scenarios(run) => analyse(&run, None, |contract, settings| contract.scenarios(settings)),
+        Command::Table(table) => show_table(table),
+        Command::New { name: Some(name), from, list: false } => examples::start(&name, &from),
+        Command::New { .. } => examples::list(),
+        Command::Completions { shell } => {
+            let mut script = vec![];
+            clap_complete::generate(shell, &mut Cli::command(), "valuary", &mut script);
+            Ok(io::stdout().write_all(&script)?)
+        }
+    }
+}
+
+fn load(file: &Path, flags: &Flags) -> Result<Contract, valuary::Error> {
+    let contract = Contract::load(file)?;
+    let contract = flags.decimal.map_or_else(|| contract.clone(), |mark| contract.with_decimal(mark.into()));
+    let contract =
+        flags.set.iter().try_fold(contract, |contract, (name, value)| contract.with(name, value))?;
+    flags.without.iter().try_fold(contract, |contract, name| contract.without(name))
+}
+
+fn analyse(
+    run: &Run,
+    points: Option<&PathBuf>,
+    analysis: impl FnOnce(&Contract, &mut Settings) -> Result<Report, valuary::Error>,
+) -> Result<(), Failure> {
+    let (contract, flags) = (load(&run.file, &run.flags)?, &run.flags);
+    let destination = Destination { output: &flags.output, tree: flags.write_tree.as_deref() };
+    // Before the work, to save the wait; and again after it, when every input is known.
+    destination.check(contract.files().into_iter().chain(flags.inputs()).chain(points.cloned()))?;
+    let mut settings = flags.settings();
+    let report = terminal::with_progress(&settings.progress.clone(), || analysis(&contract, &mut settings))?;
+    destination.check(contract.files())?;
+    terminal::show(report.diagnostics());
+    let written = destination.write(&report);
+    if report.is_complete() || matches!(written, Err(Failure::Plain(_))) {
+        written
+    } else {
+        Err(Failure::Incomplete)
+    }
+}
+
+fn check(files: &[PathBuf], flags: &Flags) -> Result<(), Failure> {
+    let (mut results, mut inputs) = (vec![], files.to_vec());
+    for file in files {
+        let checked = load(file, flags).and_then(|contract| {
+            let checked = contract.check();
+            inputs.extend(contract.files());
+            checked
+        });
+        let diagnostics = checked.unwrap_or_else(|error| error.diagnostics().to_vec());
+        terminal::show(&diagnostics);
+        results.push((file.display().to_string(), diagnostics));
+    }
+    let report = Report::of_checks(&results);
+    let destination = Destination { output: &flags.output, tree: None };
+    let written = destination.check(inputs).and_then(|()| destination.write(&report));
+    if report.is_complete() { written } else { Err(Failure::Incomplete) }
+}
+
+fn show_table(
+    TableFile { file, table, sheet, unit, rows, decimal, output }: TableFile,
+) -> Result<(), Failure> {
+    let mut options = TableOptions::default();
+    (options.table, options.sheet, options.unit, options.rows, options.decimal) =
+        (table, sheet, unit, rows, decimal.map(Into::into));
+    let (report, destination) =
+        (valuary::read_table(&file, &options)?, Destination { output: &output, tree: None });
+    destination.check([file])?;
+    destination.write(&report)
+}

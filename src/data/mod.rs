@@ -1,0 +1,167 @@
+//! Reading files. Every reader stands on one layer that copes with files as people save them:
+//! `text` for encodings and line ends, `sheet` for delimiters and workbooks, `numbers` for the rest.
+
+mod curves;
+mod lookup;
+mod numbers;
+mod points;
+mod scenarios;
+mod sheet;
+mod tables;
+mod text;
+mod tree;
+mod workbook;
+
+use std::any::Any;
+use std::collections::BTreeMap;
+use std::io::{Cursor, Read};
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, MutexGuard};
+
+pub use numbers::Decimal;
+pub use points::Points;
+pub use scenarios::Scenarios;
+pub use sheet::{Row, Sheet, plain};
+pub use tree::Tree;
+
+use crate::diagnostic::{Outcome, Problem};
+use crate::life::{LookupTable, TableFile};
+use crate::limits;
+use crate::market::Pillars;
+
+/// What the user has said about a file, to settle what it leaves open.
+#[derive(Clone, Debug, Default)]
+pub struct Reading {
+    pub sheet: Option<String>,
+    pub column: Option<String>,
+    pub unit: Option<String>,
+    pub rows: Option<String>,
+    pub decimal: Option<Decimal>,
+    pub is_continuous: bool,
+    pub is_improvement: bool,
+}
+
+type Parsed = Outcome<Arc<dyn Any + Send + Sync>>;
+
+/// The way to every file that a valuation reads. Each is parsed once, however many policies use it.
+#[derive(Default)]
+pub struct Files {
+    /// Files that came with the contract, and are found before the disk's.
+    bundled: BTreeMap<PathBuf, Arc<[u8]>>,
+    decimal: Option<Decimal>,
+    opened: Mutex<Vec<PathBuf>>,
+    parsed: Mutex<BTreeMap<String, Parsed>>,
+}
+
+fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(|poisoned| poisoned.into_inner())
+}
+
+fn unreadable(path: &Path, error: &std::io::Error) -> Problem {
+    let cause = match error.kind() {
+        std::io::ErrorKind::NotFound => "there is no such file".to_owned(),
+        std::io::ErrorKind::IsADirectory => "it is a folder".to_owned(),
+        _ => error.to_string(),
+    };
+    Problem::error(format!("cannot read {}: {cause}", path.display()))
+}
+
+impl Files {
+    pub fn bundled(files: impl IntoIterator<Item = (PathBuf, Vec<u8>)>) -> Files {
+        Files {
+            bundled: files.into_iter().map(|(path, bytes)| (path, bytes.into())).collect(),
+            ..Files::default()
+        }
+    }
+
+    /// The same files, with ambiguous numbers read one way.
+    pub fn with_decimal(&self, decimal: Decimal) -> Files {
+        Files {
+            bundled: self.bundled.clone(),
+            decimal: Some(decimal),
+            opened: Mutex::new(self.opened()),
+            ..Files::default()
+        }
+    }
+
+    pub fn exists(&self, path: &Path) -> bool {
+        self.bundled.contains_key(path) || path.is_file()
+    }
+
+    /// Every file read so far.
+    pub fn opened(&self) -> Vec<PathBuf> {
+        locked(&self.opened).clone()
+    }
+
+    fn open(&self, path: &Path) -> Outcome<Box<dyn Read + Send>> {
+        let reader: Box<dyn Read + Send> = match self.bundled.get(path) {
+            Some(bytes) => Box::new(Cursor::new(bytes.clone())),
+            None => Box::new(std::fs::File::open(path).map_err(|error| unreadable(path, &error))?),
+        };
+        let mut opened = locked(&self.opened);
+        if !opened.iter().any(|known| known == path) {
+            opened.push(path.to_owned());
+        }
+        Ok(reader)
+    }
+
+    pub fn bytes(&self, path: &Path, limit: u64) -> Outcome<Vec<u8>> {
+        read_whole(self.open(path)?, path, limit)
+    }
+
+    pub fn contract(&self, path: &Path) -> Outcome<String> {
+        text::decode(&self.bytes(path, limits::CONTRACT_BYTES)?).map_err(|error| unreadable(path, &error))
+    }
+
+    pub fn sheet(&self, path: &Path, reading: &Reading) -> Outcome<Sheet> {
+        Sheet::open(self.open(path)?, path, &self.completed(reading))
+    }
+
+    fn completed(&self, reading: &Reading) -> Reading {
+        Reading { decimal: reading.decimal.or(self.decimal), ..reading.clone() }
+    }
+
+    fn once<T: Any + Send + Sync>(&self, key: String, parse: impl FnOnce() -> Outcome<T>) -> Outcome<Arc<T>> {
+        let parsed = locked(&self.parsed).entry(key).or_insert_with(|| Ok(Arc::new(parse()?))).clone()?;
+        Ok(parsed.downcast().expect("a key says what it was parsed as"))
+    }
+
+    pub fn tables(&self, path: &Path, reading: &Reading) -> Outcome<Arc<TableFile>> {
+        self.once(format!("table {path:?} {reading:?}"), || {
+            tables::read(self.bytes(path, limits::TABLE_BYTES)?, path, &self.completed(reading))
+        })
+    }
+
+    pub fn curve(&self, path: &Path, reading: &Reading) -> Outcome<Arc<Pillars>> {
+        self.once(format!("curve {path:?} {reading:?}"), || {
+            curves::read(self.small_sheet(path, reading)?, reading)
+        })
+    }
+
+    pub fn lookup(&self, path: &Path, column: &str, keys: &[&str]) -> Outcome<Arc<LookupTable>> {
+        self.once(format!("lookup {path:?} {column:?} {keys:?}"), || {
+            lookup::read(self.small_sheet(path, &Reading::default())?, column, keys)
+        })
+    }
+
+    fn small_sheet(&self, path: &Path, reading: &Reading) -> Outcome<Sheet> {
+        Sheet::open(
+            Box::new(Cursor::new(self.bytes(path, limits::TABLE_BYTES)?)),
+            path,
+            &self.completed(reading),
+        )
+    }
+}
+
+fn read_whole(reader: impl Read, path: &Path, limit: u64) -> Outcome<Vec<u8>> {
+    let mut bytes = vec![];
+    reader.take(limit + 1).read_to_end(&mut bytes).map_err(|error| unreadable(path, &error))?;
+    if bytes.len() as u64 > limit {
+        return Err(Problem::error(format!(
+            "{} is larger than the limit of {} MB for such a file",
+            path.display(),
+            limit >> 20
+        )));
+    }
+    Ok(bytes)
+}

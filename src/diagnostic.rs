@@ -1,0 +1,339 @@
+//! Errors and warnings.
+//!
+//! Inside the crate every stage raises a [`Problem`], which knows its place only as a [`Span`].
+//! At the public boundary [`Sources`] turns it into a [`Diagnostic`], which can show the line.
+
+use std::fmt;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use miette::{GraphicalReportHandler, GraphicalTheme, LabeledSpan, NamedSource, Severity};
+
+/// Longer lines are cited by number only: drawing them would bury the message.
+const LONGEST_SHOWN_LINE: usize = 1_000;
+
+/// A range of bytes in one of the contract's files.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct Span {
+    pub file: u32,
+    pub start: u32,
+    pub end: u32,
+}
+
+impl Span {
+    pub fn to(self, last: Span) -> Span {
+        Span { end: last.end, ..self }
+    }
+}
+
+pub(crate) type Outcome<T> = Result<T, Problem>;
+
+/// An error or a warning that has not yet met its source text.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Problem(Box<Details>);
+
+#[derive(Clone, Debug, PartialEq)]
+struct Details {
+    message: String,
+    labels: Vec<(Span, String)>,
+    help: Option<String>,
+    is_warning: bool,
+    /// Further problems that were found with this one.
+    others: Vec<Problem>,
+}
+
+impl Problem {
+    pub fn error(message: impl Into<String>) -> Self {
+        Problem(Box::new(Details {
+            message: message.into(),
+            labels: vec![],
+            help: None,
+            is_warning: false,
+            others: vec![],
+        }))
+    }
+
+    pub fn warning(message: impl Into<String>) -> Self {
+        Problem::error(message).into_warning()
+    }
+
+    pub fn into_warning(mut self) -> Self {
+        self.0.is_warning = true;
+        self
+    }
+
+    pub fn at(self, span: Span) -> Self {
+        self.label(span, "")
+    }
+
+    pub fn label(mut self, span: Span, text: impl Into<String>) -> Self {
+        if span != Span::default() {
+            self.0.labels.push((span, text.into()));
+        }
+        self
+    }
+
+    /// Points at `span` unless the problem already has a more exact place.
+    pub fn or_at(self, span: Span) -> Self {
+        if self.0.labels.is_empty() { self.at(span) } else { self }
+    }
+
+    pub fn help(mut self, help: impl Into<String>) -> Self {
+        self.0.help = Some(help.into());
+        self
+    }
+
+    /// Suggests the closest of `known` to a misspelt word, or else lists them.
+    pub fn suggest<S: AsRef<str>>(self, word: &str, known: impl IntoIterator<Item = S>) -> Self {
+        let known: Vec<String> = known.into_iter().map(|name| name.as_ref().to_owned()).collect();
+        match closest(word, &known) {
+            Some(name) => self.help(format!("did you mean `{name}`?")),
+            None if known.is_empty() => self,
+            None => self.help(format!("the choices are {}", listed(&known))),
+        }
+    }
+
+    /// Puts `context` in front of the message.
+    pub fn within(mut self, context: impl fmt::Display) -> Self {
+        self.0.message = format!("{context}: {}", self.0.message);
+        self
+    }
+
+    pub fn and(mut self, other: Problem) -> Self {
+        if self.0.others.len() < 20
+            && [&self]
+                .into_iter()
+                .chain(&self.0.others)
+                .all(|known| (known.message(), known.span()) != (other.message(), other.span()))
+        {
+            self.0.others.push(other);
+        }
+        self
+    }
+
+    pub fn message(&self) -> &str {
+        &self.0.message
+    }
+
+    /// The message and its help on one line.
+    pub fn summary(&self) -> String {
+        match &self.0.help {
+            Some(help) => format!("{}; {help}", self.0.message),
+            None => self.0.message.clone(),
+        }
+    }
+
+    pub fn span(&self) -> Option<Span> {
+        self.0.labels.first().map(|label| label.0)
+    }
+
+    pub fn is_warning(&self) -> bool {
+        self.0.is_warning
+    }
+}
+
+/// The known word that `word` is most likely a slip for.
+pub(crate) fn closest<'a, S: AsRef<str>>(word: &str, known: &'a [S]) -> Option<&'a str> {
+    let word = word.to_lowercase();
+    let length = word.chars().count();
+    let distance = |name: &str| strsim::osa_distance(&word, &name.to_lowercase());
+    let names = known.iter().map(S::as_ref).filter(|name| length < 100 && name.len() < 400);
+    let (best, name) = names.clone().map(|name| (distance(name), name)).min()?;
+    if best <= length.div_ceil(3) && best < length {
+        return Some(name);
+    }
+    names.filter(|name| length >= 3 && name.starts_with(&word)).min()
+}
+
+/// Names in backticks, cut short when there are too many to read.
+pub(crate) fn listed<S: AsRef<str>>(names: &[S]) -> String {
+    const MOST: usize = 16;
+    let shown: Vec<_> = names.iter().take(MOST).map(|name| format!("`{}`", name.as_ref())).collect();
+    match names.len().saturating_sub(MOST) {
+        0 => shown.join(", "),
+        more => format!("{} and {more} more", shown.join(", ")),
+    }
+}
+
+/// A number as it reads in a sentence: at most six significant digits.
+pub(crate) fn short(x: f64) -> String {
+    let rounded: f64 = format!("{x:.5e}").parse().unwrap_or(x);
+    match x.abs() {
+        0.0 => "0".to_owned(),
+        1e-6..1e5 => rounded.to_string(),
+        1e5..1e15 => format!("{x:.0}"),
+        _ => format!("{rounded:e}"),
+    }
+}
+
+/// The contract's own file, then those that it uses.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Sources {
+    files: Vec<(PathBuf, Arc<NamedSource<String>>)>,
+}
+
+impl Sources {
+    pub fn add(&mut self, path: PathBuf, text: String) -> u32 {
+        let source = NamedSource::new(path.display().to_string(), text);
+        self.files.push((path, Arc::new(source)));
+        self.files.len() as u32 - 1
+    }
+
+    pub fn len(&self) -> u32 {
+        self.files.len() as u32
+    }
+
+    pub fn path(&self, file: u32) -> &PathBuf {
+        &self.files[file as usize].0
+    }
+
+    /// A path as written in `file`, which is relative to that file's folder.
+    pub fn resolve(&self, file: u32, written: &str) -> PathBuf {
+        self.path(file).parent().map_or(written.into(), |folder| folder.join(written))
+    }
+
+    pub fn text(&self, file: u32) -> &str {
+        self.files[file as usize].1.inner()
+    }
+
+    pub fn quote(&self, span: Span) -> &str {
+        &self.text(span.file)[span.start as usize..span.end as usize]
+    }
+
+    pub fn line(&self, span: Span) -> usize {
+        self.text(span.file)[..span.start as usize].matches('\n').count() + 1
+    }
+
+    pub fn diagnose(&self, problem: Problem) -> Diagnostic {
+        let span = problem.span().filter(|span| span.file < self.len());
+        let mut details = *problem.0;
+        let place = span.map(|span| format!("{}:{}", self.path(span.file).display(), self.line(span)));
+        let drawable =
+            span.filter(|s| self.text(s.file).lines().all(|line| line.len() <= LONGEST_SHOWN_LINE));
+        details.labels.retain(|label| drawable.is_some_and(|span| span.file == label.0.file));
+        if let (None, Some(place)) = (drawable, &place) {
+            details.message = format!("{place}: {}", details.message);
+        }
+        Diagnostic { details, place, source: drawable.map(|span| self.files[span.file as usize].1.clone()) }
+    }
+
+    pub fn fail(&self, problems: impl IntoIterator<Item = Problem>) -> Error {
+        let with_others = |mut problem: Problem| {
+            let others = std::mem::take(&mut problem.0.others);
+            [problem].into_iter().chain(others)
+        };
+        Error {
+            diagnostics: problems
+                .into_iter()
+                .flat_map(with_others)
+                .map(|problem| self.diagnose(problem))
+                .collect(),
+        }
+    }
+}
+
+/// One error or warning, with the lines that it points at.
+#[derive(Clone, Debug)]
+pub struct Diagnostic {
+    details: Details,
+    place: Option<String>,
+    source: Option<Arc<NamedSource<String>>>,
+}
+
+impl Diagnostic {
+    /// What is wrong, without the source line or the advice.
+    pub fn message(&self) -> &str {
+        &self.details.message
+    }
+
+    /// `file:line`, where the diagnostic points into a contract.
+    pub fn place(&self) -> Option<&str> {
+        self.place.as_deref()
+    }
+
+    /// Whether a result can still be given.
+    pub fn is_warning(&self) -> bool {
+        self.details.is_warning
+    }
+
+    /// The full report, with terminal colours or without.
+    pub fn render(&self, colour: bool) -> String {
+        let mut theme = if colour { GraphicalTheme::unicode() } else { GraphicalTheme::unicode_nocolor() };
+        theme.characters.error = "error:".to_owned();
+        theme.characters.warning = "warning:".to_owned();
+        let mut text = String::new();
+        match GraphicalReportHandler::new_themed(theme).with_wrap_lines(false).render_report(&mut text, self)
+        {
+            Ok(()) => text,
+            Err(_) => format!("{self}\n"),
+        }
+    }
+}
+
+impl fmt::Display for Diagnostic {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.message())
+    }
+}
+
+impl std::error::Error for Diagnostic {}
+
+impl miette::Diagnostic for Diagnostic {
+    fn severity(&self) -> Option<Severity> {
+        Some(if self.is_warning() { Severity::Warning } else { Severity::Error })
+    }
+
+    fn help<'a>(&'a self) -> Option<Box<dyn fmt::Display + 'a>> {
+        self.details.help.as_ref().map(|help| Box::new(help) as _)
+    }
+
+    fn source_code(&self) -> Option<&dyn miette::SourceCode> {
+        self.source.as_deref().map(|source| source as _)
+    }
+
+    fn labels(&self) -> Option<Box<dyn Iterator<Item = LabeledSpan> + '_>> {
+        let labels = self.details.labels.iter().enumerate().map(|(index, (span, text))| {
+            let text = Some(text.clone()).filter(|text| !text.is_empty());
+            let range = span.start as usize..span.end as usize;
+            match index {
+                0 => LabeledSpan::new_primary_with_span(text, range),
+                _ => LabeledSpan::new_with_span(text, range),
+            }
+        });
+        Some(Box::new(labels))
+    }
+}
+
+/// Why there is no result: at least one error, and any warnings found on the way.
+#[derive(Clone)]
+pub struct Error {
+    diagnostics: Vec<Diagnostic>,
+}
+
+impl Error {
+    /// The errors and warnings, in the order of the file.
+    pub fn diagnostics(&self) -> &[Diagnostic] {
+        &self.diagnostics
+    }
+}
+
+impl From<Problem> for Error {
+    fn from(problem: Problem) -> Self {
+        Sources::default().fail([problem])
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.diagnostics.iter().try_for_each(|diagnostic| f.write_str(&diagnostic.render(false)))
+    }
+}
+
+// A `main` that returns this error prints it through `Debug`.
+impl fmt::Debug for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+impl std::error::Error for Error {}

@@ -1,0 +1,159 @@
+//! The expectation of a term, today or given the market up to a later horizon.
+
+use super::Exact;
+use super::algebra::{Band, Sum, Term};
+use crate::diagnostic::Problem;
+use crate::graph::{Graph, Moment, Point, Val};
+use crate::market::{Affine, Linear, Market, Measure, Refusal};
+
+pub struct Oracle<'m> {
+    pub market: &'m Market,
+    /// The affine system that each set of factors needs.
+    systems: Vec<(Vec<usize>, Affine)>,
+}
+
+/// The chance of a band for a normal form, and the first two moments of its standardised value there.
+struct Truncation {
+    deviation: f64,
+    moments: [Val; 3],
+}
+
+impl<'m> Oracle<'m> {
+    pub fn new(market: &'m Market) -> Oracle<'m> {
+        Oracle { market, systems: vec![] }
+    }
+
+    /// The discount factor from the opening to `time`.
+    pub fn discount(&self, time: f64) -> Exact<Sum> {
+        let mut graph = Graph::default();
+        let random =
+            self.market.rate.accrual.map_or(Val::ZERO, |accrual| self.market.read(&mut graph, accrual, time));
+        let exponent = self
+            .market
+            .rate
+            .accrual
+            .filter(|_| random.node().is_some())
+            .map(|factor| (Point { time: Moment::at(time), factor }, -1.0));
+        Ok(Sum::exponential(
+            (-self.market.accrued(time)? - random.offset).exp(),
+            exponent.into_iter().collect(),
+        ))
+    }
+
+    pub fn discounted(&self, amount: &Sum, time: f64) -> Exact<Sum> {
+        let discount = self.discount(time)?;
+        // Term by term, since a product of sums is held to a size that one long sum may pass.
+        let terms = amount.0.iter().filter_map(|term| Sum(vec![term.clone()]).times(&discount).ok());
+        Ok(Sum(terms.flat_map(|sum| sum.0).collect()))
+    }
+
+    pub fn expectation(&mut self, sum: &Sum) -> Exact<f64> {
+        let value = self.given(&mut Graph::default(), sum, self.market.start)?;
+        Ok(value.constant().unwrap_or(f64::NAN))
+    }
+
+    /// The expectation as a formula in the market up to `horizon`.
+    pub fn given(&mut self, graph: &mut Graph, sum: &Sum, horizon: f64) -> Exact<Val> {
+        sum.0.iter().try_fold(Val::ZERO, |total, term| {
+            let value = self.term(graph, term, horizon)?;
+            Ok(graph.add(total, value))
+        })
+    }
+
+    fn system(&mut self, term: &Term) -> Exact<usize> {
+        let mut factors: Vec<_> = term.points().map(|point| point.factor).collect();
+        factors.sort_unstable();
+        factors.dedup();
+        if let Some(known) = self.systems.iter().position(|known| known.0 == factors) {
+            return Ok(known);
+        }
+        let system = Affine::covering(self.market, &factors, Measure::Pricing).map_err(Refusal::Beyond)?;
+        self.systems.push((factors, system));
+        Ok(self.systems.len() - 1)
+    }
+
+    fn read(&self, graph: &mut Graph, form: &Linear, horizon: f64) -> Val {
+        if horizon <= self.market.start {
+            return self.market.at_opening(form).into();
+        }
+        form.terms.iter().fold(form.constant.into(), |sum, (point, weight)| {
+            let factor = self.market.read(graph, point.factor, point.time.years());
+            graph.add(sum, factor.affine(*weight, 0.0))
+        })
+    }
+
+    fn term(&mut self, graph: &mut Graph, term: &Term, horizon: f64) -> Exact<Val> {
+        if term.points().next().is_none() {
+            return Ok(term.coefficient.into());
+        }
+        let index = self.system(term)?;
+        let system = &self.systems[index].1;
+        if let Some(band) = term.band.as_ref().filter(|_| !system.is_gaussian()) {
+            return Err(Refusal::Beyond(
+                Problem::error("a floor, a cap or a condition has a closed form only under Gaussian factors")
+                    .at(band.span),
+            ));
+        }
+        let singles: Vec<_> = term.factors.iter().map(|point| [(*point, 1.0)]).collect();
+        let forms: Vec<&[_]> =
+            singles.iter().map(|form| &form[..]).chain(term.band.iter().map(|band| &band.form[..])).collect();
+        let moments = system.transform(self.market, &term.exponent, &forms, horizon)?;
+        let means: Vec<_> = moments.means.iter().map(|mean| self.read(graph, mean, horizon)).collect();
+        let last = singles.len();
+        let Truncation { deviation, moments: [chance, first, second] } = match &term.band {
+            Some(band) => truncate(graph, band, means[last], moments.covariance(last, last).constant)?,
+            None => Truncation { deviation: 0.0, moments: [Val::ONE, Val::ZERO, Val::ZERO] },
+        };
+        // Each factor is its mean, a multiple of the band's standardised form, and a part independent of it.
+        let slope = |factor: usize| {
+            if deviation > 0.0 { moments.covariance(factor, last).constant / deviation } else { 0.0 }
+        };
+        let polynomial = match last {
+            0 => chance,
+            1 => graph.add_product(first.affine(slope(0), 0.0), means[0], chance),
+            _ => {
+                let independent =
+                    self.read(graph, moments.covariance(0, 1), horizon).affine(1.0, -slope(0) * slope(1));
+                let level = graph.add_product(independent, means[0], means[1]);
+                let cross = graph.add(means[0].affine(slope(1), 0.0), means[1].affine(slope(0), 0.0));
+                let tails = graph.add_product(second.affine(slope(0) * slope(1), 0.0), cross, first);
+                graph.add_product(tails, level, chance)
+            }
+        };
+        let log = self.read(graph, &moments.log, horizon);
+        let scale = graph.exp(log).affine(term.coefficient, 0.0);
+        Ok(graph.mul(scale, polynomial))
+    }
+}
+
+fn truncate(graph: &mut Graph, band: &Band, mean: Val, variance: f64) -> Exact<Truncation> {
+    let deviation = if variance > 1e-24 { variance.sqrt() } else { 0.0 };
+    let mut moments = [Val::ZERO; 3];
+    // From the nearer tail, so that a small chance keeps its digits.
+    let is_upper_tail = band.high.is_infinite() || mean.constant().is_some_and(|mean| mean < band.low);
+    moments[0] = if is_upper_tail { band.low.is_infinite().into() } else { Val::ZERO };
+    for (edge, sign) in [(band.low, 1.0), (band.high, -1.0)].into_iter().filter(|edge| edge.0.is_finite()) {
+        let side = if is_upper_tail { 1.0 } else { -1.0 };
+        if deviation == 0.0 {
+            if mean.constant().is_some_and(|mean| (mean - edge).abs() < 1e-11) {
+                return Err(Refusal::Beyond(Problem::error("this is an exact tie").at(band.span)));
+            }
+            let is_above = graph.less(edge.into(), mean);
+            moments[0] = graph.add(
+                moments[0],
+                if is_upper_tail { is_above } else { is_above.not() }.affine(sign * side, 0.0),
+            );
+            continue;
+        }
+        let score = mean.affine(-1.0 / deviation, edge / deviation);
+        let (tail, square) = (graph.normal_cdf(score.affine(-side, 0.0)), graph.mul(score, score));
+        let density = graph.exp(square.affine(-0.5, 0.0)).affine(sign / std::f64::consts::TAU.sqrt(), 0.0);
+        moments = [
+            graph.add(moments[0], tail.affine(sign * side, 0.0)),
+            graph.add(moments[1], density),
+            graph.add_product(moments[2], score, density),
+        ];
+    }
+    moments[2] = graph.add(moments[2], moments[0]);
+    Ok(Truncation { deviation, moments })
+}

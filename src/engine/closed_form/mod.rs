@@ -1,0 +1,150 @@
+//! Exact values, from the plan's algebra.
+//!
+//! Every payment is expanded into terms: exp(linear) in the market's factors, times at most two
+//! factors, on a band of one linear form. The market's transforms give each term's expectation.
+
+mod algebra;
+mod continuous;
+mod expansion;
+mod expectation;
+
+pub use algebra::Sum;
+pub use expansion::Expansion;
+pub use expectation::Oracle;
+
+use super::{Behaviour, Estimate, Projection};
+use crate::diagnostic::{Problem, Span, short};
+use crate::graph::Val;
+use crate::ir::Direction;
+use crate::market::Refusal;
+use crate::plan::{Options, Plan, Planner};
+
+pub type Exact<T> = Result<T, Refusal>;
+
+/// Beyond this many terms, simulation is the quicker way.
+const MOST_TERMS: usize = 100_000;
+
+/// A payment as a sum of terms, weighted by its chance and not discounted.
+#[derive(Clone)]
+pub struct Entry {
+    pub time: f64,
+    pub flow: usize,
+    pub direction: Direction,
+    pub amount: Sum,
+    pub grid_error: f64,
+    /// Whether it stands for a stretch of continuous payments, rather than for one date.
+    pub is_spread: bool,
+    pub span: Span,
+}
+
+/// The present values of a contract without rights.
+#[derive(Clone, Default)]
+pub struct Values {
+    pub flows: Vec<Estimate>,
+    pub premiums: Estimate,
+    /// The step from which they were extrapolated, if they were.
+    pub finest_step: Option<f64>,
+}
+
+pub fn too_many_terms(span: Span) -> Refusal {
+    Refusal::Beyond(Problem::error("this expands into too many terms").at(span))
+}
+
+/// The plan without rights on which closed forms are worked out.
+pub fn bare_plan(planner: &mut Planner, keeps_census: bool) -> Exact<Plan> {
+    // Whatever is wrong with the contract itself will stop the plan for simulation too.
+    planner
+        .plan(Options { is_bare: true, is_exact: true, keeps_census, ..Options::default() })
+        .map_err(Refusal::Beyond)
+}
+
+/// The payments of the contract without its rights. `breaks` are times that no stretch may span.
+pub fn entries(
+    planner: &mut Planner,
+    oracle: &mut Oracle,
+    breaks: &[f64],
+) -> Exact<(Vec<Entry>, Option<f64>)> {
+    let mut first_refusal = None;
+    if planner.calendar()?.step().is_none() && planner.is_markov() {
+        match continuous::entries(planner, oracle, breaks) {
+            Err(Refusal::Beyond(why)) => first_refusal = Some(Refusal::Beyond(why)),
+            result => return result.map(|entries| (entries, None)),
+        }
+    }
+    let on_grid = bare_plan(planner, false).and_then(|plan| Ok((planned_entries(&plan)?, plan.finest_step)));
+    on_grid.map_err(|refusal| first_refusal.unwrap_or(refusal))
+}
+
+/// The payments of a plan of one stage.
+pub fn planned_entries(plan: &Plan) -> Exact<Vec<Entry>> {
+    let stage = &plan.stages[0];
+    let amounts: Vec<_> = stage.ledger.payments.iter().map(|payment| payment.amount).collect();
+    let expansion = Expansion::new(&stage.graph, &amounts)?;
+    let entries: Vec<_> = stage
+        .ledger
+        .payments
+        .iter()
+        .map(|payment| Entry::new(payment, expansion.of(payment.amount), payment.is_spread))
+        .collect();
+    match entries.iter().map(|entry| entry.amount.random_terms()).sum::<usize>() > MOST_TERMS {
+        true => Err(too_many_terms(entries[entries.len() - 1].span)),
+        false => Ok(entries),
+    }
+}
+
+impl Entry {
+    fn new(payment: &crate::plan::Payment, amount: Sum, is_spread: bool) -> Entry {
+        let crate::plan::Payment { time, flow, direction, grid_error, span, .. } = *payment;
+        Entry { time, flow, direction, amount, grid_error, is_spread, span }
+    }
+
+    pub fn present_value(&self, oracle: &mut Oracle) -> Exact<f64> {
+        let discounted = oracle.discounted(&self.amount, self.time)?;
+        let value = oracle.expectation(&discounted)?;
+        match value.is_finite() {
+            true => Ok(value),
+            false => Err(Refusal::Broken(
+                Problem::error(format!("overflow at t = {}", short(self.time))).at(self.span),
+            )),
+        }
+    }
+}
+
+impl Values {
+    pub fn of(
+        entries: &[Entry],
+        flows: usize,
+        oracle: &mut Oracle,
+        finest_step: Option<f64>,
+    ) -> Exact<Values> {
+        let mut values =
+            Values { flows: vec![Estimate::default(); flows], premiums: Estimate::default(), finest_step };
+        for entry in entries {
+            let value = entry.present_value(oracle)?;
+            values.flows[entry.flow].value += value;
+            values.flows[entry.flow].grid_error += value * entry.grid_error;
+            values.premiums.value -= if entry.direction == Direction::Receive { value } else { 0.0 };
+        }
+        Ok(values)
+    }
+
+    pub fn total(&self) -> Estimate {
+        self.flows.iter().sum()
+    }
+}
+
+/// The expectations of whatever `probe` asks of a plan, under a behaviour that needs no fitting.
+pub fn probe(
+    plan: &Plan,
+    behaviour: &Behaviour,
+    probe: impl FnOnce(&mut Projection) -> crate::diagnostic::Outcome<Vec<Val>>,
+) -> Exact<Vec<f64>> {
+    let mut projection = Projection::new(plan, behaviour)?;
+    let wanted = probe(&mut projection)?;
+    let (expansion, mut oracle) = (Expansion::new(&projection.graph, &wanted)?, Oracle::new(&plan.market));
+    let sums: Vec<_> = wanted.iter().map(|val| expansion.of(*val)).collect();
+    if sums.iter().map(Sum::random_terms).sum::<usize>() > 4 * MOST_TERMS {
+        return Err(too_many_terms(Span::default()));
+    }
+    sums.iter().map(|sum| oracle.expectation(sum)).collect()
+}

@@ -1,0 +1,124 @@
+//! A number with its error, kept in a form that survives sums and differences.
+
+use std::ops::{Add, Mul, Sub};
+
+#[derive(Clone, Debug, Default)]
+pub struct Estimate {
+    pub value: f64,
+    /// Each replicate's deviation, scaled so that the squares sum to the variance. Estimates from
+    /// the same seed share their replicates, so this carries their correlation too.
+    pub noise: Vec<f64>,
+    /// What extrapolation to a step of zero may have missed, with its sign.
+    pub grid_error: f64,
+}
+
+impl From<f64> for Estimate {
+    fn from(value: f64) -> Estimate {
+        Estimate { value, ..Estimate::default() }
+    }
+}
+
+fn inner(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
+impl Estimate {
+    /// From independent replicates, each a sum over so many paths.
+    pub fn from_sums(sums: &[f64], paths: &[usize]) -> Estimate {
+        let (count, total) = (sums.len() as f64, paths.iter().sum::<usize>() as f64);
+        let value = sums.iter().sum::<f64>() / total;
+        let scale = (count / (count - 1.0)).sqrt() / total;
+        let noise: Vec<_> =
+            sums.iter().zip(paths).map(|(sum, paths)| (sum - value * *paths as f64) * scale).collect();
+        // What is left of a constant is rounding, not noise.
+        let is_constant = noise.iter().all(|noise| noise.abs() <= 1e-15 * value.abs());
+        Estimate { value, noise: if is_constant { vec![] } else { noise }, grid_error: 0.0 }
+    }
+
+    /// From independent estimates of equal weight.
+    pub fn from_replicates(values: &[f64]) -> Estimate {
+        Estimate::from_sums(values, &vec![1; values.len()])
+    }
+
+    pub fn std_error(&self) -> f64 {
+        self.noise.iter().fold(self.grid_error.abs(), |error, noise| error.hypot(*noise))
+    }
+
+    /// The quotient, with its error to first order.
+    pub fn over(&self, divisor: &Estimate) -> Estimate {
+        let value = self.value / divisor.value;
+        Estimate { value, ..&(self - &(divisor * value)) * divisor.value.recip() }
+    }
+
+    /// The product, with its error to first order.
+    pub fn times(&self, other: &Estimate) -> Estimate {
+        Estimate { value: self.value * other.value, ..&(self * other.value) + &(other * self.value) }
+    }
+
+    /// Takes out of each estimate what it has in common with `controls`, whose true values are
+    /// zero. The coefficients are fitted across the replicates (Lavenberg and Welch, 1981).
+    pub fn control(estimates: &mut [Estimate], controls: &[Estimate]) {
+        let mut basis: Vec<Estimate> = vec![];
+        for control in controls {
+            let own = basis
+                .iter()
+                .fold(control.clone(), |own, unit| &own - &(unit * inner(&own.noise, &unit.noise)));
+            let length = inner(&own.noise, &own.noise).sqrt();
+            // A control far from zero has an error bar that cannot be trusted, and would spread its bias.
+            if length > 1e-6 * control.std_error() && own.value.abs() < 6.0 * length && own.noise.len() >= 16
+            {
+                basis.push(&own * length.recip());
+            }
+        }
+        for estimate in estimates.iter_mut().filter(|estimate| !estimate.noise.is_empty()) {
+            let mut controlled = basis
+                .iter()
+                .fold(estimate.clone(), |left, unit| &left - &(unit * inner(&left.noise, &unit.noise)));
+            let (replicates, fitted) = (controlled.noise.len() as f64, basis.len() as f64);
+            if fitted > 0.0 {
+                let widening = (replicates - 1.0) / (replicates - 1.0 - fitted) * (replicates - 2.0)
+                    / (replicates - 2.0 - fitted);
+                controlled.noise.iter_mut().for_each(|noise| *noise *= widening.sqrt());
+            }
+            *estimate = controlled;
+        }
+    }
+}
+
+impl Add for &Estimate {
+    type Output = Estimate;
+
+    fn add(self, other: &Estimate) -> Estimate {
+        let at = |noise: &[f64], index: usize| noise.get(index).copied().unwrap_or(0.0);
+        let noise = (0..self.noise.len().max(other.noise.len()))
+            .map(|index| at(&self.noise, index) + at(&other.noise, index));
+        Estimate {
+            value: self.value + other.value,
+            noise: noise.collect(),
+            grid_error: self.grid_error + other.grid_error,
+        }
+    }
+}
+
+impl Sub for &Estimate {
+    type Output = Estimate;
+
+    fn sub(self, other: &Estimate) -> Estimate {
+        self.add(&(other * -1.0))
+    }
+}
+
+impl Mul<f64> for &Estimate {
+    type Output = Estimate;
+
+    fn mul(self, factor: f64) -> Estimate {
+        let noise = self.noise.iter().map(|noise| noise * factor).collect();
+        Estimate { value: self.value * factor, noise, grid_error: self.grid_error * factor }
+    }
+}
+
+impl<'a> std::iter::Sum<&'a Estimate> for Estimate {
+    fn sum<I: Iterator<Item = &'a Estimate>>(terms: I) -> Estimate {
+        terms.fold(Estimate::default(), |sum, term| &sum + term)
+    }
+}

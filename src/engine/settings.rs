@@ -1,0 +1,125 @@
+//! How a run is to be made, and how it reports its progress.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+
+use crate::data::{Scenarios, Tree};
+use crate::diagnostic::{Outcome, Problem};
+
+/// A method of valuation.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Engine {
+    /// The closed form where there is one, and otherwise [`Engine::Qmc`].
+    #[default]
+    Auto,
+    /// Exact values for deterministic, Gaussian and affine contracts.
+    ClosedForm,
+    /// Scrambled Sobol points behind a Brownian bridge.
+    Qmc,
+    /// Pseudo-random paths in antithetic pairs.
+    Mc,
+    /// Super-replication on a scenario tree.
+    Tree,
+}
+
+impl Engine {
+    const ALL: [Engine; 5] = [Engine::Auto, Engine::ClosedForm, Engine::Qmc, Engine::Mc, Engine::Tree];
+
+    /// The name that `--engine` takes.
+    pub fn name(self) -> &'static str {
+        match self {
+            Engine::Auto => "auto",
+            Engine::ClosedForm => "closed-form",
+            Engine::Qmc => "qmc",
+            Engine::Mc => "mc",
+            Engine::Tree => "tree",
+        }
+    }
+}
+
+impl std::str::FromStr for Engine {
+    type Err = String;
+
+    fn from_str(name: &str) -> Result<Engine, String> {
+        let unknown = || format!("the engines are {}", Engine::ALL.map(Engine::name).join(", "));
+        Engine::ALL.into_iter().find(|engine| engine.name() == name.replace('_', "-")).ok_or_else(unknown)
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct Run {
+    pub engine: Engine,
+    pub paths: Option<usize>,
+    pub training_paths: Option<usize>,
+    /// The standard error of the total to add paths for.
+    pub tolerance: Option<f64>,
+    pub seed: u64,
+    pub bounds: bool,
+    pub branches: Option<usize>,
+    pub tree: Option<Arc<Tree>>,
+    pub scenarios: Option<Arc<Scenarios>>,
+    /// Set for one policy among many, which gets a smaller share of the default effort.
+    pub is_one_of_many: bool,
+    pub progress: Progress,
+}
+
+/// A handle on a running calculation, for another thread to watch or to cancel it.
+#[derive(Clone, Debug, Default)]
+pub struct Progress(Arc<Counters>);
+
+#[derive(Debug, Default)]
+struct Counters {
+    done: AtomicU64,
+    total: AtomicU64,
+    is_claimed: AtomicBool,
+    is_cancelled: AtomicBool,
+}
+
+/// One piece of work. Only the outermost is counted.
+pub(crate) struct Task<'a> {
+    counters: &'a Counters,
+    is_counted: bool,
+}
+
+impl Progress {
+    /// The units of the present piece of work that are done, and how many there are if that is known.
+    pub fn position(&self) -> (u64, Option<u64>) {
+        (self.0.done.load(Relaxed), Some(self.0.total.load(Relaxed)).filter(|total| *total > 0))
+    }
+
+    /// Makes the calculation end soon, with an error.
+    pub fn cancel(&self) {
+        self.0.is_cancelled.store(true, Relaxed);
+    }
+
+    pub(crate) fn task(&self, total: usize) -> Task<'_> {
+        let is_counted = !self.0.is_claimed.swap(true, Relaxed);
+        if is_counted {
+            self.0.done.store(0, Relaxed);
+            self.0.total.store(total as u64, Relaxed);
+        }
+        Task { counters: &self.0, is_counted }
+    }
+}
+
+impl Task<'_> {
+    pub fn advance(&self, units: usize) -> Outcome<()> {
+        if self.is_counted && units > 0 {
+            self.counters.done.fetch_add(units as u64, Relaxed);
+        }
+        if self.counters.is_cancelled.load(Relaxed) {
+            Err(Problem::error("the calculation was cancelled"))
+        } else {
+            Ok(())
+        }
+    }
+}
+
+impl Drop for Task<'_> {
+    fn drop(&mut self) {
+        if self.is_counted {
+            self.counters.is_claimed.store(false, Relaxed);
+        }
+    }
+}

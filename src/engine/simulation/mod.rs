@@ -1,0 +1,188 @@
+//! Simulation: market paths a block at a time, tapes run on them, and their sums by replicate.
+//!
+//! A block's random numbers depend on its number alone, and sums are added in the order of the
+//! blocks, so the number of threads changes no digit. Nothing is kept per path.
+
+mod columns;
+mod observed;
+mod paths;
+mod sampling;
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+pub use columns::{Columns, Observation, Table};
+pub use observed::Translation;
+pub use paths::{Paths, Workspace};
+pub use sampling::{Draws, Sample};
+
+use super::{Estimate, Run};
+use crate::diagnostic::Outcome;
+use crate::graph::{Address, Graph, Tape, Val};
+use crate::market::Market;
+use crate::numerics::lanes::{Lanes, sum, vectorised};
+
+/// Tasks in a run: enough to balance the threads, and a bound on the memory for their sums.
+const TASKS: usize = 64;
+
+/// Gives each thread a workspace, and returns `work`'s results in order, or the first error.
+pub fn in_parallel<T: Send>(
+    count: usize,
+    work: impl Fn(usize, &mut Workspace) -> Outcome<T> + Sync,
+) -> Outcome<Vec<T>> {
+    let results: Vec<_> =
+        (0..count).into_par_iter().map(|index| Workspace::with(|workspace| work(index, workspace))).collect();
+    results.into_iter().collect()
+}
+
+/// The blocks of one of `tasks` even shares.
+fn share(blocks: usize, tasks: usize, task: usize) -> Range<usize> {
+    blocks * task / tasks..blocks * (task + 1) / tasks
+}
+
+/// The mean of each of `count` figures, which `work` adds to a [`Tally`] block by block.
+pub fn average(
+    sample: &Sample,
+    run: &Run,
+    count: usize,
+    work: impl Fn(usize, &mut Workspace, &mut Tally) -> Outcome<()> + Sync,
+) -> Outcome<Vec<Estimate>> {
+    let (tasks, progress) = (sample.blocks().min(TASKS), run.progress.task(sample.blocks()));
+    let tallies = in_parallel(tasks, |task, workspace| {
+        let mut tally = Tally { count, runs: vec![], sums: vec![] };
+        for block in share(sample.blocks(), tasks, task) {
+            tally.begin(sample, block);
+            work(block, workspace, &mut tally)?;
+            progress.advance(1)?;
+        }
+        Ok(tally.sums)
+    })?;
+    let sizes = sample.sizes();
+    let estimate = |figure: usize| {
+        let mut sums = vec![0.0; sizes.len()];
+        tallies.iter().flatten().for_each(|(replicate, totals)| sums[*replicate] += totals[figure]);
+        Estimate::from_sums(&sums, &sizes)
+    };
+    Ok((0..count).map(estimate).collect())
+}
+
+/// One task's sums, by replicate and figure.
+pub struct Tally {
+    count: usize,
+    /// The present block's lanes, with their place in `sums`.
+    runs: Vec<(usize, Range<usize>)>,
+    sums: Vec<(usize, Vec<f64>)>,
+}
+
+impl Tally {
+    fn begin(&mut self, sample: &Sample, block: usize) {
+        self.runs.clear();
+        for (replicate, lanes) in sample.replicates_in(block) {
+            if self.sums.last().is_none_or(|last| last.0 != replicate) {
+                self.sums.push((replicate, vec![0.0; self.count]));
+            }
+            self.runs.push((self.sums.len() - 1, lanes));
+        }
+    }
+
+    /// Adds `scale · lanes + offset` to a figure, and says whether that is still finite.
+    #[inline(always)]
+    pub fn add(&mut self, figure: usize, lanes: &Lanes, scale: f64, offset: f64) -> bool {
+        let mut is_finite = true;
+        for (place, range) in &self.runs {
+            let total = &mut self.sums[*place].1[figure];
+            *total += sum(&lanes[range.clone()]) * scale + offset * range.len() as f64;
+            is_finite &= total.is_finite();
+        }
+        is_finite
+    }
+}
+
+/// The mean of every output of every tape, all on the same paths. A tape that fails spoils only itself.
+pub fn expectations(
+    paths: &Paths,
+    tapes: &[&Tape],
+    sample: &Sample,
+    run: &Run,
+) -> Outcome<Vec<Outcome<Vec<Estimate>>>> {
+    let failures = std::sync::Mutex::new(vec![None; tapes.len()]);
+    let count = tapes.iter().map(|tape| tape.outputs.len()).sum();
+    let mut estimates = average(sample, run, count, |block, workspace, tally| {
+        paths.generate(0, &sample.draws(block), workspace);
+        let mut first = 0;
+        for (index, tape) in tapes.iter().enumerate() {
+            workspace.run(tape);
+            let mut is_finite = true;
+            vectorised!(for (output, operand) in
+                tape.outputs.iter().enumerate().filter(|(_, operand)| operand.address != Address::Nowhere)
+            {
+                let view = workspace.view(*operand);
+                is_finite &= tally.add(first + output, view.lanes, view.scale, view.offset);
+            });
+            first += tape.outputs.len();
+            if !is_finite {
+                // The earliest block has the last word, whichever thread finds it.
+                let mut failures = failures.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
+                if failures[index].as_ref().is_none_or(|(known, _)| block < *known) {
+                    failures[index] = Some((block, paths.explain(0, tape, workspace)));
+                }
+            }
+        }
+        Ok(())
+    })?
+    .into_iter();
+    let failures = failures.into_inner().unwrap_or_else(|poisoned| poisoned.into_inner());
+    let results = tapes.iter().zip(failures).map(|(tape, failure)| {
+        let found = tape.outputs.iter().zip(estimates.by_ref());
+        let found = found
+            .map(
+                |(operand, estimate)| {
+                    if operand.address == Address::Nowhere { operand.offset.into() } else { estimate }
+                },
+            )
+            .collect();
+        failure.map_or(Ok(found), |(_, problem)| Err(problem))
+    });
+    Ok(results.collect())
+}
+
+/// A graph's outputs, ready to be run on the market's paths.
+pub struct Simulation {
+    pub tape: Tape,
+    pub paths: Paths,
+}
+
+impl Simulation {
+    /// The real world's drifts apply before `real_until`.
+    pub fn new(
+        market: &Market,
+        graph: &Graph,
+        outputs: &[Val],
+        real_until: f64,
+        run: &Run,
+    ) -> Outcome<Simulation> {
+        let mut columns = Columns::default();
+        let tape = columns.compile(graph, outputs, 0);
+        Ok(Simulation { tape, paths: Paths::whole(market, &mut columns, real_until, run)? })
+    }
+
+    pub fn means(&self, sample: &Sample, run: &Run) -> Outcome<Vec<Estimate>> {
+        expectations(&self.paths, &[&self.tape], sample, run)?.remove(0)
+    }
+
+    /// Every output on every path, in the order of the paths.
+    pub fn values(&self, sample: &Sample, run: &Run) -> Outcome<Vec<Vec<f64>>> {
+        let progress = run.progress.task(sample.blocks());
+        let blocks = in_parallel(sample.blocks(), |block, workspace| {
+            self.paths.generate(0, &sample.draws(block), workspace);
+            workspace.run(&self.tape);
+            progress.advance(1)?;
+            self.paths.outputs(0, &self.tape, workspace)
+        })?;
+        let column = |output: usize| {
+            blocks.iter().flat_map(|block| block[output].iter().copied()).take(sample.paths()).collect()
+        };
+        Ok((0..self.tape.outputs.len()).map(column).collect())
+    }
+}

@@ -1,0 +1,370 @@
+//! Formulas in what is not yet known: the form in which plans, market schemes and fitted
+//! policies are built, analysed and run.
+//!
+//! - A **node** is one operation in a [`Graph`]. Equal operations share a node, and operands always
+//!   come before their users.
+//! - A **leaf** is a node that stands for an input: a market value, a random number, a var.
+//! - A [`Val`] is `scale · node + offset`, or just a number. Arithmetic with constants therefore
+//!   makes no node, and costs nothing when the graph is run.
+//! - A [`Tape`] is the live part of a graph as straight-line code over blocks of paths.
+
+mod arithmetic;
+mod kernels;
+mod operations;
+mod tape;
+
+use std::hash::{Hash, Hasher};
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+pub use kernels::View;
+pub use operations::{Binary, Unary};
+pub use tape::{Address, Operand, Registers, Tape};
+
+use crate::diagnostic::{Problem, Span, short};
+use crate::numerics::surface::Surface;
+
+pub type NodeId = usize;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Val {
+    node: u32,
+    pub scale: f64,
+    pub offset: f64,
+}
+
+impl Eq for Val {}
+
+impl Default for Val {
+    fn default() -> Val {
+        Val::ZERO
+    }
+}
+
+impl Hash for Val {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        // Adding zero makes −0 hash as 0, which it equals.
+        (self.node, (self.scale + 0.0).to_bits(), (self.offset + 0.0).to_bits()).hash(hasher);
+    }
+}
+
+impl From<f64> for Val {
+    fn from(number: f64) -> Val {
+        Val { node: u32::MAX, scale: 0.0, offset: number }
+    }
+}
+
+impl From<bool> for Val {
+    fn from(truth: bool) -> Val {
+        f64::from(u8::from(truth)).into()
+    }
+}
+
+impl Val {
+    pub const ZERO: Val = Val { node: u32::MAX, scale: 0.0, offset: 0.0 };
+    pub const ONE: Val = Val { offset: 1.0, ..Val::ZERO };
+
+    pub fn of(node: NodeId) -> Val {
+        Val { node: node as u32, scale: 1.0, offset: 0.0 }
+    }
+
+    pub fn node(self) -> Option<NodeId> {
+        (self.node != u32::MAX).then_some(self.node as usize)
+    }
+
+    pub fn constant(self) -> Option<f64> {
+        self.node().is_none().then_some(self.offset)
+    }
+
+    /// `scale · self + offset`, for numbers that cannot overflow.
+    pub fn affine(self, scale: f64, offset: f64) -> Val {
+        let val = Val { node: self.node, scale: self.scale * scale, offset: self.offset * scale + offset };
+        if val.scale == 0.0 { val.offset.into() } else { val }
+    }
+
+    /// The opposite of a condition. Conditions are 1 or 0.
+    pub fn not(self) -> Val {
+        self.affine(-1.0, 1.0)
+    }
+}
+
+/// A time that can be a key.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Moment(u64);
+
+impl Moment {
+    pub const ZERO: Moment = Moment(0);
+
+    /// The bits of numbers from zero up sort as the numbers do.
+    pub fn at(years: f64) -> Moment {
+        Moment((years.max(0.0) + 0.0).to_bits())
+    }
+
+    pub fn years(self) -> f64 {
+        f64::from_bits(self.0)
+    }
+}
+
+/// One of the market's factors at one time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Point {
+    pub time: Moment,
+    pub factor: usize,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Leaf {
+    Market(Point),
+    /// The level of one of the market's independent Brownian motions.
+    Motion {
+        motion: usize,
+        time: Moment,
+    },
+    /// Its move between two times, scaled to a variance of one.
+    Shock {
+        motion: usize,
+        from: Moment,
+        to: Moment,
+    },
+    /// The state, the time of entering it, or a var, as a stage of the plan begins.
+    Slot(usize),
+    /// A uniform random number of the path's own.
+    Draw(usize),
+    /// 1 on the second half of a file's paths, and 0 on the first.
+    Half,
+    /// The leaves of a model's dynamics, which hold at any time.
+    Time,
+    Factor {
+        factor: usize,
+        lag: Moment,
+    },
+    /// The deterministic part of the short rate, and its integral.
+    Shift {
+        lag: Moment,
+    },
+    Accrued {
+        lag: Moment,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Op {
+    Leaf(Leaf),
+    Unary(Unary, Val),
+    Binary(Binary, Val, Val),
+    Select(Val, Val, Val),
+    /// An index into the graph's fitted surfaces.
+    Surface(usize),
+    /// An error, raised only if a result comes to depend on it: an index into the graph's faults.
+    Fault(usize),
+}
+
+/// The formula and the date that a node was first made for.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Origin {
+    pub span: Span,
+    pub time: f64,
+}
+
+impl Origin {
+    pub fn blame(self, cause: &str) -> Problem {
+        Problem::error(format!("{cause} at t = {}", short(self.time))).at(self.span)
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Graph {
+    nodes: Vec<(Op, Origin)>,
+    known: FxHashMap<Op, u32>,
+    surfaces: Vec<(Arc<Surface>, Vec<Val>)>,
+    faults: Vec<String>,
+    /// Stamped on new nodes.
+    pub origin: Origin,
+}
+
+impl Graph {
+    pub fn len(&self) -> usize {
+        self.nodes.len()
+    }
+
+    pub fn op(&self, node: NodeId) -> Op {
+        self.nodes[node].0
+    }
+
+    pub fn origin_of(&self, node: NodeId) -> Origin {
+        self.nodes[node].1
+    }
+
+    /// The operation under a value's scale and offset.
+    pub fn op_of(&self, val: Val) -> Option<Op> {
+        val.node().map(|node| self.op(node))
+    }
+
+    fn intern(&mut self, op: Op) -> Val {
+        let node = *self.known.entry(op).or_insert_with(|| {
+            self.nodes.push((op, self.origin));
+            self.nodes.len() as u32 - 1
+        });
+        Val::of(node as usize)
+    }
+
+    pub fn leaf(&mut self, leaf: Leaf) -> Val {
+        self.intern(Op::Leaf(leaf))
+    }
+
+    pub fn find(&self, leaf: Leaf) -> Option<Val> {
+        self.known.get(&Op::Leaf(leaf)).map(|node| Val::of(*node as usize))
+    }
+
+    pub fn fault(&mut self, cause: impl Into<String>) -> Val {
+        self.faults.push(cause.into());
+        self.intern(Op::Fault(self.faults.len() - 1))
+    }
+
+    pub fn surface(&mut self, surface: &Arc<Surface>, regressors: &[Val]) -> Val {
+        // A regressor that no atom reads need not be computed.
+        let mut used = vec![Val::ZERO; regressors.len()];
+        surface.atoms.iter().for_each(|atom| used[atom.axis] = regressors[atom.axis]);
+        if let Some(numbers) = used.iter().map(|x| x.constant()).collect::<Option<Vec<_>>>() {
+            return surface.at(&numbers).into();
+        }
+        let mut recent = self.surfaces.iter().enumerate().rev().take(64);
+        let known =
+            recent.find(|(_, known)| Arc::ptr_eq(&known.0, surface) && known.1 == used).map(|found| found.0);
+        let index = known.unwrap_or_else(|| {
+            self.surfaces.push((surface.clone(), used));
+            self.surfaces.len() - 1
+        });
+        self.intern(Op::Surface(index))
+    }
+
+    pub fn operands(&self, node: NodeId) -> impl Iterator<Item = Val> {
+        let (fixed, count, more): (_, _, &[Val]) = match self.op(node) {
+            Op::Unary(_, a) => ([a; 3], 1, &[]),
+            Op::Binary(_, a, b) => ([a, b, b], 2, &[]),
+            Op::Select(a, b, c) => ([a, b, c], 3, &[]),
+            Op::Surface(index) => ([Val::ZERO; 3], 0, &self.surfaces[index].1),
+            Op::Leaf(_) | Op::Fault(_) => ([Val::ZERO; 3], 0, &[]),
+        };
+        fixed.into_iter().take(count).chain(more.iter().copied())
+    }
+
+    /// The nodes that `roots` depend on, operands first.
+    pub fn reachable(&self, roots: impl IntoIterator<Item = Val>) -> Vec<NodeId> {
+        self.reachable_above(roots, |_| false)
+    }
+
+    /// The same, without looking below the nodes for which `is_given` holds.
+    pub fn reachable_above(
+        &self,
+        roots: impl IntoIterator<Item = Val>,
+        mut is_given: impl FnMut(NodeId) -> bool,
+    ) -> Vec<NodeId> {
+        let mut stack: Vec<NodeId> = roots.into_iter().filter_map(Val::node).collect();
+        let mut seen = vec![false; stack.iter().max().map_or(0, |last| last + 1)];
+        let mut found = vec![];
+        while let Some(node) = stack.pop() {
+            if !std::mem::replace(&mut seen[node], true) {
+                found.push(node);
+                if !is_given(node) {
+                    stack.extend(self.operands(node).filter_map(Val::node));
+                }
+            }
+        }
+        found.sort_unstable();
+        found
+    }
+
+    pub fn leaves(&self, roots: impl IntoIterator<Item = Val>) -> Vec<Leaf> {
+        let nodes = self.reachable(roots).into_iter();
+        nodes.filter_map(|node| if let Op::Leaf(leaf) = self.op(node) { Some(leaf) } else { None }).collect()
+    }
+
+    /// Why a node has no value on any path, if that is so.
+    pub fn failure(&self, node: NodeId) -> Option<Problem> {
+        let cause = match self.op(node) {
+            Op::Fault(index) => &self.faults[index],
+            Op::Unary(op, a) => op.failure(a.constant()?),
+            Op::Binary(Binary::Divide, _, Val::ZERO) => Binary::Divide.failure(1.0, 0.0),
+            Op::Binary(op, a, b) => op.failure(a.constant()?, b.constant()?),
+            _ => return None,
+        };
+        Some(self.origin_of(node).blame(cause))
+    }
+
+    /// The first such failure under `roots`.
+    pub fn failure_in(&self, roots: &[Val]) -> Option<Problem> {
+        self.reachable(roots.iter().copied()).into_iter().find_map(|node| self.failure(node))
+    }
+
+    /// Copies `roots` from another graph, putting `replace`'s answer in place of each leaf.
+    pub fn import(
+        &mut self,
+        source: &Graph,
+        roots: &[Val],
+        mut replace: impl FnMut(&mut Graph, Leaf) -> Val,
+    ) -> Copies {
+        let (nodes, origin) = (source.reachable(roots.iter().copied()), self.origin);
+        let mut copies = Copies(vec![Val::ZERO; nodes.last().map_or(0, |last| last + 1)]);
+        for node in nodes {
+            // A model's dynamics have no date of their own.
+            let from = source.origin_of(node);
+            self.origin = Origin { time: if from.time.is_nan() { origin.time } else { from.time }, ..from };
+            copies.0[node] = match source.op(node) {
+                Op::Leaf(leaf) => replace(self, leaf),
+                Op::Unary(op, a) => self.unary(op, copies.of(a)),
+                Op::Binary(op, a, b) => self.binary(op, copies.of(a), copies.of(b)),
+                Op::Select(a, b, c) => self.select(copies.of(a), copies.of(b), copies.of(c)),
+                Op::Fault(index) => self.fault(source.faults[index].clone()),
+                Op::Surface(index) => {
+                    let (surface, regressors) = &source.surfaces[index];
+                    self.surface(surface, &copies.all(regressors))
+                }
+            };
+        }
+        self.origin = origin;
+        copies
+    }
+
+    /// Evaluates `nodes`, as [`Graph::reachable`] lists them, for one set of leaves.
+    pub fn evaluate(&self, nodes: &[NodeId], values: &mut Numbers, mut leaf: impl FnMut(Leaf) -> f64) {
+        values.0.resize(nodes.last().map_or(0, |last| last + 1), 0.0);
+        for &node in nodes {
+            values.0[node] = match self.op(node) {
+                Op::Leaf(which) => leaf(which),
+                Op::Unary(op, a) => op.exact(values.of(a)),
+                Op::Binary(op, a, b) => op.exact(values.of(a), values.of(b)),
+                Op::Select(a, b, c) => operations::select(values.of(a), values.of(b), values.of(c)),
+                Op::Fault(_) => f64::NAN,
+                Op::Surface(index) => {
+                    let (surface, regressors) = &self.surfaces[index];
+                    surface.at(&regressors.iter().map(|x| values.of(*x)).collect::<Vec<_>>())
+                }
+            };
+        }
+    }
+}
+
+/// Where [`Graph::import`] put each node.
+pub struct Copies(Vec<Val>);
+
+impl Copies {
+    pub fn of(&self, val: Val) -> Val {
+        val.node().map_or(val, |node| self.0[node].affine(val.scale, val.offset))
+    }
+
+    pub fn all(&self, vals: &[Val]) -> Vec<Val> {
+        vals.iter().map(|val| self.of(*val)).collect()
+    }
+}
+
+/// What [`Graph::evaluate`] found for each node.
+#[derive(Default)]
+pub struct Numbers(Vec<f64>);
+
+impl Numbers {
+    pub fn of(&self, val: Val) -> f64 {
+        val.node().map_or(val.offset, |node| self.0[node] * val.scale + val.offset)
+    }
+}

@@ -1,0 +1,110 @@
+//! What each operation means, for constants and for lanes alike.
+//!
+//! A division by zero or an overflow must not be lost in a later `min` or comparison. So every
+//! operation turns an operand that is not finite into NaN, which adding `operand · 0` does without
+//! a branch. Only the branch of a selection that is not taken, and an amount of weight zero, are
+//! excused.
+
+use crate::numerics::special;
+
+/// Numbers this close compare as equal, so that twelve monthly steps make a year, and a balance
+/// drawn down in sevenths reaches zero.
+const ROUNDING: f64 = 1e-12;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Unary {
+    Exp,
+    Ln,
+    Sqrt,
+    /// The square root of the positive part: `sqrt` within a model's dynamics.
+    Root,
+    Floor,
+    NormalCdf,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Binary {
+    Add,
+    Multiply,
+    Divide,
+    Power,
+    Min,
+    Max,
+    Less,
+    Equal,
+    /// A weight times an amount, which need not exist where the weight is zero.
+    Weigh,
+}
+
+#[inline(always)]
+fn larger(a: f64, b: f64) -> f64 {
+    if a > b { a } else { b }
+}
+
+#[inline(always)]
+fn truth(holds: bool, a: f64, b: f64) -> f64 {
+    (if holds { 1.0 } else { 0.0 }) + (a - b) * 0.0
+}
+
+#[inline(always)]
+pub fn select(condition: f64, yes: f64, no: f64) -> f64 {
+    (if condition != 0.0 { yes } else { no }) + condition * 0.0
+}
+
+impl Unary {
+    /// The form that vectorises.
+    #[inline(always)]
+    pub fn quick(self, x: f64) -> f64 {
+        match self {
+            Unary::Exp => special::exp(x),
+            Unary::Ln => special::ln(x),
+            Unary::Sqrt => x.sqrt(),
+            Unary::Root => larger(x, 0.0).sqrt() + x * 0.0,
+            Unary::Floor => (x + (ROUNDING * x.abs()).min(1e-6)).floor(),
+            Unary::NormalCdf => special::quick_normal_cdf(x),
+        }
+    }
+
+    pub fn exact(self, x: f64) -> f64 {
+        match self {
+            Unary::Exp => x.exp() + x * 0.0,
+            Unary::Ln => x.ln(),
+            Unary::NormalCdf => special::normal_cdf(x) + x * 0.0,
+            _ => self.quick(x),
+        }
+    }
+
+    pub fn failure(self, x: f64) -> &'static str {
+        match self {
+            Unary::Ln if x <= 0.0 => "the logarithm of a number that is not positive",
+            Unary::Sqrt if x < 0.0 => "the square root of a negative number",
+            _ => "overflow",
+        }
+    }
+}
+
+impl Binary {
+    #[inline(always)]
+    pub fn exact(self, a: f64, b: f64) -> f64 {
+        match self {
+            Binary::Add => a + b,
+            Binary::Multiply => a * b,
+            Binary::Divide => a / b + b * 0.0,
+            Binary::Power => a.powf(b) + (a - b) * 0.0,
+            Binary::Min => (if a < b { a } else { b }) + (a - b) * 0.0,
+            Binary::Max => larger(a, b) + (a - b) * 0.0,
+            Binary::Less => truth(b - a > ROUNDING * b.abs(), a, b),
+            Binary::Equal => truth((b - a).abs() <= ROUNDING * b.abs(), a, b),
+            Binary::Weigh => a * if a != 0.0 { b } else { 0.0 },
+        }
+    }
+
+    pub fn failure(self, a: f64, b: f64) -> &'static str {
+        match self {
+            Binary::Divide if b == 0.0 => "division by zero",
+            Binary::Power if a == 0.0 => "division by zero: zero to a negative power",
+            Binary::Power if a < 0.0 && b.fract() != 0.0 => "a negative number to a fractional power",
+            _ => "overflow",
+        }
+    }
+}

@@ -1,0 +1,174 @@
+//! The checked contract, still symbolic in its params.
+//!
+//! Names are indices and every `let` is written out, so a formula is a graph in one arena.
+
+mod formula;
+mod signature;
+
+pub use crate::syntax::ast::{Dates, Direction, Edge, Operator, Unit};
+pub use formula::{Call, Clock, Expr, ExprId, Formulas, Function, Needs, Type};
+pub use signature::{Accepts, Argument, Signature};
+
+use crate::diagnostic::Span;
+
+#[derive(Debug, Default)]
+pub struct Program {
+    /// `None` for a library.
+    pub title: Option<String>,
+    pub formulas: Formulas,
+    /// The first three are [`TERM`], [`STEP`] and [`ELAPSED`].
+    pub params: Vec<Named>,
+    pub vars: Vec<Named>,
+    pub decrements: Vec<Named>,
+    pub quantities: Vec<Named>,
+    pub correlations: Vec<Correlation>,
+    pub requirements: Vec<(ExprId, String)>,
+    pub guarantees: Vec<String>,
+    /// Never empty: a contract that declares none has one.
+    pub states: Vec<String>,
+    pub rights: Vec<String>,
+    /// The names that payments are made under.
+    pub flows: Vec<String>,
+    pub blocks: Vec<Block>,
+}
+
+pub const TERM: usize = 0;
+pub const STEP: usize = 1;
+pub const ELAPSED: usize = 2;
+
+#[derive(Debug)]
+pub struct Named {
+    pub name: String,
+    pub span: Span,
+    pub value: ExprId,
+}
+
+/// The index of `name` among `items`.
+pub fn find(items: &[Named], name: &str) -> Option<usize> {
+    items.iter().position(|item| item.name == name)
+}
+
+#[derive(Debug)]
+pub struct Correlation {
+    pub between: [Noise; 2],
+    pub value: ExprId,
+    pub span: Span,
+}
+
+/// One side of a correlation.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Noise {
+    Quantity(usize),
+    /// The Brownian motion `w1`, `w2`, … that diffusions share.
+    Shared(usize),
+}
+
+#[derive(Debug)]
+pub struct Block {
+    pub trigger: Trigger,
+    /// A bit for each state in which the block runs.
+    pub states: u64,
+    pub condition: Option<ExprId>,
+    pub body: Vec<Statement>,
+    /// Where each statement stands.
+    pub spans: Vec<Span>,
+    pub header: Span,
+}
+
+#[derive(Debug)]
+pub enum Trigger {
+    EachStep,
+    On(usize),
+    At(Schedule),
+    Right(Right),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Schedule {
+    pub dates: Dates<ExprId>,
+    pub span: Span,
+}
+
+#[derive(Debug)]
+pub struct Right {
+    pub index: usize,
+    pub schedule: Schedule,
+    /// `from`, `to` and `by`; the chosen value is the block's first local.
+    pub choice: Option<[ExprId; 3]>,
+    pub threshold: Option<ExprId>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Statement {
+    Payment {
+        direction: Direction,
+        flow: usize,
+        amount: ExprId,
+    },
+    Assign {
+        var: usize,
+        value: ExprId,
+    },
+    /// Defines the block's next local.
+    Local(ExprId),
+    Goto(usize),
+    Stop,
+}
+
+impl Block {
+    pub fn schedule(&self) -> Option<Schedule> {
+        match &self.trigger {
+            Trigger::At(schedule) | Trigger::Right(Right { schedule, .. }) => Some(*schedule),
+            _ => None,
+        }
+    }
+
+    /// The state that the block leaves the policy in, if it moves it.
+    pub fn destination(&self) -> Option<usize> {
+        self.body
+            .iter()
+            .rev()
+            .find_map(|line| if let Statement::Goto(state) = line { Some(*state) } else { None })
+    }
+
+    pub fn stops(&self) -> bool {
+        self.body.iter().any(|line| matches!(line, Statement::Stop))
+    }
+
+    pub fn assigns(&self) -> bool {
+        self.body.iter().any(|line| matches!(line, Statement::Assign { .. }))
+    }
+
+    pub fn pays(&self, wanted: Direction) -> bool {
+        self.body
+            .iter()
+            .any(|line| matches!(line, Statement::Payment { direction, .. } if *direction == wanted))
+    }
+
+    /// The condition and the formula of every statement.
+    pub fn formulas(&self) -> impl Iterator<Item = ExprId> {
+        self.condition.into_iter().chain(self.body.iter().filter_map(Statement::formula))
+    }
+}
+
+impl Statement {
+    pub fn formula(&self) -> Option<ExprId> {
+        match *self {
+            Statement::Payment { amount: id, .. }
+            | Statement::Assign { value: id, .. }
+            | Statement::Local(id) => Some(id),
+            Statement::Goto(_) | Statement::Stop => None,
+        }
+    }
+}
+
+impl Program {
+    pub fn uses_time_in_state(&self) -> bool {
+        self.formulas.needs().any(Needs::TIME_IN_STATE)
+    }
+
+    /// Whether an `on` block names the decrement.
+    pub fn acts(&self, decrement: usize) -> bool {
+        self.blocks.iter().any(|block| matches!(block.trigger, Trigger::On(named) if named == decrement))
+    }
+}

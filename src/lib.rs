@@ -1,0 +1,51 @@
+//! Market-consistent values of life-insurance contracts, their guarantees and their rights.
+//!
+//! A [`Contract`] is read from a `.contract` file or from text. Every analysis takes [`Settings`]
+//! and returns a [`Report`], whose figures have the keys of the JSON result.
+//!
+//! ```
+//! use valuary::{Contract, Settings};
+//!
+//! let contract = Contract::parse(
+//!     r#"
+//!     contract "Maturity guarantee"
+//!     term = 10
+//!     param volatility = 15%
+//!     market {
+//!       interest = flat(continuous: 3%)
+//!       fund = equity(spot: 100, volatility: volatility)
+//!     }
+//!     guarantee premium_back = 100
+//!     at maturity { pay benefit = fund at least premium_back }
+//!     "#,
+//! )?;
+//! let report = contract.with("volatility", 0.2)?.value(&Settings::default())?;
+//! let total = report.figure("total").expect("every valuation has a total");
+//! assert!((total.value - 110.9276).abs() < 1e-4);
+//! # Ok::<(), valuary::Error>(())
+//! ```
+
+#![forbid(unsafe_code)]
+#![warn(missing_docs)]
+
+mod analysis;
+mod api;
+mod check;
+mod data;
+mod diagnostic;
+mod engine;
+mod graph;
+mod ir;
+mod life;
+mod limits;
+mod market;
+mod numerics;
+mod plan;
+mod report;
+mod syntax;
+
+pub use api::{Contract, Goal, Policies, Settings, TableOptions, parse_number, read_table};
+pub use data::Decimal;
+pub use diagnostic::{Diagnostic, Error};
+pub use engine::{Engine, Progress};
+pub use report::{Cell, Figure, Format, Report, Table};

@@ -1,0 +1,36 @@
+//! Mortality improvement, by age or by age and calendar year.
+
+use std::sync::Arc;
+
+use super::Table;
+use crate::diagnostic::{Outcome, Problem};
+
+#[derive(Clone, Debug)]
+pub struct Improvement {
+    pub path: String,
+    pub scale: Arc<Table>,
+    /// The calendar year that the unimproved rates describe.
+    pub base_year: i32,
+}
+
+impl Improvement {
+    /// What a rate at `age` is multiplied by in `year`. A scale's rate for a year leads into that
+    /// year, and its last year goes on for ever, as the publishers of such scales prescribe.
+    pub fn factor(&self, age: i32, year: i32) -> Outcome<f64> {
+        let rates = &self.scale.rates;
+        let mut factor = 1.0;
+        for into in self.base_year.min(year) + 1..=self.base_year.max(year) {
+            let column = if rates.columns.is_some() { into.min(rates.column_range().1) } else { 0 };
+            factor *= 1.0
+                - rates.get(age, column).ok_or_else(|| {
+                    let cell = rates.cell_name(age, column);
+                    Problem::error(format!(
+                        "{} has no improvement for {cell}: it covers {}",
+                        self.path,
+                        rates.range()
+                    ))
+                })?;
+        }
+        Ok(if year >= self.base_year { factor } else { factor.recip() })
+    }
+}

@@ -1,0 +1,45 @@
+//! Limits on input, all far above real use. `docs/limits.md` lists them for users.
+
+use crate::diagnostic::{Outcome, Problem, short};
+
+pub const CONTRACT_BYTES: u64 = 1 << 20;
+pub const TABLE_BYTES: u64 = 64 << 20;
+pub const UNPACKED_WORKBOOK_BYTES: u64 = 512 << 20;
+pub const SHEET_CELLS: usize = 20_000_000;
+pub const ROW_BYTES: usize = 1 << 20;
+/// Operators above any one operand; a parenthesis counts as four.
+pub const NESTING: usize = 400;
+pub const USE_DEPTH: usize = 16;
+pub const USED_FILES: usize = 256;
+/// Operations in one formula once every `let` in it is written out.
+pub const FORMULA_SIZE: usize = 100_000;
+pub const FORMULA_DEPTH: usize = 1_000;
+/// Operations in all of a contract's formulas.
+pub const CONTRACT_SIZE: usize = 500_000;
+/// Formula operations evaluated over all dates while planning.
+pub const PLANNING_WORK: usize = 20_000_000;
+/// Operations that a plan may leave to be run on every path.
+pub const PLAN_SIZE: usize = 1_000_000;
+pub const TERM: f64 = 200.0;
+pub const DATES: usize = 40_000;
+pub const STATES: usize = 64;
+pub const QUANTITIES: usize = 100;
+/// Random numbers in one market path.
+pub const SHOCKS: usize = 200_000;
+pub const ALTERNATIVES: usize = 1_000;
+pub const PATHS: usize = 1 << 31;
+pub const TRAINING_PATHS: usize = 1 << 26;
+pub const THREADS: usize = 1_024;
+pub const TREE_NODES: usize = 5_000_000;
+pub const BRANCHES: usize = 200;
+/// Numbers held from a scenario file, or written to one.
+pub const SCENARIO_CELLS: usize = 200_000_000;
+pub const SWEEP_POINTS: usize = 100_000;
+
+/// Refuses a `count` of `things` above `limit`.
+pub fn at_most(count: f64, limit: usize, things: &str) -> Outcome<()> {
+    if count <= limit as f64 {
+        return Ok(());
+    }
+    Err(Problem::error(format!("{} {things} are more than the limit of {limit}", short(count))))
+}

@@ -1,0 +1,7 @@
+//! The `valuary` command.
+
+mod cli;
+
+fn main() -> std::process::ExitCode {
+    cli::run()
+}

@@ -1,0 +1,42 @@
+//! Any Itô process, on Brownian motions that all diffusions share.
+
+use super::{Model, Setup};
+use crate::diagnostic::Outcome;
+use crate::graph::Val;
+use crate::ir::{Argument, Signature};
+use crate::limits;
+use crate::market::Role;
+
+pub const DIFFUSION: Model = Model {
+    signature: Signature {
+        name: "diffusion",
+        positional: &[],
+        named: &[
+            Argument::constant("start"),
+            Argument::dynamic("drift"),
+            Argument::dynamic("w#").optional(),
+            Argument::dynamic("real_drift").optional(),
+        ],
+    },
+    declare,
+    define,
+};
+
+fn declare(setup: &mut dyn Setup) -> Outcome<Val> {
+    let start = setup.level("start")?;
+    Ok(setup.main_factor(Role::State, start))
+}
+
+fn define(setup: &mut dyn Setup) -> Outcome<()> {
+    setup.factor().drift = setup.formula("drift")?.unwrap_or(Val::ZERO);
+    setup.factor().real_drift = setup.formula("real_drift")?;
+    for label in setup.labels() {
+        let Some(number) = Signature::shared_motion(&label) else { continue };
+        limits::at_most(number as f64, limits::QUANTITIES, "shared motions")
+            .map_err(|problem| problem.at(setup.span(&label)))?;
+        let loading = setup.formula(&label)?.filter(|_| !setup.is_calm()).unwrap_or(Val::ZERO);
+        let driver = setup.market().driver(Some(number));
+        setup.factor().loadings.push((driver, loading));
+    }
+    Ok(())
+}

@@ -1,0 +1,26 @@
+//! A formula in other quantities as the short rate, shifted to fit a curve if asked
+//! (Brigo and Mercurio, 2001).
+
+use super::{Model, Setup, nothing_more};
+use crate::diagnostic::Outcome;
+use crate::graph::Val;
+use crate::ir::{Accepts, Argument, Signature, Type};
+use crate::market::Shift;
+
+pub const SHORT_RATE: Model = Model {
+    signature: Signature {
+        name: "short_rate",
+        positional: &[Argument::dynamic("rate")],
+        named: &[Argument::new("fit", Type::Curve, Accepts::Params).optional()],
+    },
+    declare,
+    define: nothing_more,
+};
+
+fn declare(setup: &mut dyn Setup) -> Outcome<Val> {
+    setup.require_interest(true, "short_rate")?;
+    if let Some(curve) = setup.curve("fit")? {
+        setup.market().rate.shift = Shift::Fitted(curve);
+    }
+    Ok(setup.formula("")?.unwrap_or(Val::ZERO))
+}

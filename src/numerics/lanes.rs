@@ -1,0 +1,90 @@
+//! A block of paths, and the choice of instruction set at run time.
+//!
+//! Kernels are plain loops that the compiler vectorises once per instruction set. None of them
+//! fuses a multiplication with an addition or reorders a sum, so every set gives the same digits.
+
+use std::ops::{Deref, DerefMut};
+use std::sync::LazyLock;
+
+use fearless_simd::Level;
+
+/// Paths in a block: enough to hide the cost of dispatch, few enough for the first-level cache.
+pub const LANES: usize = 128;
+
+/// One number for each path of a block.
+#[derive(Clone, Copy, Debug)]
+#[repr(align(64))]
+pub struct Lanes(pub [f64; LANES]);
+
+impl Lanes {
+    pub const ZERO: Lanes = Lanes([0.0; LANES]);
+
+    pub fn from_fn(value: impl FnMut(usize) -> f64) -> Lanes {
+        Lanes(std::array::from_fn(value))
+    }
+}
+
+impl Deref for Lanes {
+    type Target = [f64; LANES];
+
+    #[inline(always)]
+    fn deref(&self) -> &Self::Target {
+        &self.0
+    }
+}
+
+impl DerefMut for Lanes {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut Self::Target {
+        &mut self.0
+    }
+}
+
+/// The best instruction set of this processor, or the lower one that `VALUARY_SIMD` names.
+pub static LEVEL: LazyLock<Level> = LazyLock::new(|| {
+    let best = Level::new();
+    match std::env::var("VALUARY_SIMD").as_deref() {
+        Ok("baseline") => Level::baseline(),
+        #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+        Ok("sse4.2") => best.as_sse4_2().map_or(best, Level::Sse4_2),
+        #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+        Ok("avx2") => best.as_avx2().map_or(best, Level::Avx2),
+        _ => best,
+    }
+});
+
+/// Runs an expression compiled for [`LEVEL`]. Whatever it calls must be `#[inline(always)]`.
+macro_rules! vectorised {
+    ($body:expr) => {
+        fearless_simd::dispatch!(*$crate::numerics::lanes::LEVEL, _ => $body)
+    };
+}
+pub(crate) use vectorised;
+
+/// Σ aᵢ·bᵢ in a fixed order.
+#[inline(always)]
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    let mut partial = [0.0; 32];
+    let ((whole_a, rest_a), (whole_b, rest_b)) = (a.as_chunks::<32>(), b.as_chunks::<32>());
+    for (a, b) in whole_a.iter().zip(whole_b) {
+        for i in 0..32 {
+            partial[i] += a[i] * b[i];
+        }
+    }
+    let folded: [f64; 8] =
+        std::array::from_fn(|i| (partial[i] + partial[i + 8]) + (partial[i + 16] + partial[i + 24]));
+    folded.iter().sum::<f64>() + rest_a.iter().zip(rest_b).map(|(a, b)| a * b).sum::<f64>()
+}
+
+/// Σ xᵢ in a fixed order.
+#[inline(always)]
+pub fn sum(values: &[f64]) -> f64 {
+    let mut partial = [0.0; 8];
+    let (whole, rest) = values.as_chunks::<8>();
+    for chunk in whole {
+        for i in 0..8 {
+            partial[i] += chunk[i];
+        }
+    }
+    partial.iter().chain(rest).sum()
+}

@@ -1,0 +1,201 @@
+//! Elementary and normal functions without branches, so that loops over them vectorise.
+//!
+//! The polynomials are least-squares fits at Chebyshev nodes; the tests state their accuracy.
+
+use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E};
+
+/// Two interleaved Horner chains, which halves the latency.
+macro_rules! polynomial {
+    ($x:expr, $coefficients:expr) => {{
+        let (x, coefficients) = ($x, $coefficients);
+        let square = x * x;
+        let last = coefficients.len() - 1;
+        let (mut upper, mut lower) = (coefficients[last], coefficients[last - 1]);
+        let mut index = last;
+        while index >= 3 {
+            index -= 2;
+            upper = upper * square + coefficients[index];
+            lower = lower * square + coefficients[index - 1];
+        }
+        if index == 2 { (upper * square + coefficients[0]) + lower * x } else { upper * x + lower }
+    }};
+}
+
+/// Adding this leaves a small number rounded to a whole one, in the low bits of the sum.
+const ROUNDER: f64 = 6_755_399_441_055_744.0;
+
+/// eˣ; NaN where that would overflow or `x` is not finite.
+#[inline(always)]
+pub fn exp(x: f64) -> f64 {
+    const LN_2_HIGH: f64 = f64::from_bits(LN_2.to_bits() & !0xfff_ffff);
+    const LN_2_LOW: f64 = (LN_2 - LN_2_HIGH) + 2.319_046_813_846_299_6e-17;
+    const SERIES: [f64; 12] = [
+        1.0,
+        1.0,
+        0.5000000000000001,
+        0.16666666666666669,
+        0.041666666666623824,
+        0.008333333333330039,
+        0.0013888888917367081,
+        0.00019841269863171557,
+        2.4801521057868204e-05,
+        2.7557268276905696e-06,
+        2.7620201591031547e-07,
+        2.5100472505694996e-08,
+    ];
+    let shifted = x * LOG2_E + ROUNDER;
+    let twos = shifted - ROUNDER;
+    let rest = (x - twos * LN_2_HIGH) - twos * LN_2_LOW;
+    let result = polynomial!(rest, SERIES) * f64::from_bits(shifted.to_bits().wrapping_add(1023) << 52);
+    let outside = if x < 0.0 { 0.0 - x * 0.0 } else { f64::NAN };
+    if x.abs() <= 708.0 { result } else { outside }
+}
+
+/// The natural logarithm; NaN unless `x` is positive and finite.
+#[inline(always)]
+pub fn ln(x: f64) -> f64 {
+    const SERIES: [f64; 10] = [
+        2.0,
+        2.0 / 3.0,
+        0.4,
+        2.0 / 7.0,
+        2.0 / 9.0,
+        2.0 / 11.0,
+        2.0 / 13.0,
+        2.0 / 15.0,
+        2.0 / 17.0,
+        2.0 / 19.0,
+    ];
+    const LOW: u64 = FRAC_1_SQRT_2.to_bits();
+    // Split x into 2ⁿ times a mantissa between √½ and √2.
+    let bits = x.to_bits().wrapping_add(1.0_f64.to_bits() - LOW);
+    let twos = f64::from_bits(ROUNDER.to_bits() | bits >> 52) - (ROUNDER + 1023.0);
+    let mantissa = f64::from_bits((bits & ((1 << 52) - 1)) + LOW);
+    let ratio = (mantissa - 1.0) / (mantissa + 1.0);
+    let result = twos * LN_2 + ratio * polynomial!(ratio * ratio, SERIES);
+    if x > 0.0 { result + x * 0.0 } else { f64::NAN }
+}
+
+/// The standard normal distribution function, to the last digit.
+pub fn normal_cdf(x: f64) -> f64 {
+    0.5 * libm::erfc(-x * FRAC_1_SQRT_2)
+}
+
+/// The same to eleven digits, also far out in the lower tail.
+#[inline(always)]
+pub fn quick_normal_cdf(x: f64) -> f64 {
+    const SERIES: [f64; 17] = [
+        0.18882128260389094,
+        0.1519741604871542,
+        0.09678435019330443,
+        0.04663046477217568,
+        0.01509914351123698,
+        0.0018850432363476165,
+        -0.0008699208548352221,
+        -0.00040767898294898335,
+        3.3324103876958814e-05,
+        5.7686142265810124e-05,
+        -4.404694869973892e-07,
+        -8.614337584736138e-06,
+        1.1160441601821168e-07,
+        1.2836585998073263e-06,
+        -8.073625352810264e-08,
+        -1.3002650470437262e-07,
+        1.5094069997581574e-08,
+    ];
+    let t = 4.0 / (4.0 + x.abs());
+    let tail = exp(-0.5 * x * x) * t * polynomial!(2.0 * t - 1.0, SERIES);
+    if x < 0.0 { tail } else { 1.0 - tail }
+}
+
+/// The normal quantile at (`bits` + ½) / 2³², after Giles (2011). Single precision doubles the
+/// speed, and its error is far below any standard error; `!bits` gives exactly the negative.
+#[inline(always)]
+pub fn normal_from_bits(bits: u32) -> f32 {
+    const LOG: [f32; 8] =
+        [0.99999994, -0.50000364, 0.33335114, -0.24970071, 0.19898565, -0.17247014, 0.1623419, -0.10134057];
+    const SERIES: [f32; 15] = [
+        3.8122928,
+        2.663864,
+        -0.16803256,
+        0.03338389,
+        0.08046313,
+        -0.15780133,
+        0.17245506,
+        -0.097990155,
+        -0.08440172,
+        0.1969528,
+        -0.04820519,
+        -0.11146009,
+        0.05291631,
+        0.024027938,
+        -0.013196985,
+    ];
+    const LOW: u32 = std::f32::consts::FRAC_1_SQRT_2.to_bits();
+    let mirror = (bits.cast_signed() >> 31).cast_unsigned();
+    let twice_tail = ((bits ^ mirror).cast_signed() as f32 + 0.5) * (2.0 / 4_294_967_296.0);
+    let split = (twice_tail * (2.0 - twice_tail)).to_bits().wrapping_add(1.0_f32.to_bits() - LOW);
+    let twos = ((split >> 23).cast_signed() - 127) as f32;
+    let fraction = f32::from_bits((split & 0x007f_ffff) + LOW) - 1.0;
+    let log = twos * std::f32::consts::LN_2 + fraction * polynomial!(fraction, LOG);
+    let size = (1.0 - twice_tail) * polynomial!(((3.0 - log).sqrt() - 3.3459446) * 0.6196194, SERIES);
+    f32::from_bits(size.to_bits() ^ (!bits & 1 << 31))
+}
+
+/// The normal quantile, to the last digits.
+pub fn normal_quantile(p: f64) -> f64 {
+    if p > 0.5 {
+        return -normal_quantile(1.0 - p);
+    }
+    let (mut low, mut high) = (-38.0, 0.0);
+    for _ in 0..60 {
+        let middle = 0.5 * (low + high);
+        if normal_cdf(middle) < p { low = middle } else { high = middle }
+    }
+    high
+}
+
+/// ∫₀ʰ e^(−speed·s) ds, also at a speed of zero.
+pub fn decay_integral(speed: f64, h: f64) -> f64 {
+    if (speed * h).abs() < 1e-200 { h } else { -(-speed * h).exp_m1() / speed }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn between(low: f64, high: f64) -> impl Iterator<Item = f64> {
+        (0..=20_000).map(move |i| low + (high - low) * f64::from(i) / 20_000.0)
+    }
+
+    #[test]
+    fn exp_and_ln_match_the_standard_library() {
+        for x in between(-700.0, 700.0).chain(between(-1.0, 1.0)) {
+            assert!((exp(x) / x.exp() - 1.0).abs() < 1e-15, "exp({x})");
+            assert!((ln(x.exp()) - x).abs() < 1e-15 * x.abs().max(1.0), "ln(exp({x}))");
+        }
+        assert_eq!((exp(0.0), exp(-800.0), ln(1.0)), (1.0, 0.0, 0.0));
+        assert!(
+            [exp(710.0), exp(f64::NEG_INFINITY), ln(0.0), ln(-1.0), ln(f64::INFINITY)]
+                .iter()
+                .all(|x| x.is_nan())
+        );
+    }
+
+    #[test]
+    fn the_quick_distribution_function_matches_erfc() {
+        for x in between(-30.0, 9.0) {
+            assert!((quick_normal_cdf(x) / normal_cdf(x) - 1.0).abs() < 1e-11, "{x}");
+        }
+    }
+
+    #[test]
+    fn normals_from_bits_are_the_quantiles() {
+        for bits in between(0.0, 31.0).map(|x| x.exp2() as u32 - 1) {
+            let exact = normal_quantile((f64::from(bits) + 0.5) / 2_f64.powi(32));
+            let allowed = if exact > -3.0 { 2e-6 } else { 1e-5 };
+            assert!((f64::from(normal_from_bits(bits)) - exact).abs() < allowed, "{bits}");
+            assert_eq!(normal_from_bits(!bits), -normal_from_bits(bits));
+        }
+    }
+}

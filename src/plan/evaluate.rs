@@ -1,0 +1,344 @@
+//! A checked formula at one date, as a value in the plan's graph.
+
+use super::{ENTERED, FIRST_VAR, Planner, Value};
+use crate::diagnostic::{Outcome, Problem, Span, short};
+use crate::graph::{Leaf, Origin, Unary, Val};
+use crate::ir::{Call, Clock, Expr, ExprId, Function, Operator, Type};
+use crate::limits;
+
+#[derive(Clone, Copy, Debug)]
+pub enum When {
+    At(f64),
+    /// In a model's dynamics, which hold at any time: this long before it.
+    Always {
+        lag: f64,
+    },
+}
+
+/// Where in the contract's life a formula is read.
+#[derive(Clone, Copy)]
+pub struct Frame<'f> {
+    pub when: When,
+    /// Whether `year` is the one that begins now, rather than the one that ends.
+    pub looks_ahead: bool,
+    /// The step, where that is not the contract's own.
+    pub dt: Option<f64>,
+    /// The date before this one on a grid that stands in for continuous time.
+    pub previous: Option<f64>,
+    /// Empty at issue, when vars have their declared values.
+    pub slots: &'f [Val],
+    pub locals: &'f [Val],
+}
+
+impl Frame<'_> {
+    pub const AT_ISSUE: Frame<'static> = Frame::ahead_of(0.0);
+    pub const ALWAYS: Frame<'static> = Frame { when: When::Always { lag: 0.0 }, ..Frame::AT_ISSUE };
+
+    pub const fn ahead_of(time: f64) -> Frame<'static> {
+        Frame { when: When::At(time), looks_ahead: true, dt: None, previous: None, slots: &[], locals: &[] }
+    }
+
+    pub fn time(&self) -> f64 {
+        if let When::At(time) = self.when { time } else { f64::NAN }
+    }
+
+    /// The date, for a function that cannot be a formula in time.
+    pub fn date(&self, function: &str) -> Outcome<f64> {
+        match self.when {
+            When::At(time) => Ok(time),
+            When::Always { .. } => Err(Problem::error(format!(
+                "`{function}` cannot be used in a market model or in a `force` that depends on the market"
+            ))),
+        }
+    }
+}
+
+impl<'a> Planner<'a> {
+    /// A formula that must come out as a number now.
+    pub(super) fn constant(&mut self, id: ExprId, frame: &Frame) -> Outcome<f64> {
+        let value = self.number(id, frame)?;
+        let unknown = || Problem::error("this must be known in advance, whatever the market does");
+        value
+            .constant()
+            .ok_or_else(|| self.graph.failure_in(&[value]).unwrap_or_else(unknown).or_at(self.span(id)))
+    }
+
+    pub(super) fn span(&self, id: ExprId) -> Span {
+        self.program.formulas[id].span
+    }
+
+    /// Counts work towards the limit on planning.
+    pub(super) fn spend(&mut self, work: usize) -> Outcome<()> {
+        self.work += work;
+        if self.work <= limits::PLANNING_WORK
+            && self.graph.len() <= limits::PLAN_SIZE
+            && self.depth <= 4 * limits::FORMULA_DEPTH
+        {
+            return Ok(());
+        }
+        let (work, size) = (limits::PLANNING_WORK, limits::PLAN_SIZE);
+        Err(Problem::error(format!("the contract is too large: over all its dates it passes the limit of {work} operations, or of {size} on each path"))
+            .help("use a longer `step`, or keep intermediate results in params and vars"))
+    }
+
+    /// A number, or a condition as 1 or 0.
+    pub(super) fn number(&mut self, id: ExprId, frame: &Frame) -> Outcome<Val> {
+        let formula = &self.program.formulas[id];
+        match formula.expr {
+            Expr::Number(number) => return Ok(number.into()),
+            Expr::Var(var) if !frame.slots.is_empty() => return Ok(frame.slots[FIRST_VAR + var]),
+            _ => {}
+        }
+        let outer =
+            std::mem::replace(&mut self.graph.origin, Origin { span: formula.span, time: frame.time() });
+        self.depth += 1;
+        let value = self.spend(1).and_then(|()| self.compound(&formula.expr, frame));
+        self.depth -= 1;
+        self.graph.origin = outer;
+        value.map_err(|problem| problem.or_at(formula.span))
+    }
+
+    fn compound(&mut self, expr: &'a Expr, frame: &Frame) -> Outcome<Val> {
+        Ok(match *expr {
+            Expr::Truth(truth) => truth.into(),
+            Expr::Param(index) => {
+                if let Value::Number(number) = self.param(index)? {
+                    number.into()
+                } else {
+                    Val::ZERO
+                }
+            }
+            Expr::Var(var) => self.issue_value(var)?.into(),
+            Expr::Local(index) => frame.locals[index],
+            Expr::Quantity(index) => self.quantity(index, frame.when)?,
+            Expr::Clock(clock) => self.clock(clock, frame)?,
+            Expr::Negate(operand) => self.number(operand, frame)?.affine(-1.0, 0.0),
+            Expr::Not(operand) => self.number(operand, frame)?.not(),
+            Expr::Infix(operator, left, right) => self.infix(operator, left, right, frame)?,
+            Expr::If(condition, yes, no) => match self.number(condition, frame)? {
+                // The other branch may have no meaning now, as `previous` has none at issue.
+                Val::ZERO => self.number(no, frame)?,
+                Val::ONE => self.number(yes, frame)?,
+                condition => {
+                    let (yes, no) = (self.number(yes, frame)?, self.number(no, frame)?);
+                    self.graph.select(condition, yes, no)
+                }
+            },
+            Expr::Guaranteed { amount, guarantee, .. }
+                if self.inputs.is_off(&self.program.guarantees[guarantee]) =>
+            {
+                self.number(amount, frame)?
+            }
+            Expr::Guaranteed { amount, floor, .. } => self.infix(Operator::AtLeast, amount, floor, frame)?,
+            Expr::Function(function, ref call) => self.function(function, call, frame)?,
+            _ => unreachable!("the checker lets only numbers and conditions through"),
+        })
+    }
+
+    /// Follows `if` to the text, law, curve or model that it chooses.
+    pub(super) fn chosen(&mut self, mut id: ExprId) -> Outcome<ExprId> {
+        while let Expr::If(condition, yes, no) = self.program.formulas[id].expr {
+            id = if self.constant(condition, &Frame::AT_ISSUE)? != 0.0 { yes } else { no };
+        }
+        Ok(id)
+    }
+
+    pub(super) fn model(&mut self, id: ExprId) -> Outcome<(&'a Call, Span)> {
+        let formula = &self.program.formulas[self.chosen(id)?];
+        match &formula.expr {
+            Expr::Model(call) => Ok((call, formula.span)),
+            _ => unreachable!("the checker lets only a law, a curve or a model through"),
+        }
+    }
+
+    /// Text, or a constant number where an argument may be either.
+    pub(super) fn text(&mut self, id: ExprId) -> Outcome<Value> {
+        let id = self.chosen(id)?;
+        match &self.program.formulas[id].expr {
+            Expr::Text(text) => Ok(Value::Text(text.as_str().into(), Some(self.span(id).file))),
+            Expr::Param(index) => self.param(*index),
+            _ => self.constant(id, &Frame::AT_ISSUE).map(Value::Number),
+        }
+    }
+
+    pub(super) fn word(&mut self, call: &Call, label: &str) -> Outcome<Option<String>> {
+        call.get(label).map(|id| Ok(self.text(id)?.to_string())).transpose()
+    }
+
+    /// A text argument that must be one of `choices`; the first is the default.
+    pub(super) fn choice<T: Copy>(&mut self, call: &Call, label: &str, choices: &[(&str, T)]) -> Outcome<T> {
+        let (Some(word), Some(id)) = (self.word(call, label)?, call.get(label)) else {
+            return Ok(choices[0].1);
+        };
+        let found = choices.iter().find(|choice| choice.0 == word.to_lowercase().replace([' ', '-'], "_"));
+        let unknown = || Problem::error(format!("`{label}` cannot be \"{word}\"")).at(self.span(id));
+        found
+            .map(|choice| choice.1)
+            .ok_or_else(|| unknown().suggest(&word, choices.iter().map(|choice| choice.0)))
+    }
+
+    pub(super) fn argument(&mut self, call: &Call, label: &str) -> Outcome<Option<f64>> {
+        call.get(label).map(|id| self.constant(id, &Frame::AT_ISSUE)).transpose()
+    }
+
+    /// A constant argument that must satisfy `holds`, as `rule` says in words.
+    pub(super) fn argument_that(
+        &mut self,
+        call: &Call,
+        label: &str,
+        rule: &str,
+        holds: impl Fn(f64) -> bool,
+    ) -> Outcome<Option<f64>> {
+        match self.argument(call, label)?.zip(call.get(label)) {
+            Some((value, id)) if !holds(value) => {
+                Err(Problem::error(format!("`{label}` {rule}, but it is {}", short(value))).at(self.span(id)))
+            }
+            found => Ok(found.map(|found| found.0)),
+        }
+    }
+
+    pub(super) fn clock(&mut self, clock: Clock, frame: &Frame) -> Outcome<Val> {
+        let time = match frame.when {
+            When::At(time) => time.into(),
+            When::Always { lag } => self.graph.leaf(Leaf::Time).affine(1.0, -lag),
+        };
+        Ok(match clock {
+            Clock::Time => time,
+            Clock::Year if frame.looks_ahead => self.graph.floor(time).affine(1.0, 1.0),
+            Clock::Year => (frame.time() - 1e-10).ceil().max(1.0).into(),
+            Clock::TimeInState => {
+                frame.slots.get(ENTERED).map_or(time, |entered| self.graph.sub(time, *entered))
+            }
+            Clock::Dt => {
+                let help = "pay by the instant in `each step`; elsewhere name a length of time";
+                let meaningless =
+                    || Problem::error("under `step = continuous`, `dt` has no meaning here").help(help);
+                frame.dt.or(self.calendar()?.step()).ok_or_else(meaningless)?.into()
+            }
+        })
+    }
+
+    fn infix(&mut self, operator: Operator, left: ExprId, right: ExprId, frame: &Frame) -> Outcome<Val> {
+        use Operator::*;
+        if self.program.formulas[left].ty == Type::Text {
+            return Ok(((self.text(left)?.to_string() == self.text(right)?.to_string())
+                == (operator == Equal))
+                .into());
+        }
+        let a = self.number(left, frame)?;
+        if matches!((operator, a), (And, Val::ZERO) | (Or, Val::ONE)) {
+            return Ok(a);
+        }
+        let (b, graph) = (self.number(right, frame)?, &mut self.graph);
+        Ok(match operator {
+            Add => graph.add(a, b),
+            Subtract => graph.sub(a, b),
+            Multiply => graph.mul(a, b),
+            Divide => graph.div(a, b),
+            Power if b == 0.5.into() && frame.time().is_nan() => graph.root(a),
+            Power => graph.pow(a, b),
+            AtLeast => graph.max(a, b),
+            And => graph.weigh(a, b),
+            Or => graph.or(a, b),
+            Equal => graph.equal(a, b),
+            Unequal => graph.equal(a, b).not(),
+            Less => graph.less(a, b),
+            Greater => graph.less(b, a),
+            LessOrEqual => graph.less(b, a).not(),
+            GreaterOrEqual => graph.less(a, b).not(),
+        })
+    }
+
+    fn function(&mut self, function: Function, call: &'a Call, frame: &Frame) -> Outcome<Val> {
+        use Function::*;
+        match function {
+            ByYear => return self.by_year(call, frame),
+            Lookup => return self.lookup(call, frame),
+            Previous => return self.previous(call, frame),
+            Bond | ZeroRate => return self.bond_function(function, call, frame),
+            Q | Survival | AnnuityDue | TermInsurance | PureEndowment | Endowment => {
+                return self.actuarial(function, call, frame);
+            }
+            _ => {}
+        }
+        let values = call.positional.iter().map(|id| self.number(*id, frame)).collect::<Outcome<Vec<_>>>()?;
+        let (x, graph) = (values[0], &mut self.graph);
+        Ok(match function {
+            Min => values[1..].iter().fold(x, |least, value| graph.min(least, *value)),
+            Max => values[1..].iter().fold(x, |most, value| graph.max(most, *value)),
+            Clamp => {
+                let (is_crossed, clamped) =
+                    (graph.less(values[2], values[1]), graph.clamp(x, values[1], values[2]));
+                let is_crossed = if is_crossed == Val::ONE { is_crossed } else { Val::ZERO };
+                graph.provided(is_crossed.not(), clamped, "`clamp` has its low bound above its high one")
+            }
+            Abs => graph.abs(x),
+            Exp => graph.exp(x),
+            Ln => graph.ln(x),
+            // A scheme may step a little past zero where the model itself cannot.
+            Sqrt if frame.time().is_nan() && x.node().is_some() => graph.root(x),
+            Sqrt => graph.unary(Unary::Sqrt, x),
+            Floor => graph.floor(x),
+            _ => {
+                let quotient = graph.div(x, values[1]);
+                let whole = graph.floor(quotient);
+                let (divides, rest) =
+                    (graph.equal(quotient, whole), graph.add_product(x, whole.affine(-1.0, 0.0), values[1]));
+                graph.weigh(divides.not(), rest)
+            }
+        })
+    }
+
+    fn by_year(&mut self, call: &Call, frame: &Frame) -> Outcome<Val> {
+        let (year, last) = (self.clock(Clock::Year, frame)?, call.positional.len() - 1);
+        if let Some(year) = year.constant() {
+            return self.number(call.positional[(year as usize).saturating_sub(1).min(last)], frame);
+        }
+        let mut value = self.number(call.positional[last], frame)?;
+        for index in (0..last).rev() {
+            let (entry, applies) = (
+                self.number(call.positional[index], frame)?,
+                self.graph.less(year, (index as f64 + 1.5).into()),
+            );
+            value = self.graph.select(applies, entry, value);
+        }
+        Ok(value)
+    }
+
+    fn previous(&mut self, call: &Call, frame: &Frame) -> Outcome<Val> {
+        let calendar = self.calendar()?;
+        let years = match (call.get("years"), frame.previous, calendar.step()) {
+            (Some(years), ..) => self.constant(years, frame)?,
+            (_, Some(previous), _) => frame.time() - previous,
+            (.., Some(step)) => step,
+            _ => {
+                return Err(Problem::error("under `step = continuous` there is no previous step here")
+                    .help("add `years:`"));
+            }
+        };
+        if years < 0.0 {
+            return Err(Problem::error("`previous` cannot look into the future"));
+        }
+        let off_grid = || {
+            Problem::error(format!("{} years ago is not a date on the grid", short(years)))
+                .help("use a finer `step`")
+        };
+        let when = match frame.when {
+            When::Always { lag } => When::Always { lag: calendar.snap(lag + years).ok_or_else(off_grid)? },
+            When::At(time) if time - years < calendar.start - 1e-9 => {
+                return Err(Problem::error(format!(
+                    "at t = {}, `previous` reaches back before the valuation starts",
+                    short(time)
+                ))
+                .help(
+                    "use it at the end of a step, guard it with `if` or `when`, or keep the value in a var",
+                ));
+            }
+            When::At(time) => When::At(match (call.get("years"), frame.previous) {
+                (None, Some(previous)) => previous,
+                _ => calendar.snap(time - years).ok_or_else(off_grid)?.max(calendar.start),
+            }),
+        };
+        self.number(call.positional[0], &Frame { when, previous: None, ..*frame })
+    }
+}

@@ -1,0 +1,188 @@
+//! What a run sets from outside the contract.
+
+use crate::diagnostic::{Outcome, Problem, listed};
+use crate::ir::{self, Program, Type};
+use crate::syntax::ast::{Expr, Form, Operator};
+use crate::syntax::parse_expression;
+
+#[derive(Clone, Debug, Default)]
+pub struct Inputs {
+    /// Later ones replace earlier ones.
+    values: Vec<(Target, Given)>,
+    /// The rights and guarantees that are switched off.
+    pub without: Vec<String>,
+    pub stress: Stress,
+    /// Set where the market's paths come from a file.
+    pub observed: Option<Observed>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Target {
+    Param(usize),
+    Var(usize),
+    State,
+    TimeInState,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Given {
+    /// Also a condition, as 1 or 0, and a state, as its index.
+    Number(f64),
+    Text(String),
+    Continuous,
+}
+
+/// Changes to the basis that no param need stand for.
+#[derive(Clone, Debug, Default)]
+pub struct Stress {
+    /// Added to every continuously compounded rate.
+    pub rates: f64,
+    /// A market quantity, and the factor that its price is multiplied by just after the opening.
+    pub prices: Vec<(usize, f64)>,
+    pub volatilities: Vec<(usize, f64)>,
+    /// A decrement, and the factor on its rate wherever it acts.
+    pub decrements: Vec<(usize, f64)>,
+    /// Takes all randomness out of the market, but keeps today's yield curve.
+    pub is_calm: bool,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Observed {
+    pub path: String,
+    /// The file's values at the opening, by quantity.
+    pub opening: Vec<(String, f64)>,
+    /// Whether the file has a short rate of its own.
+    pub has_rate: bool,
+}
+
+impl Stress {
+    pub fn of(changes: &[(usize, f64)], index: usize) -> Option<f64> {
+        changes.iter().find(|change| change.0 == index).map(|change| change.1)
+    }
+}
+
+impl Target {
+    pub fn all(program: &Program) -> impl Iterator<Item = (&str, Target)> {
+        let params = program
+            .params
+            .iter()
+            .enumerate()
+            .map(|(index, param)| (param.name.as_str(), Target::Param(index)));
+        let vars =
+            program.vars.iter().enumerate().map(|(index, var)| (var.name.as_str(), Target::Var(index)));
+        let states = [("state", Target::State)].into_iter().filter(|_| program.states.len() > 1);
+        params.chain(vars).chain(states).chain(
+            [("time_in_state", Target::TimeInState)].into_iter().filter(|_| program.uses_time_in_state()),
+        )
+    }
+
+    pub fn named(program: &Program, name: &str) -> Outcome<Target> {
+        Target::all(program).find(|known| known.0 == name).map(|known| known.1).ok_or_else(|| {
+            Problem::error(format!("the contract has no param `{name}`"))
+                .suggest(name, Target::all(program).map(|known| known.0))
+        })
+    }
+
+    pub fn name(self, program: &Program) -> &str {
+        Target::all(program).find(|known| known.1 == self).map_or("", |known| known.0)
+    }
+
+    pub fn ty(self, program: &Program) -> Type {
+        match self {
+            Target::Param(index) => program.formulas[program.params[index].value].ty,
+            Target::Var(index) => program.formulas[program.vars[index].value].ty,
+            Target::State => Type::Text,
+            Target::TimeInState => Type::Number,
+        }
+    }
+
+    /// Reads a value as it is typed on the command line.
+    pub fn read(self, program: &Program, text: &str) -> Outcome<Given> {
+        let (name, word) = (self.name(program), text.trim().to_lowercase());
+        match (self, self.ty(program), word.as_str()) {
+            (Target::State, ..) => {
+                let state = program.states.iter().position(|state| state.to_lowercase() == word);
+                let unknown =
+                    || Problem::error(format!("there is no state `{text}`")).suggest(text, &program.states);
+                state.map(|state| Given::Number(state as f64)).ok_or_else(unknown)
+            }
+            (Target::Param(ir::STEP), _, "continuous") => Ok(Given::Continuous),
+            (_, Type::Text, _) => Ok(Given::Text(
+                text.strip_prefix('"').and_then(|t| t.strip_suffix('"')).unwrap_or(text).to_owned(),
+            )),
+            (_, Type::Condition, "true" | "yes" | "1") => Ok(Given::Number(1.0)),
+            (_, Type::Condition, "false" | "no" | "0") => Ok(Given::Number(0.0)),
+            (_, Type::Condition, _) => {
+                Err(Problem::error(format!("`{name}` is `true` or `false`, not `{text}`")))
+            }
+            _ => {
+                Given::number(text).map(Given::Number).map_err(|problem| problem.within(format!("`{name}`")))
+            }
+        }
+    }
+}
+
+impl Given {
+    /// A number in the contract language, or arithmetic on such numbers.
+    pub fn number(text: &str) -> Outcome<f64> {
+        let number = parse_expression(text.trim().trim_start_matches('+')).as_ref().and_then(arithmetic);
+        number.filter(|number| number.is_finite()).ok_or_else(|| {
+            Problem::error(format!("`{text}` is not a number"))
+                .help("write numbers like 1200, 0.04, 4%, 129bp or 1/12")
+        })
+    }
+}
+
+fn arithmetic(expr: &Expr) -> Option<f64> {
+    match &expr.form {
+        Form::Number(number) => Some(*number),
+        Form::Negate(operand) => arithmetic(operand).map(|number| -number),
+        Form::Infix(operator, sides) => {
+            let (a, b) = (arithmetic(&sides[0])?, arithmetic(&sides[1])?);
+            match operator {
+                Operator::Add => Some(a + b),
+                Operator::Subtract => Some(a - b),
+                Operator::Multiply => Some(a * b),
+                Operator::Divide => Some(a / b),
+                Operator::Power => Some(a.powf(b)),
+                _ => None,
+            }
+        }
+        _ => None,
+    }
+}
+
+impl Inputs {
+    pub fn set(&mut self, target: Target, given: Given) {
+        self.values.retain(|known| known.0 != target);
+        self.values.push((target, given));
+    }
+
+    pub fn given(&self, target: Target) -> Option<&Given> {
+        self.values.iter().find(|known| known.0 == target).map(|known| &known.1)
+    }
+
+    pub fn values(&self) -> &[(Target, Given)] {
+        &self.values
+    }
+
+    pub fn switch_off(&mut self, program: &Program, name: &str) -> Outcome<()> {
+        let known: Vec<_> = program.rights.iter().chain(&program.guarantees).collect();
+        if !known.iter().any(|known| *known == name) {
+            let problem = Problem::error(format!("the contract has no right or guarantee `{name}`"));
+            return Err(if known.is_empty() {
+                problem
+            } else {
+                problem.help(format!("it has {}", listed(&known))).suggest(name, known)
+            });
+        }
+        if !self.is_off(name) {
+            self.without.push(name.to_owned());
+        }
+        Ok(())
+    }
+
+    pub fn is_off(&self, name: &str) -> bool {
+        self.without.iter().any(|off| off == name)
+    }
+}

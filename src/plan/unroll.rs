@@ -1,0 +1,280 @@
+//! Walking the dates, and cutting them into stages at the policyholder's decisions.
+//!
+//! Under `step = continuous` the policy is rolled on several grids at once, each twice as coarse
+//! as the last, and Richardson's extrapolation of their payments gives the limit.
+
+use super::blocks::{Book, Phase};
+use super::evaluate::Frame;
+use super::{Alternative, Cause, Census, Cohort, Ledger, Options, Plan, Planner, STATE, Stage};
+use crate::diagnostic::{Outcome, Problem, Span, short};
+use crate::graph::{Binary, Graph, Leaf, Op, Val};
+use crate::limits;
+
+/// The policy on one grid, which takes every `stride`-th date of the finest.
+struct Level {
+    stride: usize,
+    share: f64,
+    grid_error: f64,
+    cohorts: Vec<Cohort>,
+}
+
+/// The weights that cancel all but the last order of error among grids of step 1, 2, 4, …
+fn richardson(levels: usize, level: usize) -> f64 {
+    let others = (0..levels).filter(|other| *other != level);
+    if level < levels {
+        others.map(|other| 1.0 / (1.0 - 2_f64.powi(level as i32 - other as i32))).product()
+    } else {
+        0.0
+    }
+}
+
+struct Unroller<'p, 'a> {
+    planner: &'p mut Planner<'a>,
+    options: Options,
+    times: Vec<f64>,
+    /// The contract's own step, unless it is continuous.
+    step: Option<f64>,
+    levels: Vec<Level>,
+    stage: Stage,
+    stages: Vec<Stage>,
+}
+
+impl Planner<'_> {
+    pub fn plan(&mut self, options: Options) -> Outcome<Plan> {
+        let (calendar, market) = (self.calendar()?, self.market()?);
+        (self.graph, self.work, self.draws) = (Graph::default(), 0, 0);
+        let policy = self.opening_cohort()?;
+        let count = if calendar.step().is_some() { 1 } else { 3 + usize::from(options.is_exact) };
+        let times =
+            if count == 1 { calendar.dates() } else { self.fine_grid(1 << (count - 1), options.cut)? };
+        let level = |level: usize| {
+            let share = richardson(count, level);
+            let grid_error = if count == 1 { 0.0 } else { 1.0 - richardson(count - 1, level) / share };
+            Level { stride: 1 << level, share, grid_error, cohorts: vec![] }
+        };
+        let finest_step =
+            (count > 1).then(|| times.windows(2).map(|gap| gap[1] - gap[0]).fold(0.0, f64::max));
+        let (levels, step) = ((0..count).map(level).collect(), calendar.step());
+        let mut unroller =
+            Unroller { planner: self, options, times, step, levels, stage: Stage::default(), stages: vec![] };
+        unroller.begin(calendar.start, policy);
+        (0..unroller.times.len()).try_for_each(|index| unroller.date(index))?;
+        unroller.finish(calendar.term, vec![], Val::ZERO)?;
+        let stages = unroller.stages;
+        let has_draws = self.draws > 0;
+        let (flows, rights) = (self.program.flows.len(), self.program.rights.len());
+        Ok(Plan {
+            market,
+            stages,
+            dates: calendar.dates(),
+            finest_step,
+            has_draws,
+            keeps_census: options.keeps_census,
+            flows,
+            rights,
+        })
+    }
+}
+
+impl Unroller<'_, '_> {
+    fn begin(&mut self, start: f64, policy: Cohort) {
+        self.stage = Stage { start, slots: policy.slots.clone(), states: policy.states, ..Stage::default() };
+        self.levels.iter_mut().for_each(|level| level.cohorts = vec![policy.clone()]);
+    }
+
+    fn frame(&self, index: usize, stride: usize) -> Frame<'static> {
+        let previous =
+            index.checked_sub(stride).map(|before| self.times[before]).filter(|_| self.step.is_none());
+        let dt = self.step.or(previous.map(|previous| self.times[index] - previous));
+        Frame { looks_ahead: false, dt, previous, ..Frame::ahead_of(self.times[index]) }
+    }
+
+    /// Does `work` on every grid that has this date.
+    fn on_each_grid(
+        &mut self,
+        index: usize,
+        work: impl Fn(&mut Planner, &mut Vec<Cohort>, &Frame, &mut Book) -> Outcome<()>,
+    ) -> Outcome<()> {
+        for level in 0..self.levels.len() {
+            let Level { stride, share, grid_error, .. } = self.levels[level];
+            if index.is_multiple_of(stride) {
+                let (frame, cohorts) = (self.frame(index, stride), &mut self.levels[level].cohorts);
+                let mut book = Book {
+                    ledger: &mut self.stage.ledger,
+                    share,
+                    grid_error,
+                    is_spread: false,
+                    options: self.options,
+                };
+                work(self.planner, cohorts, &frame, &mut book)?;
+                self.planner.merge(cohorts, self.options.is_exact);
+            }
+        }
+        Ok(())
+    }
+
+    fn date(&mut self, index: usize) -> Outcome<()> {
+        let (time, is_last) = (self.times[index], index + 1 == self.times.len());
+        let step = self.step;
+        self.on_each_grid(index, |planner, cohorts, frame, book| {
+            if index == 0 {
+                return planner.phase(Phase::Issue, cohorts, frame, book);
+            }
+            let calendar = planner.calendar()?;
+            let began = frame.previous.or(step.and_then(|step| calendar.snap(time - step))).unwrap_or(time);
+            book.is_spread = step.is_none();
+            planner.roll(cohorts, &Frame { dt: frame.dt, ..Frame::ahead_of(began) }, frame, book)?;
+            book.is_spread = false;
+            // `dt` is the contract's own step in every block but `each step`.
+            let frame = Frame { dt: step, previous: None, ..*frame };
+            planner.phase(Phase::End, cohorts, &frame, book)?;
+            planner.phase(Phase::Maturity, cohorts, &frame, book)
+        })?;
+        if !is_last {
+            if self.options.cut.is_some_and(|cut| (cut - time).abs() < 1e-9) {
+                self.decide(time, true)?;
+            }
+            // A policy in force has already made today's decision.
+            if !self.options.is_bare && (index > 0 || time == 0.0) {
+                self.decide(time, false)?;
+            }
+        }
+        let is_counted = self.options.keeps_census
+            && (self.step.is_some() || index == 0 || is_last || time.fract() == 0.0);
+        self.on_each_grid(index, |planner, cohorts, frame, book| {
+            planner.phase(Phase::Start, cohorts, &Frame { dt: step, previous: None, ..*frame }, book)?;
+            for cohort in cohorts.iter().filter(|_| is_counted) {
+                let is_finest = book.share >= 1.0;
+                book.ledger.census.push(Census {
+                    time,
+                    cohort: cohort.clone(),
+                    share: book.share,
+                    is_finest,
+                });
+                if is_last {
+                    book.exit(time, Cause::Maturity, cohort.weight);
+                }
+            }
+            Ok(())
+        })
+    }
+
+    /// The finest grid's cohorts, with their weights extrapolated where all grids have the same states.
+    fn extrapolated(&mut self) -> Vec<Cohort> {
+        let mut cohorts = self.levels[0].cohorts.clone();
+        let states =
+            |level: &Level| level.cohorts.iter().map(|cohort| cohort.slots[STATE]).collect::<Vec<_>>();
+        if self.levels.iter().all(|level| states(level) == states(&self.levels[0])) && self.levels.len() > 1 {
+            for (index, cohort) in cohorts.iter_mut().enumerate() {
+                cohort.weight = self.planner.graph.sum(
+                    self.levels.iter().map(|level| level.cohorts[index].weight.affine(level.share, 0.0)),
+                );
+            }
+        }
+        cohorts
+    }
+
+    /// Ends the stage if there is anything to decide, or if it is to be cut here.
+    fn decide(&mut self, time: f64, is_cut: bool) -> Outcome<()> {
+        let due = if is_cut { vec![] } else { self.planner.rights_due(time)? };
+        if due.is_empty() && !is_cut || self.levels[0].cohorts.is_empty() {
+            return Ok(());
+        }
+        let (cohorts, draws) = (self.extrapolated(), self.planner.draws);
+        self.planner.graph.origin.time = time;
+        let mut policy = cohorts[0].clone();
+        cohorts[1..].iter().for_each(|other| self.planner.absorb(&mut policy, other));
+        let (next, span) = (Some(policy.slots.clone()), Span::default());
+        let mut alternatives = vec![Alternative {
+            right: None,
+            available: Val::ONE,
+            threshold: Val::ONE,
+            payments: vec![],
+            lines: vec![],
+            next,
+            states: policy.states,
+            span,
+        }];
+        let frame = Frame { looks_ahead: false, ..Frame::ahead_of(time) };
+        for (block, right) in due {
+            alternatives.extend(self.planner.offers(
+                block,
+                right,
+                &policy,
+                &frame,
+                self.options.keeps_lines,
+            )?);
+        }
+        if alternatives.len() == 1 && !is_cut {
+            self.planner.draws = draws;
+            return Ok(());
+        }
+        self.warn_of_rolled_slots();
+
+        let following = || alternatives.iter().filter_map(|alternative| alternative.next.as_ref());
+        let shared = |slot: usize| {
+            Some(policy.slots[slot])
+                .filter(|value| value.node().is_none() && following().all(|next| next[slot] == *value))
+        };
+        let known: Vec<_> = (0..policy.slots.len()).map(shared).collect();
+        let states = alternatives.iter().fold(0, |states, alternative| states | alternative.states);
+        self.stage.cohorts = cohorts;
+        self.finish(time, alternatives, policy.weight)?;
+        let graph = &mut self.planner.graph;
+        graph.origin.time = time;
+        let slots = known
+            .into_iter()
+            .enumerate()
+            .map(|(slot, known)| known.unwrap_or_else(|| graph.leaf(Leaf::Slot(slot))))
+            .collect();
+        self.begin(time, Cohort { slots, states, weight: Val::ONE });
+        Ok(())
+    }
+
+    /// Vars cannot be extrapolated, since one may be a flag or a count.
+    fn warn_of_rolled_slots(&mut self) {
+        let slots =
+            |level: &Level| level.cohorts.iter().map(|cohort| cohort.slots.clone()).collect::<Vec<_>>();
+        if self.levels.iter().any(|level| slots(level) != slots(&self.levels[0])) {
+            let per_year = short((self.times[1] - self.times[0]).recip());
+            let message = format!(
+                "under `step = continuous`, decisions see the vars as rolled in {per_year} steps a year, and the standard error leaves that out"
+            );
+            self.planner
+                .warn(Problem::warning(message).help("compare with `--set step=1/48` and `--set step=1/96`"));
+        }
+    }
+
+    fn finish(&mut self, end: f64, alternatives: Vec<Alternative>, weight: Val) -> Outcome<()> {
+        let stage = Stage {
+            graph: std::mem::take(&mut self.planner.graph),
+            end,
+            alternatives,
+            weight,
+            ..std::mem::take(&mut self.stage)
+        };
+        let size: usize = stage.graph.len() + stage.alternatives.len();
+        self.planner.spend(size * (limits::PLANNING_WORK / limits::PLAN_SIZE / 2))?;
+        if let Some(failure) = certain_failure(&stage.graph, &stage.ledger, &stage.alternatives) {
+            return Err(failure);
+        }
+        self.stages.push(stage);
+        Ok(())
+    }
+}
+
+/// An error that every path would meet, which need not wait for a run.
+fn certain_failure(graph: &Graph, ledger: &Ledger, alternatives: &[Alternative]) -> Option<Problem> {
+    let offered = alternatives.iter().filter(|alternative| alternative.available == Val::ONE);
+    let payments =
+        || ledger.payments.iter().chain(offered.clone().flat_map(|alternative| &alternative.payments));
+    if let Some(payment) =
+        payments().find(|payment| !(payment.amount.offset + payment.amount.scale).is_finite())
+    {
+        return Some(Problem::error(format!("overflow at t = {}", short(payment.time))).at(payment.span));
+    }
+    let is_conditional = |node| matches!(graph.op(node), Op::Select(..) | Op::Binary(Binary::Weigh, ..));
+    let mut nodes =
+        graph.reachable_above(payments().map(|payment| payment.amount), is_conditional).into_iter();
+    nodes.find_map(|node| graph.failure(node))
+}

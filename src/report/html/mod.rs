@@ -1,0 +1,111 @@
+//! A report as one self-contained page. Every piece of a user's text is escaped on its way in.
+
+mod pictures;
+
+use std::io;
+
+use maud::{DOCTYPE, Markup, PreEscaped, html};
+
+use super::charts::{Chart, colour};
+use super::{Cell, Column, Report, Table, rounding};
+
+/// A page is for reading; longer tables belong in CSV.
+const MOST_ROWS: usize = 500;
+
+pub fn page(report: &Report) -> io::Result<String> {
+    let tables = report
+        .tables
+        .iter()
+        .filter(|table| table.is_for_reading())
+        .map(table)
+        .collect::<io::Result<Vec<_>>>()?;
+    let page = html! {
+        (DOCTYPE)
+        html lang="en" {
+            head {
+                meta charset="utf-8";
+                meta name="viewport" content="width=device-width, initial-scale=1";
+                meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'";
+                title { (report.title) }
+                style { (PreEscaped(include_str!("page.css"))) }
+            }
+            body {
+                h1 { (report.title) }
+                p.method { (report.method) }
+                @for found in &report.diagnostics {
+                    p.warning { b { (if found.is_warning() { "Warning: " } else { "Error: " }) } (found.message()) }
+                }
+                (figures(report))
+                @for (heading, chart) in pictures::all(report) { (picture(&heading, &chart)) }
+                @for table in tables { (table) }
+                @for note in &report.notes { p.note { (note) } }
+                @for (name, text) in &report.listings { h2 { (name) } pre { (text) } }
+                (record(report))
+            }
+        }
+    };
+    Ok(page.into_string())
+}
+
+fn cell(cell: &Cell, column: &Column, is_in_table: bool) -> Markup {
+    let (value, error) = rounding::cell(cell, column, is_in_table);
+    html! {
+        td.number[cell.figure().is_some()] { (value) @if let Some(error) = error { span.error { " ± " (error) } } }
+    }
+}
+
+fn figures(report: &Report) -> Markup {
+    html! {
+        div.cards {
+            @for section in report.sections.iter().filter(|section| !section.lines.is_empty()) {
+                section {
+                    h2 { (if section.heading.is_empty() { "Result" } else { &section.heading }) }
+                    table { @for (column, value) in &section.lines { tr { td { (column.label) } (cell(value, column, false)) } } }
+                }
+            }
+        }
+    }
+}
+
+fn picture(heading: &str, chart: &Chart) -> Markup {
+    html! {
+        @if let Some(svg) = chart.svg() {
+            figure {
+                h2 { (heading) }
+                (PreEscaped(svg))
+                figcaption {
+                    @for (series, name) in chart.legend.iter().enumerate() {
+                        @let colour = colour(series);
+                        span { i style=(format!("background: rgb({}, {}, {})", colour.0, colour.1, colour.2)) {} (name) }
+                    }
+                }
+            }
+        }
+    }
+}
+
+fn table(table: &Table) -> io::Result<Markup> {
+    let rows: Vec<_> = table.rows().take(MOST_ROWS + 1).collect::<io::Result<_>>()?;
+    let shown = || table.columns.iter().enumerate().filter(|(_, column)| !column.is_detail);
+    Ok(html! {
+        h2 { (if table.heading.is_empty() { &table.key } else { &table.heading }) }
+        div.scroll {
+            table {
+                tr { @for (index, column) in shown() { th.number[rows.iter().any(|row| row[index].figure().is_some())] { (column.label) } } }
+                @for row in rows.iter().take(MOST_ROWS) { tr { @for (index, column) in shown() { (cell(&row[index], column, true)) } } }
+            }
+        }
+        @if rows.len() > MOST_ROWS { p.note { "These are the first " (MOST_ROWS) " rows; CSV has them all." } }
+    })
+}
+
+fn record(report: &Report) -> Markup {
+    html! {
+        h2 { "To repeat this run" }
+        table {
+            @for (key, value) in report.facts.iter().filter(|(key, value)| !key.starts_with("params") && !value.is_null()) {
+                tr { td { (key) } td { code { (value.as_str().map_or_else(|| value.to_string(), str::to_owned)) } } }
+            }
+        }
+    }
+}

@@ -1,0 +1,92 @@
+//! Numbers for reading: no more digits than their errors support.
+
+use super::{Cell, Column, Figure};
+
+/// The digits of an exact figure, and of a plain number in a table.
+const EXACT_DIGITS: i32 = 10;
+const PLAIN_DIGITS: i32 = 7;
+
+fn magnitude(x: f64) -> i32 {
+    x.abs().log10().floor() as i32
+}
+
+fn to_decimals(x: f64, decimals: i32) -> String {
+    let text = match decimals {
+        0.. => format!("{x:.0$}", decimals as usize),
+        _ => format!("{:.0}", (x / 10_f64.powi(-decimals)).round() * 10_f64.powi(-decimals)),
+    };
+    if text.bytes().all(|byte| !(b'1'..=b'9').contains(&byte)) {
+        text.trim_start_matches('-').to_owned()
+    } else {
+        text
+    }
+}
+
+fn significant(x: f64, digits: i32) -> String {
+    match magnitude(x) {
+        _ if x == 0.0 => "0".to_owned(),
+        size @ -8..16 => {
+            let text = to_decimals(x, (digits - 1 - size).max(0));
+            if text.contains('.') {
+                text.trim_end_matches('0').trim_end_matches('.').to_owned()
+            } else {
+                text
+            }
+        }
+        _ => format!("{x:.4e}"),
+    }
+}
+
+/// The value and, unless it is exact, its error to two digits.
+pub fn parts(figure: Figure, is_share: bool, exact_digits: i32) -> (String, Option<String>) {
+    let (scale, unit) = if is_share { (100.0, "%") } else { (1.0, "") };
+    let (value, error) = (figure.value * scale, figure.std_error * scale);
+    if error <= value.abs() * 10_f64.powi(-exact_digits) {
+        return (significant(value, if is_share { 5 } else { exact_digits }) + unit, None);
+    }
+    match 1 - magnitude(error) {
+        decimals @ -15..=12 => (to_decimals(value, decimals) + unit, Some(to_decimals(error, decimals))),
+        decimals => (
+            format!("{value:.0$e}{unit}", (magnitude(value) + decimals).clamp(0, 12) as usize),
+            Some(format!("{error:.1e}")),
+        ),
+    }
+}
+
+pub fn figure(figure: Figure, is_share: bool) -> String {
+    match parts(figure, is_share, EXACT_DIGITS) {
+        (value, Some(error)) => format!("{value} ± {error}"),
+        (value, None) => value,
+    }
+}
+
+/// A cell's value and error. In a table exact numbers are kept shorter.
+pub fn cell(cell: &Cell, column: &Column, is_in_table: bool) -> (String, Option<String>) {
+    match (cell, cell.figure()) {
+        (Cell::Text(text), _) => (printable(text), None),
+        (_, Some(figure)) => {
+            parts(figure, column.is_share, if is_in_table { PLAIN_DIGITS } else { EXACT_DIGITS })
+        }
+        _ => (String::new(), None),
+    }
+}
+
+/// A user's text without anything that a terminal would obey.
+pub fn printable(text: &str) -> String {
+    text.chars().map(|c| if c.is_control() { ' ' } else { c }).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_error_sets_the_digits() {
+        let shown = |value, std_error| figure(Figure { value, std_error }, false);
+        assert_eq!(shown(94.068_512, 0.001_23), "94.0685 ± 0.0012");
+        assert_eq!(shown(32_620_857.25, 2_345.0), "32620900 ± 2300");
+        assert_eq!(shown(-0.000_01, 0.02), "0.000 ± 0.020");
+        assert_eq!(shown(92.118_140_081_2, 0.0), "92.11814008");
+        assert_eq!(shown(1.234_567e-15, 2e-18), "1.2346e-15 ± 2.0e-18");
+    }
+}

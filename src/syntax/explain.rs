@@ -1,0 +1,160 @@
+//! The parser's list of expected rules, put into an author's words.
+
+use pest::error::{Error, ErrorVariant, InputLocation};
+
+use super::{OPENERS, Rule};
+use crate::diagnostic::{Problem, Span, closest};
+
+/// What the parser met, and what it would have accepted there.
+struct Scene<'a> {
+    expected: &'a [Rule],
+    /// The declaration so far.
+    before: &'a str,
+    /// The word or sign that was met; empty at the end of a line.
+    found: &'a str,
+}
+
+/// Explains an error from parsing `text[offset..]`, and says where in `text` it is.
+pub fn syntax_error(error: &Error<Rule>, text: &str, offset: usize, file: u32) -> (usize, Problem) {
+    let (InputLocation::Pos(at) | InputLocation::Span((at, _))) = error.location;
+    let position = offset + at;
+    let expected = match &error.variant {
+        ErrorVariant::ParsingError { positives, .. } => positives.as_slice(),
+        ErrorVariant::CustomError { .. } => &[],
+    };
+    let scene = Scene { expected, before: &text[offset..position], found: token(&text[position..]) };
+    let span = |start: usize, length: usize| Span { file, start: start as u32, end: (start + length) as u32 };
+    let here = match scene.before.trim_end().char_indices().next_back() {
+        Some((last, sign)) if scene.found.is_empty() => span(offset + last, sign.len_utf8()),
+        _ => span(position, scene.found.len()),
+    };
+    let mut problem = Problem::error(scene.message()).at(here);
+    for (rule, pair) in [(Rule::close_paren, ['(', ')']), (Rule::close_brace, ['{', '}'])] {
+        if let Some(opening) = unclosed(scene.before, pair).filter(|_| scene.wants(rule)) {
+            problem = problem.label(span(offset + opening, 1), "opened here");
+        }
+    }
+    (position, scene.advice().into_iter().fold(problem, Problem::help))
+}
+
+fn is_letter(c: char) -> bool {
+    c.is_alphanumeric() || c == '_'
+}
+
+fn token(rest: &str) -> &str {
+    match rest.chars().next() {
+        None | Some('\n' | '\r') => "",
+        Some(first) if is_letter(first) => rest.split(|c| !is_letter(c)).next().unwrap_or(rest),
+        Some(first) => &rest[..first.len_utf8()],
+    }
+}
+
+fn unclosed(text: &str, [open, close]: [char; 2]) -> Option<usize> {
+    let mut stack = vec![];
+    for (at, sign) in text.char_indices() {
+        if sign == open {
+            stack.push(at);
+        } else if sign == close {
+            stack.pop();
+        }
+    }
+    stack.pop()
+}
+
+impl Scene<'_> {
+    fn wants(&self, rule: Rule) -> bool {
+        self.expected.contains(&rule)
+    }
+
+    fn wants_declaration(&self) -> bool {
+        self.wants(Rule::CONTRACT) || self.wants(Rule::title) || self.expected.is_empty()
+    }
+
+    fn keywords(&self) -> Vec<String> {
+        let names = self.expected.iter().filter(|rule| !matches!(rule, Rule::AND | Rule::OR | Rule::EOI));
+        let names = names.map(|rule| format!("{rule:?}"));
+        names
+            .filter(|name| name.chars().all(|c| c.is_ascii_uppercase()))
+            .map(|name| name.to_lowercase())
+            .collect()
+    }
+
+    fn message(&self) -> String {
+        let wanted = match () {
+            () if self.wants_declaration() => "a declaration or a block",
+            () if self.wants(Rule::expression) || self.wants(Rule::number) => "a number, a name or a formula",
+            () if self.wants(Rule::close_paren) && self.wants(Rule::comma) => "`,` or `)`",
+            () if self.wants(Rule::close_paren) => "`)`",
+            () if self.wants(Rule::PAY) || self.wants(Rule::STOP) => "a statement or `}`",
+            () if self.wants(Rule::close_brace) => "a market quantity, a correlation or `}`",
+            () if self.wants(Rule::open_brace) || self.wants(Rule::body) => "`{` to open the block",
+            () if self.wants(Rule::equals) => "`=`",
+            () if self.wants(Rule::line_end) => "an operator or the end of the line",
+            () if self.wants(Rule::dates) || self.wants(Rule::ISSUE) => "a date",
+            () if self.wants(Rule::text) => "text in double quotes",
+            () if self.wants(Rule::comma) => "`,`",
+            () if self.wants(Rule::name) => "a name",
+            () => &self.keywords().iter().map(|word| format!("`{word}`")).collect::<Vec<_>>().join(" or "),
+        };
+        match self.found {
+            "" => format!("expected {wanted} after this"),
+            found => format!("expected {wanted}, but found `{}`", found.escape_debug()).replace("\\\"", "\""),
+        }
+    }
+
+    fn advice(&self) -> Option<String> {
+        let line = self.before.rsplit(['\n', ';', '{']).next().unwrap_or("").trim();
+        let statement = ["pay", "receive", "expense", "goto", "stop", "let"];
+        let after_value = self.wants(Rule::add);
+        let advice = match self.found {
+            "“" | "”" | "„" | "'" | "‘" | "’" => {
+                "write text between straight double quotes: \"like this\""
+            }
+            "\"" if !after_value => "text must end with `\"` on the same line",
+            "−" | "–" | "×" | "·" | "÷" | "≤" | "≥" => {
+                "use the plain signs `-`, `*`, `/`, `<=` and `>=`"
+            }
+            "=" if after_value && !self.wants(Rule::close_paren) => "compare with `==`",
+            "=" if after_value => "name an argument with a colon, as in `spot: 100`; compare with `==`",
+            "," if after_value => "numbers take a decimal point and no commas: 1_200.50",
+            "&" | "|" | "!" => "conditions are joined with `and`, `or` and `not`",
+            "%" => "`%` only follows a number; the remainder is `mod(a, b)`",
+            "*" if line.ends_with('*') => "a power is written `^`",
+            "/" if line.is_empty() || line.ends_with('/') => "a comment starts with `#`",
+            "+" | "-" | "*" | "/" if line.is_empty() => {
+                "to continue a formula, end the line above with the operator"
+            }
+            "if" if self.wants(Rule::close_brace) => {
+                "put `when` in the block's header, or `if` inside a formula"
+            }
+            _ if self.wants(Rule::ELSE) => "every `if` needs an `else`",
+            _ if self.wants(Rule::dates) || self.wants(Rule::ISSUE) => {
+                "dates are `issue`, `maturity`, `start of each year`, `end of each month`, `end of year 5` and so on"
+            }
+            _ if self.wants(Rule::comma) && line.starts_with("require") => {
+                "write `require CONDITION, \"message\"`"
+            }
+            _ if self.wants(Rule::equals) && statement[..3].contains(&line.split(' ').next()?) => {
+                "a payment has a name and an amount: `pay benefit = 100`"
+            }
+            _ if self.wants(Rule::equals) && OPENERS.contains(&line) && line != "term" && line != "step" => {
+                "is a `}` missing above?"
+            }
+            _ if self.wants(Rule::equals) => {
+                return closest(line, &statement).map(|word| format!("did you mean `{word}`?"));
+            }
+            found if self.wants_declaration() && statement.contains(&found) => {
+                "statements go inside a block, such as `at maturity { … }`"
+            }
+            found if self.wants_declaration() => match closest(found, &OPENERS) {
+                Some(word) => return Some(format!("did you mean `{word}`?")),
+                None => "declare a name with `param`, `let` or `var`",
+            },
+            _ if self.wants(Rule::open_brace) && closest(self.found, &self.keywords()).is_none() => {
+                "a header's parts come in the order `in`, `choose`, `when`, `threshold`; only a right has the second and last"
+            }
+            found => return closest(found, &self.keywords()).map(|word| format!("did you mean `{word}`?")),
+        };
+        Some(advice.to_owned())
+    }
+}
