@@ -17,8 +17,8 @@ use crate::plan::{Ledger, Plan};
 const BUDGET: usize = 1 << 31;
 const DEFAULT_PATHS: (usize, usize) = (1 << 14, 1 << 18);
 /// The same for one policy among many.
-const SHARED_BUDGET: usize = 1 << 25;
-const SHARED_PATHS: (usize, usize) = (1 << 10, 1 << 16);
+const SHARED_BUDGET: usize = 1 << 26;
+const SHARED_PATHS: (usize, usize) = (1 << 10, 1 << 17);
 /// A cash flow that rests on fewer paths than this has an error bar that cannot be trusted.
 const FEWEST_EFFECTIVE_PATHS: f64 = 5.0;
 
@@ -206,6 +206,9 @@ impl Job {
             warnings,
             ..Valuation::default()
         };
+        if let (Behaviour::Fitted(policy), None) = (&self.behaviour, &run.scenarios) {
+            valuation.warnings.extend(broken_promise(policy.in_sample, &valuation, &means[flows + 1]));
+        }
         if has_rights && valuation.is_no_better_than_idle() {
             valuation.flows = self
                 .exact_bare
@@ -236,4 +239,15 @@ fn unreliable(flow: &str, estimate: &Estimate, share: f64, sample: &Sample) -> O
         _ => return None,
     };
     Some(Problem::warning(message).help("raise `--paths`"))
+}
+
+/// A sound fit foresees what its policy earns on fresh paths. One that promises much more has been
+/// misled by its own errors.
+fn broken_promise(promised: f64, valuation: &Valuation, expenses: &Estimate) -> Option<Problem> {
+    let (earned, turnover) = (&valuation.total - expenses, valuation.flows.iter().map(|flow| flow.value.abs()).sum::<f64>());
+    let allowed = 0.05 * valuation.rights().value.abs() + 5.0 * earned.std_error() + 5e-4 * turnover;
+    (promised - earned.value > allowed).then(|| {
+        let message = format!("the use of the rights is poorly fitted, so their value may be too low by up to {}", short(promised - earned.value));
+        Problem::warning(message).help("raise `--training-paths`, and see `--bounds`")
+    })
 }

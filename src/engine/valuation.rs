@@ -14,9 +14,6 @@ use crate::ir::{Direction, Trigger};
 use crate::market::Refusal;
 use crate::plan::{Options, Plan, Planner};
 
-/// Fewer points or paths than these leave a policy that may well be poor.
-const FEWEST_POINTS: usize = 256;
-const FEWEST_TRAINING_PATHS: usize = 4_096;
 /// A dual gap above this share of the rights' value is worth a warning.
 const WIDE_GAP: f64 = 0.05;
 
@@ -233,7 +230,7 @@ pub fn prepare(
     let mut behaviour = Behaviour::Never;
     if right.is_some() {
         let policy = lsm::fit(&plan, run)?;
-        if policy.training_paths < FEWEST_TRAINING_PATHS || policy.fewest_points < FEWEST_POINTS {
+        if policy.is_thin {
             let message = "the use of the rights was fitted on few paths, so their value may be too low by more than its standard error";
             planner.warn(Problem::warning(message).help(if run.scenarios.is_some() {
                 "use more scenarios"

@@ -19,7 +19,7 @@ pub struct View<'a> {
 impl View<'_> {
     #[inline(always)]
     pub fn at(self, lane: usize) -> f64 {
-        self.lanes[lane] * self.scale + self.offset
+        self.lanes[lane].mul_add(self.scale, self.offset)
     }
 
     #[inline(always)]
@@ -63,13 +63,19 @@ impl Tape {
 
     pub(super) fn execute(&self, instructions: &[Instruction], inputs: &[Lanes], registers: &mut Registers) {
         registers.reserve(self.registers);
-        vectorised!(for instruction in instructions {
-            self.step(instruction, inputs, registers);
+        vectorised!(simd => for instruction in instructions {
+            self.step(simd, instruction, inputs, registers);
         });
     }
 
     #[inline(always)]
-    fn step(&self, instruction: &Instruction, inputs: &[Lanes], registers: &mut Registers) {
+    fn step<S: fearless_simd::Simd>(
+        &self,
+        simd: S,
+        instruction: &Instruction,
+        inputs: &[Lanes],
+        registers: &mut Registers,
+    ) {
         let (below, rest) = registers.lanes.split_at_mut(instruction.target);
         let Some((out, above)) = rest.split_first_mut() else { return };
         let (below, above) = (&*below, &*above);
@@ -84,7 +90,7 @@ impl Tape {
                     let View { lanes, scale, offset } = view(&regressors[axis]);
                     (lanes, scale, offset)
                 };
-                surface.fill(regressor, &mut registers.room, out);
+                surface.fill(simd, regressor, &mut registers.room, out);
             }
             kind => other(kind, view(a), view(b), view(c), out),
         }
@@ -129,7 +135,7 @@ fn other(kind: Kind, a: View, b: View, c: View, out: &mut Lanes) {
         Kind::AddProduct(Binary::Weigh) => {
             fill(out, |lane| a.at(lane) + Binary::Weigh.exact(b.at(lane), c.at(lane)))
         }
-        Kind::AddProduct(_) => fill(out, |lane| a.at(lane) + b.at(lane) * c.at(lane)),
+        Kind::AddProduct(_) => fill(out, |lane| b.at(lane).mul_add(c.at(lane), a.at(lane))),
         Kind::Select => fill(out, |lane| select(a.at(lane), b.at(lane), c.at(lane))),
         Kind::Uniform => {
             fill(out, |lane| f64::from_bits(1.0_f64.to_bits() | mix(a.at(lane).to_bits(), 0) >> 12) - 1.0)

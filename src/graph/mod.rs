@@ -223,9 +223,9 @@ impl Graph {
     }
 
     pub fn surface(&mut self, surface: &Arc<Surface>, regressors: &[Val]) -> Val {
-        // A regressor that no atom reads need not be computed.
+        // A regressor that no term reads need not be computed.
         let mut used = vec![Val::ZERO; regressors.len()];
-        surface.atoms.iter().for_each(|atom| used[atom.axis] = regressors[atom.axis]);
+        surface.axes.iter().for_each(|axis| used[axis.regressor] = regressors[axis.regressor]);
         if let Some(numbers) = used.iter().map(|x| x.constant()).collect::<Option<Vec<_>>>() {
             return surface.at(&numbers).into();
         }

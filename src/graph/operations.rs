@@ -36,6 +36,12 @@ pub enum Binary {
     Weigh,
 }
 
+/// `result`, or NaN if `operand` is not finite.
+#[inline(always)]
+fn tainted(result: f64, operand: f64) -> f64 {
+    operand.mul_add(0.0, result)
+}
+
 #[inline(always)]
 fn larger(a: f64, b: f64) -> f64 {
     if a > b { a } else { b }
@@ -43,12 +49,12 @@ fn larger(a: f64, b: f64) -> f64 {
 
 #[inline(always)]
 fn truth(holds: bool, a: f64, b: f64) -> f64 {
-    (if holds { 1.0 } else { 0.0 }) + (a - b) * 0.0
+    tainted(if holds { 1.0 } else { 0.0 }, a - b)
 }
 
 #[inline(always)]
 pub fn select(condition: f64, yes: f64, no: f64) -> f64 {
-    (if condition != 0.0 { yes } else { no }) + condition * 0.0
+    tainted(if condition != 0.0 { yes } else { no }, condition)
 }
 
 impl Unary {
@@ -59,7 +65,7 @@ impl Unary {
             Unary::Exp => special::exp(x),
             Unary::Ln => special::ln(x),
             Unary::Sqrt => x.sqrt(),
-            Unary::Root => larger(x, 0.0).sqrt() + x * 0.0,
+            Unary::Root => tainted(larger(x, 0.0).sqrt(), x),
             Unary::Floor => (x + (ROUNDING * x.abs()).min(1e-6)).floor(),
             Unary::NormalCdf => special::quick_normal_cdf(x),
         }
@@ -67,9 +73,9 @@ impl Unary {
 
     pub fn exact(self, x: f64) -> f64 {
         match self {
-            Unary::Exp => x.exp() + x * 0.0,
+            Unary::Exp => tainted(x.exp(), x),
             Unary::Ln => x.ln(),
-            Unary::NormalCdf => special::normal_cdf(x) + x * 0.0,
+            Unary::NormalCdf => tainted(special::normal_cdf(x), x),
             _ => self.quick(x),
         }
     }
@@ -89,10 +95,10 @@ impl Binary {
         match self {
             Binary::Add => a + b,
             Binary::Multiply => a * b,
-            Binary::Divide => a / b + b * 0.0,
-            Binary::Power => a.powf(b) + (a - b) * 0.0,
-            Binary::Min => (if a < b { a } else { b }) + (a - b) * 0.0,
-            Binary::Max => larger(a, b) + (a - b) * 0.0,
+            Binary::Divide => tainted(a / b, b),
+            Binary::Power => tainted(a.powf(b), a - b),
+            Binary::Min => tainted(if a < b { a } else { b }, a - b),
+            Binary::Max => tainted(larger(a, b), a - b),
             Binary::Less => truth(b - a > ROUNDING * b.abs(), a, b),
             Binary::Equal => truth((b - a).abs() <= ROUNDING * b.abs(), a, b),
             Binary::Weigh => a * if a != 0.0 { b } else { 0.0 },

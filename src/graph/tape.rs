@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{Binary, Graph, Leaf, NodeId, Op, Origin, Unary, Val};
 use crate::diagnostic::Problem;
 use crate::numerics::lanes::Lanes;
-use crate::numerics::surface::{Chunk, Surface};
+use crate::numerics::surface::{Atom, Surface};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Address {
@@ -59,7 +59,7 @@ pub struct Tape {
 #[derive(Default)]
 pub struct Registers {
     pub lanes: Vec<Lanes>,
-    pub(super) room: Vec<Chunk>,
+    pub(super) room: Vec<Atom>,
 }
 
 impl Registers {
@@ -144,7 +144,7 @@ impl Tape {
         let cost = |instruction: &Instruction| match instruction.kind {
             Kind::Unary(_) | Kind::Binary(Binary::Power) => 6,
             Kind::Binary(Binary::Divide) | Kind::Uniform => 2,
-            Kind::Surface(index) => self.surfaces[index].0.atoms.len() + self.surfaces[index].0.terms() / 2,
+            Kind::Surface(index) => self.surfaces[index].0.cost(),
             _ => 1,
         };
         self.instructions.iter().map(cost).sum()

@@ -157,6 +157,7 @@ impl TableFile {
     /// The table with this name or number from 1, or the only one.
     pub fn pick(&self, wanted: Option<&str>) -> Outcome<&Arc<Table>> {
         let same = |a: &str, b: &str| a.trim().to_lowercase() == b.trim().to_lowercase();
+        let wanted = wanted.filter(|wanted| !wanted.is_empty());
         let found = match wanted {
             None => self.tables.first().filter(|_| self.tables.len() == 1),
             Some(wanted) => self

@@ -1,7 +1,8 @@
 //! A block of paths, and the choice of instruction set at run time.
 //!
-//! Kernels are plain loops that the compiler vectorises once per instruction set. None of them
-//! fuses a multiplication with an addition or reorders a sum, so every set gives the same digits.
+//! Kernels are plain loops that the compiler vectorises once per instruction set. They fuse a
+//! multiplication with an addition only where they say so, and never reorder a sum, so every set
+//! gives the same digits.
 
 use std::ops::{Deref, DerefMut};
 use std::sync::LazyLock;
@@ -19,8 +20,13 @@ pub struct Lanes(pub [f64; LANES]);
 impl Lanes {
     pub const ZERO: Lanes = Lanes([0.0; LANES]);
 
-    pub fn from_fn(value: impl FnMut(usize) -> f64) -> Lanes {
-        Lanes(std::array::from_fn(value))
+    #[inline(always)]
+    pub fn from_fn(mut value: impl FnMut(usize) -> f64) -> Lanes {
+        let mut lanes = Lanes::ZERO;
+        for lane in 0..LANES {
+            lanes[lane] = value(lane);
+        }
+        lanes
     }
 }
 
@@ -55,6 +61,9 @@ pub static LEVEL: LazyLock<Level> = LazyLock::new(|| {
 
 /// Runs an expression compiled for [`LEVEL`]. Whatever it calls must be `#[inline(always)]`.
 macro_rules! vectorised {
+    ($simd:ident => $body:expr) => {
+        fearless_simd::dispatch!(*$crate::numerics::lanes::LEVEL, $simd => $body)
+    };
     ($body:expr) => {
         fearless_simd::dispatch!(*$crate::numerics::lanes::LEVEL, _ => $body)
     };
@@ -71,9 +80,7 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
             partial[i] += a[i] * b[i];
         }
     }
-    let folded: [f64; 8] =
-        std::array::from_fn(|i| (partial[i] + partial[i + 8]) + (partial[i + 16] + partial[i + 24]));
-    folded.iter().sum::<f64>() + rest_a.iter().zip(rest_b).map(|(a, b)| a * b).sum::<f64>()
+    sum(&partial) + rest_a.iter().zip(rest_b).map(|(a, b)| a * b).sum::<f64>()
 }
 
 /// Σ xᵢ in a fixed order.
@@ -86,5 +93,6 @@ pub fn sum(values: &[f64]) -> f64 {
             partial[i] += chunk[i];
         }
     }
-    partial.iter().chain(rest).sum()
+    let [a, b, c, d, e, f, g, h] = partial;
+    rest.iter().fold(((a + e) + (c + g)) + ((b + f) + (d + h)), |sum, value| sum + value)
 }

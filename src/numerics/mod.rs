@@ -8,6 +8,7 @@ pub mod regression;
 pub mod simplex;
 pub mod sobol;
 pub mod special;
+mod splines;
 pub mod surface;
 
 /// Mixes two keys into one that looks unrelated to either (the finaliser of SplitMix64).

@@ -1,30 +1,38 @@
 //! Least squares on splines with interactions, with the terms chosen by the data.
 //!
-//! The candidates are a sparse grid of products of spline pieces. Terms enter one at a time, the
-//! most useful first, which passes over constant and collinear ones; held-out points say when to
-//! stop; the chosen terms are then refitted on all points.
+//! Terms enter one at a time, the most useful first, which passes over constant and collinear
+//! ones; held-out points say when to stop; the chosen terms are then refitted on all points.
 
+use std::ops::Range;
+
+use fearless_simd::prelude::*;
+use fearless_simd::{Simd, f64x8};
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
 use super::lanes::{dot, vectorised};
-use super::special::normal_cdf;
-use super::surface::{Atom, Surface};
+use super::splines::Splines;
+use super::surface::Surface;
 
-/// Knots split the normal scores between ± this into up to 2^(LEVELS − 1) even cells.
-const REACH: f64 = 2.8;
-const LEVELS: usize = 5;
 const POINTS_PER_CANDIDATE: usize = 8;
 /// A column with less than this share of its square left is collinear with those chosen.
-const COLLINEAR: f64 = 1e-10;
+const COLLINEAR: f64 = 1e-8;
+/// What a term must take off the held-out error, in units of one point's share of it.
+const TERM_CHARGE: f64 = 2.0;
+/// A slight cost on steep terms. Without it, one that rests on a few points in a corner may take a
+/// huge coefficient, and be wild just beyond them, where the best of several alternatives finds it.
+const RIDGE: f64 = 2e-5;
+/// Points whose terms are multiplied out at a time, so that they stay in the cache.
+const SLICE: usize = 256;
 
-/// Candidate terms evaluated on a sample, ready to fit any number of targets.
+/// Candidate terms on a sample, ready to fit any number of targets.
 pub struct Basis {
-    atoms: Vec<Atom>,
-    terms: Vec<Vec<usize>>,
-    /// Each term's values, scaled by `scales` to a length of one.
-    columns: Vec<Vec<f64>>,
-    scales: Vec<f64>,
+    splines: Splines,
+    /// Each piece's values on the points, and a column of ones.
+    pieces: Vec<Vec<f64>>,
+    weights: Vec<f64>,
+    /// What gives each term a length of one.
+    scales: DVector<f64>,
     /// The points before this choose the terms; the rest are held out.
     split: usize,
     grams: [DMatrix<f64>; 2],
@@ -34,83 +42,84 @@ pub struct Fit {
     pub surface: Surface,
     /// The root mean square of what is left unexplained.
     pub residual: f64,
-}
-
-/// The atoms of one regressor, each with its rank: a line, one parabola, then ever narrower ones.
-fn axis_atoms(axis: usize, values: &[f64]) -> Vec<(usize, Atom)> {
-    let mut sorted: Vec<f64> = values.iter().step_by(values.len().div_ceil(1024)).copied().collect();
-    sorted.sort_unstable_by(f64::total_cmp);
-    let (low, high) = values.iter().fold((sorted[0], sorted[0]), |(low, high), x| (x.min(low), x.max(high)));
-    let tiny = 1e-9 * low.abs().max(high.abs());
-    if high - low <= tiny {
-        return vec![];
-    }
-    let knot = |share: f64| super::quantile(&sorted, normal_cdf(REACH * (2.0 * share - 1.0)));
-    let mut atoms = vec![(1, Atom { axis, from: knot(0.5), width: None })];
-    for level in 0..LEVELS {
-        let cells = 1 << level;
-        for cell in (0..cells).step_by(2) {
-            let (from, to) =
-                (knot(f64::from(cell) / f64::from(cells)), knot(f64::from(cell + 1) / f64::from(cells)));
-            let atom = Atom { axis, from, width: Some(to - from) };
-            if to - from > tiny && atoms.iter().all(|known| known.1 != atom) {
-                atoms.push((level + 2, atom));
-            }
-        }
-    }
-    atoms
-}
-
-/// The `most` simplest products of up to three atoms on different axes.
-fn candidates(atoms: &[(usize, Atom)], most: usize) -> Vec<Vec<usize>> {
-    let mut terms = vec![vec![]];
-    let other_axes =
-        |after: usize| (after + 1..atoms.len()).filter(move |b| atoms[*b].1.axis != atoms[after].1.axis);
-    for rank in 1..=LEVELS + 3 {
-        terms.extend((0..atoms.len()).filter(|a| atoms[*a].0 == rank).map(|a| vec![a]));
-        let pairs =
-            || (0..atoms.len()).flat_map(|a| other_axes(a).map(move |b| (a, b, atoms[a].0 + atoms[b].0)));
-        terms.extend(pairs().filter(|pair| pair.2 == rank).map(|(a, b, _)| vec![a, b]).take(most));
-        let triples = pairs().filter(|pair| pair.2 + 1 < rank).flat_map(|(a, b, sum)| {
-            other_axes(b).filter(move |c| sum + atoms[*c].0 + 1 == rank).map(move |c| vec![a, b, c])
-        });
-        terms.extend(triples.take(most));
-        if terms.len() >= most {
-            break;
-        }
-    }
-    terms.truncate(most);
-    terms
+    /// What single precision may lose in evaluating it.
+    pub rounding: f64,
+    terms: Vec<(usize, f64)>,
+    mean: f64,
 }
 
 impl Basis {
     /// `regressors` hold `points` values each, in an order unrelated to the values.
     pub fn new(regressors: &[Vec<f64>], points: usize, most_candidates: usize) -> Basis {
-        let ranked: Vec<_> =
-            regressors.iter().enumerate().flat_map(|(axis, x)| axis_atoms(axis, x)).collect();
-        let terms = candidates(&ranked, (points / POINTS_PER_CANDIDATE).clamp(1, most_candidates));
-        let atoms: Vec<Atom> = ranked.into_iter().map(|(_, atom)| atom).collect();
-        let (mut columns, mut scales) = (Vec::with_capacity(terms.len()), vec![]);
-        let mut values = vec![vec![0.0; points]; atoms.len()];
-        vectorised!({
-            for (atom, values) in atoms.iter().zip(&mut values) {
-                atom.fill(&regressors[atom.axis], 1.0, 0.0, values);
-            }
-            for term in &terms {
-                let mut column = vec![1.0; points];
-                for atom in term {
-                    column.iter_mut().zip(&values[*atom]).for_each(|(product, value)| *product *= value);
-                }
-                let scale = Some(dot(&column, &column).sqrt().recip()).filter(|scale| scale.is_normal());
-                column.iter_mut().for_each(|value| *value = scale.map_or(0.0, |scale| *value * scale));
-                columns.push(column);
-                scales.push(scale.unwrap_or(0.0));
+        let splines = Splines::new(regressors, (points / POINTS_PER_CANDIDATE).clamp(1, most_candidates));
+        let mut pieces = vec![vec![1.0; points]; splines.pieces.len() + 1];
+        vectorised!(for (piece, values) in splines.pieces.iter().zip(&mut pieces) {
+            let axis = splines.axes[piece.axis];
+            for (value, x) in values.iter_mut().zip(&regressors[axis.regressor]) {
+                let z = axis.standardise(*x);
+                *value = if let Some(ramp) = piece.ramp { ramp.at(z) } else { z };
             }
         });
-        let split = points - points / 4;
-        let gram = |part: std::ops::Range<usize>| gram(&columns, part);
-        let (choosing, held_out) = (gram(0..split), gram(split..points));
-        Basis { atoms, terms, columns, scales, split, grams: [choosing, held_out] }
+        let weights = vectorised!(splines.weights(regressors, points));
+        let (split, none) = (points - points / 4, DMatrix::zeros(0, 0));
+        let mut basis =
+            Basis { splines, pieces, weights, scales: DVector::zeros(0), split, grams: [none.clone(), none] };
+        let mut grams = [basis.gram(0..split), basis.gram(split..points)];
+        for term in 1..grams[0].nrows() {
+            grams[0][(term, term)] += RIDGE * basis.splines.steepness(term).powi(2);
+        }
+        let scale =
+            |square: f64| Some(square.sqrt().recip()).filter(|scale| scale.is_normal()).unwrap_or(0.0);
+        basis.scales = (grams[0].diagonal() + grams[1].diagonal()).map(scale);
+        basis.grams = grams.map(|gram| gram.component_mul(&(&basis.scales * basis.scales.transpose())));
+        basis
+    }
+
+    /// One term's weighted values on some of the points.
+    #[inline(always)]
+    fn multiply_out(&self, term: usize, part: Range<usize>, out: &mut [f64]) {
+        let piece = |place: usize| {
+            &self.pieces[self.splines.terms[term].get(place).copied().unwrap_or(self.pieces.len() - 1)]
+                [part.clone()]
+        };
+        for ((((out, a), b), c), weight) in
+            out.iter_mut().zip(piece(0)).zip(piece(1)).zip(piece(2)).zip(&self.weights[part.clone()])
+        {
+            *out = a * b * c * weight;
+        }
+    }
+
+    /// The mean of squares, weighted as the errors of a fit are.
+    pub fn mean(&self, squares: &[f64]) -> f64 {
+        squares.iter().zip(&self.weights).map(|(square, weight)| square * weight * weight).sum::<f64>() / squares.len() as f64
+    }
+
+    pub fn candidates(&self) -> usize {
+        self.scales.len()
+    }
+
+    fn gram(&self, points: Range<usize>) -> DMatrix<f64> {
+        let size = self.splines.terms.len();
+        let of_run = |first: usize, last: usize| {
+            let (mut gram, mut columns) =
+                (DMatrix::zeros(size, size), vec![Slice([0.0; SLICE]); size.next_multiple_of(2)]);
+            vectorised!(simd => for start in (first..last).step_by(SLICE) {
+                for (term, column) in columns[..size].iter_mut().enumerate() {
+                    column.0[(last - start).min(SLICE)..].fill(0.0);
+                    self.multiply_out(term, start..last.min(start + SLICE), &mut column.0);
+                }
+                add_products(simd, &columns, &mut gram);
+            });
+            gram
+        };
+        // The runs are the same on any number of threads; a small matrix is not worth waking one for.
+        let run = SLICE * (40_000 / (size * size)).max(4);
+        let starts: Vec<_> = points.clone().step_by(run).collect();
+        let parts: Vec<_> =
+            starts.par_iter().map(|first| of_run(*first, points.end.min(first + run))).collect();
+        let mut gram = parts.into_iter().fold(DMatrix::zeros(size, size), |sum, part| sum + part);
+        gram.fill_lower_triangle_with_upper_triangle();
+        gram
     }
 
     /// Fits `target` with at most `most` terms, and none that explains less than `negligible` of
@@ -118,13 +127,15 @@ impl Basis {
     pub fn fit(&self, target: &[f64], most: usize, negligible: f64) -> Fit {
         let points = target.len();
         let mean = target.iter().sum::<f64>() / points as f64;
-        let centred: Vec<f64> = target.iter().map(|y| y - mean).collect();
-        let moments = [0..self.split, self.split..points].map(|part| {
-            let mut moments = DVector::zeros(self.columns.len());
-            vectorised!(for (moment, column) in moments.iter_mut().zip(&self.columns) {
-                *moment = dot(&column[part.clone()], &centred[part.clone()]);
-            });
-            moments
+        let centred: Vec<f64> =
+            target.iter().zip(&self.weights).map(|(y, weight)| (y - mean) * weight).collect();
+        // A fit of a few terms has no use for the finest ones.
+        let (count, mut column) = (self.scales.len().min(8 * most), vec![0.0; points]);
+        let mut moments = [DVector::zeros(count), DVector::zeros(count)];
+        vectorised!(for term in 0..count {
+            self.multiply_out(term, 0..points, &mut column);
+            moments[0][term] = self.scales[term] * dot(&column[..self.split], &centred[..self.split]);
+            moments[1][term] = self.scales[term] * dot(&column[self.split..], &centred[self.split..]);
         });
         let square = dot(&centred, &centred);
         let floor = (negligible * self.split as f64).max(1e-14 * square);
@@ -132,12 +143,32 @@ impl Basis {
         let chosen = self.choose(&moments, held_out_square, most, floor);
         let size = chosen.len();
         let gram = DMatrix::from_fn(size, size, |i, j| {
-            self.grams.iter().map(|g| g[(chosen[i], chosen[j])]).sum::<f64>()
+            self.grams.iter().map(|gram| gram[(chosen[i], chosen[j])]).sum::<f64>()
         });
         let moment = DVector::from_fn(size, |i, _| moments[0][chosen[i]] + moments[1][chosen[i]]);
         let coefficients = gram.cholesky().map_or(DVector::zeros(size), |factors| factors.solve(&moment));
         let residual = ((square - coefficients.dot(&moment)).max(0.0) / (points - size).max(1) as f64).sqrt();
-        Fit { surface: self.surface(mean, &chosen, &coefficients), residual }
+        let rounding = 4.0 * f64::from(f32::EPSILON) * coefficients.abs().sum() / (points as f64).sqrt()
+            + 1e-12 * mean.abs();
+        let terms: Vec<_> = chosen
+            .iter()
+            .zip(&coefficients)
+            .map(|(term, coefficient)| (*term, coefficient * self.scales[*term]))
+            .collect();
+        Fit { surface: self.splines.surface(mean, &terms), residual, rounding, terms, mean }
+    }
+
+    /// A fit's value at every point.
+    pub fn fitted(&self, fit: &Fit) -> Vec<f64> {
+        let points = self.pieces[0].len();
+        let (mut values, mut column) = (vec![0.0; points], vec![0.0; points]);
+        vectorised!(for (term, coefficient) in &fit.terms {
+            self.multiply_out(*term, 0..points, &mut column);
+            for (value, x) in values.iter_mut().zip(&column) {
+                *value += coefficient * x;
+            }
+        });
+        values.iter().zip(&self.weights).map(|(value, weight)| fit.mean + value / weight).collect()
     }
 
     /// Forward selection by a pivoted Cholesky factorisation, cut where the held-out error is least.
@@ -149,77 +180,91 @@ impl Basis {
         floor: f64,
     ) -> Vec<usize> {
         let [gram, held_out] = &self.grams;
-        let count = self.terms.len();
-        let mut left: Vec<f64> = gram.diagonal().iter().copied().collect();
-        let mut unexplained = moments[0].clone();
-        let (mut chosen, mut factors, mut loads): (Vec<usize>, Vec<DVector<f64>>, Vec<f64>) =
-            (vec![], vec![], vec![]);
-        let mut errors = vec![];
+        let (count, points) = (moments[0].len(), self.weights.len() as f64);
+        let mut left: Vec<f64> = gram.diagonal().iter().take(count).copied().collect();
+        let (mut unexplained, mut chosen, mut loads, mut errors) =
+            (moments[0].clone(), Chosen::default(), vec![], vec![]);
         let mut next = Some(0);
-        while let Some(term) = next.filter(|_| chosen.len() < most) {
-            let mut factor = gram.column(term).into_owned();
-            factors.iter().for_each(|earlier| factor.axpy(-earlier[term], earlier, 1.0));
+        while let Some(term) = next.filter(|_| chosen.terms.len() < most) {
+            let mut factor = gram.column(term).rows(0, count).into_owned();
+            chosen.factors.iter().for_each(|earlier| factor.axpy(-earlier[term], earlier, 1.0));
             factor /= left[term].sqrt();
-            let load = unexplained[term] / left[term].sqrt();
-            unexplained.axpy(-load, &factor, 1.0);
+            loads.push(unexplained[term] / left[term].sqrt());
+            unexplained.axpy(-loads[loads.len() - 1], &factor, 1.0);
             left.iter_mut().zip(&factor).for_each(|(left, part)| *left -= part * part);
-            chosen.push(term);
-            factors.push(factor);
-            loads.push(load);
-
-            let mut coefficients = loads.clone();
-            for i in (0..chosen.len()).rev() {
-                let later: f64 = (i + 1..chosen.len()).map(|j| factors[i][chosen[j]] * coefficients[j]).sum();
-                coefficients[i] = (loads[i] - later) / factors[i][chosen[i]];
-            }
-            let fitted = || chosen.iter().zip(&coefficients);
-            let cross =
-                |a: usize| fitted().map(|(b, c)| c * held_out[(*b, a)]).sum::<f64>() - 2.0 * moments[1][a];
-            errors.push(held_out_square + fitted().map(|(a, c)| c * cross(*a)).sum::<f64>());
-
-            let gain = |term: &usize| unexplained[*term].powi(2) / left[*term];
+            chosen.terms.push(term);
+            chosen.factors.push(factor);
+            errors.push(held_out_square + chosen.added_error(chosen.coefficients(loads.clone()), held_out, &moments[1]));
             let open = (0..count).filter(|term| left[*term] > COLLINEAR * gram[(*term, *term)].max(1e-3));
-            next = open.max_by(|a, b| gain(a).total_cmp(&gain(b))).filter(|term| gain(term) > floor);
+            let gains = open.map(|term| (term, unexplained[term].powi(2) / left[term]));
+            next = gains.max_by(|a, b| a.1.total_cmp(&b.1)).filter(|best| best.1 > floor).map(|best| best.0);
         }
-        let best = (0..errors.len()).min_by(|a, b| errors[*a].total_cmp(&errors[*b])).unwrap_or(0);
-        chosen.truncate(best + 1);
-        chosen
-    }
-
-    fn surface(&self, mean: f64, chosen: &[usize], coefficients: &DVector<f64>) -> Surface {
-        let mut surface = Surface { constant: mean, ..Surface::default() };
-        for (term, coefficient) in chosen.iter().zip(coefficients) {
-            let coefficient = coefficient * self.scales[*term];
-            let place = |atom: &usize| {
-                surface.atoms.iter().position(|known| *known == self.atoms[*atom]).unwrap_or_else(|| {
-                    surface.atoms.push(self.atoms[*atom]);
-                    surface.atoms.len() - 1
-                })
-            };
-            match self.terms[*term].iter().map(place).collect::<Vec<_>>()[..] {
-                [a] => surface.singles.push((coefficient, [a])),
-                [a, b] => surface.pairs.push((coefficient, [a, b])),
-                [a, b, c] => surface.triples.push((coefficient, [a, b, c])),
-                _ => surface.constant += coefficient,
-            }
-        }
-        surface
+        // Each term must earn its place, or the luck of the held-out points would let noise in.
+        let charged = |last: &usize| errors[*last] * (1.0 + TERM_CHARGE * *last as f64 / points);
+        let best = (0..errors.len()).min_by(|a, b| charged(a).total_cmp(&charged(b))).unwrap_or(0);
+        chosen.terms.truncate(best + 1);
+        chosen.terms
     }
 }
 
-fn gram(columns: &[Vec<f64>], part: std::ops::Range<usize>) -> DMatrix<f64> {
-    let size = columns.len();
-    let mut gram = DMatrix::zeros(size, size);
-    let fill = |(i, row): (usize, &mut [f64])| {
-        vectorised!(for j in 0..=i {
-            row[j] = dot(&columns[i][part.clone()], &columns[j][part.clone()]);
-        });
-    };
-    // Waking another thread costs more than a small matrix does.
-    let rows_a_task = (200_000 / (size * part.len()).max(1)).max(1);
-    gram.as_mut_slice().par_chunks_mut(size).enumerate().with_min_len(rows_a_task).for_each(fill);
-    gram.fill_lower_triangle_with_upper_triangle();
-    gram
+/// The terms chosen so far, with the columns of their Cholesky factor over all candidates.
+#[derive(Default)]
+struct Chosen {
+    terms: Vec<usize>,
+    factors: Vec<DVector<f64>>,
+}
+
+impl Chosen {
+    /// From the loads on the orthogonalised terms to coefficients on the terms themselves.
+    fn coefficients(&self, mut loads: Vec<f64>) -> Vec<f64> {
+        for (i, factor) in self.factors.iter().enumerate().rev() {
+            let later: f64 = self
+                .terms
+                .iter()
+                .zip(&loads)
+                .skip(i + 1)
+                .map(|(term, coefficient)| factor[*term] * coefficient)
+                .sum();
+            loads[i] = (loads[i] - later) / factor[self.terms[i]];
+        }
+        loads
+    }
+
+    /// What these coefficients add to the squared error on points with this `gram` and these `moments`.
+    fn added_error(&self, coefficients: Vec<f64>, gram: &DMatrix<f64>, moments: &DVector<f64>) -> f64 {
+        let fitted = || self.terms.iter().zip(&coefficients);
+        let cross = |a: usize| fitted().map(|(b, c)| c * gram[(*b, a)]).sum::<f64>() - 2.0 * moments[a];
+        fitted().map(|(a, c)| c * cross(*a)).sum()
+    }
+}
+
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+struct Slice([f64; SLICE]);
+
+/// Adds the columns' inner products to the upper triangle, two by two to halve the loads.
+#[inline(always)]
+fn add_products<S: Simd>(simd: S, columns: &[Slice], gram: &mut DMatrix<f64>) {
+    let pairs = columns.as_chunks::<2>().0;
+    for (j, right) in pairs.iter().enumerate() {
+        for (i, left) in pairs[..=j].iter().enumerate() {
+            let mut sums = [f64x8::splat(simd, 0.0); 4];
+            for start in (0..SLICE).step_by(8) {
+                for (which, sum) in sums.iter_mut().enumerate() {
+                    let a = f64x8::from_slice(simd, &left[which % 2].0[start..start + 8]);
+                    *sum = a.mul_add_precise(
+                        f64x8::from_slice(simd, &right[which / 2].0[start..start + 8]),
+                        *sum,
+                    );
+                }
+            }
+            for (which, sum) in sums.iter().enumerate() {
+                if let Some(entry) = gram.get_mut((2 * i + which % 2, 2 * j + which / 2)) {
+                    *entry += sum.reduce_sum();
+                }
+            }
+        }
+    }
 }
 
 #[cfg(test)]

@@ -8,7 +8,7 @@ use std::sync::OnceLock;
 use sobol::params::JoeKuoD6;
 
 use super::lanes::LANES;
-use super::special::normal_from_bits;
+use super::special::normals_from_bits;
 
 /// Dimensions beyond these carry almost no variance behind a bridge, and are pseudo-random.
 pub const DIMENSIONS: usize = 1_000;
@@ -62,11 +62,19 @@ impl Dimension {
     #[inline(always)]
     pub fn run(&self, start: u32, mask: usize) -> [u32; LANES] {
         let shift = self.point(start);
-        let mut points = self.first;
-        if mask < LANES - 1 {
-            points = std::array::from_fn(|lane| self.first[lane & mask]);
+        if mask == 0 {
+            return [shift; LANES];
         }
-        points.iter_mut().for_each(|point| *point ^= shift);
+        let mut points = self.first;
+        for lane in 0..LANES {
+            points[lane] ^= shift;
+        }
+        // Doubling the run of `mask + 1` points fills the block.
+        let mut filled = mask + 1;
+        while filled < LANES {
+            points.copy_within(..filled, filled);
+            filled *= 2;
+        }
         points
     }
 }
@@ -85,9 +93,11 @@ fn scramble(mut x: u32, [add, multiply]: [u32; 2]) -> u32 {
 /// Standard normals from points, each under the scramble of its own key.
 #[inline(always)]
 pub fn normals(points: &[u32; LANES], keys: &[[u32; LANES]; 2], normals: &mut [f32; LANES]) {
+    let mut bits = [0; LANES];
     for lane in 0..LANES {
-        normals[lane] = normal_from_bits(scramble(points[lane], [keys[0][lane], keys[1][lane]]));
+        bits[lane] = scramble(points[lane], [keys[0][lane], keys[1][lane]]);
     }
+    normals_from_bits(&bits, normals);
 }
 
 #[cfg(test)]

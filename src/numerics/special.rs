@@ -14,10 +14,14 @@ macro_rules! polynomial {
         let mut index = last;
         while index >= 3 {
             index -= 2;
-            upper = upper * square + coefficients[index];
-            lower = lower * square + coefficients[index - 1];
+            upper = upper.mul_add(square, coefficients[index]);
+            lower = lower.mul_add(square, coefficients[index - 1]);
         }
-        if index == 2 { (upper * square + coefficients[0]) + lower * x } else { upper * x + lower }
+        if index == 2 {
+            lower.mul_add(x, upper.mul_add(square, coefficients[0]))
+        } else {
+            upper.mul_add(x, lower)
+        }
     }};
 }
 
@@ -27,8 +31,8 @@ const ROUNDER: f64 = 6_755_399_441_055_744.0;
 /// eˣ; NaN where that would overflow or `x` is not finite.
 #[inline(always)]
 pub fn exp(x: f64) -> f64 {
-    const LN_2_HIGH: f64 = f64::from_bits(LN_2.to_bits() & !0xfff_ffff);
-    const LN_2_LOW: f64 = (LN_2 - LN_2_HIGH) + 2.319_046_813_846_299_6e-17;
+    /// What `LN_2` leaves out.
+    const LN_2_LOW: f64 = 2.319_046_813_846_299_6e-17;
     const SERIES: [f64; 12] = [
         1.0,
         1.0,
@@ -43,11 +47,11 @@ pub fn exp(x: f64) -> f64 {
         2.7620201591031547e-07,
         2.5100472505694996e-08,
     ];
-    let shifted = x * LOG2_E + ROUNDER;
+    let shifted = x.mul_add(LOG2_E, ROUNDER);
     let twos = shifted - ROUNDER;
-    let rest = (x - twos * LN_2_HIGH) - twos * LN_2_LOW;
+    let rest = twos.mul_add(-LN_2_LOW, twos.mul_add(-LN_2, x));
     let result = polynomial!(rest, SERIES) * f64::from_bits(shifted.to_bits().wrapping_add(1023) << 52);
-    let outside = if x < 0.0 { 0.0 - x * 0.0 } else { f64::NAN };
+    let outside = if x < 0.0 { x.mul_add(0.0, 0.0) } else { f64::NAN };
     if x.abs() <= 708.0 { result } else { outside }
 }
 
@@ -111,7 +115,7 @@ pub fn quick_normal_cdf(x: f64) -> f64 {
 /// The normal quantile at (`bits` + ½) / 2³², after Giles (2011). Single precision doubles the
 /// speed, and its error is far below any standard error; `!bits` gives exactly the negative.
 #[inline(always)]
-pub fn normal_from_bits(bits: u32) -> f32 {
+pub fn normals_from_bits<const N: usize>(bits: &[u32; N], normals: &mut [f32; N]) {
     const LOG: [f32; 8] =
         [0.99999994, -0.50000364, 0.33335114, -0.24970071, 0.19898565, -0.17247014, 0.1623419, -0.10134057];
     const SERIES: [f32; 15] = [
@@ -132,14 +136,31 @@ pub fn normal_from_bits(bits: u32) -> f32 {
         -0.013196985,
     ];
     const LOW: u32 = std::f32::consts::FRAC_1_SQRT_2.to_bits();
-    let mirror = (bits.cast_signed() >> 31).cast_unsigned();
-    let twice_tail = ((bits ^ mirror).cast_signed() as f32 + 0.5) * (2.0 / 4_294_967_296.0);
-    let split = (twice_tail * (2.0 - twice_tail)).to_bits().wrapping_add(1.0_f32.to_bits() - LOW);
-    let twos = ((split >> 23).cast_signed() - 127) as f32;
-    let fraction = f32::from_bits((split & 0x007f_ffff) + LOW) - 1.0;
-    let log = twos * std::f32::consts::LN_2 + fraction * polynomial!(fraction, LOG);
-    let size = (1.0 - twice_tail) * polynomial!(((3.0 - log).sqrt() - 3.3459446) * 0.6196194, SERIES);
-    f32::from_bits(size.to_bits() ^ (!bits & 1 << 31))
+    let twice_tail = |bits: u32| {
+        let mirror = (bits.cast_signed() >> 31).cast_unsigned();
+        ((bits ^ mirror).cast_signed() as f32).mul_add(2.0 / 4_294_967_296.0, 1.0 / 4_294_967_296.0)
+    };
+    // Two short loops overlap their lanes better than one long one.
+    for i in 0..N {
+        let tail = twice_tail(bits[i]);
+        let split = (tail * (2.0 - tail)).to_bits().wrapping_add(1.0_f32.to_bits() - LOW);
+        let twos = (127 - (split >> 23).cast_signed()) as f32;
+        let fraction = f32::from_bits((split & 0x007f_ffff) + LOW) - 1.0;
+        normals[i] =
+            (-fraction).mul_add(polynomial!(fraction, LOG), twos.mul_add(std::f32::consts::LN_2, 3.0));
+    }
+    for i in 0..N {
+        let x = normals[i].sqrt().mul_add(0.6196194, -3.3459446 * 0.6196194);
+        let size = (1.0 - twice_tail(bits[i])) * polynomial!(x, SERIES);
+        normals[i] = f32::from_bits(size.to_bits() ^ (!bits[i] & 1 << 31));
+    }
+}
+
+#[cfg(test)]
+pub fn normal_from_bits(bits: u32) -> f32 {
+    let mut normal = [0.0];
+    normals_from_bits(&[bits], &mut normal);
+    normal[0]
 }
 
 /// The normal quantile, to the last digits.

@@ -123,8 +123,10 @@ impl<'a> Planner<'a> {
         match cell(self) {
             Lazy::Known(value) => return Ok(value.clone()),
             Lazy::Open => {
-                return Err(Problem::error(format!("`{name}` is needed to work itself out: this is a cycle"))
-                    .at(span));
+                return Err(Problem::error(format!(
+                    "`{name}` is needed to work itself out: this is a cycle"
+                ))
+                .at(span));
             }
             unknown => *unknown = Lazy::Open,
         }

@@ -17,7 +17,7 @@ use crate::numerics::mix;
 use crate::plan::Plan;
 
 /// The design's market moves this much more than the real one, so that the tails are fitted too.
-const SPREAD: f64 = 1.15;
+const SPREAD: f64 = 1.1;
 /// How often a path that follows the earlier fit strays from it, at a decision or over all of them.
 const STRAYING: f64 = 0.15;
 
@@ -65,9 +65,11 @@ impl Origin {
 
     pub fn draws(&self, block: usize, stage: usize) -> Draws {
         match self {
-            Origin::Simulated { .. } => {
-                Draws::Nested { seed: self.seed(block, stage), point: 0, spread: SPREAD }
-            }
+            Origin::Simulated { .. } => Draws::Nested {
+                seed: self.seed(block, stage),
+                point: 0,
+                spread: SPREAD,
+            },
             Origin::File { paths, .. } => {
                 Draws::File { seed: self.seed(block, stage), first: paths.start + block * LANES }
             }

@@ -18,8 +18,8 @@ pub struct Policy {
     pub training_paths: usize,
     /// The policyholder's value as the fit itself sees it, on the paths it was made on.
     pub in_sample: f64,
-    /// The fewest points from which a much visited state was fitted.
-    pub fewest_points: usize,
+    /// Whether it was made on so few paths that it may well be poor.
+    pub is_thin: bool,
 }
 
 /// The policyholder's value of beginning a stage in one state.
@@ -120,7 +120,11 @@ impl Policy {
             let mut leads = graph.less(bar, own);
             if !is_rational {
                 let size = graph.abs(carrying_on);
-                let hurdle = graph.add_product(hurdle, alternative.threshold.affine(1.0, -1.0), size);
+                let asked = graph.mul(alternative.threshold.affine(1.0, -1.0), size);
+                // A threshold of its own leaves no tie to allow for.
+                let is_plain = graph.equal(alternative.threshold, Val::ONE);
+                let gain = graph.select(is_plain, margin, asked);
+                let hurdle = graph.add(carrying_on, gain);
                 let clears = graph.less(hurdle, own);
                 leads = graph.weigh(clears, leads);
             }

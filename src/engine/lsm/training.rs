@@ -2,10 +2,9 @@
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
 use super::design::{self, Origin, Points};
-use super::policy::{Continuation, Hedge};
+use super::effort::Effort;
+use super::lessons::{Lesson, learn, surprise};
 use super::{Layout, Policy};
 use crate::diagnostic::{Outcome, Problem};
 use crate::engine::Run;
@@ -14,45 +13,10 @@ use crate::engine::simulation::{Draws, Paths, Table, Workspace, in_parallel};
 use crate::graph::{Graph, Tape, Val};
 use crate::numerics::lanes::{LANES, Lanes, dot, vectorised};
 use crate::numerics::mix;
-use crate::numerics::regression::Basis;
-use crate::plan::{Plan, STATE};
+use crate::plan::Plan;
 
-const MOST_POINTS: usize = 1 << 15;
-const MOST_TERMS: usize = 96;
-const MOST_DERIVED: usize = 3;
-/// A gain below this many of the fit's standard errors counts as a tie.
-const TIE: f64 = 2.0;
-const HEDGE_TERMS: usize = 7;
-/// A hedge is kept if it takes away this share of a stage's variance.
-const WORTH_HEDGING: f64 = 0.01;
-
-/// How many points a fit has at each decision, and how many antithetic pairs are run from each.
-#[derive(Clone, Copy)]
-struct Effort {
-    blocks: usize,
-    pairs: usize,
-}
-
-impl Effort {
-    fn of(plan: &Plan, layout: &Layout, run: &Run) -> Effort {
-        let dimensions = layout.regressors.iter().map(|regressors| regressors.primary()).max().unwrap_or(0);
-        let states = plan.stages.iter().map(|stage| stage.states.count_ones()).max().unwrap_or(1);
-        let points = (512 << dimensions.clamp(1, 4)) * if states > 1 { 2 } else { 1 };
-        // Short stages have little noise in them, and long contracts have many of them.
-        let pairs =
-            (512 / plan.stages.len().next_power_of_two()).clamp(4, 32) / if dimensions > 1 { 2 } else { 1 };
-        let usual = 2 * points * pairs;
-        let wanted = run.training_paths.unwrap_or(if run.is_one_of_many { usual / 2 } else { usual });
-        let points = (points as f64 * (wanted as f64 / usual as f64).sqrt()) as usize;
-        let blocks = (points.min(wanted / 2).min(MOST_POINTS) / LANES).max(1);
-        Effort { blocks, pairs: 1 << (wanted / (2 * blocks * LANES)).max(1).ilog2() }.filled(wanted)
-    }
-
-    /// With as many points as bring it up to the paths that were asked for.
-    fn filled(self, wanted: usize) -> Effort {
-        Effort { blocks: wanted.div_ceil(2 * self.pairs * LANES).max(1), ..self }
-    }
-}
+/// A file with fewer paths than this leaves a fit that may well be poor.
+const FEWEST_FILE_PATHS: usize = 8_192;
 
 pub fn fit(plan: &Plan, run: &Run) -> Outcome<Policy> {
     let layout = Arc::new(Layout::new(plan, run)?);
@@ -66,15 +30,15 @@ pub fn fit(plan: &Plan, run: &Run) -> Outcome<Policy> {
         Trainer { plan, layout: &layout, run, origin: origin(2), pairs }.fit(rough.transpose()?.as_ref())
     };
     let Some(file) = &run.scenarios else {
-        let Effort { blocks, pairs } = Effort::of(plan, &layout, run);
-        return fold(&|pass| Origin::Simulated { seed: mix(run.seed, pass), blocks }, pairs);
+        let Effort { blocks, pairs, is_thin } = Effort::of(plan, &layout, run);
+        return Ok(Policy { is_thin, ..fold(&|pass| Origin::Simulated { seed: mix(run.seed, pass), blocks: if pass == 1 { blocks.div_ceil(2) } else { blocks } }, pairs)? });
     };
     let half = |paths: std::ops::Range<usize>| {
         fold(&|pass| Origin::File { seed: mix(run.seed, pass), paths: paths.clone() }, 0)
     };
     let (mut policy, mut other) = (half(0..file.paths / 2)?, half(file.paths / 2..file.paths)?);
     policy.folds.append(&mut other.folds);
-    Ok(Policy { in_sample: 0.5 * (policy.in_sample + other.in_sample), ..policy })
+    Ok(Policy { in_sample: 0.5 * (policy.in_sample + other.in_sample), is_thin: file.paths < FEWEST_FILE_PATHS, ..policy })
 }
 
 /// Runs a segment `pairs` times and mirrored from the state in the workspace, calling `each` with
@@ -104,16 +68,6 @@ struct Trainer<'a> {
     pairs: usize,
 }
 
-/// What one block of points has to teach.
-struct Lesson {
-    regressors: Vec<Lanes>,
-    target: Lanes,
-    /// For each major motion, the target's slope on its move z and on z² − 1.
-    slopes: Vec<[Lanes; 2]>,
-    /// The variance of the runs from each point.
-    variance: Lanes,
-}
-
 /// Sums over the pairs for one motion: z·odd, z², z²·even and z⁴, where odd and even are half the
 /// difference and half the sum of a pair.
 type Sums = [Lanes; 4];
@@ -131,7 +85,7 @@ impl Trainer<'_> {
             folds: vec![vec![vec![]; count]],
             training_paths,
             in_sample: 0.0,
-            fewest_points: usize::MAX,
+            is_thin: false,
         };
         let mut surprises = vec![Lanes::ZERO; design.len()];
         let progress = self.run.progress.task(count);
@@ -146,8 +100,13 @@ impl Trainer<'_> {
                     .iter()
                     .map(|operand| workspace.view(*operand).to_lanes())
                     .collect();
-                let mut lesson =
-                    Lesson { regressors, target: Lanes::ZERO, slopes: vec![], variance: Lanes::ZERO };
+                let mut lesson = Lesson {
+                    regressors,
+                    target: Lanes::ZERO,
+                    slopes: vec![],
+                    excesses: vec![],
+                    variance: Lanes::ZERO,
+                };
                 match self.pairs {
                     0 => self.follow_path(
                         index,
@@ -163,7 +122,7 @@ impl Trainer<'_> {
                 Ok(lesson)
             })?;
             let points: Vec<_> = design.iter().map(|block| &block[index]).collect();
-            policy.folds[0][index] = self.regress(index, &points, &lessons, &mut policy.fewest_points);
+            policy.folds[0][index] = learn(self.layout, index, &points, &lessons);
             if self.pairs == 0 {
                 surprises = points
                     .iter()
@@ -302,122 +261,9 @@ impl Trainer<'_> {
             };
             [Lanes::from_fn(|lane| along[lane] / (square[lane] + 0.01)), Lanes::from_fn(curvature)]
         };
+        lesson.excesses =
+            sums.iter().map(|[_, square, ..]| Lanes::from_fn(|lane| square[lane] / pairs - 1.0)).collect();
         lesson.slopes = sums.iter().map(slopes).collect();
         Ok(())
     }
-
-    fn regress(
-        &self,
-        index: usize,
-        points: &[&Points],
-        lessons: &[Lesson],
-        fewest_points: &mut usize,
-    ) -> Vec<Continuation> {
-        let mut members: Vec<Vec<(usize, usize)>> =
-            vec![vec![]; 64 - self.plan.stages[index].states.leading_zeros() as usize];
-        for (block, points) in points.iter().enumerate() {
-            (0..LANES)
-                .filter(|lane| points.counts[*lane])
-                .for_each(|lane| members[points.slots[STATE][lane] as usize].push((block, lane)));
-        }
-        *fewest_points = members
-            .iter()
-            .map(Vec::len)
-            .max()
-            .filter(|most| *most > 0)
-            .map_or(*fewest_points, |most| most.min(*fewest_points));
-        let seen: Vec<_> = members.iter().enumerate().filter(|(_, members)| !members.is_empty()).collect();
-        seen.into_par_iter()
-            .map(|(state, members)| self.regress_state(index, state, members, lessons))
-            .collect()
-    }
-
-    fn regress_state(
-        &self,
-        index: usize,
-        state: usize,
-        members: &[(usize, usize)],
-        lessons: &[Lesson],
-    ) -> Continuation {
-        let gather = |of: &dyn Fn(&Lesson) -> &Lanes| {
-            members.iter().map(|(block, lane)| of(&lessons[*block])[*lane]).collect::<Vec<f64>>()
-        };
-        let mut regressors: Vec<_> =
-            (0..lessons[0].regressors.len()).map(|axis| gather(&|lesson| &lesson.regressors[axis])).collect();
-        let distinct = keep_distinct(&mut regressors, self.layout.regressors[index].primary());
-        let basis = Basis::new(&regressors, members.len(), (48 * distinct).clamp(1, 240));
-        let (target, count) = (gather(&|lesson| &lesson.target), members.len() as f64);
-        let fit = basis.fit(&target, MOST_TERMS, 0.0);
-        let sign = [1.0, -1.0]
-            .into_iter()
-            .find(|sign| target.iter().all(|value| sign * value >= 0.0))
-            .unwrap_or(0.0);
-        // One path's own future is too noisy to call anything a tie.
-        let margin = if self.pairs == 0 {
-            0.0
-        } else {
-            TIE * fit.residual * (fit.surface.terms() as f64 / count).sqrt()
-        };
-
-        let variance = gather(&|lesson| &lesson.variance).iter().sum::<f64>() / count;
-        let mut hedges = vec![];
-        for ((place, motion), is_square) in self
-            .layout
-            .paths
-            .major_motions(index)
-            .enumerate()
-            .flat_map(|motion| [(motion, false), (motion, true)])
-        {
-            let slopes = gather(&|lesson| &lesson.slopes[place][usize::from(is_square)]);
-            let explained = dot(&slopes, &slopes) / count * if is_square { 2.0 } else { 1.0 };
-            if let Some(extent) = self
-                .layout
-                .paths
-                .extent(index)
-                .filter(|_| explained > WORTH_HEDGING * variance && variance > 0.0)
-            {
-                let size = Arc::new(basis.fit(&slopes, HEDGE_TERMS, 0.1 * WORTH_HEDGING * variance).surface);
-                hedges.push(Hedge { motion, extent, is_square, size });
-            }
-        }
-        let rounding = 1e-10 * (dot(&target, &target) / count).sqrt();
-        Continuation { state, value: Arc::new(fit.surface), sign, margin: margin + rounding, hedges }
-    }
-}
-
-/// Blanks the regressors that repeat an earlier one and all but the first few derived ones, and
-/// says how many are left.
-pub fn keep_distinct(regressors: &mut [Vec<f64>], primary: usize) -> usize {
-    let (mut kept, mut derived): (Vec<Vec<f64>>, usize) = (vec![], 0);
-    for (axis, values) in regressors.iter_mut().enumerate() {
-        let mean = values.iter().sum::<f64>() / values.len() as f64;
-        let mut unit: Vec<_> = values.iter().map(|value| value - mean).collect();
-        let length = dot(&unit, &unit).sqrt();
-        unit.iter_mut().for_each(|value| *value /= length);
-        let alike = if axis < primary { 1.0 - 1e-12 } else { 0.999 };
-        let varies = length > 1e-9 * mean.abs() * (values.len() as f64).sqrt() && length.is_finite();
-        if varies
-            && (axis < primary || derived < MOST_DERIVED)
-            && kept.iter().all(|known| dot(known, &unit).abs() < alike)
-        {
-            derived += usize::from(axis >= primary);
-            kept.push(unit);
-        } else {
-            values.fill(0.0);
-        }
-    }
-    kept.len()
-}
-
-/// By how much each point's target exceeds its fit.
-fn surprise(fits: &[Continuation], points: &Points, lesson: &Lesson) -> Lanes {
-    Lanes::from_fn(|lane| {
-        let fit =
-            fits.iter().find(|fit| points.counts[lane] && fit.state == points.slots[STATE][lane] as usize);
-        fit.map_or(0.0, |fit| {
-            let value =
-                fit.value.at(&lesson.regressors.iter().map(|values| values[lane]).collect::<Vec<_>>());
-            lesson.target[lane] - if fit.sign * value < 0.0 { 0.0 } else { value }
-        })
-    })
 }

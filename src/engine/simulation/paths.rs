@@ -320,8 +320,8 @@ impl Segment {
             );
             let (weights, spread) = (pier.weights, pier.spread * draws.spread());
             for lane in 0..LANES {
-                level[lane] =
-                    weights[0] * left[lane] + weights[1] * right[lane] + spread * f64::from(normals[lane]);
+                level[lane] = left[lane]
+                    .mul_add(weights[0], right[lane].mul_add(weights[1], spread * f64::from(normals[lane])));
             }
         });
     }

@@ -153,10 +153,11 @@ impl Draws {
             let of = |scramble: u32| hash(scramble.wrapping_mul(0x9e37_79b9).wrapping_add(salt));
             match mask == LANES - 1 {
                 true => keys.fill(of(first as u32)),
-                false => keys
-                    .iter_mut()
-                    .zip(0_u32..)
-                    .for_each(|(key, lane)| *key = of(first as u32 + (lane >> shift))),
+                false => {
+                    for (lane, key) in keys.iter_mut().enumerate() {
+                        *key = of(first as u32 + (lane as u32 >> shift));
+                    }
+                }
             }
         }
         sobol::normals(&points, &keys, normals);

@@ -1,0 +1,129 @@
+//! From what the points of one stage have to teach to its fitted value and hedge, state by state.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::Layout;
+use super::design::Points;
+use super::policy::{Continuation, Hedge};
+use crate::numerics::lanes::{LANES, Lanes, dot};
+use crate::numerics::regression::Basis;
+use crate::plan::STATE;
+
+const CANDIDATES_AN_AXIS: usize = 40;
+const MOST_CANDIDATES: usize = 360;
+const MOST_TERMS: usize = 96;
+const HEDGE_TERMS: usize = 6;
+const MOST_DERIVED: usize = 3;
+/// A gain below this many of the fit's standard errors counts as a tie.
+const TIE: f64 = 1.5;
+/// Shares of a stage's variance: what a term of the value must explain, a term of a hedge, a hedge
+/// that steadies the target, and a hedge that is kept for the valuation.
+const WORTH_FITTING: f64 = 1e-7;
+const WORTH_A_HEDGE_TERM: f64 = 1e-3;
+const WORTH_STEADYING: f64 = 1e-4;
+const WORTH_HEDGING: f64 = 1e-2;
+
+/// What one block of points has to teach.
+pub struct Lesson {
+    pub regressors: Vec<Lanes>,
+    pub target: Lanes,
+    /// For each major motion, the target's slope on its move z and on z² − 1.
+    pub slopes: Vec<[Lanes; 2]>,
+    /// For each major motion, the mean of z² − 1 over the runs, which would be zero but for chance.
+    pub excesses: Vec<Lanes>,
+    /// The variance of the runs from each point; zero where there is only one.
+    pub variance: Lanes,
+}
+
+pub fn learn(layout: &Layout, stage: usize, points: &[&Points], lessons: &[Lesson]) -> Vec<Continuation> {
+    let mut members: Vec<Vec<(usize, usize)>> = vec![];
+    for (block, points) in points.iter().enumerate() {
+        for lane in (0..LANES).filter(|lane| points.counts[*lane]) {
+            let state = points.slots[STATE][lane] as usize;
+            members.resize(members.len().max(state + 1), vec![]);
+            members[state].push((block, lane));
+        }
+    }
+    let seen: Vec<_> = members.iter().enumerate().filter(|(_, members)| !members.is_empty()).collect();
+    seen.into_par_iter().map(|(state, members)| learn_state(layout, stage, state, members, lessons)).collect()
+}
+
+fn learn_state(layout: &Layout, stage: usize, state: usize, members: &[(usize, usize)], lessons: &[Lesson]) -> Continuation {
+    let gather = |of: &dyn Fn(&Lesson) -> &Lanes| {
+        let blocks: Vec<_> = lessons.iter().map(of).collect();
+        members.iter().map(|(block, lane)| blocks[*block][*lane]).collect::<Vec<f64>>()
+    };
+    let mut regressors: Vec<_> = (0..lessons[0].regressors.len()).map(|axis| gather(&|lesson| &lesson.regressors[axis])).collect();
+    let candidates = (CANDIDATES_AN_AXIS * keep_distinct(&mut regressors, layout.regressors[stage].primary())).clamp(1, MOST_CANDIDATES);
+    let basis = Basis::new(&regressors, members.len(), candidates);
+    let (mut target, count) = (gather(&|lesson| &lesson.target), members.len() as f64);
+    let sign = [1.0, -1.0].into_iter().find(|sign| target.iter().all(|value| sign * value >= 0.0)).unwrap_or(0.0);
+    let variance = basis.mean(&gather(&|lesson| &lesson.variance));
+
+    let mut hedges = vec![];
+    let motions = layout.paths.major_motions(stage).enumerate().filter(|_| variance > 0.0);
+    for ((place, motion), is_square) in motions.flat_map(|motion| [(motion, false), (motion, true)]) {
+        let slopes = gather(&|lesson| &lesson.slopes[place][usize::from(is_square)]);
+        let share = basis.mean(&slopes.iter().map(|slope| slope * slope).collect::<Vec<_>>()) / variance * if is_square { 2.0 } else { 1.0 };
+        if share < if is_square { WORTH_STEADYING } else { WORTH_HEDGING } {
+            continue;
+        }
+        let fit = basis.fit(&slopes, HEDGE_TERMS, WORTH_A_HEDGE_TERM * variance);
+        if is_square {
+            // Mirroring takes the odd part of the noise away; this takes most of what is left.
+            let chance = basis.fitted(&fit).into_iter().zip(gather(&|lesson| &lesson.excesses[place]));
+            target.iter_mut().zip(chance).for_each(|(target, (slope, excess))| *target -= slope * excess);
+        }
+        let extent = layout.paths.extent(stage).filter(|_| share >= WORTH_HEDGING);
+        hedges.extend(extent.map(|extent| Hedge { motion, extent, is_square, size: Arc::new(fit.surface) }));
+    }
+
+    let mut fit = basis.fit(&target, MOST_TERMS, WORTH_FITTING * variance);
+    // A fit that wants much of what it is offered would want more.
+    if basis.candidates() == candidates && 4 * fit.surface.terms() > candidates && candidates < MOST_CANDIDATES {
+        let richer = Basis::new(&regressors, members.len(), (3 * candidates).min(MOST_CANDIDATES));
+        fit = richer.fit(&target, MOST_TERMS, WORTH_FITTING * variance);
+    }
+    // One path's own future is too noisy to call anything a tie.
+    let margin = if variance > 0.0 { TIE * fit.residual * (fit.surface.terms() as f64 / count).sqrt() } else { 0.0 };
+    Continuation { state, value: Arc::new(fit.surface), sign, margin: margin + fit.rounding, hedges }
+}
+
+/// Blanks the regressors that repeat an earlier one and all but the first few derived ones, and
+/// says how many are left.
+pub fn keep_distinct(regressors: &mut [Vec<f64>], primary: usize) -> usize {
+    let (mut kept, mut derived): (Vec<Vec<f64>>, usize) = (vec![], 0);
+    for (axis, values) in regressors.iter_mut().enumerate() {
+        let mean = values.iter().sum::<f64>() / values.len() as f64;
+        let mut unit: Vec<_> = values.iter().map(|value| value - mean).collect();
+        let length = dot(&unit, &unit).sqrt();
+        unit.iter_mut().for_each(|value| *value /= length);
+        let alike = if axis < primary { 1.0 - 1e-12 } else { 0.999 };
+        let varies = length > 1e-9 * mean.abs() * (values.len() as f64).sqrt() && length.is_finite();
+        if varies
+            && (axis < primary || derived < MOST_DERIVED)
+            && kept.iter().all(|known| dot(known, &unit).abs() < alike)
+        {
+            derived += usize::from(axis >= primary);
+            kept.push(unit);
+        } else {
+            values.fill(0.0);
+        }
+    }
+    kept.len()
+}
+
+/// By how much each point's target exceeds its fit.
+pub fn surprise(fits: &[Continuation], points: &Points, lesson: &Lesson) -> Lanes {
+    Lanes::from_fn(|lane| {
+        let fit =
+            fits.iter().find(|fit| points.counts[lane] && fit.state == points.slots[STATE][lane] as usize);
+        fit.map_or(0.0, |fit| {
+            let value =
+                fit.value.at(&lesson.regressors.iter().map(|values| values[lane]).collect::<Vec<_>>());
+            lesson.target[lane] - if fit.sign * value < 0.0 { 0.0 } else { value }
+        })
+    })
+}
