@@ -2,6 +2,10 @@
 
 mod cli;
 
+// Planning makes many small allocations, and the system allocator is a third of its time.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 fn main() -> std::process::ExitCode {
     cli::run()
 }

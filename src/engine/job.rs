@@ -22,8 +22,11 @@ const SHARED_PATHS: (usize, usize) = (1 << 10, 1 << 17);
 /// A cash flow that rests on fewer paths than this has an error bar that cannot be trusted.
 const FEWEST_EFFECTIVE_PATHS: f64 = 5.0;
 
-/// A present value for each cash flow, then the premiums, the expenses and the grid's error.
-const SUMMARIES: usize = 3;
+/// The places among a ledger's accounts: the premiums, the expenses, then each cash flow's present
+/// value, then each one's grid error.
+const PREMIUMS: usize = 0;
+const EXPENSES: usize = 1;
+const FLOWS: usize = 2;
 
 pub struct Job {
     plan: Arc<Plan>,
@@ -44,14 +47,20 @@ pub type Probe<'p> = &'p (dyn Fn(&mut Projection) -> Outcome<Vec<Val>> + Sync);
 fn accounts(projection: &mut Projection, ledger: &Ledger, flows: usize) -> Outcome<Vec<Val>> {
     let (graph, market, start) = (&mut projection.graph, &projection.market, projection.start);
     let account = |account: usize| {
-        present_value(graph, market, start, &ledger.payments, |payment| match account.checked_sub(flows) {
-            None => only_if(payment.flow == account),
-            Some(0) => -only_if(payment.direction == Direction::Receive),
-            Some(1) => only_if(payment.direction == Direction::Expense),
-            Some(_) => payment.grid_error,
+        present_value(graph, market, start, &ledger.payments, |payment| match account {
+            PREMIUMS => -only_if(payment.direction == Direction::Receive),
+            EXPENSES => only_if(payment.direction == Direction::Expense),
+            _ if account < FLOWS + flows => only_if(FLOWS + payment.flow == account),
+            _ => payment.grid_error * only_if(FLOWS + flows + payment.flow == account),
         })
     };
-    (0..flows + SUMMARIES).map(account).collect()
+    (0..FLOWS + 2 * flows).map(account).collect()
+}
+
+/// The cash flows among the means of a ledger's accounts.
+fn cash_flows(accounts: &[Estimate], flows: usize) -> Vec<Estimate> {
+    let with_error = |(flow, error): (&Estimate, &Estimate)| Estimate { grid_error: error.value, ..flow.clone() };
+    accounts[FLOWS..][..flows].iter().zip(&accounts[FLOWS + flows..]).map(with_error).collect()
 }
 
 impl Job {
@@ -70,7 +79,7 @@ impl Job {
                 .twin_without_rights(&plan)
                 .and_then(|ledger| accounts(&mut projection, &ledger, plan.flows))?,
         };
-        for flow in if bare.is_empty() { &outputs } else { &bare }[..plan.flows].to_vec() {
+        for flow in if bare.is_empty() { &outputs } else { &bare }[FLOWS..][..plan.flows].to_vec() {
             // Capped, so that the fourth power of an amount cannot overflow before the amount.
             let flow = projection.graph.clamp(flow, (-1e70).into(), 1e70.into());
             let square = projection.graph.mul(flow, flow);
@@ -156,26 +165,23 @@ impl Job {
         flow_names: &[String],
     ) -> (Valuation, Vec<Estimate>) {
         let (flows, has_rights) = (self.plan.flows, !matches!(self.behaviour, Behaviour::Never));
-        let accounts = flows + SUMMARIES;
+        let accounts = FLOWS + 2 * flows;
         let (moments, bare) = (accounts, if has_rights { accounts + 2 * flows } else { 0 });
         let hedge = accounts + 2 * flows + if has_rights { accounts } else { 0 };
         let mut warnings = vec![];
         for (flow, name) in flow_names
             .iter()
             .enumerate()
-            .filter(|(flow, _)| self.tape.outputs[bare + flow].address != Address::Nowhere)
+            .filter(|(flow, _)| self.tape.outputs[bare + FLOWS + flow].address != Address::Nowhere)
         {
             let [square, fourth] = [0, 1].map(|power| means[moments + 2 * flow + power].value);
             let is_exact = self.exact_bare.is_some() && has_rights;
             warnings.extend(
-                unreliable(name, &means[bare + flow], square * square / fourth, sample).filter(|_| !is_exact),
+                unreliable(name, &means[bare + FLOWS + flow], square * square / fourth, sample).filter(|_| !is_exact),
             );
         }
 
-        let total_from = |means: &[Estimate], first: usize| Estimate {
-            grid_error: means[first + flows + 2].value,
-            ..means[first..first + flows].iter().sum()
-        };
+        let total_from = |means: &[Estimate], first: usize| cash_flows(&means[first..], flows).iter().sum::<Estimate>();
         let simulated_bare = Estimate { grid_error: 0.0, ..total_from(&means, bare) };
         let exact_bare = self.exact_bare.as_ref().filter(|_| has_rights).map(Values::total);
         let controls: Vec<_> =
@@ -191,12 +197,12 @@ impl Job {
         });
         let mut valuation = Valuation {
             method: Method::Simulation { engine: run.engine, paths: sample.paths() },
-            flows: means[..flows].to_vec(),
+            flows: cash_flows(&means, flows),
             premiums: self
                 .exact_bare
                 .as_ref()
-                .map_or_else(|| means[bare + flows].clone(), |exact| exact.premiums.clone()),
-            expense_gain: &means[flows + 1] - &means[bare + flows + 1],
+                .map_or_else(|| means[bare + PREMIUMS].clone(), |exact| exact.premiums.clone()),
+            expense_gain: &means[EXPENSES] - &means[bare + EXPENSES],
             usage: usage.collect(),
             finest_step: self.plan.finest_step,
             plan: Some(self.plan.clone()),
@@ -207,13 +213,13 @@ impl Job {
             ..Valuation::default()
         };
         if let (Behaviour::Fitted(policy), None) = (&self.behaviour, &run.scenarios) {
-            valuation.warnings.extend(broken_promise(policy.in_sample, &valuation, &means[flows + 1]));
+            valuation.warnings.extend(broken_promise(policy.in_sample, &valuation, &means[EXPENSES]));
         }
         if has_rights && valuation.is_no_better_than_idle() {
             valuation.flows = self
                 .exact_bare
                 .as_ref()
-                .map_or_else(|| means[bare..bare + flows].to_vec(), |exact| exact.flows.clone());
+                .map_or_else(|| cash_flows(&means[bare..], flows), |exact| exact.flows.clone());
             valuation.stay_idle();
         }
         (valuation, means.split_off(means.len() - self.probed))
@@ -244,10 +250,14 @@ fn unreliable(flow: &str, estimate: &Estimate, share: f64, sample: &Sample) -> O
 /// A sound fit foresees what its policy earns on fresh paths. One that promises much more has been
 /// misled by its own errors.
 fn broken_promise(promised: f64, valuation: &Valuation, expenses: &Estimate) -> Option<Problem> {
-    let (earned, turnover) = (&valuation.total - expenses, valuation.flows.iter().map(|flow| flow.value.abs()).sum::<f64>());
+    let (earned, turnover) =
+        (&valuation.total - expenses, valuation.flows.iter().map(|flow| flow.value.abs()).sum::<f64>());
     let allowed = 0.05 * valuation.rights().value.abs() + 5.0 * earned.std_error() + 5e-4 * turnover;
     (promised - earned.value > allowed).then(|| {
-        let message = format!("the use of the rights is poorly fitted, so their value may be too low by up to {}", short(promised - earned.value));
+        let message = format!(
+            "the use of the rights is poorly fitted, so their value may be too low by up to {}",
+            short(promised - earned.value)
+        );
         Problem::warning(message).help("raise `--training-paths`, and see `--bounds`")
     })
 }

@@ -13,10 +13,11 @@ mod kernels;
 mod operations;
 mod tape;
 
-use std::hash::{Hash, Hasher};
+use std::hash::{BuildHasher, Hash, Hasher};
 use std::sync::Arc;
 
-use rustc_hash::FxHashMap;
+use hashbrown::HashTable;
+use rustc_hash::FxBuildHasher;
 
 pub use kernels::View;
 pub use operations::{Binary, Unary};
@@ -121,7 +122,7 @@ pub enum Leaf {
         motion: usize,
         time: Moment,
     },
-    /// Its move between two times, scaled to a variance of one.
+    /// Its move between two times.
     Shock {
         motion: usize,
         from: Moment,
@@ -176,7 +177,8 @@ impl Origin {
 #[derive(Clone, Debug, Default)]
 pub struct Graph {
     nodes: Vec<(Op, Origin)>,
-    known: FxHashMap<Op, u32>,
+    /// Each node under half of its hash, which spares hashing it again as the table grows.
+    known: HashTable<(u32, u32)>,
     surfaces: Vec<(Arc<Surface>, Vec<Val>)>,
     faults: Vec<String>,
     /// Stamped on new nodes.
@@ -201,12 +203,23 @@ impl Graph {
         val.node().map(|node| self.op(node))
     }
 
+    /// A graph with room for so many nodes.
+    pub fn with_capacity(nodes: usize) -> Graph {
+        Graph { nodes: Vec::with_capacity(nodes), known: HashTable::with_capacity(nodes), ..Graph::default() }
+    }
+
+    fn look_up(&self, op: &Op) -> Result<Val, u32> {
+        let hash = FxBuildHasher.hash_one(op) as u32;
+        let found = self.known.find(widened(hash), |known| known.1 == hash && self.nodes[known.0 as usize].0 == *op);
+        found.map(|known| Val::of(known.0 as usize)).ok_or(hash)
+    }
+
     fn intern(&mut self, op: Op) -> Val {
-        let node = *self.known.entry(op).or_insert_with(|| {
+        self.look_up(&op).unwrap_or_else(|hash| {
+            self.known.insert_unique(widened(hash), (self.nodes.len() as u32, hash), |known| widened(known.1));
             self.nodes.push((op, self.origin));
-            self.nodes.len() as u32 - 1
-        });
-        Val::of(node as usize)
+            Val::of(self.nodes.len() - 1)
+        })
     }
 
     pub fn leaf(&mut self, leaf: Leaf) -> Val {
@@ -214,7 +227,7 @@ impl Graph {
     }
 
     pub fn find(&self, leaf: Leaf) -> Option<Val> {
-        self.known.get(&Op::Leaf(leaf)).map(|node| Val::of(*node as usize))
+        self.look_up(&Op::Leaf(leaf)).ok()
     }
 
     pub fn fault(&mut self, cause: impl Into<String>) -> Val {
@@ -239,15 +252,21 @@ impl Graph {
         self.intern(Op::Surface(index))
     }
 
-    pub fn operands(&self, node: NodeId) -> impl Iterator<Item = Val> {
-        let (fixed, count, more): (_, _, &[Val]) = match self.op(node) {
-            Op::Unary(_, a) => ([a; 3], 1, &[]),
-            Op::Binary(_, a, b) => ([a, b, b], 2, &[]),
-            Op::Select(a, b, c) => ([a, b, c], 3, &[]),
-            Op::Surface(index) => ([Val::ZERO; 3], 0, &self.surfaces[index].1),
-            Op::Leaf(_) | Op::Fault(_) => ([Val::ZERO; 3], 0, &[]),
-        };
-        fixed.into_iter().take(count).chain(more.iter().copied())
+    #[inline]
+    pub fn for_operands(&self, node: NodeId, visit: impl FnMut(Val)) {
+        match self.nodes[node].0 {
+            Op::Unary(_, a) => [a].into_iter().for_each(visit),
+            Op::Binary(_, a, b) => [a, b].into_iter().for_each(visit),
+            Op::Select(a, b, c) => [a, b, c].into_iter().for_each(visit),
+            Op::Surface(index) => self.surfaces[index].1.iter().copied().for_each(visit),
+            Op::Leaf(_) | Op::Fault(_) => {}
+        }
+    }
+
+    pub fn operands(&self, node: NodeId) -> Vec<Val> {
+        let mut operands = vec![];
+        self.for_operands(node, |operand| operands.push(operand));
+        operands
     }
 
     /// The nodes that `roots` depend on, operands first.
@@ -261,18 +280,19 @@ impl Graph {
         roots: impl IntoIterator<Item = Val>,
         mut is_given: impl FnMut(NodeId) -> bool,
     ) -> Vec<NodeId> {
-        let mut stack: Vec<NodeId> = roots.into_iter().filter_map(Val::node).collect();
-        let mut seen = vec![false; stack.iter().max().map_or(0, |last| last + 1)];
-        let mut found = vec![];
-        while let Some(node) = stack.pop() {
-            if !std::mem::replace(&mut seen[node], true) {
+        let mut is_live = vec![false; self.len()];
+        roots.into_iter().filter_map(Val::node).for_each(|root| is_live[root] = true);
+        // Operands come before their users, so one sweep backwards finds them all.
+        let mut found = Vec::with_capacity(self.len().min(64));
+        for node in (0..self.len()).rev() {
+            if is_live[node] {
                 found.push(node);
                 if !is_given(node) {
-                    stack.extend(self.operands(node).filter_map(Val::node));
+                    self.for_operands(node, |operand| operand.node().into_iter().for_each(|operand| is_live[operand] = true));
                 }
             }
         }
-        found.sort_unstable();
+        found.reverse();
         found
     }
 
@@ -344,6 +364,10 @@ impl Graph {
             };
         }
     }
+}
+
+fn widened(hash: u32) -> u64 {
+    u64::from(hash) << 32 | u64::from(hash)
 }
 
 /// Where [`Graph::import`] put each node.

@@ -113,16 +113,18 @@ impl Tape {
                 usage[node].due = graph.origin_of(node).time;
                 continue;
             }
-            for operand in graph.operands(node).filter_map(Val::node) {
-                usage[operand].readers += 1;
-                usage[node].due = usage[node].due.max(usage[operand].due);
-            }
+            graph.for_operands(node, |operand| {
+                if let Some(operand) = operand.node() {
+                    usage[operand].readers += 1;
+                    usage[node].due = usage[node].due.max(usage[operand].due);
+                }
+            });
         }
         // Date by date, so that a sum that was built afterwards does not keep all its terms waiting.
         nodes.sort_by(|a, b| usage[*a].due.total_cmp(&usage[*b].due));
 
         let mut compiler =
-            Compiler { graph, usage, free: vec![], tape: Tape { registers: first_free, ..Tape::default() } };
+            Compiler { graph, usage, free: vec![], read: vec![], tape: Tape { registers: first_free, instructions: Vec::with_capacity(nodes.len()), origins: Vec::with_capacity(nodes.len()), ..Tape::default() } };
         nodes.iter().for_each(|node| compiler.mark_fused(*node));
         let copies: Vec<_> = stores.iter().filter(|store| !compiler.pin(store.0, store.1)).collect();
         nodes.iter().for_each(|node| compiler.emit(*node));
@@ -219,6 +221,8 @@ struct Compiler<'a> {
     graph: &'a Graph,
     usage: Vec<Usage>,
     free: Vec<usize>,
+    /// Room for the operands of the node in hand.
+    read: Vec<Val>,
     tape: Tape,
 }
 
@@ -256,7 +260,8 @@ impl Compiler<'_> {
     fn emit(&mut self, node: NodeId) {
         let Usage { address, is_given, is_fused, .. } = self.usage[node];
         let op = self.graph.op(node);
-        let mut read: Vec<Val> = vec![];
+        let mut read = std::mem::take(&mut self.read);
+        read.clear();
         let mut operands = [UNUSED; 3];
         let mut origin = self.graph.origin_of(node);
         let kind = match op {
@@ -265,7 +270,7 @@ impl Compiler<'_> {
                 self.usage[node].address = Address::Nowhere;
                 Kind::Uniform
             }
-            _ if is_given || is_fused => return,
+            _ if is_given || is_fused => return self.read = read,
             Op::Leaf(leaf) => unreachable!("{leaf:?} was given no place"),
             Op::Unary(op, _) => Kind::Unary(op),
             Op::Select(..) => Kind::Select,
@@ -277,7 +282,7 @@ impl Compiler<'_> {
                     .map(|(product, sum)| (self.graph.op_of(product), product, sum))
                 {
                     Some((Some(Op::Binary(inner, x, y)), product, sum)) => {
-                        read = vec![sum, x, y.affine(product.scale, 0.0)];
+                        read.extend([sum, x, y.affine(product.scale, 0.0)]);
                         origin = product.node().map_or(origin, |node| self.graph.origin_of(node));
                         Kind::AddProduct(inner)
                     }
@@ -296,7 +301,7 @@ impl Compiler<'_> {
             }
         };
         if read.is_empty() {
-            read.extend(self.graph.operands(node));
+            self.graph.for_operands(node, |operand| read.push(operand));
         }
         operands.iter_mut().zip(&read).for_each(|(operand, val)| *operand = self.operand(*val));
         let target = match self.usage[node].address {
@@ -309,11 +314,12 @@ impl Compiler<'_> {
         self.usage[node].address = Address::Register(target as u32);
         self.tape.push(Instruction { kind, target, operands }, origin);
         // Freed only now, so that no instruction writes a register that it reads.
-        for operand in read.into_iter().filter_map(Val::node) {
+        for operand in read.iter().filter_map(|operand| operand.node()) {
             self.usage[operand].readers -= 1;
             if let Usage { readers: 0, address: Address::Register(register), .. } = self.usage[operand] {
                 self.free.push(register as usize);
             }
         }
+        self.read = read;
     }
 }

@@ -4,7 +4,7 @@
 use super::polynomial::{Atom, Polynomial};
 use super::{Jumps, Law, Linear, Market, Role};
 use crate::diagnostic::{Outcome, Problem, Span};
-use crate::graph::{Graph, Leaf, Moment, NodeId, Numbers, Point, Val};
+use crate::graph::{Binary, Graph, Leaf, Moment, NodeId, Numbers, Op, Point, Unary, Val};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Measure {
@@ -162,9 +162,15 @@ impl Affine {
         self.timely.is_empty()
     }
 
+    /// Whether a coefficient may jump, as one that depends on the year or on a curve does.
+    pub(super) fn may_jump(&self) -> bool {
+        let jumps = |node: &NodeId| matches!(self.graph.op(*node), Op::Unary(Unary::Floor, _) | Op::Binary(Binary::Less | Binary::Equal, ..));
+        self.reads_shift() || self.timely.iter().any(jumps)
+    }
+
     pub(super) fn reads_shift(&self) -> bool {
         self.timely.iter().any(|node| {
-            matches!(self.graph.op(*node), crate::graph::Op::Leaf(Leaf::Shift { .. } | Leaf::Accrued { .. }))
+            matches!(self.graph.op(*node), Op::Leaf(Leaf::Shift { .. } | Leaf::Accrued { .. }))
         })
     }
 

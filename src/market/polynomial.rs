@@ -30,7 +30,7 @@ impl Polynomial {
         let nodes = graph.reachable([template]);
         let mut found: Vec<Polynomial> = vec![];
         for &node in &nodes {
-            let operands: Vec<Val> = graph.operands(node).collect();
+            let operands = graph.operands(node);
             let operands: Vec<_> =
                 operands.into_iter().map(|val| Polynomial::scaled(graph, val, &nodes, &found)).collect();
             let polynomial =

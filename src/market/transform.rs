@@ -109,7 +109,7 @@ impl Affine {
             };
             ode::solve(from, to, solution, slope).map_err(|ode::Explosion(time)| self.explosion(market, time))
         };
-        if self.is_stationary() || from == to {
+        if !self.may_jump() || from == to {
             return solve(from, to);
         }
         let pieces: Vec<_> = quadrature::pieces(to, from, 1.0).collect();

@@ -91,7 +91,8 @@ impl Basis {
 
     /// The mean of squares, weighted as the errors of a fit are.
     pub fn mean(&self, squares: &[f64]) -> f64 {
-        squares.iter().zip(&self.weights).map(|(square, weight)| square * weight * weight).sum::<f64>() / squares.len() as f64
+        squares.iter().zip(&self.weights).map(|(square, weight)| square * weight * weight).sum::<f64>()
+            / squares.len() as f64
     }
 
     pub fn candidates(&self) -> usize {
@@ -194,7 +195,10 @@ impl Basis {
             left.iter_mut().zip(&factor).for_each(|(left, part)| *left -= part * part);
             chosen.terms.push(term);
             chosen.factors.push(factor);
-            errors.push(held_out_square + chosen.added_error(chosen.coefficients(loads.clone()), held_out, &moments[1]));
+            errors.push(
+                held_out_square
+                    + chosen.added_error(chosen.coefficients(loads.clone()), held_out, &moments[1]),
+            );
             let open = (0..count).filter(|term| left[*term] > COLLINEAR * gram[(*term, *term)].max(1e-3));
             let gains = open.map(|term| (term, unexplained[term].powi(2) / left[term]));
             next = gains.max_by(|a, b| a.1.total_cmp(&b.1)).filter(|best| best.1 > floor).map(|best| best.0);

@@ -99,7 +99,10 @@ impl Splines {
 
     /// The slope that a term reaches beyond its knots.
     pub fn steepness(&self, term: usize) -> f64 {
-        self.terms[term].iter().map(|piece| self.pieces[*piece].ramp.map_or(1.0, |ramp| f64::from(ramp.width))).product()
+        self.terms[term]
+            .iter()
+            .map(|piece| self.pieces[*piece].ramp.map_or(1.0, |ramp| f64::from(ramp.width)))
+            .product()
     }
 
     /// The weight of each point's error. Far out in a heavy tail, values and their noise grow with

@@ -72,6 +72,8 @@ pub struct Surface {
     pub ramps: Vec<Ramp>,
     pub constant: f64,
     pub size: f64,
+    /// 1 or −1 where the function is to keep that sign, and otherwise 0.
+    pub sign: f64,
     /// Ramps that stand alone and in no product, which need not be kept.
     pub lone: Vec<(f32, Ramp)>,
     pub singles: Vec<(f32, [usize; 1])>,
@@ -133,7 +135,7 @@ impl Surface {
             }
         }
         for (out, sum) in out.iter_mut().zip(sums.0.as_flattened()) {
-            *out = self.size.mul_add(f64::from(*sum), self.constant);
+            *out = self.signed(self.size.mul_add(f64::from(*sum), self.constant));
         }
     }
 
@@ -149,7 +151,12 @@ impl Surface {
             .chain(triples)
             .map(|(c, factors)| factors.iter().fold(f64::from(c), |product, atom| product * atoms[*atom]));
         let lone = self.lone.iter().map(|(c, ramp)| f64::from(*c) * ramp.at(atoms[ramp.axis]));
-        self.constant + self.size * products.chain(lone).sum::<f64>()
+        self.signed(self.constant + self.size * products.chain(lone).sum::<f64>())
+    }
+
+    #[inline(always)]
+    fn signed(&self, value: f64) -> f64 {
+        if value * self.sign < 0.0 { 0.0 } else { value }
     }
 }
 

@@ -172,7 +172,7 @@ impl Planner<'_> {
 
     fn instant_of(&mut self, ledger: Ledger, transitions: Vec<Transition>) -> Instant {
         self.work = 0;
-        Instant { graph: std::mem::take(&mut self.graph), payments: ledger.payments, transitions }
+        Instant { graph: self.swap_graph(Graph::default()), payments: ledger.payments, transitions }
     }
 
     fn whole_policy(slots: &[Val], state: usize) -> Cohort {
@@ -252,11 +252,11 @@ impl Planner<'_> {
 
     /// For each decrement that acts: its force at `time`, and that integrated since the opening.
     pub fn forces(&mut self, graph: &mut Graph, time: f64) -> Outcome<Vec<(usize, Val, Val)>> {
-        std::mem::swap(graph, &mut self.graph);
+        let own = self.swap_graph(std::mem::take(graph));
         let program = self.program;
         let acting = (0..program.decrements.len()).filter(|decrement| program.acts(*decrement));
         let forces = acting.map(|decrement| self.force_and_hazard(decrement, time)).collect();
-        std::mem::swap(graph, &mut self.graph);
+        *graph = self.swap_graph(own);
         forces
     }
 

@@ -7,7 +7,7 @@ use super::evaluate::{Frame, When};
 use super::planner::Lazy;
 use super::{Planner, Stress};
 use crate::diagnostic::{Outcome, Problem, Span};
-use crate::graph::{Leaf, Moment, Origin, Val};
+use crate::graph::{Graph, Leaf, Moment, Origin, Val};
 use crate::ir::{self, Named};
 use crate::market::{Correlation, Curve, Market, Quantity, Role, Shift};
 
@@ -57,10 +57,10 @@ impl Planner<'_> {
             (vec![Lazy::Unknown; program.quantities.len()], vec![None; program.decrements.len()]);
         self.construction = Construction { market, levels, hazards, calm };
 
-        let outer = std::mem::take(&mut self.graph);
+        let outer = self.swap_graph(Graph::default());
         self.graph.origin.time = f64::NAN;
         let correlations = self.declare_all();
-        let templates = std::mem::replace(&mut self.graph, outer);
+        let templates = self.swap_graph(outer);
         let (mut market, mut warnings) = (std::mem::take(&mut self.construction.market), vec![]);
         market.assemble(templates, &correlations?, &mut warnings)?;
         let is_calm = self.construction.calm.is_some();
@@ -188,8 +188,13 @@ impl Planner<'_> {
     pub(super) fn quantity(&mut self, index: usize, when: When) -> Outcome<Val> {
         match when {
             When::At(time) => {
+                if let Some(known) = self.observed.iter().rev().take(8).find(|known| (known.0, known.1) == (index, time)) {
+                    return Ok(known.2);
+                }
                 let market = self.market()?;
-                market.observe(&mut self.graph, market.quantities[index].level, time.max(market.start))
+                let level = market.observe(&mut self.graph, market.quantities[index].level, time.max(market.start))?;
+                self.observed.push((index, time, level));
+                Ok(level)
             }
             When::Always { lag: 0.0 } => self.level(index),
             When::Always { lag } => {

@@ -40,6 +40,8 @@ pub struct Planner<'a> {
     pub(super) files: &'a Files,
     /// The graph that formulas are being built in.
     pub(super) graph: Graph,
+    /// The quantities that have been read in that graph, each with its time.
+    pub(super) observed: Vec<(usize, f64, Val)>,
     params: Vec<Lazy<Value>>,
     issue_values: Vec<Lazy<f64>>,
     pub(super) calendar: Lazy<Calendar>,
@@ -68,6 +70,7 @@ impl<'a> Planner<'a> {
             sources,
             files,
             graph: Graph::default(),
+            observed: vec![],
             params: vec![Lazy::Unknown; program.params.len()],
             issue_values: vec![Lazy::Unknown; program.vars.len()],
             calendar: Lazy::Unknown,
@@ -135,6 +138,12 @@ impl<'a> Planner<'a> {
         self.graph.origin = origin;
         *cell(self) = value.clone().map_or(Lazy::Unknown, Lazy::Known);
         value
+    }
+
+    /// Goes on in another graph, and returns the one so far.
+    pub(super) fn swap_graph(&mut self, graph: Graph) -> Graph {
+        self.observed.clear();
+        std::mem::replace(&mut self.graph, graph)
     }
 
     pub fn warn(&mut self, warning: Problem) {

@@ -42,11 +42,13 @@ struct Unroller<'p, 'a> {
 impl Planner<'_> {
     pub fn plan(&mut self, options: Options) -> Outcome<Plan> {
         let (calendar, market) = (self.calendar()?, self.market()?);
-        (self.graph, self.work, self.draws) = (Graph::default(), 0, 0);
+        let dates = calendar.dates();
+        self.swap_graph(Graph::with_capacity(if self.program.rights.is_empty() { 6 * dates.len() } else { 0 }));
+        (self.work, self.draws) = (0, 0);
         let policy = self.opening_cohort()?;
         let count = if calendar.step().is_some() { 1 } else { 3 + usize::from(options.is_exact) };
         let times =
-            if count == 1 { calendar.dates() } else { self.fine_grid(1 << (count - 1), options.cut)? };
+            if count == 1 { dates.clone() } else { self.fine_grid(1 << (count - 1), options.cut)? };
         let level = |level: usize| {
             let share = richardson(count, level);
             let grid_error = if count == 1 { 0.0 } else { 1.0 - richardson(count - 1, level) / share };
@@ -66,7 +68,7 @@ impl Planner<'_> {
         Ok(Plan {
             market,
             stages,
-            dates: calendar.dates(),
+            dates,
             finest_step,
             has_draws,
             keeps_census: options.keeps_census,
@@ -247,7 +249,7 @@ impl Unroller<'_, '_> {
 
     fn finish(&mut self, end: f64, alternatives: Vec<Alternative>, weight: Val) -> Outcome<()> {
         let stage = Stage {
-            graph: std::mem::take(&mut self.planner.graph),
+            graph: self.planner.swap_graph(Graph::default()),
             end,
             alternatives,
             weight,

@@ -65,11 +65,9 @@ impl Origin {
 
     pub fn draws(&self, block: usize, stage: usize) -> Draws {
         match self {
-            Origin::Simulated { .. } => Draws::Nested {
-                seed: self.seed(block, stage),
-                point: 0,
-                spread: SPREAD,
-            },
+            Origin::Simulated { .. } => {
+                Draws::Nested { seed: self.seed(block, stage), point: 0, spread: SPREAD }
+            }
             Origin::File { paths, .. } => {
                 Draws::File { seed: self.seed(block, stage), first: paths.start + block * LANES }
             }

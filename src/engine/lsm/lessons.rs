@@ -9,6 +9,7 @@ use super::design::Points;
 use super::policy::{Continuation, Hedge};
 use crate::numerics::lanes::{LANES, Lanes, dot};
 use crate::numerics::regression::Basis;
+use crate::numerics::surface::Surface;
 use crate::plan::STATE;
 
 const CANDIDATES_AN_AXIS: usize = 40;
@@ -50,23 +51,35 @@ pub fn learn(layout: &Layout, stage: usize, points: &[&Points], lessons: &[Lesso
     seen.into_par_iter().map(|(state, members)| learn_state(layout, stage, state, members, lessons)).collect()
 }
 
-fn learn_state(layout: &Layout, stage: usize, state: usize, members: &[(usize, usize)], lessons: &[Lesson]) -> Continuation {
+fn learn_state(
+    layout: &Layout,
+    stage: usize,
+    state: usize,
+    members: &[(usize, usize)],
+    lessons: &[Lesson],
+) -> Continuation {
     let gather = |of: &dyn Fn(&Lesson) -> &Lanes| {
         let blocks: Vec<_> = lessons.iter().map(of).collect();
         members.iter().map(|(block, lane)| blocks[*block][*lane]).collect::<Vec<f64>>()
     };
-    let mut regressors: Vec<_> = (0..lessons[0].regressors.len()).map(|axis| gather(&|lesson| &lesson.regressors[axis])).collect();
-    let candidates = (CANDIDATES_AN_AXIS * keep_distinct(&mut regressors, layout.regressors[stage].primary())).clamp(1, MOST_CANDIDATES);
+    let mut regressors: Vec<_> =
+        (0..lessons[0].regressors.len()).map(|axis| gather(&|lesson| &lesson.regressors[axis])).collect();
+    let candidates = (CANDIDATES_AN_AXIS
+        * keep_distinct(&mut regressors, layout.regressors[stage].primary()))
+    .clamp(1, MOST_CANDIDATES);
     let basis = Basis::new(&regressors, members.len(), candidates);
     let (mut target, count) = (gather(&|lesson| &lesson.target), members.len() as f64);
-    let sign = [1.0, -1.0].into_iter().find(|sign| target.iter().all(|value| sign * value >= 0.0)).unwrap_or(0.0);
+    // Where every target has one sign the fit must too, or a worthless right would look worth using.
+    let sign =
+        [1.0, -1.0].into_iter().find(|sign| target.iter().all(|value| sign * value >= 0.0)).unwrap_or(0.0);
     let variance = basis.mean(&gather(&|lesson| &lesson.variance));
 
     let mut hedges = vec![];
     let motions = layout.paths.major_motions(stage).enumerate().filter(|_| variance > 0.0);
     for ((place, motion), is_square) in motions.flat_map(|motion| [(motion, false), (motion, true)]) {
         let slopes = gather(&|lesson| &lesson.slopes[place][usize::from(is_square)]);
-        let share = basis.mean(&slopes.iter().map(|slope| slope * slope).collect::<Vec<_>>()) / variance * if is_square { 2.0 } else { 1.0 };
+        let share = basis.mean(&slopes.iter().map(|slope| slope * slope).collect::<Vec<_>>()) / variance
+            * if is_square { 2.0 } else { 1.0 };
         if share < if is_square { WORTH_STEADYING } else { WORTH_HEDGING } {
             continue;
         }
@@ -82,13 +95,17 @@ fn learn_state(layout: &Layout, stage: usize, state: usize, members: &[(usize, u
 
     let mut fit = basis.fit(&target, MOST_TERMS, WORTH_FITTING * variance);
     // A fit that wants much of what it is offered would want more.
-    if basis.candidates() == candidates && 4 * fit.surface.terms() > candidates && candidates < MOST_CANDIDATES {
+    if basis.candidates() == candidates
+        && 4 * fit.surface.terms() > candidates
+        && candidates < MOST_CANDIDATES
+    {
         let richer = Basis::new(&regressors, members.len(), (3 * candidates).min(MOST_CANDIDATES));
         fit = richer.fit(&target, MOST_TERMS, WORTH_FITTING * variance);
     }
     // One path's own future is too noisy to call anything a tie.
-    let margin = if variance > 0.0 { TIE * fit.residual * (fit.surface.terms() as f64 / count).sqrt() } else { 0.0 };
-    Continuation { state, value: Arc::new(fit.surface), sign, margin: margin + fit.rounding, hedges }
+    let margin =
+        if variance > 0.0 { TIE * fit.residual * (fit.surface.terms() as f64 / count).sqrt() } else { 0.0 };
+    Continuation { state, value: Arc::new(Surface { sign, ..fit.surface }), margin: margin + fit.rounding, hedges }
 }
 
 /// Blanks the regressors that repeat an earlier one and all but the first few derived ones, and
@@ -123,7 +140,7 @@ pub fn surprise(fits: &[Continuation], points: &Points, lesson: &Lesson) -> Lane
         fit.map_or(0.0, |fit| {
             let value =
                 fit.value.at(&lesson.regressors.iter().map(|values| values[lane]).collect::<Vec<_>>());
-            lesson.target[lane] - if fit.sign * value < 0.0 { 0.0 } else { value }
+            lesson.target[lane] - value
         })
     })
 }

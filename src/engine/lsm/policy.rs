@@ -27,8 +27,6 @@ pub struct Policy {
 pub(super) struct Continuation {
     pub state: usize,
     pub value: Arc<Surface>,
-    /// 1 or −1 where every target had that sign, which the fit must then have too.
-    pub sign: f64,
     /// How far the fit may be off. A smaller gain counts as a tie.
     pub margin: f64,
     pub hedges: Vec<Hedge>,
@@ -88,14 +86,7 @@ impl Policy {
             .map(|payment| payment.amount.affine(only_if(payment.direction != Direction::Expense), 0.0));
         let paid = graph.sum(own);
         let Some(slots) = &alternative.next else { return Some(paid) };
-        let later = self.read(graph, stage + 1, slots, alternative.states, |graph, fit, regressors| {
-            let value = graph.surface(&fit.value, regressors);
-            if fit.sign == 0.0 {
-                value
-            } else {
-                graph.max(value.affine(fit.sign, 0.0), Val::ZERO).affine(fit.sign, 0.0)
-            }
-        })?;
+        let later = self.read(graph, stage + 1, slots, alternative.states, |graph, fit, regressors| graph.surface(&fit.value, regressors))?;
         Some(graph.add(paid, later))
     }
 
@@ -145,7 +136,7 @@ impl Policy {
         let gain = self.read(graph, stage, slots, u64::MAX, |graph, fit, regressors| {
             fit.hedges.iter().fold(Val::ZERO, |gain, hedge| {
                 let (from, to) = (Moment::at(hedge.extent.0), Moment::at(hedge.extent.1));
-                let shock = graph.leaf(Leaf::Shock { motion: hedge.motion, from, to });
+                let shock = graph.leaf(Leaf::Shock { motion: hedge.motion, from, to }).affine((to.years() - from.years()).sqrt().recip(), 0.0);
                 let shock = if hedge.is_square { graph.mul(shock, shock).affine(1.0, -1.0) } else { shock };
                 let size = graph.surface(&hedge.size, regressors);
                 graph.add_product(gain, size, shock)

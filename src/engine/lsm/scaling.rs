@@ -42,7 +42,7 @@ pub fn is_unchanged_by_scaling(graph: &Graph, roots: &[Val], factor: usize) -> b
         };
         responses[node] = match graph.op(node) {
             Op::Leaf(Leaf::Market(point)) if point.factor == factor => Shift(1.0),
-            _ if graph.operands(node).all(|operand| of(operand) == UNCHANGED) => UNCHANGED,
+            _ if graph.operands(node).into_iter().all(|operand| of(operand) == UNCHANGED) => UNCHANGED,
             Op::Unary(op, a) => match (op, of(a)) {
                 (Unary::Exp, Shift(size)) => power(size),
                 (Unary::Ln, Power(degree)) => shift(degree),

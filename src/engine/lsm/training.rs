@@ -31,14 +31,27 @@ pub fn fit(plan: &Plan, run: &Run) -> Outcome<Policy> {
     };
     let Some(file) = &run.scenarios else {
         let Effort { blocks, pairs, is_thin } = Effort::of(plan, &layout, run);
-        return Ok(Policy { is_thin, ..fold(&|pass| Origin::Simulated { seed: mix(run.seed, pass), blocks: if pass == 1 { blocks.div_ceil(2) } else { blocks } }, pairs)? });
+        return Ok(Policy {
+            is_thin,
+            ..fold(
+                &|pass| Origin::Simulated {
+                    seed: mix(run.seed, pass),
+                    blocks: if pass == 1 { blocks.div_ceil(2) } else { blocks },
+                },
+                pairs,
+            )?
+        });
     };
     let half = |paths: std::ops::Range<usize>| {
         fold(&|pass| Origin::File { seed: mix(run.seed, pass), paths: paths.clone() }, 0)
     };
     let (mut policy, mut other) = (half(0..file.paths / 2)?, half(file.paths / 2..file.paths)?);
     policy.folds.append(&mut other.folds);
-    Ok(Policy { in_sample: 0.5 * (policy.in_sample + other.in_sample), is_thin: file.paths < FEWEST_FILE_PATHS, ..policy })
+    Ok(Policy {
+        in_sample: 0.5 * (policy.in_sample + other.in_sample),
+        is_thin: file.paths < FEWEST_FILE_PATHS,
+        ..policy
+    })
 }
 
 /// Runs a segment `pairs` times and mirrored from the state in the workspace, calling `each` with

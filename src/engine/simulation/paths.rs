@@ -255,7 +255,7 @@ impl Segment {
                     }
                     Observation::Shock { motion, from, to } => {
                         let [early, late] = [from, to].map(|time| graph.leaf(Leaf::Motion { motion, time }));
-                        graph.sub(late, early).affine((to.years() - from.years()).sqrt().recip(), 0.0)
+                        graph.sub(late, early)
                     }
                     Observation::Factor(point) => factor(point),
                     _ => Val::ZERO,
