@@ -56,7 +56,7 @@ impl Nest {
         workspace.set_slots(&cohort[1..=self.slots]);
         nested(&self.paths, 1, seed, pairs, workspace, |_, workspace| {
             workspace.run(&self.tail);
-            let value = workspace.view(self.tail.outputs[0]).to_lanes();
+            let value = workspace.copy(self.tail.outputs[0]);
             if let Some(lane) = (0..LANES).find(|lane| cohort[0][*lane] != 0.0 && !value[*lane].is_finite()) {
                 return Err(self.paths.blame(1, &self.tail, self.tail.outputs[0], lane, workspace));
             }

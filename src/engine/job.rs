@@ -59,7 +59,8 @@ fn accounts(projection: &mut Projection, ledger: &Ledger, flows: usize) -> Outco
 
 /// The cash flows among the means of a ledger's accounts.
 fn cash_flows(accounts: &[Estimate], flows: usize) -> Vec<Estimate> {
-    let with_error = |(flow, error): (&Estimate, &Estimate)| Estimate { grid_error: error.value, ..flow.clone() };
+    let with_error =
+        |(flow, error): (&Estimate, &Estimate)| Estimate { grid_error: error.value, ..flow.clone() };
     accounts[FLOWS..][..flows].iter().zip(&accounts[FLOWS + flows..]).map(with_error).collect()
 }
 
@@ -80,6 +81,8 @@ impl Job {
                 .and_then(|ledger| accounts(&mut projection, &ledger, plan.flows))?,
         };
         for flow in if bare.is_empty() { &outputs } else { &bare }[FLOWS..][..plan.flows].to_vec() {
+            // An exact value needs no check on its paths.
+            let flow = if exact_bare.is_some() && !bare.is_empty() { Val::ZERO } else { flow };
             // Capped, so that the fourth power of an amount cannot overflow before the amount.
             let flow = projection.graph.clamp(flow, (-1e70).into(), 1e70.into());
             let square = projection.graph.mul(flow, flow);
@@ -177,11 +180,13 @@ impl Job {
             let [square, fourth] = [0, 1].map(|power| means[moments + 2 * flow + power].value);
             let is_exact = self.exact_bare.is_some() && has_rights;
             warnings.extend(
-                unreliable(name, &means[bare + FLOWS + flow], square * square / fourth, sample).filter(|_| !is_exact),
+                unreliable(name, &means[bare + FLOWS + flow], square * square / fourth, sample)
+                    .filter(|_| !is_exact),
             );
         }
 
-        let total_from = |means: &[Estimate], first: usize| cash_flows(&means[first..], flows).iter().sum::<Estimate>();
+        let total_from =
+            |means: &[Estimate], first: usize| cash_flows(&means[first..], flows).iter().sum::<Estimate>();
         let simulated_bare = Estimate { grid_error: 0.0, ..total_from(&means, bare) };
         let exact_bare = self.exact_bare.as_ref().filter(|_| has_rights).map(Values::total);
         let controls: Vec<_> =

@@ -148,9 +148,7 @@ impl StageCode {
     pub fn run(&self, slots: &[Lanes], workspace: &mut Workspace) -> Yield<Lanes> {
         workspace.set_slots(slots);
         workspace.run(&self.tape);
-        crate::numerics::lanes::vectorised!(
-            self.places.map(|place| workspace.view(self.tape.outputs[*place]).to_lanes())
-        )
+        self.places.map(|place| workspace.copy(self.tape.outputs[*place]))
     }
 
     /// The first output that matters in `lane` and is not finite.

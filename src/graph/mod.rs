@@ -210,13 +210,15 @@ impl Graph {
 
     fn look_up(&self, op: &Op) -> Result<Val, u32> {
         let hash = FxBuildHasher.hash_one(op) as u32;
-        let found = self.known.find(widened(hash), |known| known.1 == hash && self.nodes[known.0 as usize].0 == *op);
+        let found =
+            self.known.find(widened(hash), |known| known.1 == hash && self.nodes[known.0 as usize].0 == *op);
         found.map(|known| Val::of(known.0 as usize)).ok_or(hash)
     }
 
     fn intern(&mut self, op: Op) -> Val {
         self.look_up(&op).unwrap_or_else(|hash| {
-            self.known.insert_unique(widened(hash), (self.nodes.len() as u32, hash), |known| widened(known.1));
+            self.known
+                .insert_unique(widened(hash), (self.nodes.len() as u32, hash), |known| widened(known.1));
             self.nodes.push((op, self.origin));
             Val::of(self.nodes.len() - 1)
         })
@@ -288,7 +290,9 @@ impl Graph {
             if is_live[node] {
                 found.push(node);
                 if !is_given(node) {
-                    self.for_operands(node, |operand| operand.node().into_iter().for_each(|operand| is_live[operand] = true));
+                    self.for_operands(node, |operand| {
+                        operand.node().into_iter().for_each(|operand| is_live[operand] = true)
+                    });
                 }
             }
         }

@@ -123,8 +123,18 @@ impl Tape {
         // Date by date, so that a sum that was built afterwards does not keep all its terms waiting.
         nodes.sort_by(|a, b| usage[*a].due.total_cmp(&usage[*b].due));
 
-        let mut compiler =
-            Compiler { graph, usage, free: vec![], read: vec![], tape: Tape { registers: first_free, instructions: Vec::with_capacity(nodes.len()), origins: Vec::with_capacity(nodes.len()), ..Tape::default() } };
+        let mut compiler = Compiler {
+            graph,
+            usage,
+            free: vec![],
+            read: vec![],
+            tape: Tape {
+                registers: first_free,
+                instructions: Vec::with_capacity(nodes.len()),
+                origins: Vec::with_capacity(nodes.len()),
+                ..Tape::default()
+            },
+        };
         nodes.iter().for_each(|node| compiler.mark_fused(*node));
         let copies: Vec<_> = stores.iter().filter(|store| !compiler.pin(store.0, store.1)).collect();
         nodes.iter().for_each(|node| compiler.emit(*node));

@@ -164,14 +164,19 @@ impl Affine {
 
     /// Whether a coefficient may jump, as one that depends on the year or on a curve does.
     pub(super) fn may_jump(&self) -> bool {
-        let jumps = |node: &NodeId| matches!(self.graph.op(*node), Op::Unary(Unary::Floor, _) | Op::Binary(Binary::Less | Binary::Equal, ..));
+        let jumps = |node: &NodeId| {
+            matches!(
+                self.graph.op(*node),
+                Op::Unary(Unary::Floor, _) | Op::Binary(Binary::Less | Binary::Equal, ..)
+            )
+        };
         self.reads_shift() || self.timely.iter().any(jumps)
     }
 
     pub(super) fn reads_shift(&self) -> bool {
-        self.timely.iter().any(|node| {
-            matches!(self.graph.op(*node), Op::Leaf(Leaf::Shift { .. } | Leaf::Accrued { .. }))
-        })
+        self.timely
+            .iter()
+            .any(|node| matches!(self.graph.op(*node), Op::Leaf(Leaf::Shift { .. } | Leaf::Accrued { .. })))
     }
 
     /// Brings `numbers` to `time`, so that they give every entry's coefficient.

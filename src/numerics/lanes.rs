@@ -30,6 +30,12 @@ impl Lanes {
     }
 }
 
+impl Default for Lanes {
+    fn default() -> Lanes {
+        Lanes::ZERO
+    }
+}
+
 impl Deref for Lanes {
     type Target = [f64; LANES];
 

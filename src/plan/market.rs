@@ -188,11 +188,17 @@ impl Planner<'_> {
     pub(super) fn quantity(&mut self, index: usize, when: When) -> Outcome<Val> {
         match when {
             When::At(time) => {
-                if let Some(known) = self.observed.iter().rev().take(8).find(|known| (known.0, known.1) == (index, time)) {
+                if let Some(known) =
+                    self.observed.iter().rev().take(8).find(|known| (known.0, known.1) == (index, time))
+                {
                     return Ok(known.2);
                 }
                 let market = self.market()?;
-                let level = market.observe(&mut self.graph, market.quantities[index].level, time.max(market.start))?;
+                let level = market.observe(
+                    &mut self.graph,
+                    market.quantities[index].level,
+                    time.max(market.start),
+                )?;
                 self.observed.push((index, time, level));
                 Ok(level)
             }

@@ -43,12 +43,15 @@ impl Planner<'_> {
     pub fn plan(&mut self, options: Options) -> Outcome<Plan> {
         let (calendar, market) = (self.calendar()?, self.market()?);
         let dates = calendar.dates();
-        self.swap_graph(Graph::with_capacity(if self.program.rights.is_empty() { 6 * dates.len() } else { 0 }));
+        self.swap_graph(Graph::with_capacity(if self.program.rights.is_empty() {
+            6 * dates.len()
+        } else {
+            0
+        }));
         (self.work, self.draws) = (0, 0);
         let policy = self.opening_cohort()?;
         let count = if calendar.step().is_some() { 1 } else { 3 + usize::from(options.is_exact) };
-        let times =
-            if count == 1 { dates.clone() } else { self.fine_grid(1 << (count - 1), options.cut)? };
+        let times = if count == 1 { dates.clone() } else { self.fine_grid(1 << (count - 1), options.cut)? };
         let level = |level: usize| {
             let share = richardson(count, level);
             let grid_error = if count == 1 { 0.0 } else { 1.0 - richardson(count - 1, level) / share };

@@ -31,6 +31,13 @@ pub struct Figure {
     pub std_error: f64,
 }
 
+impl Figure {
+    /// A figure from its parts.
+    pub fn new(value: f64, std_error: f64) -> Figure {
+        Figure { value, std_error }
+    }
+}
+
 impl From<&Estimate> for Figure {
     fn from(estimate: &Estimate) -> Figure {
         Figure { value: estimate.value + 0.0, std_error: estimate.std_error() }

@@ -212,10 +212,9 @@ impl Explorer<'_> {
                         workspace.set_slots(&node.slots);
                         workspace.run(tape);
                         let value = workspace.view(tape.outputs[0]);
-                        vectorised!(
-                            (0..LANES)
-                                .for_each(|lane| expected[lane] += value.at(lane) * (0.5 / pairs as f64))
-                        );
+                        vectorised!(for lane in 0..LANES {
+                            expected[lane] += value.at(lane) * (0.5 / pairs as f64);
+                        });
                     }
                     Ok(())
                 })?;

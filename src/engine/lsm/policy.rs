@@ -86,7 +86,9 @@ impl Policy {
             .map(|payment| payment.amount.affine(only_if(payment.direction != Direction::Expense), 0.0));
         let paid = graph.sum(own);
         let Some(slots) = &alternative.next else { return Some(paid) };
-        let later = self.read(graph, stage + 1, slots, alternative.states, |graph, fit, regressors| graph.surface(&fit.value, regressors))?;
+        let later = self.read(graph, stage + 1, slots, alternative.states, |graph, fit, regressors| {
+            graph.surface(&fit.value, regressors)
+        })?;
         Some(graph.add(paid, later))
     }
 
@@ -136,7 +138,9 @@ impl Policy {
         let gain = self.read(graph, stage, slots, u64::MAX, |graph, fit, regressors| {
             fit.hedges.iter().fold(Val::ZERO, |gain, hedge| {
                 let (from, to) = (Moment::at(hedge.extent.0), Moment::at(hedge.extent.1));
-                let shock = graph.leaf(Leaf::Shock { motion: hedge.motion, from, to }).affine((to.years() - from.years()).sqrt().recip(), 0.0);
+                let shock = graph
+                    .leaf(Leaf::Shock { motion: hedge.motion, from, to })
+                    .affine((to.years() - from.years()).sqrt().recip(), 0.0);
                 let shock = if hedge.is_square { graph.mul(shock, shock).affine(1.0, -1.0) } else { shock };
                 let size = graph.surface(&hedge.size, regressors);
                 graph.add_product(gain, size, shock)

@@ -2,9 +2,11 @@
 
 use std::sync::Arc;
 
+use rayon::prelude::*;
+
 use super::design::{self, Origin, Points};
 use super::effort::Effort;
-use super::lessons::{Lesson, learn, surprise};
+use super::lessons::{Class, Lesson};
 use super::{Layout, Policy};
 use crate::diagnostic::{Outcome, Problem};
 use crate::engine::Run;
@@ -102,47 +104,24 @@ impl Trainer<'_> {
         };
         let mut surprises = vec![Lanes::ZERO; design.len()];
         let progress = self.run.progress.task(count);
+        let mut classes = self.classes(&design, count - 1);
         for index in (0..count).rev() {
-            let (value_tape, regressor_tape) = (self.value_tape(&policy, index), self.regressor_tape(index));
-            let lessons = in_parallel(design.len(), |block, workspace| {
-                let points = &design[block][index];
-                points.restore(self.layout, index, workspace);
-                workspace.run(&regressor_tape);
-                let regressors = regressor_tape
-                    .outputs
-                    .iter()
-                    .map(|operand| workspace.view(*operand).to_lanes())
-                    .collect();
-                let mut lesson = Lesson {
-                    regressors,
-                    target: Lanes::ZERO,
-                    slopes: vec![],
-                    excesses: vec![],
-                    variance: Lanes::ZERO,
-                };
-                match self.pairs {
-                    0 => self.follow_path(
-                        index,
-                        block,
-                        &value_tape,
-                        &design[block],
-                        &surprises[block],
-                        workspace,
-                        &mut lesson,
-                    )?,
-                    _ => self.branch_out(index, block, &value_tape, points, workspace, &mut lesson)?,
-                }
-                Ok(lesson)
-            })?;
-            let points: Vec<_> = design.iter().map(|block| &block[index]).collect();
-            policy.folds[0][index] = learn(self.layout, index, &points, &lessons);
-            if self.pairs == 0 {
-                surprises = points
-                    .iter()
-                    .zip(&lessons)
-                    .map(|(points, lesson)| surprise(&policy.folds[0][index], points, lesson))
-                    .collect();
-            }
+            let teach = || {
+                let lessons = self.lessons(&policy, index, &design, &surprises)?;
+                let fits: Vec<_> =
+                    classes.par_iter().map(|class| class.learn(self.layout, index, &lessons)).collect();
+                Ok::<_, Problem>((fits, lessons))
+            };
+            let (taught, earlier) = rayon::join(teach, || {
+                index.checked_sub(1).map_or(vec![], |index| self.classes(&design, index))
+            });
+            let (fits, lessons) = taught?;
+            classes
+                .iter()
+                .zip(&fits)
+                .filter(|_| self.pairs == 0)
+                .for_each(|(class, fit)| class.note_surprises(fit, &lessons, &mut surprises));
+            (policy.folds[0][index], classes) = (fits, earlier);
             progress.advance(1)?;
         }
         policy.in_sample = policy.folds[0][0].first().map_or(0.0, |fit| fit.value.constant);
@@ -165,11 +144,37 @@ impl Trainer<'_> {
         stage.tape(&outputs, &mut &self.layout.columns)
     }
 
-    fn regressor_tape(&self, index: usize) -> Tape {
-        let mut graph = Graph::default();
+    fn classes(&self, design: &[Vec<Points>], index: usize) -> Vec<Class> {
+        let (mut graph, regressors) = (Graph::default(), &self.layout.regressors[index]);
         let slots = open_slots(&mut graph, &self.plan.stages[index]);
-        let regressors: Vec<Val> = self.layout.regressors[index].at(&mut graph, &slots);
-        (&self.layout.columns).compile(&graph, &regressors, slots.len())
+        let values: Vec<Val> = regressors.at(&mut graph, &slots);
+        let tape = (&self.layout.columns).compile(&graph, &values, slots.len());
+        let points: Vec<_> = design.iter().map(|block| &block[index]).collect();
+        let read = |points: &&Points, workspace: &mut Workspace| {
+            points.restore(self.layout, index, workspace);
+            workspace.run(&tape);
+            tape.outputs.iter().map(|operand| workspace.copy(*operand)).collect()
+        };
+        let values: Vec<_> =
+            Workspace::with(|workspace| points.iter().map(|points| read(points, workspace)).collect());
+        Class::all(&points, &values, regressors.primary())
+    }
+
+    fn lessons(
+        &self,
+        policy: &Policy,
+        index: usize,
+        design: &[Vec<Points>],
+        surprises: &[Lanes],
+    ) -> Outcome<Vec<Lesson>> {
+        let tape = self.value_tape(policy, index);
+        in_parallel(design.len(), |block, workspace| {
+            design[block][index].restore(self.layout, index, workspace);
+            match self.pairs {
+                0 => self.follow_path(index, block, &tape, &design[block], &surprises[block], workspace),
+                _ => self.branch_out(index, block, &tape, &design[block][index], workspace),
+            }
+        })
     }
 
     fn value(
@@ -180,7 +185,7 @@ impl Trainer<'_> {
         workspace: &mut Workspace,
     ) -> Result<Lanes, Problem> {
         workspace.run(tape);
-        let value = vectorised!(workspace.view(tape.outputs[0]).to_lanes());
+        let value = workspace.copy(tape.outputs[0]);
         let is_faulty = |lane: &usize| points.counts[*lane] && !value[*lane].is_finite();
         match vectorised!(dot(&value[..], &Lanes::ZERO[..]))
             .is_nan()
@@ -194,7 +199,6 @@ impl Trainer<'_> {
 
     /// The target of Longstaff and Schwartz (2001): the path's own future, for as long as the
     /// path made the decisions that the policy would have (Watkins, 1989).
-    #[expect(clippy::too_many_arguments)]
     fn follow_path(
         &self,
         index: usize,
@@ -203,8 +207,8 @@ impl Trainer<'_> {
         design: &[Points],
         surprise: &Lanes,
         workspace: &mut Workspace,
-        lesson: &mut Lesson,
-    ) -> Outcome<()> {
+    ) -> Outcome<Lesson> {
+        let mut lesson = Lesson::default();
         self.layout.paths.generate(index, &self.origin.draws(block, index), workspace);
         lesson.target = self.value(index, tape, &design[index], workspace)?;
         let (carry, taken) = (workspace.view(tape.outputs[1]), workspace.view(tape.outputs[2]));
@@ -216,7 +220,7 @@ impl Trainer<'_> {
                 lesson.target[lane] += carry.at(lane) * surprise[lane];
             }
         }
-        Ok(())
+        Ok(lesson)
     }
 
     fn branch_out(
@@ -226,8 +230,8 @@ impl Trainer<'_> {
         tape: &Tape,
         points: &Points,
         workspace: &mut Workspace,
-        lesson: &mut Lesson,
-    ) -> Outcome<()> {
+    ) -> Outcome<Lesson> {
+        let mut lesson = Lesson::default();
         let paths = &self.layout.paths;
         let scale = paths.extent(index).map_or(0.0, |(from, to)| (to - from).sqrt().recip());
         let mut sums: Vec<Sums> = paths.major_motions(index).map(|_| [Lanes::ZERO; 4]).collect();
@@ -277,6 +281,6 @@ impl Trainer<'_> {
         lesson.excesses =
             sums.iter().map(|[_, square, ..]| Lanes::from_fn(|lane| square[lane] / pairs - 1.0)).collect();
         lesson.slopes = sums.iter().map(slopes).collect();
-        Ok(())
+        Ok(lesson)
     }
 }

@@ -45,6 +45,10 @@ impl Workspace {
         operand.view(&self.market.lanes, &self.policy.lanes)
     }
 
+    pub fn copy(&self, operand: Operand) -> Lanes {
+        vectorised!(self.view(operand).to_lanes())
+    }
+
     pub fn set_slots(&mut self, slots: &[Lanes]) {
         self.policy.reserve(slots.len());
         self.policy.lanes[..slots.len()].copy_from_slice(slots);
@@ -172,8 +176,7 @@ impl Paths {
 
     /// The outputs of a tape that has just run, all of which must be finite.
     pub fn outputs(&self, segment: usize, tape: &Tape, workspace: &mut Workspace) -> Outcome<Vec<Lanes>> {
-        let outputs: Vec<_> =
-            tape.outputs.iter().map(|operand| workspace.view(*operand).to_lanes()).collect();
+        let outputs: Vec<_> = tape.outputs.iter().map(|operand| workspace.copy(*operand)).collect();
         if outputs.iter().all(|lanes| lanes.iter().all(|value| value.is_finite())) {
             Ok(outputs)
         } else {

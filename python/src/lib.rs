@@ -1,0 +1,328 @@
+//! The Rust core as a Python module. It only carries values across; `valuary/` gives it its shape.
+
+use std::path::PathBuf;
+use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::time::Duration;
+
+use pyo3::exceptions::{PyException, PyKeyError, PyValueError};
+use pyo3::prelude::*;
+use pyo3::types::{PyBool, PyFloat};
+use valuary::{Cell, Decimal, Diagnostic, Error, Format, Goal, Policies};
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+/// How often a running calculation looks for Ctrl-C.
+const PULSE: Duration = Duration::from_millis(50);
+
+pyo3::create_exception!(_core, Failure, PyException, "Carries a list of diagnostics.");
+
+/// Whether it is a warning, its message, its place, and the full report.
+type Finding = (bool, String, Option<String>, String);
+
+fn findings(diagnostics: &[Diagnostic]) -> Vec<Finding> {
+    let finding = |found: &Diagnostic| {
+        (
+            found.is_warning(),
+            found.message().to_owned(),
+            found.place().map(str::to_owned),
+            found.render(false),
+        )
+    };
+    diagnostics.iter().map(finding).collect()
+}
+
+fn failure(error: Error) -> PyErr {
+    Failure::new_err((findings(error.diagnostics()),))
+}
+
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+struct Settings {
+    engine: String,
+    paths: Option<usize>,
+    training_paths: Option<usize>,
+    tolerance: Option<f64>,
+    seed: u64,
+    threads: Option<usize>,
+    bounds: bool,
+    breakdown: bool,
+    tree: Option<PathBuf>,
+    branches: Option<usize>,
+    scenarios: Option<PathBuf>,
+}
+
+/// A param, its target, and where to look.
+type Solving = (String, f64, Option<(f64, f64)>);
+
+fn goal((param, target, between): Solving) -> Goal {
+    between.into_iter().fold(Goal::new(param, target), |goal, (low, high)| goal.between(low, high))
+}
+
+#[derive(FromPyObject)]
+enum Source<'py> {
+    File(PathBuf),
+    /// A name, the header, the values column by column, and the first row's line.
+    Columns(String, Vec<String>, Vec<Vec<Bound<'py, PyAny>>>, usize),
+}
+
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+struct Book<'py> {
+    source: Source<'py>,
+    columns: Vec<(String, String)>,
+    group_by: Vec<String>,
+    sheet: Option<String>,
+    is_part: bool,
+}
+
+fn cell_text(value: &Bound<PyAny>) -> PyResult<String> {
+    Ok(match (value.cast::<PyFloat>(), value.cast::<PyBool>()) {
+        _ if value.is_none() => String::new(),
+        (Ok(number), _) => Some(number.value())
+            .filter(|number| !number.is_nan())
+            .map_or(String::new(), |number| number.to_string()),
+        (_, Ok(truth)) => truth.is_true().to_string(),
+        _ => value.str()?.to_string(),
+    })
+}
+
+impl Book<'_> {
+    fn policies(self) -> PyResult<Policies> {
+        let policies = match self.source {
+            Source::File(path) => Policies::file(path),
+            Source::Columns(name, header, columns, first_line) => {
+                let count = columns.iter().map(Vec::len).min().unwrap_or(0);
+                let rows =
+                    (0..count).map(|row| columns.iter().map(|column| cell_text(&column[row])).collect());
+                Policies::rows(name, &header, rows.collect::<PyResult<Vec<_>>>()?, first_line)
+            }
+        };
+        let policies = self
+            .columns
+            .into_iter()
+            .fold(policies, |policies, (param, header)| policies.column(param, header));
+        let policies = self
+            .sheet
+            .into_iter()
+            .fold(self.group_by.into_iter().fold(policies, Policies::group_by), Policies::sheet);
+        Ok(if self.is_part { policies.part() } else { policies })
+    }
+}
+
+#[pyclass(frozen)]
+struct Contract(valuary::Contract);
+
+impl Contract {
+    /// Runs an analysis on another thread, without the GIL, and cancels it on Ctrl-C.
+    fn run(
+        &self,
+        py: Python,
+        given: Settings,
+        analysis: impl FnOnce(&valuary::Contract, &valuary::Settings) -> Result<valuary::Report, Error> + Send,
+    ) -> PyResult<Report> {
+        let mut settings = valuary::Settings::default();
+        settings.engine = given.engine.parse().map_err(PyValueError::new_err)?;
+        (settings.paths, settings.training_paths, settings.tolerance) =
+            (given.paths, given.training_paths, given.tolerance);
+        (settings.seed, settings.threads, settings.bounds, settings.breakdown) =
+            (given.seed, given.threads, given.bounds, given.breakdown);
+        (settings.tree, settings.branches, settings.scenarios) =
+            (given.tree, given.branches, given.scenarios);
+        let (settings, (sender, receiver)) = (&settings, channel());
+        py.detach(move || {
+            std::thread::scope(|scope| {
+                scope.spawn(move || sender.send(analysis(&self.0, settings)));
+                loop {
+                    match receiver.recv_timeout(PULSE) {
+                        Ok(result) => return result.map(Report).map_err(failure),
+                        Err(RecvTimeoutError::Timeout) => Python::attach(|py| py.check_signals())
+                            .inspect_err(|_| settings.progress.cancel())?,
+                        Err(RecvTimeoutError::Disconnected) => {
+                            return Err(PyException::new_err("the calculation ended without a result"));
+                        }
+                    }
+                }
+            })
+        })
+    }
+}
+
+fn borrowed(texts: &[String]) -> Vec<&str> {
+    texts.iter().map(String::as_str).collect()
+}
+
+#[pymethods]
+impl Contract {
+    #[new]
+    fn new(path: PathBuf, files: Vec<(PathBuf, Vec<u8>)>) -> PyResult<Contract> {
+        valuary::Contract::from_files(path, files).map(Contract).map_err(failure)
+    }
+
+    fn varied(
+        &self,
+        params: Vec<(String, Bound<PyAny>)>,
+        without: Vec<String>,
+        decimal: Option<String>,
+    ) -> PyResult<Contract> {
+        let mut contract = match decimal.as_deref() {
+            None => self.0.clone(),
+            Some("point") => self.0.with_decimal(Decimal::Point),
+            Some("comma") => self.0.with_decimal(Decimal::Comma),
+            Some(_) => return Err(PyValueError::new_err("decimal is \"point\" or \"comma\"")),
+        };
+        for (name, value) in params {
+            contract = contract.with(&name, cell_text(&value)?).map_err(failure)?;
+        }
+        without
+            .iter()
+            .try_fold(contract, |contract, name| contract.without(name))
+            .map(Contract)
+            .map_err(failure)
+    }
+
+    fn title(&self) -> Option<&str> {
+        self.0.title()
+    }
+
+    fn files(&self) -> Vec<PathBuf> {
+        self.0.files()
+    }
+
+    fn check(&self, py: Python) -> PyResult<Vec<Finding>> {
+        py.detach(|| self.0.check()).map(|warnings| findings(&warnings)).map_err(failure)
+    }
+
+    /// The analyses that take nothing but the settings.
+    fn analyse(&self, py: Python, settings: Settings, analysis: &str) -> PyResult<Report> {
+        let analysis = match analysis {
+            "value" => valuary::Contract::value,
+            "explain" => valuary::Contract::explain,
+            "project" => valuary::Contract::project,
+            "hedge" => valuary::Contract::hedge,
+            "scenarios" => valuary::Contract::scenarios,
+            "report" => valuary::Contract::report,
+            other => return Err(PyKeyError::new_err(other.to_owned())),
+        };
+        self.run(py, settings, analysis)
+    }
+
+    fn solve(&self, py: Python, settings: Settings, solving: Solving) -> PyResult<Report> {
+        self.run(py, settings, |contract, settings| contract.solve(&goal(solving), settings))
+    }
+
+    fn sweep(
+        &self,
+        py: Python,
+        settings: Settings,
+        vary: Vec<(String, Vec<Bound<PyAny>>)>,
+        solving: Option<Solving>,
+    ) -> PyResult<Report> {
+        let lists = vary
+            .iter()
+            .map(|(_, values)| Ok(values.iter().map(cell_text).collect::<PyResult<Vec<_>>>()?.join(",")))
+            .collect::<PyResult<Vec<_>>>()?;
+        let vary: Vec<_> = vary.iter().map(|(name, _)| name.as_str()).zip(borrowed(&lists)).collect();
+        self.run(py, settings, |contract, settings| {
+            contract.sweep(&vary, solving.map(goal).as_ref(), settings)
+        })
+    }
+
+    fn trace(&self, py: Python, settings: Settings, path: usize) -> PyResult<Report> {
+        self.run(py, settings, |contract, settings| contract.trace(path, settings))
+    }
+
+    fn sensitivities(&self, py: Python, settings: Settings, stresses: Vec<String>) -> PyResult<Report> {
+        self.run(py, settings, |contract, settings| contract.sensitivities(&borrowed(&stresses), settings))
+    }
+
+    fn capital(&self, py: Python, settings: Settings, horizon: f64, level: f64) -> PyResult<Report> {
+        self.run(py, settings, |contract, settings| contract.capital(horizon, level, settings))
+    }
+
+    fn forwards(&self, py: Python, settings: Settings, times: Vec<f64>) -> PyResult<Report> {
+        self.run(py, settings, |contract, settings| contract.forwards(&times, settings))
+    }
+
+    fn portfolio(&self, py: Python, settings: Settings, book: Book, is_projection: bool) -> PyResult<Report> {
+        let (policies, analysis) = (
+            book.policies()?,
+            if is_projection { valuary::Contract::project_portfolio } else { valuary::Contract::portfolio },
+        );
+        self.run(py, settings, |contract, settings| analysis(contract, policies, settings))
+    }
+
+    fn combine(&self, py: Python, settings: Settings, subtotals: Vec<String>) -> PyResult<Report> {
+        self.run(py, settings, |contract, settings| contract.combine(&borrowed(&subtotals), settings))
+    }
+}
+
+#[derive(IntoPyObject)]
+enum Value {
+    Number(f64),
+    Text(String),
+}
+
+#[pyclass(frozen)]
+struct Report(valuary::Report);
+
+#[pymethods]
+impl Report {
+    fn render(&self, py: Python, format: &str, with_tables: bool) -> PyResult<Vec<u8>> {
+        let format = match format {
+            "text" => Format::Text,
+            "json" => Format::Json,
+            "csv" => Format::Csv,
+            "xlsx" => Format::Xlsx,
+            "html" => Format::Html,
+            _ => return Err(PyValueError::new_err("the formats are text, json, csv, xlsx and html")),
+        };
+        let left_out = self.0.tables().iter().filter(|_| !with_tables);
+        let (report, mut bytes) =
+            (left_out.fold(self.0.clone(), |report, table| report.without_table(table.key())), vec![]);
+        py.detach(|| report.write(format, &mut bytes))?;
+        Ok(bytes)
+    }
+
+    fn table_keys(&self) -> Vec<&str> {
+        self.0.tables().iter().map(valuary::Table::key).collect()
+    }
+
+    /// A table column by column, as CSV has it.
+    fn table(&self, key: &str) -> PyResult<Vec<(String, Vec<Option<Value>>)>> {
+        let table = self.0.table(key).ok_or_else(|| PyKeyError::new_err(key.to_owned()))?.flattened();
+        let mut columns: Vec<_> = table.columns().into_iter().map(|name| (name.to_owned(), vec![])).collect();
+        for row in table.rows() {
+            for (column, cell) in columns.iter_mut().zip(row?) {
+                column.1.push(if let Cell::Text(text) = cell {
+                    Some(Value::Text(text))
+                } else {
+                    cell.figure().map(|figure| Value::Number(figure.value))
+                });
+            }
+        }
+        Ok(columns)
+    }
+
+    fn findings(&self) -> Vec<Finding> {
+        findings(self.0.diagnostics())
+    }
+
+    fn subtotals(&self) -> Option<&str> {
+        self.0.subtotals()
+    }
+}
+
+#[pyfunction]
+fn format_figure(value: f64, std_error: f64) -> String {
+    valuary::Figure::new(value, std_error).to_string()
+}
+
+#[pymodule]
+fn _core(module: &Bound<PyModule>) -> PyResult<()> {
+    module.add_class::<Contract>()?;
+    module.add_class::<Report>()?;
+    module.add_function(wrap_pyfunction!(format_figure, module)?)?;
+    module.add("Failure", module.py().get_type::<Failure>())?;
+    module.add("VERSION", env!("CARGO_PKG_VERSION"))
+}

@@ -1,0 +1,101 @@
+import _thread
+import json
+import math
+import pickle
+import shutil
+import threading
+from statistics import NormalDist
+
+import pandas as pd
+import pytest
+
+import valuary
+
+CALL = """
+contract "A <b>call</b>"
+term = 2
+param strike = 100
+market {
+  interest = flat(continuous: 3%)
+  stock = equity(spot: 100, volatility: 20%)
+}
+at maturity { pay payoff = max(stock - strike, 0) }
+"""
+
+
+def test_a_call_has_its_black_scholes_price():
+    spread, cdf = 0.2 * math.sqrt(2), NormalDist().cdf
+    d = (math.log(100 / 110) + 0.06) / spread + spread / 2
+    expected = 100 * cdf(d) - 110 * math.exp(-0.06) * cdf(d - spread)
+    assert valuary.parse(CALL).value(strike=110).total == pytest.approx((expected, 0), rel=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("analysis", "words"),
+    [
+        (lambda c: c.value(volatility=0.25, seed=3), "value --set volatility=0.25 --seed 3"),
+        (lambda c: c.value(without="surrender", engine="mc"), "value --without surrender --engine mc"),
+        (lambda c: c.solve("participation", 95), "solve --for participation --target 95"),
+        (lambda c: c.sweep({"age": [40, 60]}), "sweep --vary age=40,60"),
+        (lambda c: c.project(), "project"),
+        (lambda c: c.trace(2), "project --trace 2"),
+        (lambda c: c.sensitivities(paths=2048), "sensitivities --paths 2048"),
+        (lambda c: c.capital(level=0.99), "capital --level 0.99"),
+        (lambda c: c.forwards([5]), "forwards --at 5"),
+        (lambda c: c.hedge(), "hedge"),
+        (lambda c: c.report(paths=2048), "report --paths 2048"),
+    ],
+)
+def test_the_digits_are_those_of_the_command_line(contracts, cli, analysis, words):
+    path = contracts / "indexed_annuity.contract"
+    command, *flags = words.split()
+    assert json.loads(analysis(valuary.load(path)).to_json()) == cli(command, path, *flags)
+
+
+def test_a_dataframe_is_valued_as_its_file_is(contracts, cli):
+    path, points = contracts / "savings.contract", contracts / "savings_policies.csv"
+    result = valuary.load(path).portfolio(pd.read_csv(points), group_by="sex", engine="qmc", paths=512)
+    expected = cli("portfolio", path, points, "--group-by", "sex", "--engine", "qmc", "--paths", 512)
+    assert result.total._asdict() == expected["total"]
+    assert list(result.policies.total) == [row["total"]["value"] for row in expected["policies"]]
+    assert list(result.groups.sex) == ["F", "M"]
+
+
+def test_errors_carry_the_diagnostics_of_the_command_line(tmp_path, cli):
+    path = tmp_path / "bad.contract"
+    path.write_text(CALL.replace("stock - strike", "stok - strike"))
+    with pytest.raises(valuary.ValuaryError, match="did you mean `stock`") as raised:
+        valuary.load(path)
+    assert raised.value.diagnostics[0].text.strip() == cli("value", path).strip()
+    assert pickle.loads(pickle.dumps(raised.value)).diagnostics == raised.value.diagnostics
+    with pytest.raises(valuary.ValuaryError, match="did you mean `strike`"):
+        valuary.parse(CALL).value(strik=1)
+
+
+def test_warnings_are_python_warnings():
+    with pytest.warns(valuary.ValuaryWarning, match="did you mean `20%`"):
+        valuary.parse(CALL.replace("20%", "20")).value()
+
+
+def test_a_notebook_shows_text_as_text(tmp_path):
+    contract = valuary.parse(CALL)
+    for result in [contract.value(), contract.project(), contract.report(tmp_path / "page.html")]:
+        assert "call" in result._repr_html_()
+        assert "<b>call" not in result._repr_html_()
+    assert [path.name for path in tmp_path.iterdir()] == ["page.html"]
+
+
+def test_a_pickle_needs_no_disk(contracts, tmp_path):
+    shutil.copytree(contracts, tmp_path / "copy")
+    contract = valuary.load(tmp_path / "copy" / "savings.contract", age=50)
+    packed, expected = pickle.dumps(contract), contract.value().total
+    shutil.rmtree(tmp_path / "copy")
+    assert pickle.loads(packed).value().total == expected
+
+
+def test_another_thread_runs_meanwhile_and_can_interrupt(contracts):
+    contract = valuary.load(contracts / "bermudan_put.contract")
+    threading.Timer(0.3, _thread.interrupt_main).start()
+    with pytest.raises(KeyboardInterrupt):
+        contract.value(paths=2**31)
+    assert contract.value().total.value == pytest.approx(4.4778, abs=0.002)

@@ -1,0 +1,111 @@
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import dask.dataframe as dd
+import pandas as pd
+import pytest
+from distributed import Client
+
+import valuary
+import valuary.dask
+
+SETTINGS = {"engine": "qmc", "paths": 512}
+
+
+@pytest.fixture(scope="module")
+def client():
+    with Client(n_workers=2, threads_per_worker=1, processes=True, dashboard_address=None) as client:
+        yield client
+
+
+@pytest.fixture
+def policies():
+    rows = range(60)
+    return pd.DataFrame(
+        {
+            "id": [f"P{n}" for n in rows],
+            "age": [30 + n % 25 for n in rows],
+            "sex": ["FM"[n % 2] for n in rows],
+            "policy_term": [5 + n % 7 for n in rows],
+            "premium": [60_000 + 1_234.5 * n for n in rows],
+            "count": [1 + n % 3 for n in rows],
+        }
+    )
+
+
+def assert_same(book, alone):
+    found = book.policies.compute().sort_values("line")
+    for column in ["id", "total", "total_std_error", "fees"]:
+        assert list(found[column]) == list(alone.policies[column])
+    assert book.total == pytest.approx(alone.total, rel=1e-11)
+
+
+@pytest.mark.parametrize("partitions", [1, 3, 17])
+def test_any_partitioning_gives_the_single_process_result(client, contracts, policies, partitions):
+    contract = valuary.load(contracts / "savings.contract")
+    frame = dd.from_pandas(policies, npartitions=partitions)
+    book = valuary.dask.portfolio(contract, frame, client=client, group_by="sex", **SETTINGS)
+    alone = contract.portfolio(policies, group_by="sex", **SETTINGS)
+    assert_same(book, alone)
+    pd.testing.assert_frame_equal(book.totals.groups, alone.groups, rtol=1e-10)
+
+
+def test_parquet_in_and_workers_without_the_contracts_files(client, contracts, policies, tmp_path):
+    shutil.copytree(contracts, tmp_path / "copy")
+    contract = valuary.load(tmp_path / "copy" / "savings.contract")
+    alone = contract.portfolio(policies, **SETTINGS)
+    dd.from_pandas(policies, npartitions=4).to_parquet(tmp_path / "book")
+
+    def after_the_files_are_gone(rows):
+        shutil.rmtree(tmp_path / "copy", ignore_errors=True)
+        return rows
+
+    frame = valuary.dask.read_policies(tmp_path / "book")
+    frame = frame.map_partitions(after_the_files_are_gone, meta=frame._meta)
+    assert_same(valuary.dask.portfolio(contract, frame, client=client, **SETTINGS), alone)
+    assert not (tmp_path / "copy").exists()
+
+
+def test_bad_rows_are_reported_as_on_the_command_line(client, contracts, cli, policies, tmp_path):
+    path, points = contracts / "savings.contract", tmp_path / "points.csv"
+    policies = policies.astype(str)
+    policies.loc[7, "premium"], policies.loc[41, "age"] = "much", "12"
+    policies.to_csv(points, index=False)
+    frame = valuary.dask.read_policies(points, blocksize=500)
+    with pytest.warns(valuary.ValuaryWarning):
+        book = valuary.dask.portfolio(valuary.load(path), frame, client=client, **SETTINGS)
+    expected = cli("portfolio", path, points, "--engine", "qmc", "--paths", 512)
+    errors = [found.message for found in book.diagnostics if not found.is_warning]
+    assert errors == [error.replace(str(points), "policies") for error in expected["errors"]]
+    assert list(book.policies.dropna(subset=["error"]).compute().line) == [9, 43]
+    assert not book.complete
+    assert book.total.value == pytest.approx(expected["total"]["value"], rel=1e-12)
+
+
+def test_a_worker_killed_part_way_changes_nothing(client, contracts, policies, tmp_path):
+    contract = valuary.load(contracts / "savings.contract")
+
+    def die_on_the_second_reading(rows):
+        # The first reading only counts the rows.
+        if "P30" in set(rows["id"]):
+            readings = len(list(tmp_path.iterdir()))
+            (tmp_path / str(readings)).touch()
+            if readings == 1:
+                os.kill(os.getpid(), signal.SIGKILL)
+        return rows
+
+    frame = dd.from_pandas(policies, npartitions=12)
+    frame = frame.map_partitions(die_on_the_second_reading, meta=frame._meta)
+    book = valuary.dask.portfolio(contract, frame, client=client, **SETTINGS)
+    assert len(list(tmp_path.iterdir())) >= 3
+    assert_same(book, contract.portfolio(policies, **SETTINGS))
+
+
+def test_the_example_starts_its_own_cluster():
+    example = Path(__file__).parents[1] / "examples" / "book.py"
+    done = subprocess.run([sys.executable, example], capture_output=True, text=True, check=True)
+    assert "2000 policies cost" in done.stdout

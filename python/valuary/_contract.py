@@ -1,0 +1,239 @@
+"""A contract and its analyses. All valuation is the Rust core's."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from valuary import _core
+from valuary._diagnostics import Diagnostic, announce, translated
+from valuary._result import Result
+
+PathLike = str | os.PathLike[str]
+
+_SETTINGS: dict[str, object] = {
+    "engine": "auto",
+    "paths": None,
+    "training_paths": None,
+    "tolerance": None,
+    "seed": 0,
+    "threads": None,
+    "bounds": False,
+    "breakdown": False,
+    "tree": None,
+    "branches": None,
+    "scenarios": None,
+}
+# Under a header, as in a CSV file.
+FIRST_LINE = 2
+
+
+def _names(given: str | Iterable[str]) -> list[str]:
+    return [given] if isinstance(given, str) else list(given)
+
+
+def describe_book(
+    policies: pd.DataFrame | PathLike,
+    columns: Mapping[str, str] | None,
+    group_by: str | Iterable[str],
+    sheet: str | None = None,
+    first_line: int | None = None,
+) -> dict[str, object]:
+    """Policies as the core takes them. Only a part of a book has a `first_line`."""
+    source: object = policies
+    if isinstance(policies, pd.DataFrame):
+        cells = [column.astype(object).where(column.notna(), None).tolist() for _, column in policies.items()]
+        source = ("policies", [str(name) for name in policies.columns], cells, first_line or FIRST_LINE)
+    return {
+        "source": source,
+        "columns": list((columns or {}).items()),
+        "group_by": _names(group_by),
+        "sheet": sheet,
+        "is_part": first_line is not None,
+    }
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Contract:
+    """A checked contract, from `load` or `parse`. It never changes, and it pickles with its files.
+
+    Every analysis takes the settings of the command line as keywords (`engine`, `paths`,
+    `training_paths`, `tolerance`, `seed`, `threads`, `bounds`, `breakdown`, `tree`, `branches`,
+    `scenarios`, `decimal` and `without`). Any other keyword sets a param; one that shares its name
+    with a keyword is set with `set`.
+    """
+
+    _path: Path
+    _files: Mapping[Path, bytes] = field(default_factory=dict)
+    _params: Mapping[str, object] = field(default_factory=dict)
+    _without: tuple[str, ...] = ()
+    _decimal: str | None = None
+    _base: _core.Contract | None = None
+
+    @cached_property
+    def _checked(self) -> _core.Contract:
+        with translated():
+            return self._base or _core.Contract(self._path, list(self._files.items()))
+
+    @cached_property
+    def _native(self) -> _core.Contract:
+        with translated():
+            return self._checked.varied(list(self._params.items()), self._without, self._decimal)
+
+    def _changed(self, **changes: Any) -> "Contract":
+        changed = replace(self, _base=self._checked, **changes)
+        changed._native.title()  # A misspelt name is an error now, not at the next analysis.
+        return changed
+
+    def __reduce__(self) -> tuple[object, ...]:
+        files = {path: self._files.get(path) or path.read_bytes() for path in self._native.files()}
+        return Contract, (self._path, {**self._files, **files}, self._params, self._without, self._decimal)
+
+    def __repr__(self) -> str:
+        return f"<Contract {self.title!r}>"
+
+    @property
+    def title(self) -> str | None:
+        """The title; a library has none."""
+        return self._native.title()
+
+    def set(self, /, **params: object) -> "Contract":
+        """The same contract with these params, as numbers or as text such as `"4%"`."""
+        return self._changed(_params={**self._params, **params})
+
+    def without(self, *names: str) -> "Contract":
+        """The same contract with these rights or guarantees switched off."""
+        return self._changed(_without=(*self._without, *names))
+
+    def carrying(self, *paths: PathLike) -> "Contract":
+        """The same contract, pickled with further files, such as tables that a column names."""
+        files = {Path(path): Path(path).read_bytes() for path in paths}
+        return replace(self, _files={**self._files, **files}, _base=None)
+
+    def check(self) -> list[Diagnostic]:
+        """Check the contract with its params and data, and return the warnings."""
+        with translated():
+            return [Diagnostic(*finding) for finding in self._native.check()]
+
+    def _split(self, options: Mapping[str, Any]) -> tuple["Contract", dict[str, object]]:
+        """The contract as the keywords vary it, and the settings among them."""
+        params = dict(options)
+        settings = {name: params.pop(name, default) for name, default in _SETTINGS.items()}
+        without, decimal = _names(params.pop("without", ())), params.pop("decimal", self._decimal)
+        return self._changed(_decimal=decimal).set(**params).without(*without), settings
+
+    def _run(
+        self, options: Mapping[str, Any], analysis: Callable[[_core.Contract, dict[str, object]], _core.Report]
+    ) -> Result:
+        contract, settings = self._split(options)
+        with translated():
+            result = Result(analysis(contract._native, settings))
+        announce(result.diagnostics, stacklevel=3)
+        return result
+
+    def value(self, /, **options: Any) -> Result:
+        """`total`, `without_rights`, `rights` and `cash_flows`."""
+        return self._run(options, lambda core, settings: core.analyse(settings, "value"))
+
+    def explain(self, /, **options: Any) -> Result:
+        """What runs when, the engine and why, and what the decisions depend on."""
+        return self._run(options, lambda core, settings: core.analyse(settings, "explain"))
+
+    def solve(
+        self, param: str, /, target: float = 0.0, *, between: tuple[float, float] | None = None, **options: Any
+    ) -> Result:
+        """The `solution` for `param` at which the total is `target`."""
+        solving = (param, target, (between[0], between[1]) if between else None)
+        return self._run(options, lambda core, settings: core.solve(settings, solving))
+
+    def sweep(
+        self,
+        vary: Mapping[str, str | Iterable[object]],
+        /,
+        *,
+        solve: str | None = None,
+        target: float = 0.0,
+        between: tuple[float, float] | None = None,
+        **options: Any,
+    ) -> Result:
+        """The table `sweep`, over lists of values or ranges written `"FROM..TO:STEP"`."""
+        axes = [(name, [values] if isinstance(values, str) else list(values)) for name, values in vary.items()]
+        solving = (solve, target, (between[0], between[1]) if between else None) if solve else None
+        return self._run(options, lambda core, settings: core.sweep(settings, axes, solving))
+
+    def project(
+        self,
+        policies: pd.DataFrame | PathLike | None = None,
+        /,
+        *,
+        columns: Mapping[str, str] | None = None,
+        sheet: str | None = None,
+        **options: Any,
+    ) -> Result:
+        """The table `projection`, of this contract or of a portfolio of `policies`."""
+        if policies is None:
+            return self._run(options, lambda core, settings: core.analyse(settings, "project"))
+        book = describe_book(policies, columns, (), sheet)
+        return self._run(options, lambda core, settings: core.portfolio(settings, book, True))
+
+    def trace(self, path: int = 1, /, **options: Any) -> Result:
+        """The table `trace`: every statement that runs on one path."""
+        return self._run(options, lambda core, settings: core.trace(settings, path))
+
+    def sensitivities(self, /, *, stresses: str | Iterable[str] = (), **options: Any) -> Result:
+        """The table `sensitivities`. A stress is written like `"death=+15%"`."""
+        return self._run(options, lambda core, settings: core.sensitivities(settings, _names(stresses)))
+
+    def capital(self, /, *, horizon: float = 1.0, level: float = 0.995, **options: Any) -> Result:
+        """`capital` and `expected_shortfall`."""
+        return self._run(options, lambda core, settings: core.capital(settings, horizon, level))
+
+    def forwards(self, /, at: Iterable[float] = (), **options: Any) -> Result:
+        """The table `forwards`, at these times or at every anniversary."""
+        return self._run(options, lambda core, settings: core.forwards(settings, list(at)))
+
+    def hedge(self, /, **options: Any) -> Result:
+        """The table `hedge` of zero-coupon bonds or, on a tree, the table `portfolios`."""
+        return self._run(options, lambda core, settings: core.analyse(settings, "hedge"))
+
+    def scenarios(self, /, **options: Any) -> Result:
+        """The tables `scenarios` and `martingale_test`."""
+        return self._run(options, lambda core, settings: core.analyse(settings, "scenarios"))
+
+    def report(self, out: PathLike | None = None, /, **options: Any) -> Result:
+        """The one-page report, which a notebook shows. It is also written to `out`, if given."""
+        result = self._run(options, lambda core, settings: core.analyse(settings, "report"))
+        if out is not None:
+            result.save(out)
+        return result
+
+    def portfolio(
+        self,
+        policies: pd.DataFrame | PathLike,
+        /,
+        *,
+        columns: Mapping[str, str] | None = None,
+        group_by: str | Iterable[str] = (),
+        sheet: str | None = None,
+        **options: Any,
+    ) -> Result:
+        """The totals and the table `policies`. `columns` maps params to other headers.
+
+        Bad rows are warned of and left out, and make `complete` false.
+        """
+        book = describe_book(policies, columns, group_by, sheet)
+        return self._run(options, lambda core, settings: core.portfolio(settings, book, False))
+
+
+def load(path: PathLike, /, **params: object) -> Contract:
+    """Read and check a contract file, and set params."""
+    return Contract(Path(path).absolute()).set(**params)
+
+
+def parse(text: str, /, **params: object) -> Contract:
+    """Check a contract's text, and set params. Paths in it are relative to the working directory."""
+    return Contract(Path("<text>"), {Path("<text>"): text.encode()}).set(**params)

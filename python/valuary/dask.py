@@ -1,0 +1,135 @@
+"""Portfolios on Dask. Install with the extra: `pip install "./python[dask]"`.
+
+Each partition is valued by the same core as a whole file would be. Scheduling and retries are Dask's.
+"""
+
+import itertools
+import os
+import pickle
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import dask.dataframe as dd
+import pandas as pd
+from dask.delayed import delayed
+from distributed import Client, default_client
+
+from valuary._contract import FIRST_LINE, Contract, PathLike, describe_book
+from valuary._diagnostics import Diagnostic, announce, translated
+from valuary._result import Figure, Result
+
+__all__ = ["Book", "portfolio", "read_policies"]
+
+# Some ten thousand policies: a second or two of work, and a few megabytes.
+_PARTITION_BYTES = 256_000
+
+
+@dataclass(frozen=True)
+class Book:
+    """A valued portfolio. `policies` stays on the cluster, so it needs `client` to be open."""
+
+    policies: dd.DataFrame
+    totals: Result
+    diagnostics: list[Diagnostic]
+    client: Client
+
+    @property
+    def total(self) -> Figure:
+        """The value of all the policies that could be valued."""
+        total: Figure = self.totals["total"]
+        return total
+
+    @property
+    def complete(self) -> bool:
+        """Whether every row was valued."""
+        return bool(self.totals["complete"])
+
+    def __repr__(self) -> str:
+        return repr(self.totals)
+
+    def _repr_html_(self) -> str:
+        return self.totals._repr_html_()
+
+
+def read_policies(path: PathLike, /, **options: Any) -> dd.DataFrame:
+    """A Dask DataFrame from Parquet, or from CSV with its cells left as text for the core to judge."""
+    if Path(path).suffix.lower() in (".parquet", ".pq") or Path(path).is_dir():
+        frame: dd.DataFrame = dd.read_parquet(os.fspath(path), **options)
+        return frame
+    as_text = {"dtype": str, "keep_default_na": False, "blocksize": _PARTITION_BYTES}
+    frame = dd.read_csv(os.fspath(path), **{**as_text, **options})
+    return frame
+
+
+@dataclass(frozen=True)
+class _Task:
+    """All that a worker needs besides its rows."""
+
+    contract: bytes
+    settings: dict[str, object]
+    columns: Mapping[str, str] | None
+    group_by: list[str]
+
+    def __call__(self, rows: pd.DataFrame, first_line: int) -> tuple[pd.DataFrame, str, list[Diagnostic]]:
+        contract: Contract = pickle.loads(self.contract)
+        book = describe_book(rows, self.columns, self.group_by, first_line=first_line)
+        with translated():
+            report = contract._native.portfolio(self.settings, book, False)
+        result = Result(report)
+        policies: pd.DataFrame = result["policies"]
+        texts = [policies.columns[0], *policies.columns[2 : 2 + len(self.group_by)], policies.columns[-1]]
+        types = {name: "string" if name in texts else "float64" for name in policies.columns}
+        policies = policies.astype({**types, policies.columns[1]: "int64"})
+        policies.index = rows.index[policies.iloc[:, 1].to_numpy() - first_line]
+        return policies, report.subtotals() or "", result.diagnostics
+
+
+def _client() -> Client:
+    try:
+        client: Client = default_client()
+    except ValueError:
+        client = Client(n_workers=os.cpu_count(), threads_per_worker=1, dashboard_address=None)
+    return client
+
+
+def portfolio(
+    contract: Contract,
+    policies: dd.DataFrame | PathLike,
+    /,
+    *,
+    client: Client | None = None,
+    columns: Mapping[str, str] | None = None,
+    group_by: str | Iterable[str] = (),
+    **options: Any,
+) -> Book:
+    """Value a Dask DataFrame of policies, or a CSV or Parquet file of them.
+
+    It runs on `client`, or on the current one, or else on a new local cluster. The keywords are
+    those of `Contract.portfolio`. A bad row's line counts from 2, as under a CSV file's header.
+    """
+    frame = policies if isinstance(policies, dd.DataFrame) else read_policies(policies)
+    # Dask's workers are the parallelism, so each partition keeps to one thread.
+    contract, settings = contract._split({"threads": 1, **options})
+    data = [path for name in ("tree", "scenarios") if isinstance(path := settings[name], str | os.PathLike)]
+    groups = [group_by] if isinstance(group_by, str) else list(group_by)
+    task = _Task(pickle.dumps(contract.carrying(*data)), settings, columns, groups)
+    # No rows give the result's columns, and any error in the mapping, before the cluster is troubled.
+    meta = task(frame._meta, FIRST_LINE)[0]
+
+    client = client or _client()
+    partitions = frame.to_delayed()
+    lengths = client.gather(client.compute([delayed(len)(rows) for rows in partitions]))
+    first_lines = itertools.accumulate(lengths, initial=FIRST_LINE)
+    shared = delayed(task, traverse=False)
+    parts = [shared(rows, first_line) for rows, first_line in zip(partitions, first_lines, strict=False)]
+    futures = client.compute([part[0] for part in parts] + [part[1:] for part in parts])
+    summaries = client.gather(futures[len(parts) :])
+
+    with translated():
+        totals = Result(contract._native.combine(settings, [subtotals for subtotals, _ in summaries]))
+    found = [diagnostic for _, diagnostics in summaries for diagnostic in diagnostics]
+    diagnostics = list(dict.fromkeys(found + totals.diagnostics))
+    announce(diagnostics, stacklevel=2)
+    return Book(dd.from_delayed(futures[: len(parts)], meta=meta), totals, diagnostics, client)
