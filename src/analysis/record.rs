@@ -4,7 +4,7 @@ use serde_json::{Value as Json, json};
 
 use super::Case;
 use crate::diagnostic::short;
-use crate::engine::{Behaviour, Engine, Method, Valuation};
+use crate::engine::{Behaviour, Engine, Valuation};
 use crate::ir::Type;
 use crate::plan::{Given, Planner, Target, Value};
 use crate::report::Report;
@@ -105,11 +105,7 @@ impl Case<'_> {
                 per_year(step)
             ));
         }
-        let is_simulated =
-            matches!(valuation.method, Method::Simulation { .. }) && self.run.scenarios.is_none();
-        if let Some(step) =
-            valuation.plan.as_ref().and_then(|plan| plan.market.longest_step).filter(|_| is_simulated)
-        {
+        if let Some(step) = valuation.market_step {
             report.fact("grid.market_step", step);
             report.notes.push(format!(
                 "The market is simulated on a grid of at least {} steps a year.",

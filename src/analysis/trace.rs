@@ -69,8 +69,9 @@ pub fn trace(case: &Case, path: usize) -> Outcome<Report> {
                 has_value: line.value.is_some(),
                 sign: Some(line.sign),
             });
+            let applies = graph.less(Val::ZERO, line.weight);
             outputs.extend([
-                graph.select(line.weight, line.value.unwrap_or_default(), Val::ZERO),
+                graph.select(applies, line.value.unwrap_or_default(), Val::ZERO),
                 line.weight,
                 discount,
             ]);

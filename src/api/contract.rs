@@ -179,6 +179,7 @@ impl Contract {
             tree,
             scenarios,
             is_one_of_many: false,
+            halvings: 0,
             progress: settings.progress.clone(),
         })
     }

@@ -6,7 +6,7 @@ use super::closed_form::Values;
 use super::projection::present_value;
 use super::simulation::{Columns, Paths, Sample, Table, expectations};
 use super::valuation::{Method, Usage, Valuation};
-use super::{Behaviour, Estimate, Projection, Run, only_if};
+use super::{Behaviour, Estimate, Projection, Run, grid_check, only_if};
 use crate::diagnostic::{Outcome, Problem, short};
 use crate::graph::{Address, Tape, Val};
 use crate::ir::Direction;
@@ -19,6 +19,8 @@ const DEFAULT_PATHS: (usize, usize) = (1 << 14, 1 << 18);
 /// The same for one policy among many.
 const SHARED_BUDGET: usize = 1 << 26;
 const SHARED_PATHS: (usize, usize) = (1 << 10, 1 << 17);
+/// How often a tolerance may halve the market's step.
+const MOST_HALVINGS: u32 = 4;
 /// A cash flow that rests on fewer paths than this has an error bar that cannot be trusted.
 const FEWEST_EFFECTIVE_PATHS: f64 = 5.0;
 
@@ -123,9 +125,15 @@ impl Job {
         Sample::new(run, run.paths.unwrap_or(1 << (budget / cost.max(1)).clamp(fewest, most).ilog2()))
     }
 
-    /// Simulates, with more paths for as long as a tolerance asks for them.
-    pub fn run(&self, run: &Run, flow_names: &[String]) -> Outcome<(Valuation, Vec<Estimate>)> {
+    pub fn simulate(&self, sample: &Sample, run: &Run, flow_names: &[String]) -> Outcome<(Valuation, Vec<Estimate>)> {
         let paths = Paths::whole(self.market(), &mut self.columns.clone(), self.market().start, run)?;
+        let means = expectations(&paths, &[&self.tape], sample, run)?.remove(0)?;
+        Ok(self.finish(means, sample, run, flow_names))
+    }
+
+    /// Simulates, with more paths and shorter steps for as long as a tolerance asks for them.
+    pub fn run(&self, run: &Run, flow_names: &[String]) -> Outcome<(Valuation, Vec<Estimate>)> {
+        let run = &mut run.clone();
         let most = if run.scenarios.is_some() { 0 } else { run.paths.unwrap_or(limits::PATHS / 8) };
         let mut sample = if run.tolerance.is_some() {
             Sample::new(run, most.min(DEFAULT_PATHS.0))
@@ -133,8 +141,13 @@ impl Job {
             self.sample(run)
         };
         loop {
-            let means = expectations(&paths, &[&self.tape], &sample, run)?.remove(0)?;
-            let (mut valuation, probed) = self.finish(means, &sample, run, flow_names);
+            let (mut valuation, probed) = self.simulate(&sample, run, flow_names)?;
+            let bias = grid_check::include_bias(self, &mut valuation, sample.paths(), run, flow_names)?;
+            valuation.market_step = valuation.market_step.map(|step| step / f64::from(1 << run.halvings));
+            if run.halvings < MOST_HALVINGS && run.tolerance.is_some_and(|tolerance| 2.0 * bias.abs() > tolerance) {
+                run.halvings += 1;
+                continue;
+            }
             let error = valuation.total.std_error();
             let Some(tolerance) = run.tolerance.filter(|tolerance| error > *tolerance) else {
                 return Ok((valuation, probed));
@@ -181,7 +194,7 @@ impl Job {
             let is_exact = self.exact_bare.is_some() && has_rights;
             warnings.extend(
                 unreliable(name, &means[bare + FLOWS + flow], square * square / fourth, sample)
-                    .filter(|_| !is_exact),
+                    .filter(|_| !is_exact && (self.market().is_random() || run.scenarios.is_some() || self.plan.has_draws)),
             );
         }
 
@@ -210,6 +223,7 @@ impl Job {
             expense_gain: &means[EXPENSES] - &means[bare + EXPENSES],
             usage: usage.collect(),
             finest_step: self.plan.finest_step,
+            market_step: self.market().longest_step.filter(|_| run.scenarios.is_none()),
             plan: Some(self.plan.clone()),
             behaviour: self.behaviour.clone(),
             total,
@@ -238,11 +252,10 @@ fn unreliable(flow: &str, estimate: &Estimate, share: f64, sample: &Sample) -> O
         effective if effective.is_nan() => format!(
             "`{flow}` was never paid on {paths} paths; if it can be, it is too rare to have been sampled"
         ),
-        effective
-            if effective < FEWEST_EFFECTIVE_PATHS
-                && paths as f64 > 8.0 * FEWEST_EFFECTIVE_PATHS
-                && !estimate.noise.is_empty() =>
-        {
+        effective if estimate.noise.is_empty() && effective > (1.0 - 1e-12) * paths as f64 => format!(
+            "`{flow}` was the same on all {paths} paths; if it can differ, that is too rare to have been sampled"
+        ),
+        effective if effective < FEWEST_EFFECTIVE_PATHS && paths as f64 > 8.0 * FEWEST_EFFECTIVE_PATHS => {
             format!(
                 "`{flow}` rests on a handful of the {paths} paths, so its value and its standard error are unreliable"
             )

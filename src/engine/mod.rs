@@ -2,6 +2,7 @@
 
 pub mod closed_form;
 mod estimate;
+mod grid_check;
 mod job;
 pub mod lsm;
 mod projection;

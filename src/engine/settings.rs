@@ -61,6 +61,8 @@ pub struct Run {
     pub scenarios: Option<Arc<Scenarios>>,
     /// Set for one policy among many, which gets a smaller share of the default effort.
     pub is_one_of_many: bool,
+    /// How often the market's own step is halved.
+    pub halvings: u32,
     pub progress: Progress,
 }
 

@@ -46,6 +46,8 @@ pub struct Valuation {
     pub expense_gain: Estimate,
     pub usage: Vec<Usage>,
     pub finest_step: Option<f64>,
+    /// The step on which the market was simulated, if it needs one of its own.
+    pub market_step: Option<f64>,
     pub plan: Option<Arc<Plan>>,
     pub behaviour: Behaviour,
     /// Set where a fitted policy did no better than never acting, and was dropped.

@@ -3,7 +3,8 @@
 
 use nalgebra::DMatrix;
 
-use super::{Law, Market, Role};
+use super::polynomial::Polynomial;
+use super::{Factor, Law, Market, Role};
 use crate::diagnostic::{Outcome, Problem, Span, short};
 use crate::graph::{Graph, Leaf, Moment, Val};
 use crate::ir::Noise;
@@ -42,18 +43,25 @@ impl Market {
             factor.loadings = mixed.filter(|loading| loading.1 != Val::ZERO).collect();
         }
         self.find_square_roots()?;
+        let is_curved = |factor: &Factor| {
+            factor.role == Role::Integral && !Polynomial::of(&mut self.templates.clone(), factor.drift).is_ok_and(|drift| drift.affine().is_some())
+        };
+        self.curved = (0..self.factors.len()).filter(|index| self.is_random() && is_curved(&self.factors[*index])).collect();
         self.longest_step = self.step_needed()?;
         Ok(())
     }
 
+    pub fn is_random(&self) -> bool {
+        self.factors.iter().any(|factor| !factor.loadings.is_empty() || factor.jumps.is_some())
+    }
+
     /// Where nothing is random, works out the one path, so that plans can fold it in.
     pub fn settle(&mut self) -> Outcome<()> {
-        if self.factors.is_empty()
-            || self.factors.iter().any(|factor| !factor.loadings.is_empty() || factor.jumps.is_some())
+        if self.factors.is_empty() || self.is_random()
         {
             return Ok(());
         }
-        let times = self.timeline(self.start, self.dates.clone())?;
+        let times = self.timeline(self.start, self.dates.clone(), 0)?;
         let path = self.evolve(&mut Graph::default(), &times, self.start)?;
         let numbers =
             |state: &Vec<Val>| state.iter().map(|value| value.constant()).collect::<Option<Vec<_>>>();

@@ -8,6 +8,7 @@ use super::square_root::Innovation;
 use super::{Law, MINOR, Role};
 use crate::diagnostic::Outcome;
 use crate::graph::Val;
+use crate::numerics::quadrature;
 
 /// The factors' drifts and loadings at the start of a step.
 struct Start {
@@ -38,11 +39,23 @@ impl Step<'_> {
             predicted[index] = self.graph.add(start.drifted[index], noises[noises.len() - 1]);
         }
         for (index, noise) in plain.into_iter().zip(noises) {
-            let late = self.at(&[self.drift(index)], self.to, &predicted)?[0];
-            let drift = self.graph.add(start.drifts[index], late).affine(h / 2.0, 0.0);
+            let drift = match self.mean_over_step(self.drift(index), 1) {
+                Some(mean) => (mean * h).into(),
+                None => {
+                    let late = self.at(&[self.drift(index)], self.to, &predicted)?[0];
+                    self.graph.add(start.drifts[index], late).affine(h / 2.0, 0.0)
+                }
+            };
             self.after[index] = self.graph.sum([self.before[index], drift, noise]);
         }
         Ok(())
+    }
+
+    /// The mean of a power of a template that depends on time alone.
+    fn mean_over_step(&self, template: Val, power: i32) -> Option<f64> {
+        template.node().filter(|_| self.market.factors_in([template]).is_empty())?;
+        let at = |time| self.market.evaluate(&[template], time, |_, _| 0.0).map(|values| values[0].powi(power));
+        Some(quadrature::integrate(self.from, self.to, at).ok()? / self.length())
     }
 
     fn start(&mut self) -> Outcome<Start> {
@@ -96,15 +109,8 @@ impl Step<'_> {
         let drivers = self.market.factors_in([loading]);
         let now = self.at(&[loading], self.from, self.before)?[0];
         if drivers.is_empty() {
-            // Simpson's rule for the variance of a loading that depends on time alone.
             let middle = self.at(&[loading], self.from + h / 2.0, self.before)?[0];
-            let late = self.at(&[loading], self.to, self.before)?[0];
-            let size = match [now, middle, late].map(Val::constant) {
-                [Some(a), Some(b), Some(c)] if a != c => {
-                    ((a * a + 4.0 * b * b + c * c) / 6.0).sqrt().copysign(b).into()
-                }
-                _ => middle,
-            };
+            let size = self.mean_over_step(loading, 2).map_or(middle, |variance| variance.sqrt().copysign(middle.offset).into());
             return Ok(self.graph.mul(size, increment));
         }
         let (mut level, mut correction) = (now, Val::ZERO);

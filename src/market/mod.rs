@@ -43,6 +43,8 @@ pub struct Market {
     pub start: f64,
     /// The contract's dates, on which a series moves.
     pub dates: Vec<f64>,
+    /// The times at which a coefficient jumps or bends.
+    pub turns: Vec<f64>,
     pub templates: Graph,
     pub factors: Vec<Factor>,
     pub quantities: Vec<Quantity>,
@@ -52,6 +54,8 @@ pub struct Market {
     minor_motions: usize,
     /// The loadings that are proportional to the root of a square-root factor, with that factor.
     rooted: Vec<(Val, usize)>,
+    /// The integrals whose integrand is not affine in the factors.
+    curved: Vec<usize>,
     /// The engine's own step, where the factors cannot be sampled exactly at any.
     pub longest_step: Option<f64>,
     /// Every factor at every date, where nothing is random.

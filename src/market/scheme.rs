@@ -5,7 +5,7 @@ use super::{Jumps, Law, Market, Role};
 use crate::diagnostic::Outcome;
 use crate::graph::{Graph, Leaf, Moment, Point, Val};
 use crate::limits;
-use crate::numerics::quadrature::pieces;
+use crate::numerics::quadrature::smooth_pieces;
 use crate::numerics::special::{decay_integral, normal_quantile};
 
 /// Coefficients are read this far inside a step, since they may jump at its ends.
@@ -24,8 +24,9 @@ pub(super) struct Step<'a> {
 }
 
 impl Market {
-    /// The times to simulate from `first` on, so as to know the market at those `wanted`.
-    pub fn timeline(&self, first: f64, mut wanted: Vec<f64>) -> Outcome<Vec<f64>> {
+    /// The times to simulate from `first` on, so as to know the market at those `wanted`. Any
+    /// steps that the market needs of its own are halved so many times.
+    pub fn timeline(&self, first: f64, mut wanted: Vec<f64>, halvings: u32) -> Outcome<Vec<f64>> {
         let last = wanted.iter().copied().fold(first, f64::max);
         if self.factors.iter().any(|factor| matches!(factor.law, Law::Series { .. })) {
             wanted.extend(self.dates.iter().filter(|date| (first..last).contains(*date)));
@@ -35,13 +36,13 @@ impl Market {
         wanted.dedup();
         let Some(longest) = self.longest_step else { return Ok(wanted) };
         limits::at_most(
-            (last - first) / longest,
+            (last - first) / longest * f64::from(1 << halvings),
             limits::SHOCKS,
             "steps, which this market needs to stay accurate,",
         )?;
         let mut times = vec![first];
-        for (from, to) in wanted.windows(2).flat_map(|gap| pieces(gap[0], gap[1], 1.0)) {
-            let steps = ((to - from) / longest - 1e-9).ceil().max(1.0);
+        for (from, to) in wanted.windows(2).flat_map(|gap| smooth_pieces(gap[0], gap[1], &self.turns)) {
+            let steps = ((to - from) / longest - 1e-9).ceil().max(1.0) * f64::from(1 << halvings);
             times
                 .extend((1..steps as usize).map(|step| from + (to - from) * step as f64 / steps).chain([to]));
         }
@@ -177,6 +178,7 @@ impl Step<'_> {
     }
 
     /// Simpson's rule, with the factors' midpoint taken from the cubic through their ends and drifts.
+    /// That midpoint lacks its noise, which biases a curved integrand; the trapezoid rule does not.
     fn integrate(&mut self, index: usize) -> Outcome<()> {
         let (integrand, h) = (self.market.factors[index].drift, self.length());
         let (start, end) = (self.before, self.after.clone());
@@ -187,7 +189,11 @@ impl Step<'_> {
             let bend = self.graph.sub(early, late).affine(h / 4.0, 0.0);
             middle[factor] = self.graph.sum([start[factor], end[factor], bend]).affine(0.5, 0.0);
         }
-        for (share, weight, state) in [(0.0, 1.0, start), (0.5, 4.0, &middle), (1.0, 1.0, &end)] {
+        let rule: &[_] = match self.market.curved.contains(&index) {
+            true => &[(0.0, 3.0, start), (1.0, 3.0, &end)],
+            false => &[(0.0, 1.0, start), (0.5, 4.0, &middle), (1.0, 1.0, &end)],
+        };
+        for &(share, weight, state) in rule {
             let value = self.at(&[integrand], self.from + share * h, state)?[0];
             self.after[index] = self.graph.add(self.after[index], value.affine(weight * h / 6.0, 0.0));
         }

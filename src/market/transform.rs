@@ -109,10 +109,10 @@ impl Affine {
             };
             ode::solve(from, to, solution, slope).map_err(|ode::Explosion(time)| self.explosion(market, time))
         };
-        if !self.may_jump() || from == to {
+        if !self.may_jump() && market.turns.is_empty() || from == to {
             return solve(from, to);
         }
-        let pieces: Vec<_> = quadrature::pieces(to, from, 1.0).collect();
+        let pieces = quadrature::smooth_pieces(to, from, &market.turns);
         pieces.into_iter().rev().try_for_each(|(early, late)| solve(late, early))
     }
 
@@ -129,7 +129,7 @@ impl Affine {
         }
         let culprit = self.covariance.iter().find(|entry| entry.on != 0).map_or(1, |entry| entry.on);
         let problem = Problem::error("the Riccati equations explode, so this expectation is infinite");
-        Refusal::Broken(problem.at(factor(culprit).span).help("lower the volatility, or shorten the term"))
+        Refusal::Broken(problem.at(factor(culprit).span).help("check the volatility and the speed, or shorten the term"))
     }
 
     /// The derivative in calendar time of the exponent's coefficients and of their derivatives.

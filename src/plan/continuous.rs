@@ -4,16 +4,10 @@ use super::blocks::{Book, Phase};
 use super::evaluate::Frame;
 use super::{Cohort, Ledger, Payment, Planner, STATE};
 use crate::diagnostic::{Outcome, Problem, Span};
-use crate::graph::{Graph, Leaf, Numbers, Val};
+use crate::graph::{Graph, Val};
 use crate::ir::{
     Block, Clock, Dates, Expr, ExprId, Formulas, Function, Needs, Operator, Statement, Trigger, Type,
 };
-use crate::limits;
-
-/// The longest step of the coarsest grid, and the share of a state that may leave it in one.
-const COARSEST_STEP: f64 = 0.25;
-const EXITS_A_STEP: f64 = 0.25;
-const SHORTEST_COARSE_STEP: f64 = 1.0 / 64.0;
 
 /// What happens to one whole policy in a state: by the year at an instant, or at once on a date.
 #[derive(Default)]
@@ -89,50 +83,6 @@ impl Planner<'_> {
             }
         }
         Ok(())
-    }
-
-    /// The finest grid: a coarse one that has every date the contract names, with each step split.
-    pub(super) fn fine_grid(&mut self, split: usize, cut: Option<f64>) -> Outcome<Vec<f64>> {
-        let step = (EXITS_A_STEP / self.fastest_exit()?)
-            .clamp(SHORTEST_COARSE_STEP, COARSEST_STEP)
-            .log2()
-            .floor()
-            .exp2();
-        let mut landmarks = self.landmarks(4.0)?;
-        if let Some(cut) = cut.filter(|cut| landmarks.iter().all(|time| (time - cut).abs() > 1e-9)) {
-            landmarks.insert(landmarks.partition_point(|time| *time < cut), cut);
-        }
-        let mut times = vec![landmarks[0]];
-        for gap in landmarks.windows(2) {
-            let steps = ((gap[1] - gap[0]) / step - 1e-9).ceil().max(1.0) as usize * split;
-            times.extend(
-                (1..steps).map(|k| gap[0] + (gap[1] - gap[0]) * k as f64 / steps as f64).chain([gap[1]]),
-            );
-        }
-        limits::at_most(times.len() as f64, limits::DATES, "steps, which these intensities need,")?;
-        Ok(times)
-    }
-
-    /// The largest intensity, in the market as it opens. It only sets the grid, whose error is measured.
-    fn fastest_exit(&mut self) -> Outcome<f64> {
-        let (calendar, market, policy) = (self.calendar()?, self.market()?, self.opening_cohort()?);
-        let (mut fastest, mut numbers) = (0.0_f64, Numbers::default());
-        for decrement in (0..self.program.decrements.len()).filter(|decrement| self.program.acts(*decrement))
-        {
-            for time in [calendar.start, 0.5 * (calendar.start + calendar.term)] {
-                let Ok((force, _)) =
-                    self.intensity(decrement, &Frame { slots: &policy.slots, ..Frame::ahead_of(time) })
-                else {
-                    continue;
-                };
-                let opening = |leaf| {
-                    if let Leaf::Market(point) = leaf { market.factors[point.factor].start } else { 0.0 }
-                };
-                self.graph.evaluate(&self.graph.reachable([force]), &mut numbers, opening);
-                fastest = fastest.max(numbers.of(force));
-            }
-        }
-        Ok(fastest)
     }
 
     /// Whether the state alone tells a policy's future, as Kolmogorov's equations need.

@@ -182,10 +182,11 @@ impl Planner<'_> {
                     Ok(survival * (1.0 - self.fixed_yearly(*id, began, stress)?).powf(b - a))
                 })
             }
-            _ => quadrature::pieces(from, to, 1.0).try_fold(1.0, |survival, (a, b)| {
-                Ok(survival
-                    * (-quadrature::integrate(a, b, |time| self.fixed_force(&law, time, stress))?).exp())
-            }),
+            (Law::Yearly(id) | Law::Force(id) | Law::Random(id), _) => {
+                quadrature::smooth_pieces(from, to, &self.turns([*id])?).into_iter().try_fold(1.0, |survival, (a, b)| {
+                    Ok(survival * (-quadrature::integrate(a, b, |time| self.fixed_force(&law, time, stress))?).exp())
+                })
+            }
         };
         match survival {
             Ok(survival) if survival.is_nan() => {
@@ -272,6 +273,11 @@ impl Planner<'_> {
     fn hazard(&mut self, decrement: usize, from: f64, to: f64) -> Outcome<Val> {
         let market = self.market()?;
         let Some(factor) = self.construction.hazards[decrement] else { return Ok(Val::ZERO) };
+        if self.inputs.observed.is_some() && to - from > 1.0 / 12.0 + 1e-9 {
+            let message = "a scenario file shows this force on its dates only, and the standard error leaves out what it does between them";
+            let span = self.span(self.program.decrements[decrement].value);
+            self.warn(Problem::warning(message).at(span).help("use monthly steps and scenarios"));
+        }
         let [early, late] = [from, to].map(|time| match self.inputs.observed {
             Some(_) => market.observe(&mut self.graph, market.factors[factor].drift, time),
             None => Ok(market.read(&mut self.graph, factor, time)),

@@ -5,7 +5,7 @@ use super::{Planner, Value};
 use crate::diagnostic::{Outcome, Problem, short};
 use crate::ir::{self, Block, Dates, Edge, Schedule, Trigger, Unit};
 use crate::limits;
-use crate::numerics::quadrature::pieces;
+use crate::numerics::quadrature::{pieces, with_turns};
 use crate::numerics::whole;
 
 #[derive(Clone, Copy, Debug)]
@@ -193,7 +193,7 @@ impl Planner<'_> {
         })
     }
 
-    /// Under `step = continuous`: the multiples of 1 / `at_least` and the dates that blocks name.
+    /// Under `step = continuous`: the multiples of 1 / `at_least` the dates that blocks name, and the turns.
     pub fn landmarks(&mut self, at_least: f64) -> Outcome<Vec<f64>> {
         let calendar = self.calendar()?;
         let mut times = calendar.every(at_least);
@@ -206,7 +206,11 @@ impl Planner<'_> {
                 Dates::Issue | Dates::Maturity => {}
             }
         }
+        let program = self.program;
+        let laws = program.decrements.iter().chain(&program.quantities).map(|named| named.value);
+        let turns = self.turns(program.blocks.iter().flat_map(Block::formulas).chain(laws))?;
         times.sort_by(f64::total_cmp);
+        let mut times = with_turns(times, &turns);
         times.dedup_by(|later, earlier| *later - *earlier < 1e-9);
         times.iter_mut().next_back().into_iter().for_each(|last| *last = calendar.term);
         Ok(times)

@@ -17,12 +17,14 @@ mod continuous;
 mod curves;
 mod decrements;
 mod evaluate;
+mod fine_grid;
 mod grid;
 mod inputs;
 mod lookup;
 mod market;
 mod planner;
 mod rights;
+mod turns;
 mod unroll;
 
 use std::sync::Arc;

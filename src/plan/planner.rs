@@ -50,6 +50,7 @@ pub struct Planner<'a> {
     pub(super) construction: Construction,
     /// The chance of escaping a decrement between two times.
     pub(super) survivals: FxHashMap<(usize, Moment, Moment), f64>,
+    pub(super) known_turns: FxHashMap<ir::ExprId, Vec<f64>>,
     pub(super) work: usize,
     pub(super) depth: usize,
     pub(super) draws: usize,
@@ -78,6 +79,7 @@ impl<'a> Planner<'a> {
             market: Lazy::Unknown,
             construction: Construction::default(),
             survivals: FxHashMap::default(),
+            known_turns: FxHashMap::default(),
             work: 0,
             depth: 0,
             draws: 0,

@@ -18,11 +18,12 @@ struct Level {
     cohorts: Vec<Cohort>,
 }
 
-/// The weights that cancel all but the last order of error among grids of step 1, 2, 4, …
-fn richardson(levels: usize, level: usize) -> f64 {
+/// The weights that cancel all but the last order of error among grids of step 1, 2, 4, …, whose
+/// leading errors grow by `ratio` from one to the next.
+fn richardson(ratio: f64, levels: usize, level: usize) -> f64 {
     let others = (0..levels).filter(|other| *other != level);
     if level < levels {
-        others.map(|other| 1.0 / (1.0 - 2_f64.powi(level as i32 - other as i32))).product()
+        others.map(|other| 1.0 / (1.0 - ratio.powi(level as i32 - other as i32))).product()
     } else {
         0.0
     }
@@ -52,9 +53,10 @@ impl Planner<'_> {
         let policy = self.opening_cohort()?;
         let count = if calendar.step().is_some() { 1 } else { 3 + usize::from(options.is_exact) };
         let times = if count == 1 { dates.clone() } else { self.fine_grid(1 << (count - 1), options.cut)? };
+        let ratio = if count > 1 && self.is_monitored() { std::f64::consts::SQRT_2 } else { 2.0 };
         let level = |level: usize| {
-            let share = richardson(count, level);
-            let grid_error = if count == 1 { 0.0 } else { 1.0 - richardson(count - 1, level) / share };
+            let share = richardson(ratio, count, level);
+            let grid_error = if count == 1 { 0.0 } else { 1.0 - richardson(ratio, count - 1, level) / share };
             Level { stride: 1 << level, share, grid_error, cohorts: vec![] }
         };
         let finest_step =
@@ -120,7 +122,7 @@ impl Unroller<'_, '_> {
 
     fn date(&mut self, index: usize) -> Outcome<()> {
         let (time, is_last) = (self.times[index], index + 1 == self.times.len());
-        let step = self.step;
+        let (step, finest_share) = (self.step, self.levels[0].share);
         self.on_each_grid(index, |planner, cohorts, frame, book| {
             if index == 0 {
                 return planner.phase(Phase::Issue, cohorts, frame, book);
@@ -149,7 +151,7 @@ impl Unroller<'_, '_> {
         self.on_each_grid(index, |planner, cohorts, frame, book| {
             planner.phase(Phase::Start, cohorts, &Frame { dt: step, previous: None, ..*frame }, book)?;
             for cohort in cohorts.iter().filter(|_| is_counted) {
-                let is_finest = book.share >= 1.0;
+                let is_finest = book.share == finest_share;
                 book.ledger.census.push(Census {
                     time,
                     cohort: cohort.clone(),

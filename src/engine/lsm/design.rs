@@ -160,6 +160,9 @@ struct Walker {
     /// Each path's chance of acting at random at a decision.
     restlessness: [f64; LANES],
     is_guided: [bool; LANES],
+    /// Where among the open alternatives a path with a habit always chooses, from 0 to 1. Only such
+    /// paths reach the far ends of what a policyholder can save up or draw down.
+    habit: [Option<f64>; LANES],
     open: Vec<usize>,
 }
 
@@ -167,13 +170,16 @@ impl Walker {
     fn new(seed: u64, decisions: usize, has_guide: bool) -> Walker {
         let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
         let is_guided: [bool; LANES] = std::array::from_fn(|lane| has_guide && lane % 4 != 0);
-        // From hardly once in the term to every time, evenly on a log scale.
+        // Half of the habits are for the last alternative, since the others favour the first.
+        let habit: [_; LANES] = std::array::from_fn(|lane| (!is_guided[lane] && lane % 3 == 0).then(|| (2.0 * random.random::<f64>()).min(1.0 - 1e-9)));
+        // From hardly once in the term to every time, evenly on a log scale; a habit the other way round.
         let rarest = 0.3 / decisions.max(1) as f64;
-        let restlessness =
-            is_guided.map(
-                |is_guided| if is_guided { STRAYING.min(5.0 * rarest) } else { rarest.powf(random.random()) },
-            );
-        Walker { random, restlessness, is_guided, open: vec![] }
+        let restlessness = std::array::from_fn(|lane| match (is_guided[lane], habit[lane]) {
+            (true, _) => STRAYING.min(5.0 * rarest),
+            (_, None) => rarest.powf(random.random()),
+            _ => 1.0 - rarest.powf(random.random()),
+        });
+        Walker { random, restlessness, is_guided, habit, open: vec![] }
     }
 
     /// The alternative that the path goes on with, and the one whose slots become its point.
@@ -188,7 +194,10 @@ impl Walker {
         }
         let taken = match self.random.random_bool(self.restlessness[lane]) {
             // Mostly the first few, which in a `choose` leave room for further uses.
-            true => self.open[(self.random.random::<f64>().powi(2) * self.open.len() as f64) as usize],
+            true => {
+                let place = self.habit[lane].unwrap_or_else(|| self.random.random::<f64>().powi(2));
+                self.open[(place * self.open.len() as f64) as usize]
+            }
             false if self.is_guided[lane] => {
                 self.open.iter().copied().find(|index| results.extras[*index][lane] == 1.0).unwrap_or(0)
             }

@@ -102,7 +102,7 @@ impl Paths {
             let mut segment = Segment::default();
             match &run.scenarios {
                 Some(file) => segment.read_from(file, market, columns, &wanted[index])?,
-                None => drafts.push(segment.draft(market, columns, &wanted[index], *start, real_until)?),
+                None => drafts.push(segment.draft(market, columns, &wanted[index], (*start, real_until), run.halvings)?),
             }
             segments.push(segment);
         }
@@ -226,8 +226,8 @@ impl Segment {
         market: &Market,
         columns: &mut Columns,
         wanted: &[usize],
-        start: f64,
-        real_until: f64,
+        (start, real_until): (f64, f64),
+        halvings: u32,
     ) -> Outcome<(Graph, Vec<(Val, usize)>)> {
         let began = |column: &usize| {
             if let Observation::Shock { from, .. } = columns.list[*column] {
@@ -243,7 +243,7 @@ impl Segment {
             .collect();
         let switch =
             Some(real_until).filter(|switch| *switch > start && times.iter().any(|time| time > switch));
-        self.times = market.timeline(start, times.into_iter().chain(switch).collect())?;
+        self.times = market.timeline(start, times.into_iter().chain(switch).collect(), halvings)?;
         let mut graph = Graph::default();
         let path = market.evolve(&mut graph, &self.times, real_until)?;
         let mut stores = vec![];
