@@ -1,0 +1,115 @@
+//! How often the error bars cover the true value, and how far least squares falls short of it.
+//!
+//! `cargo run --release --example accuracy -- [SEEDS]` runs the seeds from 0, by default 200 of
+//! them. The contracts with rights cost more, and get a tenth as many.
+
+mod common;
+
+use common::{Result, Table, figure, load, percent, settings, without};
+use valuary::{Contract, Engine, Figure, Settings};
+
+const FEW_PATHS: usize = 1_024;
+
+fn main() -> Result {
+    let seeds = match std::env::args().nth(1) {
+        None => 200,
+        Some(text) => text
+            .parse()
+            .ok()
+            .filter(|seeds| *seeds >= 20)
+            .ok_or(format!("the number of seeds must be a whole number from 20 up, not `{text}`"))?,
+    };
+    coverage(seeds)?;
+    shortfall(seeds / 10)
+}
+
+fn over_seeds(contract: &Contract, key: &str, mut settings: Settings, seeds: u64) -> Result<Vec<Figure>> {
+    (0..seeds)
+        .map(|seed| {
+            settings.seed = seed;
+            figure(&contract.value(&settings)?, key)
+        })
+        .collect()
+}
+
+fn coverage(seeds: u64) -> Result {
+    let cases = [
+        // By quadrature, the formula for a put on a bond, Lewis's reference price and Riccati equations.
+        (
+            "indexed_annuity, no surrender",
+            load("contracts/indexed_annuity")?.without("surrender")?,
+            92.11814008,
+        ),
+        ("pure_endowment_rule", load("contracts/pure_endowment_rule")?, 0.9470781329),
+        ("heston_call", load("contracts/heston_call")?, 16.07015492),
+        ("dependent_lapse", load("contracts/dependent_lapse")?, 0.4720792214),
+    ];
+    let mut table = Table::new(
+        &format!("The share of {seeds} seeds with the true value within 1.96 standard errors"),
+        &["Contract", "qmc, 1,024 paths", "qmc, default", "mc, 1,024 paths", "mc, default"],
+    );
+    for (name, contract, truth) in cases {
+        let covered = |engine, paths| -> Result<String> {
+            let totals = over_seeds(&contract, "total", settings(engine, paths), seeds)?;
+            let hits = totals.iter().filter(|total| (total.value - truth).abs() <= 1.96 * total.std_error);
+            Ok(percent(hits.count() as f64 / seeds as f64))
+        };
+        table.row(&[
+            &name,
+            &covered(Engine::Qmc, Some(FEW_PATHS))?,
+            &covered(Engine::Qmc, None)?,
+            &covered(Engine::Mc, Some(FEW_PATHS))?,
+            &covered(Engine::Mc, None)?,
+        ]);
+    }
+    table.print();
+    Ok(())
+}
+
+fn shortfall(seeds: u64) -> Result {
+    let (annuity, participating) = (load("contracts/indexed_annuity")?, load("contracts/participating")?);
+    let (endowment, put) = (load("contracts/pure_endowment")?, load("contracts/bermudan_put")?);
+    let cases = [
+        // By quadrature.
+        ("indexed_annuity", annuity.clone(), "rights", 1.95065021),
+        ("indexed_annuity, inertia 1.05", annuity.with("inertia", 1.05)?, "rights", 0.97514936),
+        ("pure_endowment", endowment.clone(), "rights", 0.05727010649),
+        ("pure_endowment, 15 years", endowment.with("term", 15)?, "rights", 0.1489021676),
+        ("bermudan_put", put, "total", 4.477811107),
+        // Andersen and Broadie (2004).
+        ("best_of_two", load("contracts/best_of_two")?, "total", 13.902),
+        // By dynamic programming on a grid.
+        ("participating", participating.clone(), "rights", 309.129769),
+        (
+            "participating, surrender only",
+            without(&participating, &["stop_premiums", "resume"])?,
+            "rights",
+            306.6495949,
+        ),
+        (
+            "participating, paid-up only",
+            without(&participating, &["resume", "surrender"])?,
+            "rights",
+            163.3579395,
+        ),
+        ("withdrawal_guarantee", load("contracts/withdrawal_guarantee")?, "total", 100.0034125),
+    ];
+    let mut table = Table::new(
+        &format!("The reference less our mean over {seeds} seeds (± the standard error of that mean)"),
+        &["Contract", "Figure", "Reference", "Shortfall", "As a share"],
+    );
+    for (name, contract, key, truth) in cases {
+        let (ours, count) = (over_seeds(&contract, key, Settings::default(), seeds)?, seeds as f64);
+        let mean = ours.iter().map(|figure| figure.value).sum::<f64>() / count;
+        let variance = ours.iter().map(|figure| (figure.value - mean).powi(2)).sum::<f64>() / (count - 1.0);
+        table.row(&[
+            &name,
+            &key,
+            &truth,
+            &Figure::new(truth - mean, (variance / count).sqrt()),
+            &format!("{:.3}%", 100.0 * (truth - mean) / truth),
+        ]);
+    }
+    table.print();
+    Ok(())
+}
