@@ -5,6 +5,8 @@ use crate::diagnostic::{Outcome, Problem, short};
 pub const CONTRACT_BYTES: u64 = 1 << 20;
 pub const TABLE_BYTES: u64 = 64 << 20;
 pub const UNPACKED_WORKBOOK_BYTES: u64 = 512 << 20;
+/// The table of strings that a workbook's sheets share, which is held whole.
+pub const WORKBOOK_TEXT_BYTES: u64 = 64 << 20;
 pub const SHEET_CELLS: usize = 20_000_000;
 pub const ROW_BYTES: usize = 1 << 20;
 /// Operators above any one operand; a parenthesis counts as four.
@@ -23,10 +25,16 @@ pub const PLAN_SIZE: usize = 1_000_000;
 pub const TERM: f64 = 200.0;
 pub const DATES: usize = 40_000;
 pub const STATES: usize = 64;
+pub const VARS: usize = 200;
+/// `pay`, `receive` and `expense` statements.
+pub const PAYMENTS: usize = 500;
 pub const QUANTITIES: usize = 100;
 /// Random numbers in one market path.
 pub const SHOCKS: usize = 200_000;
 pub const ALTERNATIVES: usize = 1_000;
+/// Over all dates; counted once a decision has more than `FEW_ALTERNATIVES`.
+pub const ALL_ALTERNATIVES: usize = 20_000;
+pub const FEW_ALTERNATIVES: usize = 10;
 pub const PATHS: usize = 1 << 31;
 pub const TRAINING_PATHS: usize = 1 << 26;
 pub const THREADS: usize = 1_024;

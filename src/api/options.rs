@@ -83,8 +83,12 @@ impl Policies {
         rows: impl IntoIterator<Item = Vec<String>>,
         first_line: usize,
     ) -> Policies {
-        let header = Row { line: first_line.saturating_sub(1), cells: header.into() };
-        let rows = rows.into_iter().zip(first_line..).map(|(cells, line)| Row { line, cells: cells.into() });
+        let header = Row { line: first_line.saturating_sub(1), cells: header.into(), ..Row::default() };
+        let rows = rows.into_iter().zip(first_line..).map(|(cells, line)| Row {
+            line,
+            cells: cells.into(),
+            ..Row::default()
+        });
         Policies {
             source: Source::Rows(name.into(), [header].into_iter().chain(rows).collect()),
             ..Policies::file("")

@@ -4,6 +4,7 @@ use super::formulas::Scope;
 use super::{Checker, push};
 use crate::diagnostic::{Problem, Span};
 use crate::ir::{self, Block, Dates, Expr, ExprId, Needs, Right, Schedule, Statement, Trigger, Type};
+use crate::limits;
 use crate::syntax::ast::{self, Kind, Name};
 
 fn intern(names: &mut Vec<String>, name: &Name) -> usize {
@@ -118,11 +119,20 @@ impl<'a> Checker<'a> {
 
     fn statement(&mut self, statement: &'a ast::Statement, scope: &mut Vec<(&'a str, ExprId)>) -> Statement {
         match statement {
-            ast::Statement::Payment(direction, name, amount) => Statement::Payment {
-                direction: *direction,
-                flow: intern(&mut self.program.flows, name),
-                amount: self.typed(amount, scope, Type::Number),
-            },
+            ast::Statement::Payment(direction, name, amount) => {
+                self.payments += 1;
+                if self.payments == limits::PAYMENTS + 1 {
+                    let message = format!("the limit is {} payment statements", limits::PAYMENTS);
+                    self.report(Problem::error(message).at(name.span));
+                }
+                let is_over = self.payments > limits::PAYMENTS;
+                let flow = if is_over { 0 } else { intern(&mut self.program.flows, name) };
+                Statement::Payment {
+                    direction: *direction,
+                    flow,
+                    amount: self.typed(amount, scope, Type::Number),
+                }
+            }
             ast::Statement::Local(name, value) => {
                 let value = self.one_of(value, scope, &[Type::Number, Type::Condition]);
                 self.bind(name, self.type_of(value), scope);

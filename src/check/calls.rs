@@ -114,6 +114,7 @@ impl<'a> Checker<'a> {
             own.map(|own| own.name.text.as_str()).chain(signatures().map(|s| s.0.name)).collect();
         Problem::error(format!("unknown function `{name}`")).help(match (name, closest(name, &known)) {
             ("log", _) => "the natural logarithm is `ln`".to_owned(),
+            ("round", _) => "round to the nearest whole number with `floor(x + 0.5)`".to_owned(),
             ("pow" | "power", _) => "a power is written `x^y`".to_owned(),
             (_, Some(meant)) => format!("did you mean `{meant}`?"),
             _ => format!("declare it, as in `let {name}(x) = …`"),

@@ -48,6 +48,7 @@ struct Checker<'a> {
     /// The symbols being resolved, outermost first.
     open: Vec<usize>,
     depth: usize,
+    payments: usize,
     /// Set once a size limit is passed, after which nothing more is expanded.
     exhausted: bool,
     problems: Vec<Problem>,
@@ -161,6 +162,9 @@ impl<'a> Checker<'a> {
         };
         if definition.kind == Kind::Quantity && index == limits::QUANTITIES {
             self.report(Problem::error(format!("the limit is {index} market quantities")).at(*span));
+        }
+        if definition.kind == Kind::Var && index == limits::VARS {
+            self.report(Problem::error(format!("the limit is {index} vars")).at(*span));
         }
         self.names
             .insert(text, push(&mut self.symbols, Symbol { definition, index, value: None, used: false }));

@@ -24,10 +24,15 @@ fn format_of(path: &Path) -> Option<Format> {
     }
 }
 
+/// Whether a file's name promises a format that is not written, as `.pdf` does.
+fn is_foreign(path: &Path) -> bool {
+    format_of(path).is_none() && path.extension().is_some_and(|ending| !ending.eq_ignore_ascii_case("txt"))
+}
+
 impl Output {
     /// Makes HTML the format where nothing else says which it is.
     pub fn default_to_html(&mut self) {
-        if self.out.as_deref().and_then(format_of).is_none() {
+        if self.out.as_deref().is_none_or(|path| format_of(path).is_none() && !is_foreign(path)) {
             self.format.get_or_insert(Style::Html);
         }
     }
@@ -49,6 +54,13 @@ fn cannot_write(path: &Path, why: impl std::fmt::Display) -> Failure {
 
 impl Destination<'_> {
     pub fn check(&self, inputs: impl IntoIterator<Item = PathBuf>) -> Result<(), Failure> {
+        let unsettled = self.output.out.as_deref().filter(|_| self.output.format.is_none());
+        if let Some(path) = unsettled.filter(|path| is_foreign(path) && !is_device(path) && !path.is_dir()) {
+            return Err(cannot_write(
+                path,
+                "end its name in .txt, .json, .csv, .xlsx or .html, or give `--format`",
+            ));
+        }
         let mut taken: Vec<_> = inputs.into_iter().filter_map(|input| input.canonicalize().ok()).collect();
         for path in self.output.out.as_deref().into_iter().chain(self.tree).filter(|path| !is_device(path)) {
             let target = resolved(path).map_err(|_| cannot_write(path, "its folder does not exist"))?;

@@ -43,7 +43,7 @@ pub fn read(mut sheet: Sheet, reading: &Reading) -> Outcome<Pillars> {
     let is_eiopa = eiopa.is_some();
     let header = match eiopa {
         Some(header) => header,
-        None => sheet.header_above_numbers()?.ok_or_else(|| {
+        None => sheet.header_above_numbers(MATURITIES)?.ok_or_else(|| {
             Problem::error(format!("{} has no header", sheet.name))
                 .help("name its columns, as in `maturity,spot`")
         })?,
@@ -67,6 +67,11 @@ pub fn read(mut sheet: Sheet, reading: &Reading) -> Outcome<Pillars> {
     });
     let column = pick_column(&sheet, &header, &rows, maturity, reading)?;
     let unit = unit(&sheet, header.cell(column), &rows, column, reading, is_eiopa)?;
+    let is_continuous = match reading.is_continuous {
+        Some(given) => given,
+        None if is_eiopa || unit == Unit::DiscountFactor => false,
+        None => says_continuous(&sheet, &header, column)?,
+    };
     let mut points = vec![];
     for row in &rows {
         sheet.check_width(row, &header).map_err(|problem| sheet.problem(row, problem.summary()))?;
@@ -75,7 +80,7 @@ pub fn read(mut sheet: Sheet, reading: &Reading) -> Outcome<Pillars> {
         let rate = if unit == Unit::Percent { value / 100.0 } else { value };
         let log = match unit {
             Unit::DiscountFactor => value.ln(),
-            _ if reading.is_continuous => -years * rate,
+            _ if is_continuous => -years * rate,
             _ => -years * rate.ln_1p(),
         };
         if !log.is_finite() || years == 0.0 && log.abs() > 1e-9 {
@@ -96,6 +101,24 @@ pub fn read(mut sheet: Sheet, reading: &Reading) -> Outcome<Pillars> {
         path: sheet.name.clone(),
         points: points.into_iter().map(|(years, log, _)| (years, log)).collect(),
     })
+}
+
+/// Whether the column's heading, or else the title, speaks of continuous compounding.
+fn says_continuous(sheet: &Sheet, header: &Row, column: usize) -> Outcome<bool> {
+    let heading = header.cell(column).to_lowercase();
+    let has_word = |word: &str| heading.split(|c: char| !c.is_alphanumeric()).any(|own| own == word);
+    if ["semiannual", "halfyear", "quarterly", "monthly"].iter().any(|word| plain(&heading).contains(word)) {
+        let message =
+            format!("`{}` sounds neither annually nor continuously compounded", header.cell(column));
+        return Err(sheet
+            .problem(header, message)
+            .help("convert the rates, and say `compounding: \"annual\"` or \"continuous\""));
+    }
+    let in_title = |row: &Row| row.line < header.line && plain(row.cells.as_slice()).contains("continuous");
+    Ok(heading.contains("continuous")
+        || has_word("cont")
+        || has_word("cc")
+        || !heading.contains("annual") && sheet.preamble.iter().any(in_title))
 }
 
 fn pick_column(
@@ -175,7 +198,10 @@ fn years(sheet: &Sheet, row: &Row, column: usize, heading: &str) -> Outcome<f64>
         (_, Some(months)) => (months, 12.0),
         _ => (cell, if plain(heading).contains("month") { 12.0 } else { 1.0 }),
     };
-    match sheet.parse(number.trim()).map_err(|problem| sheet.problem(row, problem.summary()))?.value
+    match sheet
+        .parse_text(number.trim(), row, column)
+        .map_err(|problem| sheet.problem(row, problem.summary()))?
+        .value
         / per_year
     {
         years if (0.0..=1_000.0).contains(&years) => Ok(years),

@@ -1,10 +1,12 @@
 //! Reading files. Every reader stands on one layer that copes with files as people save them:
-//! `text` for encodings and line ends, `sheet` for delimiters and workbooks, `numbers` for the rest.
+//! `text` for encodings and line ends, `records` and `workbook` for cells, `sheet` for headers,
+//! `numbers` for the rest.
 
 mod curves;
 mod lookup;
 mod numbers;
 mod points;
+mod records;
 mod scenarios;
 mod sheet;
 mod tables;
@@ -37,7 +39,7 @@ pub struct Reading {
     pub unit: Option<String>,
     pub rows: Option<String>,
     pub decimal: Option<Decimal>,
-    pub is_continuous: bool,
+    pub is_continuous: Option<bool>,
     pub is_improvement: bool,
 }
 
@@ -64,6 +66,11 @@ fn unreadable(path: &Path, error: &std::io::Error) -> Problem {
         _ => error.to_string(),
     };
     Problem::error(format!("cannot read {}: {cause}", path.display()))
+}
+
+fn has_no_sheets(name: &str) -> Problem {
+    Problem::error(format!("{name} is not a workbook, so it has no sheets"))
+        .help("leave out `sheet:` or `--sheet`")
 }
 
 impl Files {

@@ -40,6 +40,14 @@ pub fn evidence(cell: &str) -> Option<Decimal> {
     }
 }
 
+/// What the sign in a heading such as `loading (%)` divides the numbers below it by.
+pub fn divisor_in(heading: &str) -> Option<f64> {
+    // In `110% of the standard table` the sign is not a unit.
+    let is_bare = |at: usize| !heading[..at].trim_end().ends_with(|c: char| c.is_ascii_digit());
+    let sign = heading.match_indices(['%', '‰']).find(|(at, _)| is_bare(*at))?.1;
+    Some(if sign == "%" { 100.0 } else { 1_000.0 })
+}
+
 pub fn read(cell: &str, decimal: Option<Decimal>) -> Result<Number, Unreadable> {
     match decimal {
         Some(decimal) => read_as(cell, decimal).ok_or(Unreadable::NotANumber),

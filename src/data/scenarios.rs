@@ -68,6 +68,9 @@ impl Scenarios {
                 listed(&sheet.likely_header())
             )));
         };
+        if sheet.sample().next().is_none() {
+            return Err(sheet.problem(&header, "there are no rows below the header"));
+        }
         let per_year = if header.find(TIMES).is_some() { 1.0 } else { 12.0 };
         let columns = sheet.numeric_columns(&header, &fixed)?;
         let discount = header

@@ -8,8 +8,9 @@ use std::path::Path;
 use csv::{ReaderBuilder, StringRecord};
 
 use super::numbers::{self, Decimal, Number, Unreadable};
+use super::records::Records;
 use super::text::Lines;
-use super::{Reading, read_whole, unreadable, workbook};
+use super::{Reading, has_no_sheets, read_whole, unreadable, workbook};
 use crate::diagnostic::{Outcome, Problem};
 use crate::limits;
 
@@ -21,6 +22,9 @@ pub struct Row {
     /// From 1, as an editor or a spreadsheet shows it.
     pub line: usize,
     pub cells: StringRecord,
+    /// The columns where a workbook holds a fraction as a number, so that its point is beyond doubt.
+    pub fractions: Vec<usize>,
+    pub has_stray_quote: bool,
 }
 
 impl Row {
@@ -33,6 +37,10 @@ impl Row {
     /// The columns that hold something.
     pub fn filled(&self) -> impl DoubleEndedIterator<Item = usize> {
         (0..self.cells.len()).filter(|column| !self.cell(*column).is_empty())
+    }
+
+    fn is_fraction(&self, column: usize) -> bool {
+        self.fractions.binary_search(&column).is_ok()
     }
 
     /// The column of a header that is one of `names`, however it is spaced or cased.
@@ -59,11 +67,7 @@ pub struct Sheet {
     decimal: Option<Decimal>,
     is_decimal_given: bool,
     ahead: VecDeque<Row>,
-    rest: Option<(csv::Reader<Box<dyn Read + Send>>, u8)>,
-}
-
-fn reader<R: Read>(source: R, delimiter: u8) -> csv::Reader<R> {
-    ReaderBuilder::new().delimiter(delimiter).has_headers(false).flexible(true).from_reader(source)
+    rest: Option<Records>,
 }
 
 /// The delimiter that splits the most rows into the same number of cells. Spaces are the last resort.
@@ -72,7 +76,11 @@ fn delimiter(sample: &[u8]) -> u8 {
         return *declared;
     }
     let support = |delimiter: &u8| {
-        let widths: Vec<_> = reader(sample, *delimiter)
+        let widths: Vec<_> = ReaderBuilder::new()
+            .delimiter(*delimiter)
+            .has_headers(false)
+            .flexible(true)
+            .from_reader(sample)
             .byte_records()
             .take(SAMPLE_ROWS)
             .flatten()
@@ -117,12 +125,13 @@ impl Sheet {
                 );
                 let mut sheet = Sheet::of_rows(name.clone(), rows.map_err(|problem| problem.within(&name))?);
                 sheet.is_workbook = true;
-                return Ok(sheet);
+                return Ok(sheet.with_decimal(reading.decimal));
             }
             b"\xd0\xcf\x11\xe0" => {
                 return Err(Problem::error(format!("{name} is an old or encrypted Excel file"))
                     .help("save it as .xlsx or as CSV"));
             }
+            _ if reading.sheet.is_some() => return Err(has_no_sheets(&name)),
             _ => {}
         }
         let (mut lines, mut sample) = (Lines::new(source).map_err(failed)?, vec![]);
@@ -130,17 +139,18 @@ impl Sheet {
         let delimiter = delimiter(&sample);
         let whole: Box<dyn Read + Send> = Box::new(Cursor::new(sample).chain(lines));
         let mut sheet =
-            Sheet { rest: Some((reader(whole, delimiter), delimiter)), ..Sheet::of_rows(name, vec![]) };
+            Sheet { rest: Some(Records::new(whole, delimiter.into())), ..Sheet::of_rows(name, vec![]) };
         let mut row = Row::default();
         while sheet.ahead.len() < SAMPLE_ROWS && sheet.read(&mut row)? {
             sheet.ahead.push_back(row.clone());
         }
-        sheet.decimal = reading.decimal;
-        if sheet.decimal.is_none() {
-            sheet.infer_decimal(|_| true);
-        }
-        sheet.is_decimal_given = reading.decimal.is_some();
-        Ok(sheet)
+        Ok(sheet.with_decimal(reading.decimal))
+    }
+
+    fn with_decimal(mut self, given: Option<Decimal>) -> Sheet {
+        (self.decimal, self.is_decimal_given) = (given, given.is_some());
+        self.infer_decimal(|_| true);
+        self
     }
 
     /// Rows whose numbers were written by a program, with a decimal point.
@@ -158,50 +168,30 @@ impl Sheet {
 
     /// Judges the decimal mark by the first rows of the columns that are to be read as numbers.
     pub fn infer_decimal(&mut self, is_numeric: impl Fn(usize) -> bool) {
-        if self.is_decimal_given && self.decimal.is_some() {
+        if self.is_decimal_given {
             return;
         }
-        let cells = self
-            .ahead
-            .iter()
-            .flat_map(|row| row.filled().filter(|column| is_numeric(*column)).map(|column| row.cell(column)));
+        let cells = self.ahead.iter().flat_map(|row| {
+            row.filled()
+                .filter(|column| is_numeric(*column) && !row.is_fraction(*column))
+                .map(|column| row.cell(column))
+        });
         let shown: Vec<_> =
             cells.filter(|cell| cell.contains(['.', ','])).take(500).filter_map(numbers::evidence).collect();
         self.decimal = match (shown.contains(&Decimal::Point), shown.contains(&Decimal::Comma)) {
             (true, false) => Some(Decimal::Point),
             (false, true) => Some(Decimal::Comma),
-            (false, false) if matches!(self.rest, Some((_, b',' | b' '))) => Some(Decimal::Point),
+            (false, false) if matches!(self.rest, Some(Records { delimiter: ',' | ' ', .. })) => {
+                Some(Decimal::Point)
+            }
             _ => None,
         };
     }
 
     fn read(&mut self, row: &mut Row) -> Outcome<bool> {
-        let Some((reader, delimiter)) = &mut self.rest else { return Ok(false) };
-        while reader
-            .read_record(&mut row.cells)
-            .map_err(|error| Problem::error(format!("cannot read {}: {error}", self.name)))?
-        {
-            let breaks = row.cells.as_slice().bytes().filter(|byte| *byte == b'\n').count();
-            let is_unclosed = breaks > 0 && row.cells.as_slice().ends_with('\n') && reader.is_done();
-            row.line =
-                (reader.position().line() as usize + usize::from(is_unclosed)).saturating_sub(1 + breaks);
-            // A stray quote would otherwise swallow the rows below it without a word.
-            let holds_rows = |cell: &str| {
-                cell.lines().skip(1).any(|line| {
-                    line.bytes().filter(|byte| byte == delimiter).count() + 1 >= row.cells.len().max(2)
-                })
-            };
-            if is_unclosed
-                || breaks > 0
-                    && self.preamble.len() + self.ahead.len() != 0
-                    && row.cells.iter().any(holds_rows)
-            {
-                return Err(Problem::error(format!(
-                    "{}, line {}: a quote is opened and not closed on this line",
-                    self.name, row.line
-                )));
-            }
-            if *delimiter == b' ' {
+        let Some(records) = &mut self.rest else { return Ok(false) };
+        while records.read(row).map_err(|error| unreadable(Path::new(&self.name), &error))? {
+            if records.delimiter == ' ' {
                 row.cells = row.cells.iter().flat_map(str::split_whitespace).collect();
             }
             if row.filled().next().is_some() {
@@ -252,7 +242,8 @@ impl Sheet {
     }
 
     /// Moves to the first row of numbers, and returns the header above it if there is one.
-    pub fn header_above_numbers(&mut self) -> Outcome<Option<Row>> {
+    /// A header with one of `names` wins, so that a first row with a slip in it stays a row.
+    pub fn header_above_numbers(&mut self, names: &[&str]) -> Outcome<Option<Row>> {
         let is_data = |row: &Row| {
             let is_number = |column: &usize| {
                 self.is_number(row.cell(*column).trim_end_matches(['+', 'Y', 'y', 'M', 'm']))
@@ -264,6 +255,10 @@ impl Sheet {
             .sample()
             .position(is_data)
             .ok_or_else(|| Problem::error(format!("{} has no rows of numbers", self.name)))?;
+        let is_named = |row: &Row| row.filled().count() > 1 && row.find(names).is_some();
+        if let Some(line) = self.ahead.range(..first).rfind(|row| is_named(row)).map(|row| row.line) {
+            return Ok(self.header(|row| row.line == line));
+        }
         // A note of units may stand between the header and the numbers.
         let width = self.ahead[first].filled().count();
         let header = (0..first)
@@ -307,8 +302,11 @@ impl Sheet {
         Problem::error(format!("{}, line {}: {message}", self.name, row.line))
     }
 
-    /// Refuses a row with more cells than the header: its numbers may be in the wrong columns.
+    /// Refuses a row whose numbers may be in the wrong columns.
     pub fn check_width(&self, row: &Row, header: &Row) -> Outcome<()> {
+        if row.has_stray_quote {
+            return Err(Problem::error("a quote is opened and not closed on this line"));
+        }
         match row.filled().next_back().filter(|last| *last >= header.cells.len()) {
             Some(last) => Err(Problem::error(format!(
                 "the row has {} cells, but the header has {}",
@@ -320,9 +318,15 @@ impl Sheet {
         }
     }
 
-    /// Reads a cell's text. The error does not say where the cell is.
-    pub fn parse(&self, cell: &str) -> Outcome<Number> {
-        numbers::read(cell, self.decimal).map_err(|why| match why {
+    /// Reads a cell. The error does not say where the cell is.
+    pub fn parse(&self, row: &Row, column: usize) -> Outcome<Number> {
+        self.parse_text(row.cell(column), row, column)
+    }
+
+    /// Reads `cell`, which is the whole or a part of a cell's text.
+    pub fn parse_text(&self, cell: &str, row: &Row, column: usize) -> Outcome<Number> {
+        let decimal = if row.is_fraction(column) { Some(Decimal::Point) } else { self.decimal };
+        numbers::read(cell, decimal).map_err(|why| match why {
             _ if cell.is_empty() => Problem::error("the cell is empty"),
             Unreadable::NotANumber if !self.is_number(cell) => Problem::error(format!("`{}` is not a number", cell.chars().take(40).collect::<String>().escape_debug())),
             Unreadable::NotANumber => Problem::error(format!("`{cell}` has another decimal mark than the rest of the file")),
@@ -343,8 +347,8 @@ impl Sheet {
         self.cell(row, column).map(|number| number.value)
     }
 
-    fn cell(&self, row: &Row, column: usize) -> Outcome<Number> {
-        self.parse(row.cell(column)).map_err(|problem| {
+    pub fn cell(&self, row: &Row, column: usize) -> Outcome<Number> {
+        self.parse(row, column).map_err(|problem| {
             problem.within(format!("{}, line {}, column {}", self.name, row.line, column + 1))
         })
     }

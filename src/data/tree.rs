@@ -75,6 +75,9 @@ impl Tree {
             );
             return Err(Problem::error(message).help(format!("it has {}", listed(&sheet.likely_header()))));
         };
+        if sheet.sample().next().is_none() {
+            return Err(sheet.problem(&header, "there are no rows below the header"));
+        }
         let columns = sheet.numeric_columns(&header, &fixed)?;
         let names = columns.iter().map(|column| header.cell(*column).to_owned()).collect();
         let mut read = Tree { name: sheet.name.clone(), columns: names, ..Tree::default() };

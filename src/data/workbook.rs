@@ -17,6 +17,10 @@ fn damaged(error: impl std::fmt::Display) -> Problem {
     Problem::error(format!("this is not a readable xlsx workbook ({error})"))
 }
 
+fn long_cell() -> Problem {
+    Problem::error(format!("a cell is longer than the limit of {} MB", limits::ROW_BYTES >> 20))
+}
+
 /// A zip's directory may understate its contents, so each part is held to the size it declares.
 fn check_unpacked_size(bytes: &[u8]) -> Outcome<()> {
     let mut archive = zip::ZipArchive::new(Cursor::new(bytes)).map_err(damaged)?;
@@ -35,7 +39,21 @@ fn check_unpacked_size(bytes: &[u8]) -> Outcome<()> {
         let part = archive.by_index(index).map_err(damaged)?;
         let declared = part.size();
         left = left.checked_sub(declared).ok_or_else(too_large)?;
-        if std::io::copy(&mut part.take(declared + 1), &mut std::io::sink()).map_err(damaged)? > declared {
+        let name = part.name().map_err(damaged)?.to_lowercase();
+        if name.ends_with("sharedstrings.xml") && declared > limits::WORKBOOK_TEXT_BYTES {
+            let limit = limits::WORKBOOK_TEXT_BYTES >> 20;
+            return Err(Problem::error(format!("the workbook's text passes the limit of {limit} MB"))
+                .help("save the sheet as CSV"));
+        }
+        let (mut part, mut piece) = (part.take(declared + 1), vec![]);
+        while part.by_ref().take(limits::ROW_BYTES as u64).read_to_end(&mut piece).map_err(damaged)? > 0 {
+            // The XML reader would hold a whole run of text in memory, several times over.
+            if name.ends_with(".xml") && piece.len() == limits::ROW_BYTES && !piece.contains(&b'<') {
+                return Err(long_cell());
+            }
+            piece.clear();
+        }
+        if part.limit() == 0 {
             return Err(damaged("a part is larger than it says"));
         }
     }
@@ -89,6 +107,8 @@ fn sheet(workbook: &mut Workbook, name: &str) -> Outcome<Vec<Row>> {
     while let Some(cell) = cells.next_cell().map_err(damaged)? {
         let text = match cell.get_value() {
             DataRef::Empty => continue,
+            DataRef::String(text) if text.len() > limits::ROW_BYTES => return Err(long_cell()),
+            DataRef::SharedString(text) if text.len() > limits::ROW_BYTES => return Err(long_cell()),
             DataRef::SharedString(text) => (*text).to_owned(),
             DataRef::DateTime(date) => format!("date {date}"),
             other => calamine::Data::from(other.clone()).to_string(),
@@ -107,6 +127,9 @@ fn sheet(workbook: &mut Workbook, name: &str) -> Outcome<Vec<Row>> {
         limits::at_most(count.max(bytes / 16) as f64, limits::SHEET_CELLS, "cells")?;
         (row.cells.len()..column).for_each(|_| row.cells.push_field(""));
         row.cells.push_field(&text);
+        if matches!(cell.get_value(), DataRef::Float(_)) && text.contains('.') {
+            row.fractions.push(column);
+        }
     }
     // A cell to the right of the header is a remark, not a sign of a misplaced delimiter.
     let widest = rows.iter().map(|row| row.cells.len()).max().unwrap_or(0);

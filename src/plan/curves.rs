@@ -36,6 +36,7 @@ impl Planner<'_> {
     fn file_curve(&mut self, call: &Call) -> Outcome<Curve> {
         let column = self.word(call, "country")?.or(self.word(call, "column")?);
         let is_continuous = self.choice(call, "compounding", &[("annual", false), ("continuous", true)])?;
+        let is_continuous = call.get("compounding").map(|_| is_continuous);
         let reading = Reading { column, is_continuous, ..self.reading(call)? };
         let mut pillars = self.files.curve(&self.path(call.positional[0])?, &reading)?;
         let first = pillars.points[0].0;

@@ -262,6 +262,11 @@ impl Unroller<'_, '_> {
         };
         let size: usize = stage.graph.len() + stage.alternatives.len();
         self.planner.spend(size * (limits::PLANNING_WORK / limits::PLAN_SIZE / 2))?;
+        if let Some(last) = stage.alternatives.get(limits::FEW_ALTERNATIVES..).and_then(<[_]>::last) {
+            let all: usize = self.stages.iter().chain([&stage]).map(|stage| stage.alternatives.len()).sum();
+            limits::at_most(all as f64, limits::ALL_ALTERNATIVES, "alternatives over the dates so far")
+                .map_err(|problem| problem.at(last.span).help("choose in larger steps, or on fewer dates"))?;
+        }
         if let Some(failure) = certain_failure(&stage.graph, &stage.ledger, &stage.alternatives) {
             return Err(failure);
         }

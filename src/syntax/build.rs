@@ -185,6 +185,31 @@ impl Builder {
             .parse(pair.into_inner())
     }
 
+    /// Refuses `max(50_000, 100,000)`, which would pass as three arguments. The signs of a comma inside
+    /// a number are a leading zero after it, or no space after it where the other commas have one.
+    fn check_commas(&self, call: &Pair<Rule>) -> Outcome<()> {
+        let position = |comma: &Pair<Rule>| comma.as_span().start() - call.as_span().start();
+        let is_spaced =
+            children(call, Rule::comma).any(|comma| call.as_str()[position(&comma)..].starts_with(", "));
+        for comma in children(call, Rule::comma) {
+            let (before, after) =
+                (&call.as_str()[..position(&comma)], &call.as_str()[position(&comma) + 1..]);
+            let word = before.rsplit(|c: char| !c.is_alphanumeric() && c != '_').next();
+            let digits = after.bytes().take_while(u8::is_ascii_digit).count();
+            if word.is_some_and(|word| word.starts_with(|c: char| c.is_ascii_digit()))
+                && digits > 0
+                && (is_spaced || digits > 1 && after.starts_with('0'))
+            {
+                return Err(Problem::error(
+                    "this comma looks like a part of a number, but it would separate two arguments",
+                )
+                .at(self.span(&comma))
+                .help("write numbers like 100_000.50, or put a space after the comma"));
+            }
+        }
+        Ok(())
+    }
+
     fn operand(&self, pair: Pair<Rule>) -> Outcome<Expr> {
         let mut span = self.span(&pair);
         let form = match pair.as_rule() {
@@ -201,6 +226,7 @@ impl Builder {
                 Form::If(Box::new(parts))
             }
             _ => {
+                self.check_commas(&pair)?;
                 let arguments = children(&pair, Rule::argument).map(|part| {
                     Ok(Argument { label: self.names_in(&part).pop(), value: self.value_in(&part)? })
                 });

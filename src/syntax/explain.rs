@@ -94,6 +94,8 @@ impl Scene<'_> {
             () if self.wants(Rule::text) => "text in double quotes",
             () if self.wants(Rule::comma) => "`,`",
             () if self.wants(Rule::name) => "a name",
+            () if self.keywords().is_empty() && self.wants(Rule::add) => "an operator or the end of the line",
+            () if self.keywords().is_empty() => "the end of the line",
             () => &self.keywords().iter().map(|word| format!("`{word}`")).collect::<Vec<_>>().join(" or "),
         };
         match self.found {
@@ -106,6 +108,7 @@ impl Scene<'_> {
         let line = self.before.rsplit(['\n', ';', '{']).next().unwrap_or("").trim();
         let statement = ["pay", "receive", "expense", "goto", "stop", "let"];
         let after_value = self.wants(Rule::add);
+        let after_digit = after_value && line.ends_with(|c: char| c.is_ascii_digit());
         let advice = match self.found {
             "“" | "”" | "„" | "'" | "‘" | "’" => {
                 "write text between straight double quotes: \"like this\""
@@ -117,6 +120,33 @@ impl Scene<'_> {
             "=" if after_value && !self.wants(Rule::close_paren) => "compare with `==`",
             "=" if after_value => "name an argument with a colon, as in `spot: 100`; compare with `==`",
             "," if after_value => "numbers take a decimal point and no commas: 1_200.50",
+            "." if after_digit => "a decimal point needs digits after it, and a number has only one",
+            ")" if after_value && unclosed(self.before, ['(', ')']).is_none() => "this `)` has no `(`",
+            "k" | "K" | "m" | "M" | "bn" if after_digit => "write the number out, as in 100_000",
+            "year" | "years" | "y" | "month" | "months" if after_digit && !self.wants(Rule::open_brace) => {
+                "times are plain numbers of years: `10`, or `1/12` for a month"
+            }
+            _ if after_value && OPENERS.contains(&line) => "the formula on the line above is not finished",
+            "at" if after_value => "a floor is `x at least y`, and a cap is `min(x, y)`",
+            found
+                if after_value
+                    && line.ends_with('%')
+                    && found.starts_with(is_letter)
+                    && self.keywords().is_empty() =>
+            {
+                "a product needs `*`, as in `5% * fund`; the remainder is `mod(a, b)`"
+            }
+            found if after_digit && found.starts_with(|c: char| c.is_ascii_digit() || c == '_') => {
+                "group digits with single underscores: 1_000_000"
+            }
+            found
+                if after_digit
+                    && found.starts_with(|c| is_letter(c) || c == '(')
+                    && self.keywords().is_empty()
+                    && !self.wants(Rule::comma) =>
+            {
+                "a product needs `*`, as in `2 * fund`"
+            }
             "&" | "|" | "!" => "conditions are joined with `and`, `or` and `not`",
             "%" => "`%` only follows a number; the remainder is `mod(a, b)`",
             "*" if line.ends_with('*') => "a power is written `^`",

@@ -118,7 +118,7 @@ impl Book {
             move |problem: Problem| problem.within(format!("column `{}`", header.cell(column)))
         };
         let count = self.count.map_or(Ok(1.0), |column| {
-            match sheet.parse(row.cell(column)).map_err(in_column(column))?.value {
+            match sheet.parse(row, column).map_err(in_column(column))?.value {
                 count if (0.0..1e15).contains(&count) => Ok(count),
                 _ => Err(in_column(column)(Problem::error(format!(
                     "`{}` is not a number of policies",
@@ -133,10 +133,10 @@ impl Book {
                 _ if cell.is_empty() && !matches!(target, Target::Param(_)) => return None,
                 _ if cell.is_empty() => Err(Problem::error("the cell is empty")),
                 Type::Number if target == Target::Param(ir::STEP) => sheet
-                    .parse(cell)
+                    .parse(row, column)
                     .map(|step| Given::Number(step.value))
                     .or_else(|_| target.read(case.program, cell)),
-                Type::Number => sheet.parse(cell).map(|number| Given::Number(number.value)),
+                Type::Number => sheet.parse(row, column).map(|number| Given::Number(number.value)),
                 _ => target.read(case.program, cell),
             };
             Some(given.map(|given| (target, given)).map_err(in_column(column)))

@@ -31,6 +31,8 @@ struct Messenger<'c, 'a> {
     /// Each warning as it first came, with its line and how many more rows had one like it.
     warnings: Vec<(Problem, usize, usize)>,
     errors: usize,
+    /// The errors that were shown with their source lines.
+    drawn: Vec<Problem>,
 }
 
 impl Messenger<'_, '_> {
@@ -51,7 +53,15 @@ impl Messenger<'_, '_> {
             if self.errors <= MOST_PROBLEMS {
                 let id =
                     policy.id.as_ref().map_or(String::new(), |id| format!(" (id {})", id.escape_debug()));
-                let error = if self.errors > 3 { Problem::error(error.summary()) } else { error.clone() };
+                let is_drawn = |known: &Problem| {
+                    known == error || known.span().is_some() && known.span() == error.span()
+                };
+                let error = if self.drawn.len() == 3 || self.drawn.iter().any(is_drawn) {
+                    Problem::error(error.summary())
+                } else {
+                    self.drawn.push(error.clone());
+                    error.clone()
+                };
                 self.case.report(error.within(format!("{}, line {}{id}", self.file, policy.line)));
             }
         }
@@ -81,7 +91,7 @@ fn walk<T: Send>(
     }
     let (progress, mut messenger) = (
         case.run.progress.task(0),
-        Messenger { case, file: book.name().to_owned(), warnings: vec![], errors: 0 },
+        Messenger { case, file: book.name().to_owned(), warnings: vec![], errors: 0, drawn: vec![] },
     );
     loop {
         let policies = book.take(case, BATCH)?;

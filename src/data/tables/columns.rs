@@ -31,7 +31,8 @@ const AGES: &[&str] = &[
 const DURATIONS: &[&str] = &["duration", "policy year", "policy duration", "dur"];
 const YEARS: &[&str] = &["year", "calendar year"];
 /// The other columns of a full life table.
-const DERIVED: &[&str] = &["mx", "ax", "lx", "dx", "tx", "ex", "px"];
+const DERIVED: &[&str] = &["mx", "ax", "lx", "dx", "tx", "ex", "px", "mu", "mux", "μx", "µx"];
+const REMARKS: &[&str] = &["remark", "note", "comment"];
 
 struct Layout {
     rows: (usize, Axis),
@@ -88,6 +89,11 @@ impl Layout {
             others.partition(|column| rows.iter().any(|row| sheet.is_number(row.cell(*column))));
         // A column of remarks has gaps; one that names groups has none.
         groups.retain(|column| rows.iter().all(|row| !row.cell(*column).is_empty()));
+        groups.retain(|column| !REMARKS.contains(&plain(header.cell(*column)).trim_end_matches('s')));
+        // One word all the way down tells no tables apart, though it may name the only one.
+        if values.len() > 1 || groups.len() > 1 {
+            groups.retain(|column| rows.iter().any(|row| row.cell(*column) != rows[0].cell(*column)));
+        }
         if header.find(&["qx", "q"]).is_some() {
             values.retain(|column| !DERIVED.contains(&plain(header.cell(*column)).as_str()));
         }
@@ -159,7 +165,7 @@ pub fn read(sheet: &mut Sheet, reading: &Reading) -> Outcome<(String, Vec<Table>
     let widest = sheet.sample().last().map_or(0, |row| row.filled().count());
     let header = match sheet.header(|row| is_header(row) && row.filled().count() >= widest.min(3)) {
         Some(header) => header,
-        None => sheet.header_above_numbers()?.ok_or_else(|| {
+        None => sheet.header_above_numbers(AGES)?.ok_or_else(|| {
             Problem::error(format!("{} has no header", sheet.name)).help("name its columns, as in `age,q`")
         })?,
     };
@@ -180,7 +186,9 @@ pub fn read(sheet: &mut Sheet, reading: &Reading) -> Outcome<(String, Vec<Table>
     let mut tables = vec![];
     for Raw { name, header: heading, grid, has_units } in layout.gather(sheet, &header, &rows)? {
         let name = if name.is_empty() { "rates".to_owned() } else { name };
-        let named = Unit::named_in(&heading).or(Unit::named_in(&title)).filter(|_| !has_units);
+        let named = Unit::named_in(&heading)
+            .or(Unit::named_in(&title))
+            .filter(|unit| !has_units || *unit == Unit::CentralRate);
         let unit = Unit::given(reading)?
             .filter(|unit| !has_units || !matches!(unit, Unit::Percent | Unit::PerMille));
         if unit.is_none()
@@ -195,8 +203,20 @@ pub fn read(sheet: &mut Sheet, reading: &Reading) -> Outcome<(String, Vec<Table>
         } else {
             Content::Probabilities
         };
-        let mut table = units::table(name, grid, unit.or(named), content)
-            .map_err(|problem| problem.within(&sheet.name))?;
+        let is_px = units::is_px(&heading) && matches!(unit, None | Some(Unit::Percent | Unit::PerMille));
+        if reading.unit.is_none()
+            && !is_px
+            && content == Content::Probabilities
+            && named != Some(Unit::Survivors)
+        {
+            units::check_heading(&heading, &grid).map_err(|problem| problem.within(&sheet.name))?;
+        }
+        let unit = unit.or(named).or(is_px.then_some(Unit::Probability));
+        let mut table =
+            units::table(name, grid, unit, content).map_err(|problem| problem.within(&sheet.name))?;
+        if is_px {
+            table = units::complement(table);
+        }
         if table.rates.columns == Some(Axis::Duration) {
             let has_ultimate = layout.values.last().is_some_and(|last| is_ultimate(header.cell(*last)));
             settle_select_rows(&mut table, header.cell(layout.rows.0), has_ultimate, reading)

@@ -8,14 +8,17 @@ use std::io::Cursor;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::{Reading, Sheet, text, unreadable};
+use super::{Reading, Sheet, has_no_sheets, plain, text, unreadable};
 use crate::diagnostic::{Outcome, Problem};
-use crate::life::TableFile;
+use crate::life::{Axis, TableFile};
 
 pub fn read(bytes: Vec<u8>, path: &Path, reading: &Reading) -> Outcome<TableFile> {
     let name = path.display().to_string();
     let first_sign = bytes.iter().find(|byte| byte.is_ascii_graphic());
     let (format, title, tables) = if first_sign == Some(&b'<') {
+        if reading.sheet.is_some() {
+            return Err(has_no_sheets(&name));
+        }
         // A table on one line may be longer than any row of a sheet.
         let text = match std::str::from_utf8(&bytes) {
             Ok(text) if !text.contains('\0') => text.trim_start_matches('\u{feff}').to_owned(),
@@ -47,6 +50,19 @@ pub fn read(bytes: Vec<u8>, path: &Path, reading: &Reading) -> Outcome<TableFile
     };
     if tables.is_empty() || tables.iter().any(|table| table.rates.is_empty()) {
         return Err(Problem::error(format!("{name} holds no rates")));
+    }
+    if let Some(rows) = &reading.rows {
+        let select = tables.iter().find(|table| table.rates.columns == Some(Axis::Duration));
+        let is_issue = ["issue", "entry", "select"].iter().any(|word| plain(rows).contains(word));
+        let why = match select {
+            None => Some("it holds no select table"),
+            Some(table) if !table.by_attained_age && !is_issue => Some("its format gives ages at issue"),
+            Some(_) => None,
+        };
+        if let Some(why) = why {
+            return Err(Problem::error(format!("`rows: \"{rows}\"` does not apply to {name}: {why}"))
+                .help("leave it out"));
+        }
     }
     Ok(TableFile { path: name, format, title, tables: tables.into_iter().map(Arc::new).collect() })
 }

@@ -1,5 +1,6 @@
 //! From what a table's numbers are to yearly probabilities.
 
+use crate::data::numbers::divisor_in;
 use crate::data::{Reading, plain};
 use crate::diagnostic::{Outcome, Problem, short};
 use crate::life::{Axis, Content, RateGrid, Table};
@@ -38,29 +39,60 @@ impl Unit {
 
     /// The unit that a header or a title names.
     pub fn named_in(text: &str) -> Option<Unit> {
-        let (squeezed, lower) = (plain(text), text.to_lowercase());
-        let has_word =
-            |words: &[&str]| lower.split(|c: char| !c.is_alphanumeric()).any(|word| words.contains(&word));
+        let squeezed = plain(text);
         let has = |parts: &[&str]| parts.iter().any(|part| squeezed.contains(part));
         if text.contains('‰')
             || has(&["mille", "perthousand", "1000q"])
             || has(&["per1000"]) && !has(&["per10000"])
         {
             Some(Unit::PerMille)
-        } else if has_word(&["lx", "survivors"]) || squeezed == "lx" {
+        } else if has_word(text, &["lx", "survivors"]) || squeezed == "lx" {
             Some(Unit::Survivors)
-        } else if has_word(&["mx"])
+        } else if has_word(text, &["mx"])
             || squeezed == "mx"
             || has(&["deathratesperiod", "deathratescohort", "centralrate"])
         {
             Some(Unit::CentralRate)
         } else {
-            // In `110% of the standard table` the sign is not a unit.
-            let is_bare = |at: usize| !text[..at].trim_end().ends_with(|c: char| c.is_ascii_digit());
-            (text.match_indices('%').any(|(at, _)| is_bare(at)) || has_word(&["percent", "pct"]))
-                .then_some(Unit::Percent)
+            (divisor_in(text) == Some(100.0) || has_word(text, &["percent", "pct"])).then_some(Unit::Percent)
         }
     }
+}
+
+fn has_word(text: &str, words: &[&str]) -> bool {
+    text.to_lowercase().split(|c: char| !c.is_alphanumeric()).any(|word| words.contains(&word))
+}
+
+/// Whether a heading is the symbol for the probability of surviving a year.
+pub fn is_px(heading: &str) -> bool {
+    has_word(heading, &["px", "1px"]) || ["p", "px"].contains(&plain(heading).as_str())
+}
+
+/// Refuses numbers whose heading says that they are not q, but not how to get q from them.
+pub fn check_heading(heading: &str, raw: &RateGrid) -> Outcome<()> {
+    let (what, help) = if has_word(
+        heading,
+        &["mu", "mux", "μ", "μx", "µ", "µx", "force", "hazard", "intensity"],
+    ) {
+        (
+            "a force of decrement",
+            "`unit: \"central_rate\"` holds each force constant over its year; `unit: \"q\"` reads probabilities",
+        )
+    } else if has_word(heading, &["survival", "persistency", "tpx", "npx"]) && !look_like_survivors(raw) {
+        (
+            "a probability of staying",
+            "head it `px` if it is for one year, or say `unit: \"survivors\"` if it is cumulative",
+        )
+    } else {
+        return Ok(());
+    };
+    Err(Problem::error(format!("`{heading}` sounds like {what}, not a probability of leaving")).help(help))
+}
+
+/// A table that was read as probabilities of staying, as probabilities of leaving.
+pub fn complement(table: Table) -> Table {
+    let reading = Some("probabilities of survival p, as q = 1 - p".to_owned());
+    Table { rates: table.rates.map(|_, _, p| Some(1.0 - p)), reading, ..table }
 }
 
 /// Numbers that fall from a round radix, as only survivors do.
