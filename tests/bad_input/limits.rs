@@ -1,0 +1,89 @@
+//! Input past a limit is refused in words, not by running out of memory or time.
+
+use std::io::{Cursor, Write};
+
+use crate::folder::{FLAT, Folder};
+
+fn lines(count: usize, line: impl Fn(usize) -> String) -> String {
+    (0..count).map(|index| line(index) + "\n").collect()
+}
+
+fn with_vars(count: usize) -> String {
+    lines(count, |index| format!("var a{index} = 1")) + "at maturity { pay b = a0 }"
+}
+
+fn with_payments(count: usize) -> String {
+    format!("at maturity {{\n{}}}", lines(count, |index| format!("pay a{index} = 1")))
+}
+
+#[test]
+fn a_contract_past_a_limit_is_refused() {
+    let doubling = lines(60, |index| format!("let f{}(x) = f{index}(x + 1) + f{index}(x + 2)", index + 1));
+    let choose =
+        |to: u32| format!("right r at end of each step choose x from 0 to {to} by 1 {{ pay b = x; stop }}");
+    for (text, words) in [
+        (lines(200_000, |_| "# more".to_owned()), "limit of 1 MB"),
+        (format!("param a = {}1{}", "(".repeat(101), ")".repeat(101)), "nested too deeply"),
+        (format!("let f0(x) = x\n{doubling}at maturity {{ pay b = f60(t) }}"), "100000 operations"),
+        (with_vars(201), "limit is 200 vars"),
+        (with_payments(501), "limit is 500 payment statements"),
+        (format!("states {}", lines(65, |index| format!("s{index},"))), "limit is 64 states"),
+        ("step = 1e-6\nat maturity { pay b = 1 }".to_owned(), "limit of 40000"),
+        (choose(1_000), "limit of 1000"),
+        (format!("step = 1/12\n{}", choose(998)), "limit of 20000"),
+    ] {
+        Folder::with("c", format!("{FLAT}{text}")).refuses("value c", &[words]);
+    }
+}
+
+#[test]
+fn a_contract_at_a_limit_is_valued() {
+    assert_eq!(Folder::with("c", format!("{FLAT}{}", with_vars(200))).total("value c"), 1.0);
+    assert_eq!(Folder::with("c", format!("{FLAT}{}", with_payments(500))).total("value c"), 500.0);
+}
+
+#[test]
+fn use_can_neither_circle_nor_go_on_for_ever() {
+    let main = || Folder::with("c", format!("{FLAT}use \"0\""));
+    main().and("0", "use \"1\"").and("1", "use \"0\"").refuses("check c", &["0", "1", "use"]);
+    let chain = (0..20)
+        .fold(main(), |folder, level| folder.and(&level.to_string(), format!("use \"{}\"", level + 1)));
+    chain.refuses("check c", &["limit of 16"]);
+}
+
+#[test]
+fn a_run_past_a_limit_is_refused() {
+    let market = "market { interest = flat(annual: 0%); fund = equity(spot: 1, volatility: 20%) }";
+    let folder =
+        Folder::with("c", format!("contract \"Long\"\nterm = 30\n{market}\nat maturity {{ pay b = fund }}"));
+    folder.refuses("value c --paths 99999999999", &["paths", "limit"]);
+    folder.refuses("value c --branches 10", &["nodes", "limit"]);
+}
+
+fn packed(name: &str, piece: &[u8], times: usize) -> Vec<u8> {
+    let mut archive = zip::ZipWriter::new(Cursor::new(vec![]));
+    archive.start_file(name, zip::write::SimpleFileOptions::default()).unwrap();
+    (0..times).for_each(|_| archive.write_all(piece).unwrap());
+    archive.finish().unwrap().into_inner()
+}
+
+#[test]
+fn a_data_file_past_a_limit_is_refused() {
+    // The size of the only part, as the zip's directory gives it.
+    let declaring = |name: &str, size: u32| {
+        let mut bytes = packed(name, b"<a/>", 100);
+        let entry = bytes.windows(4).rposition(|sign| sign == b"PK\x01\x02").unwrap();
+        bytes[entry + 24..entry + 28].copy_from_slice(&size.to_le_bytes());
+        bytes
+    };
+    for (bytes, words) in [
+        (format!("age,q\n{}", "1".repeat(2 << 20)).into_bytes(), "line is longer than the limit"),
+        ("<a>".repeat(10_000).into_bytes(), "nested more than the limit"),
+        (packed("xl/worksheets/sheet1.xml", &[b'a'; 1 << 10], 3 << 10), "cell is longer than the limit"),
+        (declaring("xl/worksheets/sheet1.xml", 600 << 20), "limit of 512 MB"),
+        (declaring("xl/sharedStrings.xml", 100 << 20), "limit of 64 MB"),
+        (declaring("xl/worksheets/sheet1.xml", 10), "not a readable xlsx"),
+    ] {
+        Folder::with("q", bytes).refuses("table q", &[words]);
+    }
+}

@@ -1,0 +1,13 @@
+//! Input as people really write and save it: read correctly, or refused with the cause and place.
+
+#![cfg(feature = "cli")]
+
+mod contracts;
+mod curves;
+mod folder;
+mod limits;
+mod lookups;
+mod output;
+mod paths;
+mod policies;
+mod tables;
