@@ -18,7 +18,8 @@ const FEWEST: usize = 8;
 fn split(points: &mut [(f64, bool)]) -> [(f64, usize); 2] {
     points.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
     let users = points.iter().filter(|point| point.1).count();
-    let (mut best, mut wrong) = ([(f64::NAN, users.min(points.len() - users)); 2], users);
+    // A level that does not halve the errors of having none is no boundary.
+    let (mut best, mut wrong) = ([(f64::NAN, users.min(points.len() - users) / 2); 2], users);
     for pair in points.windows(2) {
         wrong = if pair[0].1 { wrong - 1 } else { wrong + 1 };
         for (best, wrong) in best
@@ -53,13 +54,16 @@ pub fn table(case: &Case, valuation: &Valuation) -> Outcome<Option<Table>> {
             vec![],
         );
         for used in &uses {
-            outputs.extend([used.eligible, used.weight]);
+            // Those who prefer another right say nothing of where this one begins to pay.
+            let rivals =
+                projection.uses.iter().filter(|other| other.time == used.time && other.right != right);
+            let rivals = graph.sum(rivals.map(|other| other.weight));
+            let has_no_rival = graph.equal(rivals, Val::ZERO);
+            outputs.extend([graph.weigh(has_no_rival, used.eligible), used.weight]);
             quantities.iter().try_for_each(|quantity| {
                 market.observe(graph, quantity.level, used.time).map(|level| outputs.push(level))
             })?;
-            outputs.extend(
-                used.slots[FIRST_VAR..].iter().map(|var| graph.select(used.eligible, *var, Val::ZERO)),
-            );
+            outputs.extend(used.slots[FIRST_VAR..].iter().map(|var| graph.wherever(used.eligible, *var)));
         }
         let values =
             Simulation::new(market, graph, &outputs, market.start, &case.run)?.values(&sample, &case.run)?;
@@ -74,7 +78,8 @@ pub fn table(case: &Case, valuation: &Valuation) -> Outcome<Option<Table>> {
             };
             values.chunks(2 + names.len()).map(split_on).collect::<Vec<_>>()
         };
-        let candidates = (0..names.len()).flat_map(|axis| {
+        // The vars come first, since a tie goes to the earliest.
+        let candidates = (quantities.len()..names.len()).chain(0..quantities.len()).flat_map(|axis| {
             let splits = splits_in(axis);
             [0, 1].map(|side| (axis, side, splits.iter().map(|split| split[side]).collect::<Vec<_>>()))
         });

@@ -202,7 +202,7 @@ fn percentiles(case: &Case, valuation: &Valuation) -> Outcome<Option<Table>> {
             let cohorts = date.iter().map(|census| {
                 [
                     census.cohort.weight,
-                    graph.select(census.cohort.weight, census.cohort.slots[FIRST_VAR + var], Val::ZERO),
+                    graph.wherever(census.cohort.weight, census.cohort.slots[FIRST_VAR + var]),
                 ]
             });
             series.push((&named.name, date[0].time, cohorts.collect()));

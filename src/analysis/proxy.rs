@@ -200,7 +200,7 @@ pub fn outlook(case: &Case, horizon: f64, level: f64) -> Outcome<Outlook> {
         let (graph, weight) = (&mut head.graph, cohort.weight);
         let at = regressors.at(graph, &cohort.slots);
         outputs.push(graph.weigh(weight, discount));
-        outputs.extend(cohort.slots.iter().chain(&at).map(|value| graph.select(weight, *value, Val::ZERO)));
+        outputs.extend(cohort.slots.iter().chain(&at).map(|value| graph.wherever(weight, *value)));
     }
     let mut rest = Projection::over(plan, &behaviour, cut..count)?;
     let value = rest.present_value(|_| 1.0)?;

@@ -69,9 +69,8 @@ pub fn trace(case: &Case, path: usize) -> Outcome<Report> {
                 has_value: line.value.is_some(),
                 sign: Some(line.sign),
             });
-            let applies = graph.less(Val::ZERO, line.weight);
             outputs.extend([
-                graph.select(applies, line.value.unwrap_or_default(), Val::ZERO),
+                graph.wherever(line.weight, line.value.unwrap_or_default()),
                 line.weight,
                 discount,
             ]);

@@ -12,7 +12,8 @@ pub fn describe(facts: &TreeFacts, report: &mut Report) {
     report.fact("tree.nodes", tree.len());
     report.fact("tree.stages", stages);
     report.fact("tree.complete_market", facts.is_complete);
-    report.method += &format!(", {} nodes in {stages} stages", tree.len());
+    report.method +=
+        &format!(", {} nodes in {stages} stage{}", tree.len(), if stages == 1 { "" } else { "s" });
     match &facts.fit {
         Some(fit) => {
             report.fact("tree.branches", fit.branches);

@@ -92,8 +92,10 @@ impl Add for &Estimate {
         let at = |noise: &[f64], index: usize| noise.get(index).copied().unwrap_or(0.0);
         let noise = (0..self.noise.len().max(other.noise.len()))
             .map(|index| at(&self.noise, index) + at(&other.noise, index));
+        let sum = self.value + other.value;
         Estimate {
-            value: self.value + other.value,
+            // What is left when two figures cancel is rounding.
+            value: if sum.abs() < 1e-14 * self.value.abs() { 0.0 } else { sum },
             noise: noise.collect(),
             grid_error: self.grid_error + other.grid_error,
         }

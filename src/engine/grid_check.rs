@@ -14,20 +14,33 @@ const CHANCE: f64 = 2.5;
 /// Where a scheme is only of first order, halving the step removes half of the bias.
 fn bias(coarse: &Estimate, fine: &Estimate) -> f64 {
     let change = Estimate { grid_error: 0.0, ..coarse - fine };
-    2.0 * (change.value.powi(2) - (CHANCE * change.std_error()).powi(2)).max(0.0).sqrt().copysign(change.value)
+    2.0 * (change.value.powi(2) - (CHANCE * change.std_error()).powi(2))
+        .max(0.0)
+        .sqrt()
+        .copysign(change.value)
 }
 
 /// Adds the bias of the market's grid to the errors of `valuation`, and returns that of its total.
 /// The Brownian bridge gives both grids the same paths on the dates that they share.
-pub fn include_bias(job: &Job, valuation: &mut Valuation, paths: usize, run: &Run, flow_names: &[String]) -> Outcome<f64> {
+pub fn include_bias(
+    job: &Job,
+    valuation: &mut Valuation,
+    paths: usize,
+    run: &Run,
+    flow_names: &[String],
+) -> Outcome<f64> {
     if job.market().longest_step.is_none() || run.scenarios.is_some() || run.is_one_of_many {
         return Ok(0.0);
     }
     let sample = Sample::new(run, (paths / SHARE).max(FEWEST_PATHS));
-    let on_grid = |halvings: u32| job.simulate(&sample, &Run { halvings, ..run.clone() }, flow_names).map(|found| found.0);
+    let on_grid = |halvings: u32| {
+        job.simulate(&sample, &Run { halvings, ..run.clone() }, flow_names).map(|found| found.0)
+    };
     // A market at the limit of its size has no finer grid, but then its steps are already short.
     let (coarse, Ok(fine)) = (on_grid(run.halvings)?, on_grid(run.halvings + 1)) else { return Ok(0.0) };
-    let add = |figure: &mut Estimate, bias: f64| figure.grid_error = (figure.grid_error.abs() + bias.abs()).copysign(figure.grid_error + bias);
+    let add = |figure: &mut Estimate, bias: f64| {
+        figure.grid_error = (figure.grid_error.abs() + bias.abs()).copysign(figure.grid_error + bias)
+    };
     for (flow, (coarse, fine)) in valuation.flows.iter_mut().zip(coarse.flows.iter().zip(&fine.flows)) {
         add(flow, bias(coarse, fine));
     }

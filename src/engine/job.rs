@@ -19,8 +19,8 @@ const DEFAULT_PATHS: (usize, usize) = (1 << 14, 1 << 18);
 /// The same for one policy among many.
 const SHARED_BUDGET: usize = 1 << 26;
 const SHARED_PATHS: (usize, usize) = (1 << 10, 1 << 17);
-/// How often a tolerance may halve the market's step.
-const MOST_HALVINGS: u32 = 4;
+/// How often the market's step may be halved to lessen its bias; twice as often for a tolerance.
+const HALVINGS: u32 = 2;
 /// A cash flow that rests on fewer paths than this has an error bar that cannot be trusted.
 const FEWEST_EFFECTIVE_PATHS: f64 = 5.0;
 
@@ -125,13 +125,18 @@ impl Job {
         Sample::new(run, run.paths.unwrap_or(1 << (budget / cost.max(1)).clamp(fewest, most).ilog2()))
     }
 
-    pub fn simulate(&self, sample: &Sample, run: &Run, flow_names: &[String]) -> Outcome<(Valuation, Vec<Estimate>)> {
+    pub fn simulate(
+        &self,
+        sample: &Sample,
+        run: &Run,
+        flow_names: &[String],
+    ) -> Outcome<(Valuation, Vec<Estimate>)> {
         let paths = Paths::whole(self.market(), &mut self.columns.clone(), self.market().start, run)?;
         let means = expectations(&paths, &[&self.tape], sample, run)?.remove(0)?;
         Ok(self.finish(means, sample, run, flow_names))
     }
 
-    /// Simulates, with more paths and shorter steps for as long as a tolerance asks for them.
+    /// Simulates, on shorter steps while they are biased, and with more paths while a tolerance asks.
     pub fn run(&self, run: &Run, flow_names: &[String]) -> Outcome<(Valuation, Vec<Estimate>)> {
         let run = &mut run.clone();
         let most = if run.scenarios.is_some() { 0 } else { run.paths.unwrap_or(limits::PATHS / 8) };
@@ -144,7 +149,11 @@ impl Job {
             let (mut valuation, probed) = self.simulate(&sample, run, flow_names)?;
             let bias = grid_check::include_bias(self, &mut valuation, sample.paths(), run, flow_names)?;
             valuation.market_step = valuation.market_step.map(|step| step / f64::from(1 << run.halvings));
-            if run.halvings < MOST_HALVINGS && run.tolerance.is_some_and(|tolerance| 2.0 * bias.abs() > tolerance) {
+            let (allowed, most_halvings) = match run.tolerance {
+                Some(tolerance) => (tolerance / 2.0, 2 * HALVINGS),
+                None => (valuation.tolerable_grid_error(), HALVINGS),
+            };
+            if bias.abs() > allowed && run.halvings < most_halvings {
                 run.halvings += 1;
                 continue;
             }
@@ -193,8 +202,12 @@ impl Job {
             let [square, fourth] = [0, 1].map(|power| means[moments + 2 * flow + power].value);
             let is_exact = self.exact_bare.is_some() && has_rights;
             warnings.extend(
-                unreliable(name, &means[bare + FLOWS + flow], square * square / fourth, sample)
-                    .filter(|_| !is_exact && (self.market().is_random() || run.scenarios.is_some() || self.plan.has_draws)),
+                unreliable(name, &means[bare + FLOWS + flow], square * square / fourth, sample).filter(
+                    |_| {
+                        !is_exact
+                            && (self.market().is_random() || run.scenarios.is_some() || self.plan.has_draws)
+                    },
+                ),
             );
         }
 

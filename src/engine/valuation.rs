@@ -90,6 +90,10 @@ impl Valuation {
         &self.total - &self.without_rights
     }
 
+    pub(super) fn tolerable_grid_error(&self) -> f64 {
+        1e-4 * self.flows.iter().map(|flow| flow.value.abs()).sum::<f64>()
+    }
+
     /// The behaviour behind the figures.
     pub fn behaviour_used(&self) -> Behaviour {
         if self.is_idle { Behaviour::Never } else { self.behaviour.clone() }
@@ -266,9 +270,7 @@ pub fn probe(
     if run.bounds {
         valuation.bounds = Some(bounds(&mut valuation, run)?);
     }
-    if valuation.total.grid_error.abs()
-        > 1e-4 * valuation.flows.iter().map(|flow| flow.value.abs()).sum::<f64>()
-    {
+    if valuation.total.grid_error.abs() > valuation.tolerable_grid_error() {
         let message = "the limit of ever smaller steps is reached slowly here; the standard error includes an estimate of what is left";
         valuation.warnings.push(Problem::warning(message));
     }

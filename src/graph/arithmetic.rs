@@ -177,6 +177,12 @@ impl Graph {
         self.add(sum, weighed)
     }
 
+    /// `value` where `weight` is not zero, and zero where it is, even if there is no value there.
+    pub fn wherever(&mut self, weight: Val, value: Val) -> Val {
+        let is_absent = self.equal(weight, Val::ZERO);
+        self.select(is_absent, Val::ZERO, value)
+    }
+
     pub fn or(&mut self, a: Val, b: Val) -> Val {
         self.weigh(a.not(), b.not()).not()
     }

@@ -44,9 +44,13 @@ impl Market {
         }
         self.find_square_roots()?;
         let is_curved = |factor: &Factor| {
-            factor.role == Role::Integral && !Polynomial::of(&mut self.templates.clone(), factor.drift).is_ok_and(|drift| drift.affine().is_some())
+            factor.role == Role::Integral
+                && !Polynomial::of(&mut self.templates.clone(), factor.drift)
+                    .is_ok_and(|drift| drift.affine().is_some())
         };
-        self.curved = (0..self.factors.len()).filter(|index| self.is_random() && is_curved(&self.factors[*index])).collect();
+        self.curved = (0..self.factors.len())
+            .filter(|index| self.is_random() && is_curved(&self.factors[*index]))
+            .collect();
         self.longest_step = self.step_needed()?;
         Ok(())
     }
@@ -57,8 +61,7 @@ impl Market {
 
     /// Where nothing is random, works out the one path, so that plans can fold it in.
     pub fn settle(&mut self) -> Outcome<()> {
-        if self.factors.is_empty() || self.is_random()
-        {
+        if self.factors.is_empty() || self.is_random() {
             return Ok(());
         }
         let times = self.timeline(self.start, self.dates.clone(), 0)?;

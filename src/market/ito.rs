@@ -54,7 +54,8 @@ impl Step<'_> {
     /// The mean of a power of a template that depends on time alone.
     fn mean_over_step(&self, template: Val, power: i32) -> Option<f64> {
         template.node().filter(|_| self.market.factors_in([template]).is_empty())?;
-        let at = |time| self.market.evaluate(&[template], time, |_, _| 0.0).map(|values| values[0].powi(power));
+        let at =
+            |time| self.market.evaluate(&[template], time, |_, _| 0.0).map(|values| values[0].powi(power));
         Some(quadrature::integrate(self.from, self.to, at).ok()? / self.length())
     }
 
@@ -110,7 +111,9 @@ impl Step<'_> {
         let now = self.at(&[loading], self.from, self.before)?[0];
         if drivers.is_empty() {
             let middle = self.at(&[loading], self.from + h / 2.0, self.before)?[0];
-            let size = self.mean_over_step(loading, 2).map_or(middle, |variance| variance.sqrt().copysign(middle.offset).into());
+            let size = self
+                .mean_over_step(loading, 2)
+                .map_or(middle, |variance| variance.sqrt().copysign(middle.offset).into());
             return Ok(self.graph.mul(size, increment));
         }
         let (mut level, mut correction) = (now, Val::ZERO);

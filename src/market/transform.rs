@@ -129,7 +129,9 @@ impl Affine {
         }
         let culprit = self.covariance.iter().find(|entry| entry.on != 0).map_or(1, |entry| entry.on);
         let problem = Problem::error("the Riccati equations explode, so this expectation is infinite");
-        Refusal::Broken(problem.at(factor(culprit).span).help("check the volatility and the speed, or shorten the term"))
+        Refusal::Broken(
+            problem.at(factor(culprit).span).help("check the volatility and the speed, or shorten the term"),
+        )
     }
 
     /// The derivative in calendar time of the exponent's coefficients and of their derivatives.

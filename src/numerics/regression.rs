@@ -11,7 +11,7 @@ use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
 use super::lanes::{dot, vectorised};
-use super::splines::Splines;
+use super::splines::{Splines, lattice};
 use super::surface::Surface;
 
 const POINTS_PER_CANDIDATE: usize = 8;
@@ -51,7 +51,20 @@ pub struct Fit {
 impl Basis {
     /// `regressors` hold `points` values each, in an order unrelated to the values.
     pub fn new(regressors: &[Vec<f64>], points: usize, most_candidates: usize) -> Basis {
-        let splines = Splines::new(regressors, (points / POINTS_PER_CANDIDATE).clamp(1, most_candidates));
+        Basis::on(regressors, points, most_candidates, false)
+    }
+
+    /// For a target that jumps between the values of a count. `None` if no regressor is one.
+    pub fn with_steps(regressors: &[Vec<f64>], points: usize, most_candidates: usize) -> Option<Basis> {
+        regressors
+            .iter()
+            .any(|values| lattice(values).is_some())
+            .then(|| Basis::on(regressors, points, most_candidates, true))
+    }
+
+    fn on(regressors: &[Vec<f64>], points: usize, most_candidates: usize, has_steps: bool) -> Basis {
+        let splines =
+            Splines::new(regressors, (points / POINTS_PER_CANDIDATE).clamp(1, most_candidates), has_steps);
         let mut pieces = vec![vec![1.0; points]; splines.pieces.len() + 1];
         vectorised!(for (piece, values) in splines.pieces.iter().zip(&mut pieces) {
             let axis = splines.axes[piece.axis];

@@ -9,6 +9,7 @@ use super::surface::{Axis, Ramp, Surface};
 const REACH: f64 = 2.8;
 const LEVELS: usize = 6;
 const CELLS: usize = 1 << (LEVELS - 1);
+const LARGEST_LATTICE: usize = 100;
 
 /// The share of the sample below each knot.
 static KNOT_LEVELS: LazyLock<[f64; CELLS + 1]> = LazyLock::new(|| {
@@ -33,16 +34,35 @@ pub struct Splines {
     pub terms: Vec<Vec<usize>>,
 }
 
+/// The distinct values in order, if they are several but few, as those of a count are.
+pub fn lattice(values: &[f64]) -> Option<Vec<f64>> {
+    let mut distinct: Vec<f64> = vec![];
+    for value in values {
+        let slack = 1e-9 * (1.0 + value.abs());
+        let place = distinct.partition_point(|known| *known < value - slack);
+        if distinct.get(place).is_none_or(|known| *known > value + slack) {
+            distinct.insert(place, *value);
+        }
+        if distinct.len() > LARGEST_LATTICE {
+            return None;
+        }
+    }
+    Some(distinct).filter(|distinct| distinct.len() > 2)
+}
+
 impl Splines {
-    pub fn new(regressors: &[Vec<f64>], most_terms: usize) -> Splines {
+    /// With `has_steps`, a regressor on a lattice gets a step between every two of its values.
+    pub fn new(regressors: &[Vec<f64>], most_terms: usize, has_steps: bool) -> Splines {
         let mut splines = Splines::default();
-        regressors.iter().enumerate().for_each(|(regressor, values)| splines.add_axis(regressor, values));
+        for (regressor, values) in regressors.iter().enumerate() {
+            splines.add_axis(regressor, values, has_steps.then(|| lattice(values)).flatten());
+        }
         splines.add_terms(most_terms);
         splines
     }
 
     /// A line, one parabola over the whole range, then ever narrower ones.
-    fn add_axis(&mut self, regressor: usize, values: &[f64]) {
+    fn add_axis(&mut self, regressor: usize, values: &[f64], lattice: Option<Vec<f64>>) {
         let (low, high) =
             values.iter().fold((values[0], values[0]), |(low, high), x| (x.min(low), x.max(high)));
         if high - low <= 1e-9 * low.abs().max(high.abs()) {
@@ -58,6 +78,19 @@ impl Splines {
         let bulk = 1.2 * (knots[11 * CELLS / 16] - knots[5 * CELLS / 16]) * scale;
         self.bulks.push(if bulk > 1e-3 { bulk } else { 2.0 });
         self.pieces.push(Piece { axis, ramp: None, rank: 1 });
+        if let Some(lattice) = lattice {
+            let step = |pair: &[f64]| Ramp {
+                axis,
+                from: ((0.5 * (pair[0] + pair[1]) - centre) * scale) as f32,
+                width: 0.0,
+            };
+            self.pieces.extend(lattice.windows(2).map(|pair| Piece {
+                axis,
+                ramp: Some(step(pair)),
+                rank: 2,
+            }));
+            return;
+        }
         for level in 0..LEVELS {
             for first in (0..CELLS).step_by(2 * (CELLS >> level)) {
                 let (from, to) = (knots[first], knots[first + (CELLS >> level)]);

@@ -40,7 +40,7 @@ impl Axis {
 }
 
 /// A function of one standardised regressor: zero up to `from`, a parabola over `width`, and a
-/// straight line after. It is smooth, and extrapolates tamely.
+/// straight line after. It is smooth, and extrapolates tamely. Without a width it is a step of one.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Ramp {
     pub axis: usize,
@@ -52,6 +52,9 @@ impl Ramp {
     #[inline(always)]
     pub fn at(&self, z: f64) -> f64 {
         let (beyond, width) = (z - f64::from(self.from), f64::from(self.width));
+        if width == 0.0 {
+            return if beyond > 0.0 { 1.0 } else { 0.0 };
+        }
         let inside = if beyond > 0.0 { beyond } else { 0.0 };
         let inside = if inside < width { inside } else { width };
         inside * (beyond - 0.5 * inside)
@@ -60,6 +63,9 @@ impl Ramp {
     #[inline(always)]
     fn on<S: Simd>(&self, simd: S, z: &[f32; WIDTH]) -> f32x16<S> {
         let beyond = f32x16::load_array_ref(simd, z) - self.from;
+        if self.width == 0.0 {
+            return (beyond * FARTHEST).max(0.0).min(1.0);
+        }
         let inside = beyond.max(0.0).min(self.width);
         inside * inside.mul_add_precise(-0.5, beyond)
     }

@@ -183,9 +183,14 @@ impl Planner<'_> {
                 })
             }
             (Law::Yearly(id) | Law::Force(id) | Law::Random(id), _) => {
-                quadrature::smooth_pieces(from, to, &self.turns([*id])?).into_iter().try_fold(1.0, |survival, (a, b)| {
-                    Ok(survival * (-quadrature::integrate(a, b, |time| self.fixed_force(&law, time, stress))?).exp())
-                })
+                quadrature::smooth_pieces(from, to, &self.turns([*id])?).into_iter().try_fold(
+                    1.0,
+                    |survival, (a, b)| {
+                        Ok(survival
+                            * (-quadrature::integrate(a, b, |time| self.fixed_force(&law, time, stress))?)
+                                .exp())
+                    },
+                )
             }
         };
         match survival {

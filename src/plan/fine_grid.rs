@@ -25,7 +25,9 @@ impl Planner<'_> {
         let mut times = vec![landmarks[0]];
         for gap in landmarks.windows(2) {
             let steps = ((gap[1] - gap[0]) / step - 1e-9).ceil().max(1.0) as usize * split;
-            times.extend((1..steps).map(|k| gap[0] + (gap[1] - gap[0]) * k as f64 / steps as f64).chain([gap[1]]));
+            times.extend(
+                (1..steps).map(|k| gap[0] + (gap[1] - gap[0]) * k as f64 / steps as f64).chain([gap[1]]),
+            );
         }
         limits::at_most(times.len() as f64, limits::DATES, "steps, which these intensities need,")?;
         Ok(times)
@@ -36,16 +38,21 @@ impl Planner<'_> {
         let fewest = if self.is_monitored() { MONITORED_STEPS } else { 1 };
         let needed = ((0.25 * self.fastest_exit()? / EXITS_A_STEP).ceil() as usize).clamp(fewest, MOST_STEPS);
         let (formulas, mut fitting) = (&self.program.formulas, Vec::from_iter(needed..=MOST_STEPS));
-        for formula in formulas.iter().filter(|formula| formula.ty == Type::Condition && formula.needs.any(Needs::TIME_IN_STATE)) {
+        for formula in formulas
+            .iter()
+            .filter(|formula| formula.ty == Type::Condition && formula.needs.any(Needs::TIME_IN_STATE))
+        {
             let Expr::Infix(_, a, b) = formula.expr else { continue };
             if formulas[a].ty != Type::Number {
                 continue;
             }
             let period = [(a, b), (b, a)].into_iter().find(|(clock, period)| {
-                matches!(formulas[*clock].expr, Expr::Clock(Clock::TimeInState)) && formulas[*period].needs == Needs::NOTHING
+                matches!(formulas[*clock].expr, Expr::Clock(Clock::TimeInState))
+                    && formulas[*period].needs == Needs::NOTHING
             });
             let period = period.map(|(_, period)| self.constant(period, &Frame::AT_ISSUE)).transpose()?;
-            let fits = |steps: &usize| period.is_some_and(|period| whole(4.0 * period * *steps as f64).is_some());
+            let fits =
+                |steps: &usize| period.is_some_and(|period| whole(4.0 * period * *steps as f64).is_some());
             if fitting.iter().any(fits) {
                 fitting.retain(fits);
             } else {
@@ -66,7 +73,10 @@ impl Planner<'_> {
         let is_record = |statement: &Statement| match *statement {
             Statement::Assign { value, .. } if watches(value) => matches!(
                 formulas[value].expr,
-                Expr::If(..) | Expr::Guaranteed { .. } | Expr::Infix(Operator::AtLeast, ..) | Expr::Function(Function::Min | Function::Max | Function::Clamp, _)
+                Expr::If(..)
+                    | Expr::Guaranteed { .. }
+                    | Expr::Infix(Operator::AtLeast, ..)
+                    | Expr::Function(Function::Min | Function::Max | Function::Clamp, _)
             ),
             _ => false,
         };
@@ -74,7 +84,13 @@ impl Planner<'_> {
             let acts = block.stops() || block.assigns() || block.destination().is_some();
             acts && block.condition.is_some_and(watches) || block.body.iter().any(is_record)
         };
-        formulas.needs().any(Needs::MARKET) && self.program.blocks.iter().filter(|block| matches!(block.trigger, Trigger::EachStep)).any(monitors)
+        formulas.needs().any(Needs::MARKET)
+            && self
+                .program
+                .blocks
+                .iter()
+                .filter(|block| matches!(block.trigger, Trigger::EachStep))
+                .any(monitors)
     }
 
     /// The largest intensity, in the market as it opens. It only sets the grid, whose error is measured.

@@ -53,8 +53,18 @@ impl Planner<'_> {
         };
         market.quantities = program.quantities.iter().map(blank).collect();
         market.rate.stress = self.inputs.stress.rates;
-        let forces = program.decrements.iter().filter(|named| program.formulas[named.value].needs.any(ir::Needs::MARKET));
-        market.turns = self.turns(program.quantities.iter().chain(forces).map(|named| named.value).flat_map(|model| program.formulas[model].expr.operands()))?;
+        let forces = program
+            .decrements
+            .iter()
+            .filter(|named| program.formulas[named.value].needs.any(ir::Needs::MARKET));
+        market.turns = self.turns(
+            program
+                .quantities
+                .iter()
+                .chain(forces)
+                .map(|named| named.value)
+                .flat_map(|model| program.formulas[model].expr.operands()),
+        )?;
         let (levels, hazards) =
             (vec![Lazy::Unknown; program.quantities.len()], vec![None; program.decrements.len()]);
         self.construction = Construction { market, levels, hazards, calm };

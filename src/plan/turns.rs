@@ -21,7 +21,13 @@ impl Planner<'_> {
             if !self.known_turns.contains_key(&root) {
                 let mut found = vec![];
                 // Inner parts first, since a window may open around their turns.
-                for sides in formulas.parts(root).into_iter().rev().flat_map(|part| self.sides(part)).collect::<Vec<_>>() {
+                for sides in formulas
+                    .parts(root)
+                    .into_iter()
+                    .rev()
+                    .flat_map(|part| self.sides(part))
+                    .collect::<Vec<_>>()
+                {
                     found.extend(self.crossings(sides, &found)?);
                 }
                 self.known_turns.insert(root, found);
@@ -37,14 +43,18 @@ impl Planner<'_> {
         let formulas = &self.program.formulas;
         let mut sides = match &formulas[id].expr {
             Expr::Infix(Operator::AtLeast, a, b) => vec![(*a, Some(*b))],
-            Expr::Infix(_, a, b) if formulas[id].ty == Type::Condition && formulas[*a].ty == Type::Number => vec![(*a, Some(*b))],
+            Expr::Infix(_, a, b) if formulas[id].ty == Type::Condition && formulas[*a].ty == Type::Number => {
+                vec![(*a, Some(*b))]
+            }
             Expr::Function(Function::Abs, call) => vec![(call.positional[0], None)],
             Expr::Function(Function::Min | Function::Max | Function::Clamp, call) => {
                 call.positional[1..].iter().map(|other| (call.positional[0], Some(*other))).collect()
             }
             _ => vec![],
         };
-        sides.retain(|(a, b)| b.map_or(Needs::NOTHING, |b| formulas[b].needs) | formulas[*a].needs == Needs::TIME);
+        sides.retain(|(a, b)| {
+            b.map_or(Needs::NOTHING, |b| formulas[b].needs) | formulas[*a].needs == Needs::TIME
+        });
         sides
     }
 
@@ -70,15 +80,24 @@ impl Planner<'_> {
             return Ok(Vec::from_iter((early * late < 0.0).then(|| last * early / (early - late))));
         }
         let samples = (last * SAMPLES_A_YEAR).ceil();
-        let mut times: Vec<_> = (0..samples as usize).map(|k| last * k as f64 / samples).chain(known.iter().copied()).chain([last - 1e-8]).collect();
+        let mut times: Vec<_> = (0..samples as usize)
+            .map(|k| last * k as f64 / samples)
+            .chain(known.iter().copied())
+            .chain([last - 1e-8])
+            .collect();
         times.sort_by(f64::total_cmp);
-        let signs: Vec<_> = times.iter().map(|time| self.difference(sides, *time).partial_cmp(&0.0)).collect();
+        let signs: Vec<_> =
+            times.iter().map(|time| self.difference(sides, *time).partial_cmp(&0.0)).collect();
         let mut crossings = vec![];
         for index in (1..times.len()).filter(|index| signs[*index] != signs[index - 1]) {
             let (mut low, mut high) = (times[index - 1], times[index]);
             for _ in 0..BISECTIONS {
                 let middle = 0.5 * (low + high);
-                *if self.difference(sides, middle).partial_cmp(&0.0) == signs[index - 1] { &mut low } else { &mut high } = middle;
+                *if self.difference(sides, middle).partial_cmp(&0.0) == signs[index - 1] {
+                    &mut low
+                } else {
+                    &mut high
+                } = middle;
             }
             // `year` and `floor` turn a hair early, to allow for rounding.
             let months = (12.0 * high).round() / 12.0;

@@ -34,6 +34,8 @@ pub enum Mark {
         x: Range<f64>,
         y: Range<f64>,
     },
+    /// A hairline at one height, from one bar to the next.
+    Link(Range<f64>, f64),
     /// Text above a point.
     Label(f64, f64, String),
 }
@@ -61,6 +63,7 @@ impl Mark {
                 .chain(points.iter().rev().map(|(x, _, high)| (*x, *high)))
                 .collect(),
             Mark::Bar { x, y } => vec![(x.start, y.start), (x.end, y.end)],
+            Mark::Link(x, y) => vec![(x.start, *y), (x.end, *y)],
             Mark::Label(x, y, _) => vec![(*x, *y)],
         }
         .into_iter()
@@ -80,6 +83,7 @@ impl Mark {
                 )?;
                 canvas.draw_series(LineSeries::new(points, colour.stroke_width(2)))?
             }
+            (Mark::Link(..), _) => canvas.draw_series(LineSeries::new(points, INK))?,
             (Mark::Band(_, opacity), _) => {
                 canvas.draw_series([Polygon::new(points, colour.mix(*opacity))])?
             }
@@ -143,6 +147,9 @@ impl Chart {
             .y_labels(7)
             .x_label_formatter(&category)
             .y_label_formatter(&tick);
+        if !self.categories.is_empty() {
+            mesh.set_tick_mark_size(LabelAreaPosition::Bottom, 0);
+        }
         mesh.x_desc(&self.x_label).y_desc(&self.y_label).draw()?;
         self.marks.iter().try_for_each(|(series, mark)| mark.draw(&mut canvas, colour(*series)))?;
         Ok(area.present()?)

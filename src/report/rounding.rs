@@ -45,10 +45,12 @@ pub fn parts(figure: Figure, is_share: bool, exact_digits: i32) -> (String, Opti
         return (significant(value, if is_share { 5 } else { exact_digits }) + unit, None);
     }
     match 1 - magnitude(error) {
-        decimals @ -15..=12 => (to_decimals(value, decimals) + unit, Some(to_decimals(error, decimals))),
+        decimals @ -15..=12 => {
+            (to_decimals(value, decimals) + unit, Some(to_decimals(error, decimals) + unit))
+        }
         decimals => (
             format!("{value:.0$e}{unit}", (magnitude(value) + decimals).clamp(0, 12) as usize),
-            Some(format!("{error:.1e}")),
+            Some(format!("{error:.1e}{unit}")),
         ),
     }
 }

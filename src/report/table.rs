@@ -76,7 +76,7 @@ impl Column {
     }
 
     pub fn named(key: &str) -> Column {
-        Column::new(key, key)
+        Column::new(key, key.replace('_', " "))
     }
 
     pub fn figure(key: impl Into<String>, label: impl Into<String>) -> Column {
@@ -84,7 +84,7 @@ impl Column {
     }
 
     pub fn result(key: &str) -> Column {
-        Column::figure(key, key)
+        Column { is_figure: true, ..Column::named(key) }
     }
 
     pub fn share(self) -> Column {

@@ -171,7 +171,9 @@ impl Walker {
         let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
         let is_guided: [bool; LANES] = std::array::from_fn(|lane| has_guide && lane % 4 != 0);
         // Half of the habits are for the last alternative, since the others favour the first.
-        let habit: [_; LANES] = std::array::from_fn(|lane| (!is_guided[lane] && lane % 3 == 0).then(|| (2.0 * random.random::<f64>()).min(1.0 - 1e-9)));
+        let habit: [_; LANES] = std::array::from_fn(|lane| {
+            (!is_guided[lane] && lane % 3 == 0).then(|| (2.0 * random.random::<f64>()).min(1.0 - 1e-9))
+        });
         // From hardly once in the term to every time, evenly on a log scale; a habit the other way round.
         let rarest = 0.3 / decisions.max(1) as f64;
         let restlessness = std::array::from_fn(|lane| match (is_guided[lane], habit[lane]) {

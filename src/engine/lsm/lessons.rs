@@ -25,6 +25,8 @@ const WORTH_FITTING: f64 = 1e-7;
 const WORTH_A_HEDGE_TERM: f64 = 1e-3;
 const WORTH_STEADYING: f64 = 1e-4;
 const WORTH_HEDGING: f64 = 1e-2;
+/// And what a fit may leave unexplained before its shape is in doubt.
+const BEYOND_NOISE: f64 = 1e-2;
 
 /// What one block of points has to teach.
 #[derive(Default)]
@@ -102,6 +104,12 @@ impl Class {
         {
             fit = Basis::new(&self.regressors, count, (3 * self.candidates).min(MOST_CANDIDATES))
                 .fit(&target, MOST_TERMS, negligible);
+        }
+        // An error that noise cannot explain may be a jump, as at a bonus for the tenth premium.
+        if variance > 0.0 && fit.residual.powi(2) > BEYOND_NOISE * variance {
+            let stepped = Basis::with_steps(&self.regressors, count, MOST_CANDIDATES)
+                .map(|basis| basis.fit(&target, MOST_TERMS, negligible));
+            fit = stepped.filter(|stepped| stepped.residual < 0.8 * fit.residual).unwrap_or(fit);
         }
         // One path's own future is too noisy to call anything a tie.
         let margin = if variance > 0.0 {

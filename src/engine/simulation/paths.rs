@@ -102,7 +102,13 @@ impl Paths {
             let mut segment = Segment::default();
             match &run.scenarios {
                 Some(file) => segment.read_from(file, market, columns, &wanted[index])?,
-                None => drafts.push(segment.draft(market, columns, &wanted[index], (*start, real_until), run.halvings)?),
+                None => drafts.push(segment.draft(
+                    market,
+                    columns,
+                    &wanted[index],
+                    (*start, real_until),
+                    run.halvings,
+                )?),
             }
             segments.push(segment);
         }

@@ -5,6 +5,7 @@ mod pictures;
 use std::io;
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
+use serde_json::Value as Json;
 
 use super::charts::{Chart, colour};
 use super::{Cell, Column, Report, Table, rounding};
@@ -16,7 +17,7 @@ pub fn page(report: &Report) -> io::Result<String> {
     let tables = report
         .tables
         .iter()
-        .filter(|table| table.is_for_reading())
+        .filter(|table| table.is_for_reading() && table.rows().next().is_some())
         .map(table)
         .collect::<io::Result<Vec<_>>>()?;
     let page = html! {
@@ -47,10 +48,10 @@ pub fn page(report: &Report) -> io::Result<String> {
     Ok(page.into_string())
 }
 
-fn cell(cell: &Cell, column: &Column, is_in_table: bool) -> Markup {
+fn cell(cell: &Cell, column: &Column, is_in_table: bool, is_numeric: bool) -> Markup {
     let (value, error) = rounding::cell(cell, column, is_in_table);
     html! {
-        td.number[cell.figure().is_some()] { (value) @if let Some(error) = error { span.error { " ± " (error) } } }
+        td.number[is_numeric] { (value) @if let Some(error) = error { span.error { " ± " (error) } } }
     }
 }
 
@@ -60,7 +61,7 @@ fn figures(report: &Report) -> Markup {
             @for section in report.sections.iter().filter(|section| !section.lines.is_empty()) {
                 section {
                     h2 { (if section.heading.is_empty() { "Result" } else { &section.heading }) }
-                    table { @for (column, value) in &section.lines { tr { td { (column.label) } (cell(value, column, false)) } } }
+                    table { @for (column, value) in &section.lines { tr { td { (column.label) } (cell(value, column, false, true)) } } }
                 }
             }
         }
@@ -74,7 +75,7 @@ fn picture(heading: &str, chart: &Chart) -> Markup {
                 h2 { (heading) }
                 (PreEscaped(svg))
                 figcaption {
-                    @for (series, name) in chart.legend.iter().enumerate() {
+                    @for (series, name) in chart.legend.iter().enumerate().filter(|(series, _)| chart.marks.iter().any(|mark| mark.0 == *series)) {
                         @let colour = colour(series);
                         span { i style=(format!("background: rgb({}, {}, {})", colour.0, colour.1, colour.2)) {} (name) }
                     }
@@ -87,24 +88,43 @@ fn picture(heading: &str, chart: &Chart) -> Markup {
 fn table(table: &Table) -> io::Result<Markup> {
     let rows: Vec<_> = table.rows().take(MOST_ROWS + 1).collect::<io::Result<_>>()?;
     let shown = || table.columns.iter().enumerate().filter(|(_, column)| !column.is_detail);
+    let is_numeric = |index: usize| rows.iter().all(|row| !matches!(row[index], Cell::Text(_)));
     Ok(html! {
         h2 { (if table.heading.is_empty() { &table.key } else { &table.heading }) }
         div.scroll {
             table {
-                tr { @for (index, column) in shown() { th.number[rows.iter().any(|row| row[index].figure().is_some())] { (column.label) } } }
-                @for row in rows.iter().take(MOST_ROWS) { tr { @for (index, column) in shown() { (cell(&row[index], column, true)) } } }
+                tr { @for (index, column) in shown() { th.number[is_numeric(index)] { (column.label) } } }
+                @for row in rows.iter().take(MOST_ROWS) { tr { @for (index, column) in shown() { (cell(&row[index], column, true, is_numeric(index))) } } }
             }
         }
         @if rows.len() > MOST_ROWS { p.note { "These are the first " (MOST_ROWS) " rows; CSV has them all." } }
     })
 }
 
+/// A fact as it is read, with a line for each of its parts.
+fn lines(fact: &Json) -> Vec<String> {
+    match fact {
+        Json::Null => vec![],
+        Json::String(text) => vec![text.clone()],
+        Json::Array(parts) => parts.iter().flat_map(lines).collect(),
+        Json::Object(parts) => {
+            parts.iter().map(|(name, part)| format!("{name}: {}", lines(part).join(", "))).collect()
+        }
+        other => vec![other.to_string()],
+    }
+}
+
 fn record(report: &Report) -> Markup {
+    let is_shown = |key: &str, fact: &Json| {
+        !matches!((key, fact.as_u64()), ("params" | "format", _) | ("paths", Some(0)))
+    };
+    let facts =
+        report.facts.iter().filter(|(key, fact)| is_shown(key, fact)).map(|(key, fact)| (key, lines(fact)));
     html! {
         h2 { "To repeat this run" }
         table {
-            @for (key, value) in report.facts.iter().filter(|(key, value)| !key.starts_with("params") && !value.is_null()) {
-                tr { td { (key) } td { code { (value.as_str().map_or_else(|| value.to_string(), str::to_owned)) } } }
+            @for (key, lines) in facts.filter(|(_, lines)| !lines.is_empty()) {
+                tr { td { (key.replace(['_', '.'], " ")) } td { @for line in lines { code { (line) } br; } } }
             }
         }
     }

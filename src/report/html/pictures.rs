@@ -49,6 +49,9 @@ fn over_time(y_label: &str) -> Chart {
 
 fn waterfall(report: &Report, table: &Table) -> Chart {
     let (bare, steps) = (report.figure("bare").map_or(0.0, |bare| bare.value), table.numbers("in_order"));
+    if steps.is_empty() {
+        return Chart::default();
+    }
     let levels: Vec<_> = [bare]
         .into_iter()
         .chain(steps.iter().scan(bare, |level, step| Some(*level + step).inspect(|next| *level = *next)))
@@ -56,14 +59,14 @@ fn waterfall(report: &Report, table: &Table) -> Chart {
     let (low, high) =
         levels.iter().fold((bare, bare), |(low, high), level| (low.min(*level), high.max(*level)));
     // Small steps on a large value would vanish on an axis from zero.
-    let base = if low > 2.0 * (high - low) && high > low { low - 0.5 * (high - low) } else { 0.0 };
+    let base = if low > 10.0 * (high - low) && high > low { low - 0.5 * (high - low) } else { 0.0 };
     let (kinds, total) = (texts(table, "kind"), levels[steps.len()]);
     let between = levels
         .windows(2)
         .zip(kinds)
         .map(|(pair, kind)| (if kind == "guarantee" { 1 } else { 2 }, pair[0], pair[1], pair[1] - pair[0]));
     let mut chart = Chart {
-        y_label: "value".to_owned(),
+        y_label: if base == 0.0 { "value" } else { "value (the axis does not start at 0)" }.to_owned(),
         legend: ["value", "guarantee", "right"].map(str::to_owned).into(),
         ..Chart::default()
     };
@@ -77,6 +80,9 @@ fn waterfall(report: &Report, table: &Table) -> Chart {
             (series, Mark::Bar { x: x - 0.35..x + 0.35, y: from..to }),
             (series, Mark::Label(x, from.max(to), size)),
         ]);
+        if x <= steps.len() as f64 {
+            chart.marks.push((0, Mark::Link(x + 0.35..x + 0.65, to)));
+        }
     }
     chart
 }
