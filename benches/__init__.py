@@ -1,0 +1,1 @@
+"""The benchmark. `benches/run --help` says how to run it."""

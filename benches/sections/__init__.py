@@ -1,0 +1,17 @@
+"""The sections of the performance page, in order: a name, a title, and what measures and writes it."""
+
+from collections.abc import Callable
+
+from benches.measure import Bench
+from benches.sections import books, cluster, contracts, peers, rights_book, scaling, threads, tree
+
+SECTIONS: dict[str, tuple[str, Callable[[Bench], str]]] = {
+    "peers": ("Against other tools", peers.measure),
+    "contracts": ("Single contracts", contracts.measure),
+    "threads": ("Long runs and threads", threads.measure),
+    "scaling": ("Growth with the job", scaling.measure),
+    "tree": ("Scenario trees", tree.measure),
+    "books": ("Portfolios", books.measure),
+    "rights-book": ("A portfolio with rights", rights_book.measure),
+    "dask": ("Dask", cluster.measure),
+}
