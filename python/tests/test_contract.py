@@ -99,3 +99,26 @@ def test_another_thread_runs_meanwhile_and_can_interrupt(contracts):
     with pytest.raises(KeyboardInterrupt):
         contract.value(paths=2**31)
     assert contract.value().total.value == pytest.approx(4.4778, abs=0.002)
+
+
+def test_results_line_up_with_the_policies():
+    contract = valuary.parse(CALL)
+    policies = pd.DataFrame({"id": ["b", "a"], "strike": [120, 90]}).set_index("id")
+    policies["price"] = contract.portfolio(policies).policies.total
+    assert policies.price["a"] == contract.value(strike=90).total.value
+    by_strike = contract.portfolio(pd.DataFrame(index=pd.Index([120, 90], name="strike")))
+    assert list(by_strike.policies.total) == list(policies.price)
+
+
+def test_counts_are_whole_numbers():
+    contract = valuary.parse(CALL)
+    assert contract.value(engine="qmc", paths=1.024e3).paths == 1024
+    for paths in [-1, 10.5, "many", math.nan]:
+        with pytest.raises(ValueError, match="`paths` must be a whole number"):
+            contract.value(paths=paths)
+
+
+def test_a_result_lists_its_keys():
+    result = valuary.parse(CALL).value()
+    assert "total" in result
+    assert "capital" not in result

@@ -109,3 +109,31 @@ def test_the_example_starts_its_own_cluster():
     example = Path(__file__).parents[1] / "examples" / "book.py"
     done = subprocess.run([sys.executable, example], capture_output=True, text=True, check=True)
     assert "2000 policies cost" in done.stdout
+
+
+@pytest.mark.parametrize("blocksize", [12, 1_000])
+def test_ragged_rows_and_empty_lines_are_read_as_on_the_command_line(
+    client, contracts, cli, tmp_path, blocksize
+):
+    path, points = contracts / "maturity_guarantee.contract", tmp_path / "points.csv"
+    lines = ["\ufeffid,premium", "1,400,000", "", "2,410000", "3", ",", '4,"420,000"', "5,1,000,000", "6,4e5"]
+    points.write_bytes("\r\n".join(lines).encode())
+    frame = valuary.dask.read_policies(points, blocksize=blocksize)
+    with pytest.warns(valuary.ValuaryWarning):
+        book = valuary.dask.portfolio(valuary.load(path), frame, client=client)
+    expected = cli("portfolio", path, points)
+    errors = [found.message for found in book.diagnostics if not found.is_warning]
+    assert errors == [error.replace(str(points), "policies") for error in expected["errors"]]
+    assert list(book.policies.compute().line) == [2, 4, 5, 7, 8, 9]
+    assert book.total.value == pytest.approx(expected["total"]["value"], rel=1e-12)
+
+
+def test_semicolons_with_decimal_commas(client, contracts, tmp_path):
+    contract, points = valuary.load(contracts / "maturity_guarantee.contract"), tmp_path / "points.csv"
+    points.write_text("id;premium\n1;400.000,5\n2;1,200\n")
+    with pytest.raises(ValueError, match="decimal"):
+        valuary.dask.read_policies(points, sep=";")
+    frame = valuary.dask.read_policies(points, sep=";", decimal="comma")
+    book = valuary.dask.portfolio(contract, frame, client=client)
+    expected = [contract.value(premium=premium).total.value for premium in (400_000.5, 1.2)]
+    assert list(book.policies.total.compute()) == expected

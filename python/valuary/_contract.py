@@ -1,9 +1,11 @@
 """A contract and its analyses. All valuation is the Rust core's."""
 
+import math
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +30,7 @@ _SETTINGS: dict[str, object] = {
     "branches": None,
     "scenarios": None,
 }
+_COUNTS = ("paths", "training_paths", "seed", "threads", "branches")
 # Under a header, as in a CSV file.
 FIRST_LINE = 2
 
@@ -36,25 +39,44 @@ def _names(given: str | Iterable[str]) -> list[str]:
     return [given] if isinstance(given, str) else list(given)
 
 
+def _whole(name: str, given: object) -> int:
+    """A count, which may be written like `1e6`."""
+    if not isinstance(given, Real) or not 0 <= float(given) < 2**64 or given % 1:
+        raise ValueError(f"`{name}` must be a whole number and not negative, but it is {given!r}")
+    return int(math.trunc(given))
+
+
+def cells_of(policies: pd.DataFrame) -> tuple[list[str], list[list[object]]]:
+    """The header, and the cells column by column. A named index counts as a column."""
+    levels = [name for name in policies.index.names if name is not None and name not in policies.columns]
+    frame = policies.reset_index(level=levels) if levels else policies
+    cells = [column.astype(object).where(column.notna(), None).tolist() for _, column in frame.items()]
+    return [str(name) for name in frame.columns], cells
+
+
 def describe_book(
-    policies: pd.DataFrame | PathLike,
+    source: object,
     columns: Mapping[str, str] | None,
     group_by: str | Iterable[str],
     sheet: str | None = None,
-    first_line: int | None = None,
+    is_part: bool = False,
 ) -> dict[str, object]:
-    """Policies as the core takes them. Only a part of a book has a `first_line`."""
-    source: object = policies
-    if isinstance(policies, pd.DataFrame):
-        cells = [column.astype(object).where(column.notna(), None).tolist() for _, column in policies.items()]
-        source = ("policies", [str(name) for name in policies.columns], cells, first_line or FIRST_LINE)
+    """Policies as the core takes them: a path, or a name, a header, cells and the first row's line."""
     return {
         "source": source,
         "columns": list((columns or {}).items()),
         "group_by": _names(group_by),
         "sheet": sheet,
-        "is_part": first_line is not None,
+        "is_part": is_part,
     }
+
+
+def _source(policies: pd.DataFrame | PathLike) -> object:
+    if isinstance(policies, pd.DataFrame):
+        return ("policies", *cells_of(policies), FIRST_LINE)
+    if isinstance(policies, str | os.PathLike):
+        return policies
+    raise TypeError(f"policies are a pandas DataFrame or a file's path, not a {type(policies).__name__}")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -123,11 +145,14 @@ class Contract:
         """The contract as the keywords vary it, and the settings among them."""
         params = dict(options)
         settings = {name: params.pop(name, default) for name, default in _SETTINGS.items()}
+        settings |= {name: _whole(name, settings[name]) for name in _COUNTS if settings[name] is not None}
         without, decimal = _names(params.pop("without", ())), params.pop("decimal", self._decimal)
         return self._changed(_decimal=decimal).set(**params).without(*without), settings
 
     def _run(
-        self, options: Mapping[str, Any], analysis: Callable[[_core.Contract, dict[str, object]], _core.Report]
+        self,
+        options: Mapping[str, Any],
+        analysis: Callable[[_core.Contract, dict[str, object]], _core.Report],
     ) -> Result:
         contract, settings = self._split(options)
         with translated():
@@ -144,7 +169,13 @@ class Contract:
         return self._run(options, lambda core, settings: core.analyse(settings, "explain"))
 
     def solve(
-        self, param: str, /, target: float = 0.0, *, between: tuple[float, float] | None = None, **options: Any
+        self,
+        param: str,
+        /,
+        target: float = 0.0,
+        *,
+        between: tuple[float, float] | None = None,
+        **options: Any,
     ) -> Result:
         """The `solution` for `param` at which the total is `target`."""
         solving = (param, target, (between[0], between[1]) if between else None)
@@ -161,7 +192,9 @@ class Contract:
         **options: Any,
     ) -> Result:
         """The table `sweep`, over lists of values or ranges written `"FROM..TO:STEP"`."""
-        axes = [(name, [values] if isinstance(values, str) else list(values)) for name, values in vary.items()]
+        axes = [
+            (name, [values] if isinstance(values, str) else list(values)) for name, values in vary.items()
+        ]
         solving = (solve, target, (between[0], between[1]) if between else None) if solve else None
         return self._run(options, lambda core, settings: core.sweep(settings, axes, solving))
 
@@ -177,7 +210,7 @@ class Contract:
         """The table `projection`, of this contract or of a portfolio of `policies`."""
         if policies is None:
             return self._run(options, lambda core, settings: core.analyse(settings, "project"))
-        book = describe_book(policies, columns, (), sheet)
+        book = describe_book(_source(policies), columns, (), sheet)
         return self._run(options, lambda core, settings: core.portfolio(settings, book, True))
 
     def trace(self, path: int = 1, /, **options: Any) -> Result:
@@ -225,8 +258,12 @@ class Contract:
 
         Bad rows are warned of and left out, and make `complete` false.
         """
-        book = describe_book(policies, columns, group_by, sheet)
-        return self._run(options, lambda core, settings: core.portfolio(settings, book, False))
+        book = describe_book(_source(policies), columns, group_by, sheet)
+        result = self._run(options, lambda core, settings: core.portfolio(settings, book, False))
+        if isinstance(policies, pd.DataFrame):
+            # So that a column of results can be assigned to the policies.
+            result["policies"].index = policies.index[result["policies"]["line"].to_numpy() - FIRST_LINE]
+        return result
 
 
 def load(path: PathLike, /, **params: object) -> Contract:

@@ -1,6 +1,8 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TypeAlias
+from typing import TypeAlias, final
+
+__all__ = ["VERSION", "Contract", "Failure", "Report", "format_figure"]
 
 _Finding: TypeAlias = tuple[bool, str, str | None, str]
 _Settings: TypeAlias = Mapping[str, object]
@@ -8,8 +10,9 @@ _Solving: TypeAlias = tuple[str, float, tuple[float, float] | None]
 
 VERSION: str
 
-class Failure(Exception): ...
+class Failure(Exception): ...  # noqa: N818
 
+@final
 class Report:
     def render(self, format: str, with_tables: bool) -> bytes: ...
     def table_keys(self) -> list[str]: ...
@@ -17,8 +20,9 @@ class Report:
     def findings(self) -> list[_Finding]: ...
     def subtotals(self) -> str | None: ...
 
+@final
 class Contract:
-    def __init__(self, path: Path, files: Sequence[tuple[Path, bytes]]) -> None: ...
+    def __new__(cls, path: Path, files: Sequence[tuple[Path, bytes]]) -> Contract: ...
     def varied(
         self, params: Sequence[tuple[str, object]], without: Sequence[str], decimal: str | None
     ) -> Contract: ...

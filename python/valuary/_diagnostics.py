@@ -10,6 +10,9 @@ from valuary import _core
 # A book can have a thousand bad rows; its result lists them all.
 _MOST_ANNOUNCED = 10
 
+# Dask pickles an error together with its context, and pickle finds a class by its module.
+_core.Failure.__module__ = _core.__name__
+
 
 @dataclass(frozen=True)
 class Diagnostic:

@@ -65,7 +65,8 @@ class Result:
     def __getitem__(self, key: str) -> Any:
         if key in self._report.table_keys():
             if key not in self._frames:
-                self._frames[key] = pd.DataFrame(dict(self._report.table(key)))
+                frame = pd.DataFrame(dict(self._report.table(key)))
+                self._frames[key] = frame.astype({"line": "int64"}) if key == "policies" else frame
             return self._frames[key]
         entry: Any = self._entries
         for part in key.split("."):
@@ -76,6 +77,9 @@ class Result:
         if key.startswith("_") or key not in self.keys():
             raise AttributeError(f"this result has no {key!r}")
         return self[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.keys())
 
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *self.keys()]

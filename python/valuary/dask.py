@@ -16,14 +16,12 @@ import pandas as pd
 from dask.delayed import delayed
 from distributed import Client, default_client
 
-from valuary._contract import FIRST_LINE, Contract, PathLike, describe_book
+from valuary import _csv
+from valuary._contract import FIRST_LINE, Contract, PathLike, cells_of, describe_book
 from valuary._diagnostics import Diagnostic, announce, translated
 from valuary._result import Figure, Result
 
 __all__ = ["Book", "portfolio", "read_policies"]
-
-# Some ten thousand policies: a second or two of work, and a few megabytes.
-_PARTITION_BYTES = 256_000
 
 
 @dataclass(frozen=True)
@@ -54,13 +52,14 @@ class Book:
 
 
 def read_policies(path: PathLike, /, **options: Any) -> dd.DataFrame:
-    """A Dask DataFrame from Parquet, or from CSV with its cells left as text for the core to judge."""
+    """A Dask DataFrame from Parquet, or from CSV with its cells left as text for the core to judge.
+
+    The options for Parquet are Dask's. Those for CSV are `blocksize`, `sep`, `decimal` and `encoding`.
+    """
     if Path(path).suffix.lower() in (".parquet", ".pq") or Path(path).is_dir():
         frame: dd.DataFrame = dd.read_parquet(os.fspath(path), **options)
         return frame
-    as_text = {"dtype": str, "keep_default_na": False, "blocksize": _PARTITION_BYTES}
-    frame = dd.read_csv(os.fspath(path), **{**as_text, **options})
-    return frame
+    return _csv.read(os.fspath(path), **options)
 
 
 @dataclass(frozen=True)
@@ -68,13 +67,16 @@ class _Task:
     """All that a worker needs besides its rows."""
 
     contract: bytes
+    name: str
     settings: dict[str, object]
     columns: Mapping[str, str] | None
     group_by: list[str]
 
     def __call__(self, rows: pd.DataFrame, first_line: int) -> tuple[pd.DataFrame, str, list[Diagnostic]]:
         contract: Contract = pickle.loads(self.contract)
-        book = describe_book(rows, self.columns, self.group_by, first_line=first_line)
+        header, cells = _csv.as_written(rows) if _csv.SURPLUS in rows.columns else cells_of(rows)
+        source = (self.name, header, cells, first_line)
+        book = describe_book(source, self.columns, self.group_by, is_part=True)
         with translated():
             report = contract._native.portfolio(self.settings, book, False)
         result = Result(report)
@@ -112,9 +114,10 @@ def portfolio(
     frame = policies if isinstance(policies, dd.DataFrame) else read_policies(policies)
     # Dask's workers are the parallelism, so each partition keeps to one thread.
     contract, settings = contract._split({"threads": 1, **options})
-    data = [path for name in ("tree", "scenarios") if isinstance(path := settings[name], str | os.PathLike)]
+    data = [path for key in ("tree", "scenarios") if isinstance(path := settings[key], str | os.PathLike)]
     groups = [group_by] if isinstance(group_by, str) else list(group_by)
-    task = _Task(pickle.dumps(contract.carrying(*data)), settings, columns, groups)
+    name = "policies" if isinstance(policies, dd.DataFrame) else os.fspath(policies)
+    task = _Task(pickle.dumps(contract.carrying(*data)), name, settings, columns, groups)
     # No rows give the result's columns, and any error in the mapping, before the cluster is troubled.
     meta = task(frame._meta, FIRST_LINE)[0]
 
