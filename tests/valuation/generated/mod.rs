@@ -1,0 +1,109 @@
+//! Properties of generated contracts. The seed is fixed; `PROPTEST_RNG_SEED` and `PROPTEST_CASES`
+//! search further.
+
+mod contract;
+mod gaussian;
+mod reference;
+
+use proptest::collection;
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+use valuary::Figure;
+
+use crate::support::*;
+use contract::{Contract, Features, contracts};
+use reference::Path;
+
+const PLAIN: Features = Features { rights: false, moving_decrements: false, expenses: true };
+const WITH_RIGHTS: Features = Features { rights: true, ..PLAIN };
+
+fn config(cases: u32) -> ProptestConfig {
+    let given = ProptestConfig::default();
+    ProptestConfig {
+        cases: if std::env::var_os("PROPTEST_CASES").is_some() { given.cases } else { cases },
+        rng_seed: if given.rng_seed == RngSeed::Random { RngSeed::Fixed(0) } else { given.rng_seed },
+        failure_persistence: None,
+        max_shrink_iters: 400,
+        ..given
+    }
+}
+
+/// The reference value where the fund has no volatility.
+fn calm_value(contract: &Contract) -> f64 {
+    let funds: Vec<_> =
+        (0..=contract.steps).map(|date| (0.04 * f64::from(date) * contract.step).exp()).collect();
+    reference::value(contract, &Path { discounts: funds.iter().map(|fund| fund.recip()).collect(), funds })
+}
+
+fn paths() -> impl Strategy<Value = Vec<Path>> {
+    let from_one = |range| collection::vec(range, 4).prop_map(|later| [vec![1.0], later].concat());
+    let path =
+        (from_one(0.7..1.1), from_one(0.3..2.5)).prop_map(|(discounts, funds)| Path { discounts, funds });
+    collection::vec(path, 2..20)
+}
+
+proptest! {
+    #![proptest_config(config(200))]
+
+    #[test]
+    fn every_engine_follows_the_reference(contract in contracts(Features { moving_decrements: true, ..PLAIN })) {
+        for engine in ["auto", "qmc"] {
+            let result = value(&contract.to_string(), &format!("--engine {engine} --paths 16384"));
+            assert_within_error(result.figure("total"), calm_value(&contract), engine);
+        }
+    }
+
+    #[test]
+    fn tapes_follow_the_reference_on_given_paths(contract in contracts(PLAIN), paths in paths()) {
+        let mut file = "scenario,t,discount,fund\n".to_owned();
+        for (index, path) in paths.iter().enumerate() {
+            for date in 0..=contract.steps as usize {
+                let t = date as f64 * contract.step;
+                file += &format!("{index},{t},{},{}\n", path.discounts[date], path.funds[date]);
+            }
+        }
+        let folder = Folder::of_contract(&contract.to_string());
+        folder.write("paths.csv", &file);
+        let result = folder.json("value test.contract --set volatility=20% --scenarios paths.csv");
+        let mean = paths.iter().map(|path| reference::value(&contract, path)).sum::<f64>() / paths.len() as f64;
+        assert_close(result.value("total"), mean, 1e-10, "total");
+        assert_close(result.sum("cash_flows"), mean, 1e-10, "cash flows");
+    }
+
+    #[test]
+    fn rights_are_used_as_a_full_search_would(contract in contracts(WITH_RIGHTS)) {
+        assert_close(value(&contract.to_string(), "").value("total"), calm_value(&contract), 1e-9, "total");
+    }
+}
+
+proptest! {
+    #![proptest_config(config(40))]
+
+    #[test]
+    fn a_right_never_lowers_the_value(
+        contract in contracts(Features { rights: true, moving_decrements: true, expenses: false }),
+    ) {
+        let result = value(&contract.to_string(), &format!("--set volatility=25% {FEW_PATHS}"));
+        assert_ordered(Figure::new(0.0, 0.0), result.figure("rights"), "rights");
+        assert_close(result.sum("cash_flows"), result.value("total"), 1e-9, "cash flows");
+    }
+
+    #[test]
+    fn value_dual_bound_and_foresight_are_in_order(contract in contracts(Features { expenses: false, ..WITH_RIGHTS })) {
+        let result = value(&contract.to_string(), &format!("--set volatility=25% --bounds {FEW_PATHS}"));
+        // A contract whose rights are never on offer has nothing to bound.
+        prop_assume!(result.0.get("bounds").is_some());
+        assert_ordered(result.figure("total"), result.figure("bounds.upper"), "dual");
+        assert_ordered(result.figure("bounds.upper"), result.figure("bounds.foresight"), "foresight");
+    }
+
+    #[test]
+    fn scaling_every_amount_scales_the_value(contract in contracts(WITH_RIGHTS), power in -6..=12) {
+        let per_unit = |size: f64| {
+            let flags = format!("--set volatility=25% --set size={size} {FEW_PATHS}");
+            let total = value(&contract.to_string(), &flags).figure("total");
+            Figure::new(total.value / size, total.std_error / size)
+        };
+        assert_agree(per_unit(10.0_f64.powi(power)), per_unit(1.0), "value per unit");
+    }
+}

@@ -1,0 +1,18 @@
+//! Valuations held against true values, formulas and one another, through the command line.
+
+mod affine;
+mod analyses;
+mod curves;
+mod docs;
+mod edges;
+mod error_bars;
+mod examples;
+mod formulas;
+mod generated;
+mod markets;
+mod output;
+mod portfolios;
+mod repeatability;
+mod support;
+mod trees;
+mod true_values;
