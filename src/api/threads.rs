@@ -9,10 +9,12 @@ use crate::limits;
 
 const STACK_BYTES: usize = 32 << 20;
 
+/// The threads asked for, the process that asked and its pool: a forked child has none of the threads.
+type Kept = (Option<usize>, u32, Arc<ThreadPool>);
+
 /// Runs `work` on a pool of so many threads, or of one for each core.
 pub fn install<T: Send>(threads: Option<usize>, work: impl FnOnce() -> T + Send) -> Outcome<T> {
-    // The last pool is kept, with the process that made it: a forked child has none of its threads.
-    static LAST: Mutex<Option<(Option<usize>, u32, Arc<ThreadPool>)>> = Mutex::new(None);
+    static LAST: Mutex<Option<Kept>> = Mutex::new(None);
     if threads == Some(0) {
         return Err(Problem::error("at least one thread is needed"));
     }

@@ -105,10 +105,9 @@ impl Scenarios {
         let mut times: Vec<f64> = keys.iter().map(|key| key.1).collect();
         times.sort_by(f64::total_cmp);
         times.dedup();
-        for path in keys
+        if let Some(path) = keys
             .chunk_by(|a, b| a.0 == b.0)
-            .filter(|path| !path.iter().map(|key| key.1).eq(times.iter().copied()))
-            .take(1)
+            .find(|path| !path.iter().map(|key| key.1).eq(times.iter().copied()))
         {
             let name = numbers.iter().find(|entry| *entry.1 == path[0].0).map_or("", |entry| entry.0);
             let (line, fault) = match path.windows(2).find(|pair| pair[0].1 == pair[1].1) {

@@ -82,9 +82,13 @@ impl Job {
                 .twin_without_rights(&plan)
                 .and_then(|ledger| accounts(&mut projection, &ledger, plan.flows))?,
         };
-        for flow in if bare.is_empty() { &outputs } else { &bare }[FLOWS..][..plan.flows].to_vec() {
+        for flow in FLOWS..FLOWS + plan.flows {
             // An exact value needs no check on its paths.
-            let flow = if exact_bare.is_some() && !bare.is_empty() { Val::ZERO } else { flow };
+            let flow = if exact_bare.is_some() && !bare.is_empty() {
+                Val::ZERO
+            } else {
+                *bare.get(flow).unwrap_or(&outputs[flow])
+            };
             // Capped, so that the fourth power of an amount cannot overflow before the amount.
             let flow = projection.graph.clamp(flow, (-1e70).into(), 1e70.into());
             let square = projection.graph.mul(flow, flow);

@@ -145,13 +145,13 @@ impl Basis {
             target.iter().zip(&self.weights).map(|(y, weight)| (y - mean) * weight).collect();
         // A fit of a few terms has no use for the finest ones.
         let (count, mut column) = (self.scales.len().min(8 * most), vec![0.0; points]);
-        let mut moments = [DVector::zeros(count), DVector::zeros(count)];
+        let [mut seen, mut held_out] = [DVector::zeros(count), DVector::zeros(count)];
         vectorised!(for term in 0..count {
             self.multiply_out(term, 0..points, &mut column);
-            moments[0][term] = self.scales[term] * dot(&column[..self.split], &centred[..self.split]);
-            moments[1][term] = self.scales[term] * dot(&column[self.split..], &centred[self.split..]);
+            seen[term] = self.scales[term] * dot(&column[..self.split], &centred[..self.split]);
+            held_out[term] = self.scales[term] * dot(&column[self.split..], &centred[self.split..]);
         });
-        let square = dot(&centred, &centred);
+        let (moments, square) = ([seen, held_out], dot(&centred, &centred));
         let floor = (negligible * self.split as f64).max(1e-14 * square);
         let held_out_square = dot(&centred[self.split..], &centred[self.split..]);
         let chosen = self.choose(&moments, held_out_square, most, floor);

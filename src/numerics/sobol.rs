@@ -66,8 +66,8 @@ impl Dimension {
             return [shift; LANES];
         }
         let mut points = self.first;
-        for lane in 0..LANES {
-            points[lane] ^= shift;
+        for point in &mut points {
+            *point ^= shift;
         }
         // Doubling the run of `mask + 1` points fills the block.
         let mut filled = mask + 1;

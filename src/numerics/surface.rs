@@ -128,16 +128,15 @@ impl Surface {
         for first in (0..LANES / WIDTH).step_by(CHUNK) {
             let mut total = [f32x16::splat(simd, 0.0); CHUNK];
             for (coefficient, ramp) in &self.lone {
-                for i in 0..CHUNK {
-                    total[i] =
-                        ramp.on(simd, &room[ramp.axis].0[first + i]).mul_add_precise(*coefficient, total[i]);
+                for (total, z) in total.iter_mut().zip(&room[ramp.axis].0[first..first + CHUNK]) {
+                    *total = ramp.on(simd, z).mul_add_precise(*coefficient, *total);
                 }
             }
             total = accumulate(simd, &self.singles, room, first, total);
             total = accumulate(simd, &self.pairs, room, first, total);
             total = accumulate(simd, &self.triples, room, first, total);
-            for i in 0..CHUNK {
-                total[i].store_array(&mut sums.0[first + i]);
+            for (i, total) in total.iter().enumerate() {
+                total.store_array(&mut sums.0[first + i]);
             }
         }
         for (out, sum) in out.iter_mut().zip(sums.0.as_flattened()) {
@@ -175,12 +174,12 @@ fn accumulate<S: Simd, const N: usize>(
     mut total: [f32x16<S>; CHUNK],
 ) -> [f32x16<S>; CHUNK] {
     for (coefficient, atoms) in terms {
-        for i in 0..CHUNK {
+        for (i, total) in total.iter_mut().enumerate() {
             let mut product = f32x16::load_array_ref(simd, &room[atoms[0]].0[first + i]);
             for atom in &atoms[1..] {
                 product *= f32x16::load_array_ref(simd, &room[*atom].0[first + i]);
             }
-            total[i] = product.mul_add_precise(*coefficient, total[i]);
+            *total = product.mul_add_precise(*coefficient, *total);
         }
     }
     total

@@ -209,8 +209,8 @@ impl Recursion<'_> {
         let (stage, width) = (&self.plan.stages[index], self.width);
         let (mut figures, mut paid) = (Vec::with_capacity(nodes.len() * width), vec![]);
         // Each offer's node, its figures so far, and the start that it leads to.
-        let (mut offers, mut worths, mut following): (Vec<(usize, Option<usize>)>, Vec<f64>, Vec<Start>) =
-            (vec![], vec![], vec![]);
+        let mut offers: Vec<(usize, Option<usize>)> = vec![];
+        let (mut worths, mut following): (Vec<f64>, Vec<Start>) = (vec![], vec![]);
         for (block, part) in nodes.chunks(LANES).enumerate() {
             let results = Workspace::with(|workspace| self.run_block(index, level, part, workspace))?;
             for (lane, (start, node)) in part.iter().enumerate() {
