@@ -36,7 +36,9 @@ def _verdicts(text: str) -> str:
 
 def _method() -> str:
     return join(
-        paragraph(f"The machine: {_machine()}. The benchmark needs Linux, Python 3.10 or later and GNU time."),
+        paragraph(
+            f"The machine: {_machine()}. The benchmark needs Linux, Python 3.10 or later and GNU time."
+        ),
         paragraph(
             f"""Valuary's time is that of the whole process, from start to exit, with its result written to a
             file. It is the best of up to {MOST_TURNS} runs, as many as fit in {PATIENCE:g} s, so long work
