@@ -122,3 +122,9 @@ def test_a_result_lists_its_keys():
     result = valuary.parse(CALL).value()
     assert "total" in result
     assert "capital" not in result
+
+
+def test_text_with_a_decimal_comma_is_not_taken_for_thousands(contracts):
+    contract = valuary.load(contracts / "maturity_guarantee.contract")
+    with pytest.raises(ValueError, match="numbers as text"):
+        contract.portfolio(pd.DataFrame({"count": ["1,200"]}), decimal="comma")

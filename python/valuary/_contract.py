@@ -258,12 +258,21 @@ class Contract:
 
         Bad rows are warned of and left out, and make `complete` false.
         """
+        if isinstance(policies, pd.DataFrame) and options.get("decimal", self._decimal) == "comma":
+            _refuse_numbers_as_text(policies)
         book = describe_book(_source(policies), columns, group_by, sheet)
         result = self._run(options, lambda core, settings: core.portfolio(settings, book, False))
         if isinstance(policies, pd.DataFrame):
             # So that a column of results can be assigned to the policies.
             result["policies"].index = policies.index[result["policies"]["line"].to_numpy() - FIRST_LINE]
         return result
+
+
+def _refuse_numbers_as_text(policies: pd.DataFrame) -> None:
+    """A DataFrame's text is read with decimal points, which would turn "1,200" into twelve hundred."""
+    for name, column in policies.select_dtypes(exclude="number").items():
+        if column.astype(str).str.fullmatch(r"\s*[-+]?\d+([.,]\d+)+\s*%?\s*").any():
+            raise ValueError(f"column {name!r} holds numbers as text: give pandas the decimal comma instead")
 
 
 def load(path: PathLike, /, **params: object) -> Contract:

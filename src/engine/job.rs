@@ -125,7 +125,7 @@ impl Job {
             .longest_step
             .map_or(0.0, |step| (self.plan.dates[self.plan.dates.len() - 1] - market.start) / step);
         let cost = self.cost + 40 * substeps as usize * market.factors.len();
-        let budget = if self.plan.stages.len() > 1 && run.is_one_of_many { 4 * budget } else { budget };
+        let budget = if self.plan.stages.len() > 1 && run.is_one_of_many { 2 * budget } else { budget };
         Sample::new(run, run.paths.unwrap_or(1 << (budget / cost.max(1)).clamp(fewest, most).ilog2()))
     }
 
