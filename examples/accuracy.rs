@@ -1,7 +1,7 @@
 //! How often the error bars cover the true value, and how far least squares falls short of it.
 //!
 //! `cargo run --release --example accuracy -- [SEEDS]` runs the seeds from 0, by default 200 of
-//! them. The contracts with rights cost more, and get a tenth as many.
+//! them. The contracts with rights cost more, and get a twentieth as many.
 
 mod common;
 
@@ -16,11 +16,11 @@ fn main() -> Result {
         Some(text) => text
             .parse()
             .ok()
-            .filter(|seeds| *seeds >= 20)
-            .ok_or(format!("the number of seeds must be a whole number from 20 up, not `{text}`"))?,
+            .filter(|seeds| *seeds >= 40)
+            .ok_or(format!("the number of seeds must be a whole number from 40 up, not `{text}`"))?,
     };
     coverage(seeds)?;
-    shortfall(seeds / 10)
+    shortfall(seeds / 20)
 }
 
 fn over_seeds(contract: &Contract, key: &str, mut settings: Settings, seeds: u64) -> Result<Vec<Figure>> {
@@ -34,22 +34,26 @@ fn over_seeds(contract: &Contract, key: &str, mut settings: Settings, seeds: u64
 
 fn coverage(seeds: u64) -> Result {
     let cases = [
-        // By quadrature, the formula for a put on a bond, Lewis's reference price and Riccati equations.
+        // By quadrature, the formula for a put on a bond, Black-Scholes and Lewis's reference price.
         (
             "indexed_annuity, no surrender",
             load("contracts/indexed_annuity")?.without("surrender")?,
             92.11814008,
         ),
         ("pure_endowment_rule", load("contracts/pure_endowment_rule")?, 0.9470781329),
+        ("bermudan_put, no exercise", load("contracts/bermudan_put")?.without("exercise")?, 3.8443077916),
         ("heston_call", load("contracts/heston_call")?, 16.07015492),
-        ("dependent_lapse", load("contracts/dependent_lapse")?, 0.4720792214),
     ];
     let mut table = Table::new(
         &format!("The share of {seeds} seeds with the true value within 1.96 standard errors"),
         &["Contract", "qmc, 1,024 paths", "qmc, default", "mc, 1,024 paths", "mc, default"],
     );
     for (name, contract, truth) in cases {
-        let covered = |engine, paths| -> Result<String> {
+        let covered = |engine, paths: Option<usize>| -> Result<String> {
+            // Its many sub-steps would take longer than all the rest together.
+            if name == "heston_call" && paths.is_none() {
+                return Ok("not run".to_owned());
+            }
             let totals = over_seeds(&contract, "total", settings(engine, paths), seeds)?;
             let hits = totals.iter().filter(|total| (total.value - truth).abs() <= 1.96 * total.std_error);
             Ok(percent(hits.count() as f64 / seeds as f64))

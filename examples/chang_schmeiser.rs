@@ -108,7 +108,7 @@ fn ten_years(contract: &Contract) -> Result {
 
 fn at_fair_terms(title: &str, contract: &Contract) -> Result {
     let mut terms = Table::new(title, &["Volatility", "Fair participation"]);
-    for volatility in [0.002, 0.01, 0.015, 0.018] {
+    for volatility in [0.002, 0.01, 0.015, 0.02] {
         let contract = contract.with("rate_volatility", volatility)?;
         // Participation only adds value, so a contract that costs too much without it cannot be fair.
         let least = without(&contract, &RIGHTS)?.with("participation", 0)?.value(&Settings::default())?;
