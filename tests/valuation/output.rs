@@ -136,3 +136,18 @@ fn a_policy_id_stays_text_in_every_format() {
     let put = crate::formulas::black_scholes_put(450_000.0, 500_000.0, 0.02, 0.03, 10.0);
     assert!(cells.iter().any(|cell| matches!(cell, Data::Float(number) if (number - put).abs() < 1e-6)));
 }
+
+#[test]
+fn csv_headers_keep_the_names_of_the_json_keys_and_of_the_contract() {
+    let folder = Folder::of_examples();
+    folder.text("hedge fund_lapses.contract --set stages=2 --write-tree tree.csv --out portfolios.csv");
+    folder.text("hedge dependent_lapse.contract --paths 256 --out bonds.csv");
+    let headers = ["tree.csv", "portfolios.csv", "bonds.csv"]
+        .map(|file| folder.read(file).lines().next().unwrap().to_owned());
+    for name in ["lapse_rate", "rights_used", "present_value", "naive_bonds_std_error"] {
+        assert!(
+            headers.iter().any(|header| header.split(',').any(|cell| cell == name)),
+            "no {name} in {headers:#?}"
+        );
+    }
+}

@@ -116,7 +116,7 @@ fn the_hedge_covers_every_claim_on_every_path() {
         let folder = folder_with(&nodes);
         let result = folder.json("hedge test.contract --tree tree.csv --out portfolios.csv");
         let portfolios = folder.read("portfolios.csv");
-        assert!(portfolios.starts_with("node,t,rights_used,value,cash,first,second\n"));
+        assert!(portfolios.lines().next().unwrap().ends_with(",value,cash,first,second"));
         let worth = |held_from: usize, at: &Node| {
             let row = portfolios.lines().find(|row| row.starts_with(&format!("{held_from},"))).unwrap();
             let held: Vec<f64> = row.split(',').skip(4).map(|cell| cell.parse().unwrap()).collect();
