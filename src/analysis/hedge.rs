@@ -6,12 +6,14 @@ use crate::diagnostic::{Outcome, Problem};
 use crate::engine::closed_form::{self, Exact, Oracle, Sum, too_many_terms};
 use crate::engine::simulation::{Sample, Simulation};
 use crate::engine::{self, Behaviour, Engine, Estimate, Projection, Valuation, only_if, present_value};
-use crate::graph::Val;
+use crate::graph::{Graph, Leaf, Val};
 use crate::market::Refusal;
 use crate::plan::{Options, Payment, Planner};
 use crate::report::{Cell, Column, Report, Table};
 
 const PATHS: usize = 1 << 16;
+/// Beyond the number of any draw in a plan.
+const SECOND_POLICY: usize = 1 << 40;
 const MOST_SQUARED_TERMS: usize = 50_000;
 
 /// A date, and whether it stands for the continuous payments since the one before.
@@ -28,6 +30,16 @@ fn sorted(mut dues: Vec<Due>) -> Vec<Due> {
     dues.sort_by_key(|due| (due.0, !due.1));
     dues.dedup();
     dues
+}
+
+/// Each of `values` times itself with the moves between states drawn afresh. The mean of that is the
+/// mean square for a pool, free of one policy's luck.
+fn pooled_squares(graph: &mut Graph, values: &[Val]) -> Vec<Val> {
+    let twins = graph.import(&graph.clone(), values, |graph, leaf| match leaf {
+        Leaf::Draw(index) => graph.leaf(Leaf::Draw(index + SECOND_POLICY)),
+        shared => graph.leaf(shared),
+    });
+    values.iter().map(|value| graph.mul(*value, twins.of(*value))).collect()
 }
 
 fn exactly(planner: &mut Planner, dates: &[f64]) -> Exact<Vec<(Due, Moments)>> {
@@ -88,9 +100,14 @@ fn simulated(
             discount,
             graph.mul(value, discount),
             graph.mul(discount, discount),
-            graph.mul(value, value),
+            value,
         ]);
     }
+    let values: Vec<_> = outputs.chunks(6).map(|moments| moments[5]).collect();
+    outputs
+        .chunks_mut(6)
+        .zip(pooled_squares(graph, &values))
+        .for_each(|(moments, square)| moments[5] = square);
     let means =
         Simulation::new(market, graph, &outputs, market.start, &case.run)?.means(sample, &case.run)?;
     Ok(dues.into_iter().zip(means.as_chunks::<6>().0.iter().cloned()).collect())
@@ -145,14 +162,23 @@ fn overall(
             let discount = market.discount(graph, market.start, position.date)?;
             left = graph.add(left, discount.affine(-position.bonds[hedge].value, 0.0));
         }
-        outputs.extend::<[Val; 2]>([left, graph.mul(left, left)]);
+        outputs.push(left);
     }
+    let outputs: Vec<_> = outputs
+        .iter()
+        .zip(pooled_squares(graph, &outputs))
+        .flat_map(|(left, square)| [*left, square])
+        .collect();
     let means = Simulation::new(market, graph, &outputs, market.start, &case.run)?
         .means(&sample.fresh(1), &case.run)?;
     let variance = |pair: &[Estimate]| {
-        Some(&pair[1] - &pair[0].times(&pair[0]))
-            .filter(|variance| variance.value > 1e-12 * pair[1].value)
-            .unwrap_or_default()
+        let variance = &pair[1] - &pair[0].times(&pair[0]);
+        let is_rounding = variance.value.abs() <= 1e-12 * pair[1].value;
+        if is_rounding {
+            Estimate::default()
+        } else {
+            Estimate { value: variance.value.max(0.0), ..variance }
+        }
     };
     Ok(means.chunks(2).map(variance).collect())
 }

@@ -132,6 +132,12 @@ impl Schedule {
         self.0.keys().nth(1).copied()
     }
 
+    /// Where the policies' dates differ, a later date has only some of them to share the reserve.
+    pub fn keep_first_reserve_only(&mut self) {
+        let in_force = self.0.values_mut().skip(1).filter_map(|(_, cells)| cells.last_mut());
+        in_force.for_each(|discounted| *discounted = Estimate::default());
+    }
+
     pub fn table(&self, program: &Program) -> Table {
         let flows = program.flows.len();
         let mut columns = vec![Column::named("t")];

@@ -9,7 +9,7 @@ use crate::diagnostic::{Outcome, Problem, short};
 use crate::engine::lsm::{Layout, Regressors, keep_distinct, nested};
 use crate::engine::simulation::{Columns, Draws, Paths, Sample, Simulation, Table, Workspace, in_parallel};
 use crate::engine::{self, Estimate, Projection};
-use crate::graph::{Tape, Val};
+use crate::graph::{Leaf, Tape, Val};
 use crate::numerics::lanes::{LANES, Lanes};
 use crate::numerics::regression::Basis;
 use crate::numerics::surface::Surface;
@@ -169,13 +169,9 @@ pub fn outlook(case: &Case, horizon: f64, level: f64) -> Outcome<Outlook> {
     let mut head = Projection::over(plan, &behaviour, 0..cut)?;
     let (mut later, sample) =
         (head.present_value(|_| 1.0)?, Sample::new(run, run.paths.unwrap_or(PATHS)).fresh(5));
-    if head
-        .graph
-        .leaves([later].into_iter().chain(head.cohorts.iter().map(|cohort| cohort.weight)))
-        .iter()
-        .any(|leaf| matches!(leaf, crate::graph::Leaf::Draw(_)))
-    {
-        case.report(Problem::warning("moves between states before the horizon are drawn for one policy, so the capital includes risk that a pool would not have"));
+    let reached = head.cohorts.iter().flat_map(|cohort| cohort.slots.iter().chain([&cohort.weight]));
+    if head.graph.leaves(reached.copied().chain([later])).iter().any(|leaf| matches!(leaf, Leaf::Draw(_))) {
+        case.report(Problem::warning("this capital includes one policy's own moves between states, which a pool averages away: the pool's may be many times smaller"));
     }
     let all_paths = |head: &Projection, later: Val| {
         Ok::<_, Problem>(

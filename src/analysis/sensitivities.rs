@@ -93,11 +93,16 @@ fn apply_stress<'s>(case: &mut Case, market: &Market, stress: &'s str) -> Outcom
         case.program,
         case.params().into_iter().map(|(name, value)| (name.to_owned(), value.as_f64())).collect::<Vec<_>>(),
     );
+    let mut stressed = vec![];
     for part in parts.split(',') {
         let (what, size) = part.split_once('=').ok_or_else(|| {
             Problem::error(format!("the stress `{part}` has no size")).help("write it as `death=+15%`")
         })?;
         let (what, size) = (what.trim(), Given::number(size)?);
+        if stressed.contains(&what) {
+            return Err(Problem::error(format!("the stress `{stress}` names `{what}` twice")));
+        }
+        stressed.push(what);
         let synonym = match what {
             "mortality" => "death",
             "lapses" => "lapse",
@@ -248,5 +253,8 @@ pub fn sensitivities(case: &Case, stresses: &[&str]) -> Outcome<Report> {
     ];
     report.tables.push(Table::new("sensitivities", "", columns, rows).main());
     report.notes.push("A delta moves a price just after the valuation date; a rate shift moves every continuously compounded rate.".to_owned());
+    if case.program.formulas.iter().any(|formula| matches!(formula.expr, ir::Expr::Decrement(_))) {
+        report.notes.push("A stress on a decrement changes who leaves. Functions such as `annuity_due` keep the unstressed basis: to move both, stress a param of the law.".to_owned());
+    }
     Ok(report)
 }

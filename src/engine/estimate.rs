@@ -41,7 +41,14 @@ impl Estimate {
     }
 
     pub fn std_error(&self) -> f64 {
-        self.noise.iter().fold(self.grid_error.abs(), |error, noise| error.hypot(*noise))
+        let spread = self.noise.iter().fold(0.0, |spread: f64, noise| spread.hypot(*noise));
+        if spread == 0.0 {
+            return self.grid_error.abs();
+        }
+        // A spread read from few and skewed replicates covers too little. This is the Edgeworth
+        // term (Hall, 1992) by which 1.96 standard errors cover 95% again.
+        let skew: f64 = self.noise.iter().map(|noise| (noise / spread).powi(3)).sum();
+        self.grid_error.hypot(spread * (1.0 + 1.21 / self.noise.len() as f64 + 1.08 * skew * skew))
     }
 
     /// The quotient, with its error to first order.

@@ -6,7 +6,7 @@ use super::closed_form::Values;
 use super::projection::present_value;
 use super::simulation::{Columns, Paths, Sample, Table, expectations};
 use super::valuation::{Method, Usage, Valuation};
-use super::{Behaviour, Estimate, Projection, Run, grid_check, only_if};
+use super::{Behaviour, Estimate, Projection, Run, bias, only_if};
 use crate::diagnostic::{Outcome, Problem, short};
 use crate::graph::{Address, Tape, Val};
 use crate::ir::Direction;
@@ -112,6 +112,11 @@ impl Job {
         &self.plan.market
     }
 
+    /// The same contract under another use of its rights.
+    pub fn behaving(&self, behaviour: Behaviour) -> Outcome<Job> {
+        Job::new(self.plan.clone(), behaviour, self.exact_bare.clone(), None)
+    }
+
     pub fn has_exact_control(&self) -> bool {
         self.exact_bare.is_some() && self.plan.stages.len() > 1
     }
@@ -151,7 +156,7 @@ impl Job {
         };
         loop {
             let (mut valuation, probed) = self.simulate(&sample, run, flow_names)?;
-            let bias = grid_check::include_bias(self, &mut valuation, sample.paths(), run, flow_names)?;
+            let bias = bias::include_that_of_the_grid(self, &mut valuation, sample.paths(), run, flow_names)?;
             valuation.market_step = valuation.market_step.map(|step| step / f64::from(1 << run.halvings));
             let (allowed, most_halvings) = match run.tolerance {
                 Some(tolerance) => (tolerance / 2.0, 2 * HALVINGS),

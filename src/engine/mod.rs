@@ -1,8 +1,8 @@
 //! The engines. None of them knows a product: they see plans, markets and numbers.
 
+mod bias;
 pub mod closed_form;
 mod estimate;
-mod grid_check;
 mod job;
 pub mod lsm;
 mod projection;

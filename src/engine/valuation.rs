@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use super::closed_form::{self, Exact, Oracle, Values};
 use super::job::Probe;
-use super::lsm;
 use super::simulation::Sample;
 use super::tree::{self, TreeFacts};
 use super::{Behaviour, Engine, Estimate, Job, Projection, Run, only_if};
+use super::{bias, lsm};
 use crate::diagnostic::{Outcome, Problem, short};
 use crate::graph::Val;
 use crate::ir::{Direction, Trigger};
@@ -256,9 +256,13 @@ pub fn probe(
     options: Options,
     probe: Option<Probe>,
 ) -> Outcome<(Valuation, Vec<Estimate>)> {
-    let (mut valuation, mut probed) = match prepare(planner, run, options, probe)? {
-        Prepared::Done(valuation, probed) => (*valuation, probed),
-        Prepared::Waiting(job, _) => job.run(run, &planner.program.flows)?,
+    let (mut valuation, mut probed, doubt) = match prepare(planner, run, options, probe)? {
+        Prepared::Done(valuation, probed) => (*valuation, probed, 0.0),
+        Prepared::Waiting(job, _) => {
+            let (valuation, probed) = job.run(run, &planner.program.flows)?;
+            let doubt = bias::of_the_fit(&job, &valuation, run, &planner.program.flows)?;
+            (valuation, probed, doubt)
+        }
     };
     if let (Some(plan), true, Some(_)) = (&valuation.plan, valuation.is_idle, probe) {
         // The figures must be those of the behaviour that was kept.
@@ -273,6 +277,16 @@ pub fn probe(
     if valuation.total.grid_error.abs() > valuation.tolerable_grid_error() {
         let message = "the limit of ever smaller steps is reached slowly here; the standard error includes an estimate of what is left";
         valuation.warnings.push(Problem::warning(message));
+    }
+    if doubt > 0.0 {
+        valuation.total.grid_error = valuation.total.grid_error.abs() + doubt;
+        let message = format!(
+            "the policyholder does not maximise this total, so it depends on the fit of the rights: another fit moves it by {}, which the standard error includes",
+            short(doubt)
+        );
+        valuation
+            .warnings
+            .push(Problem::warning(message).help("raise `--training-paths` until the total settles"));
     }
     valuation.warnings.drain(..).for_each(|warning| planner.warn(warning));
     Ok((valuation, probed))

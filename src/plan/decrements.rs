@@ -279,9 +279,9 @@ impl Planner<'_> {
         let market = self.market()?;
         let Some(factor) = self.construction.hazards[decrement] else { return Ok(Val::ZERO) };
         if self.inputs.observed.is_some() && to - from > 1.0 / 12.0 + 1e-9 {
-            let message = "a scenario file shows this force on its dates only, and the standard error leaves out what it does between them";
+            let message = "scenarios and trees show this force on their dates only, and the result leaves out what it does between them";
             let span = self.span(self.program.decrements[decrement].value);
-            self.warn(Problem::warning(message).at(span).help("use monthly steps and scenarios"));
+            self.warn(Problem::warning(message).at(span).help("use shorter steps, or `yearly(…)`"));
         }
         let [early, late] = [from, to].map(|time| match self.inputs.observed {
             Some(_) => market.observe(&mut self.graph, market.factors[factor].drift, time),

@@ -76,7 +76,7 @@ impl Column {
     }
 
     pub fn named(key: &str) -> Column {
-        Column::new(key, key.replace('_', " "))
+        Column::new(key, key)
     }
 
     pub fn figure(key: impl Into<String>, label: impl Into<String>) -> Column {

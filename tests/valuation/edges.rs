@@ -139,3 +139,17 @@ fn amounts_from_a_millionth_to_a_trillion() {
         assert_agree(scaled.1, rights, &what);
     }
 }
+
+#[test]
+fn a_bonus_that_needs_the_largest_premium_in_four_years_of_five_is_found() {
+    let text = "contract \"Loyalty\"
+term = 5
+market { interest = flat(continuous: 3%); s = equity(spot: 100, volatility: 20%, dividend: 1%) }
+var paid = 0
+right top_up at start of each year choose k from 1 to 5 by 1 { paid = paid + k; receive premiums = k }
+at maturity { pay benefit = paid + (if paid >= 20 then 0.3 * s else 0) }
+";
+    let premiums: f64 = (1..5).map(|year| 5.0 * (-0.03 * f64::from(year)).exp()).sum();
+    let best = 20.0 * (-0.15_f64).exp() + 30.0 * (-0.05_f64).exp() - premiums;
+    assert_within_error(value(text, "").figure("total"), best, "paying 5 in the last four years");
+}

@@ -209,7 +209,8 @@ pub fn project(case: &Case, sheet: Sheet, mapping: &Mapping) -> Outcome<Report> 
         return Err(Problem::error(format!("{} holds no policies", book.name())));
     }
     if steps.len() > 1 {
-        case.report(Problem::warning("the policies' dates differ, so the numbers in force and the reserve count only the policies that have each date"));
+        schedule.keep_first_reserve_only();
+        case.report(Problem::warning("the policies' dates differ, so the numbers in force count only the policies that have each date, and there is no reserve after the first"));
     }
     let mut report = totals.report(case, "project", true);
     book.describe(case, &mut report);

@@ -10,7 +10,7 @@ use crate::engine::{Engine, Run};
 use crate::numerics::lanes::LANES;
 use crate::numerics::{mix, sobol};
 
-/// Independent scrambles, or batches: with this many, 1.96 standard errors cover 94%.
+/// Independent scrambles, or batches: enough to read an error from, and few enough to stay large.
 const REPLICATES: usize = 32;
 const FEWEST_REPLICATES: usize = 16;
 

@@ -38,6 +38,19 @@ pub fn value(planner: &mut Planner, run: &Run) -> Outcome<Valuation> {
     solve(planner, run, false).map(|found| found.0)
 }
 
+/// Cash earns a node's short rate for the whole step, and so lags a rate that is expected to move.
+fn lagging_cash(market: &crate::market::Market) -> Option<Problem> {
+    let (step, years) = (market.dates[1] - market.start, market.dates.last()? - market.start);
+    let forward = |years: f64| {
+        Some((market.log_bond_today(years).ok()? - market.log_bond_today(years + 1e-4).ok()?) / 1e-4)
+    };
+    let lag = 0.5 * step * (forward(years - 2e-4)? - forward(0.0)?);
+    (lag.abs() > 1e-3).then(|| {
+        let message = format!("on this tree cash earns the short rate for a whole step, so the longest bond is about {:+.1}% off the model's price", 100.0 * lag);
+        Problem::warning(message).help("use a shorter `step`")
+    })
+}
+
 /// The valuation and, if asked for, the seller's portfolio at every node.
 pub fn solve(planner: &mut Planner, run: &Run, keeps_holdings: bool) -> Outcome<(Valuation, Vec<Holding>)> {
     if planner.calendar()?.step().is_none() {
@@ -90,6 +103,9 @@ pub fn solve(planner: &mut Planner, run: &Run, keeps_holdings: bool) -> Outcome<
     };
     let mut warnings = std::mem::take(&mut on_tree.warnings);
     warnings.extend(fit.as_ref().and_then(Fit::warning));
+    if fit.is_some() && tree.column("interest").is_some() {
+        warnings.extend(lagging_cash(&*planner.market()?));
+    }
     let is_random =
         plan.market.quantities.iter().filter(|quantity| tree.column(&quantity.name).is_some()).count() > 0;
     if is_complete && is_random && tree.children(0).len() > 1 {

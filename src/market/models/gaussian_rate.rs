@@ -38,7 +38,7 @@ pub const HULL_WHITE: Model = Model {
 
 fn vasicek(setup: &mut dyn Setup) -> Outcome<Val> {
     let (start, mean, speed) = (setup.level("start")?, setup.level("mean")?, setup.not_negative("speed")?);
-    let tilt = -setup.number("volatility")? * setup.number("risk_price")?;
+    let tilt = -(setup.number("volatility")? + setup.extra_volatility()) * setup.number("risk_price")?;
     let level = if setup.is_interest() {
         setup.market().rate.shift = Shift::Reverting { start, mean, speed, tilt };
         short_rate(setup, speed)?

@@ -93,7 +93,7 @@ fn table(table: &Table) -> io::Result<Markup> {
         h2 { (if table.heading.is_empty() { &table.key } else { &table.heading }) }
         div.scroll {
             table {
-                tr { @for (index, column) in shown() { th.number[is_numeric(index)] { (column.label) } } }
+                tr { @for (index, column) in shown() { th.number[is_numeric(index)] { (column.label.replace('_', " ")) } } }
                 @for row in rows.iter().take(MOST_ROWS) { tr { @for (index, column) in shown() { (cell(&row[index], column, true, is_numeric(index))) } } }
             }
         }

@@ -1,8 +1,8 @@
-//! Measuring the bias of a market that cannot be sampled exactly, by halving its step.
+//! Errors that more paths do not lessen, measured by valuing again on the same paths.
 
 use super::simulation::Sample;
 use super::valuation::Valuation;
-use super::{Estimate, Job, Run};
+use super::{Behaviour, Estimate, Job, Run, lsm};
 use crate::diagnostic::Outcome;
 
 /// The check's share of the valuation's paths, and the fewest that it takes.
@@ -22,7 +22,7 @@ fn bias(coarse: &Estimate, fine: &Estimate) -> f64 {
 
 /// Adds the bias of the market's grid to the errors of `valuation`, and returns that of its total.
 /// The Brownian bridge gives both grids the same paths on the dates that they share.
-pub fn include_bias(
+pub fn include_that_of_the_grid(
     job: &Job,
     valuation: &mut Valuation,
     paths: usize,
@@ -48,4 +48,23 @@ pub fn include_bias(
     let total = bias(&coarse.total, &fine.total);
     add(&mut valuation.total, total);
     Ok(total)
+}
+
+/// By how much a rougher fit of the rights moves the total, if by more than its noise. A near tie
+/// costs the policyholder nothing, but decides the `expense` that the total includes.
+pub fn of_the_fit(job: &Job, valuation: &Valuation, run: &Run, flow_names: &[String]) -> Outcome<f64> {
+    let (Behaviour::Fitted(policy), Some(plan), Some(paths)) =
+        (&valuation.behaviour, &valuation.plan, valuation.method.paths())
+    else {
+        return Ok(0.0);
+    };
+    let noise = valuation.total.std_error();
+    if run.is_one_of_many || run.scenarios.is_some() || valuation.expense_gain.value.abs() <= noise {
+        return Ok(0.0);
+    }
+    let rougher =
+        Run { seed: !run.seed, training_paths: Some(policy.training_paths.div_ceil(4)), ..run.clone() };
+    let other = job.behaving(Behaviour::Fitted(lsm::fit(plan, &rougher)?.into()))?;
+    let change = &other.simulate(&Sample::new(run, paths), run, flow_names)?.0.total - &valuation.total;
+    Ok(Some(change.value.abs()).filter(|size| *size > CHANCE * noise.max(change.std_error())).unwrap_or(0.0))
 }
