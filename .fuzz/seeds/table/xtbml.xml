@@ -1,0 +1,1 @@
+<XTbML><Table><MetaData><AxisDef id="Age"><Increment>1</Increment></AxisDef><AxisDef id="Duration"/></MetaData><Values><Axis t="60"><Y t="1">0.01</Y></Axis></Values></Table><Table><Axis><Y t="61">0.02</Y></Axis></Table></XTbML>
