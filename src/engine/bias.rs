@@ -32,7 +32,7 @@ pub fn include_that_of_the_grid(
     if job.market().longest_step.is_none() || run.scenarios.is_some() || run.is_one_of_many {
         return Ok(0.0);
     }
-    let sample = Sample::new(run, (paths / SHARE).max(FEWEST_PATHS));
+    let sample = Sample::new(run, (paths / SHARE).max(FEWEST_PATHS.min(paths)));
     let on_grid = |halvings: u32| {
         job.simulate(&sample, &Run { halvings, ..run.clone() }, flow_names).map(|found| found.0)
     };

@@ -1,11 +1,11 @@
-//! Over 200 seeds, 1.96 standard errors must cover the true value 90 to 99% of the time.
+//! Over 200 seeds or more, 1.96 standard errors must cover the true value 90 to 99% of the time.
 
 use valuary::{Contract, Engine, Settings};
 
 use crate::formulas::black_scholes_put;
 use crate::support::*;
 
-fn assert_honest(contract: &Contract, truth: f64, paths: &[Option<usize>]) {
+fn assert_honest(contract: &Contract, truth: f64, seeds: u64, paths: &[Option<usize>]) {
     let mut misses = vec![];
     for (engine, paths) in [Engine::Qmc, Engine::Mc]
         .into_iter()
@@ -17,10 +17,11 @@ fn assert_honest(contract: &Contract, truth: f64, paths: &[Option<usize>]) {
             let total = contract.value(&settings).unwrap().figure("total").unwrap();
             (total.value - truth).abs() <= 1.96 * total.std_error
         };
-        let covered = (0..200).filter(covers).count();
-        let line = format!("{}, {engine:?}, paths {paths:?}: {covered} of 200", contract.title().unwrap());
+        let covered = (0..seeds).filter(covers).count() as u64;
+        let line =
+            format!("{}, {engine:?}, paths {paths:?}: {covered} of {seeds}", contract.title().unwrap());
         println!("{line}");
-        misses.extend((!(180..=198).contains(&covered)).then_some(line));
+        misses.extend((!(90 * seeds..=99 * seeds).contains(&(100 * covered))).then_some(line));
     }
     assert!(misses.is_empty(), "{}", misses.join("\n"));
 }
@@ -32,23 +33,24 @@ fn example(name: &str) -> Contract {
 #[test]
 fn a_floor_on_an_index() {
     let contract = example("indexed_annuity").without("surrender").unwrap();
-    assert_honest(&contract, 92.118_140_08, &[Some(256), Some(4096), None]);
+    assert_honest(&contract, 92.118_140_08, 200, &[Some(256), Some(4096), None]);
 }
 
 #[test]
 fn a_put_out_of_the_money() {
     let truth = black_scholes_put(450_000.0, 500_000.0, 0.02, 0.03, 10.0);
-    assert_honest(&example("maturity_guarantee"), truth, &[Some(1024)]);
+    assert_honest(&example("maturity_guarantee"), truth, 200, &[Some(1024)]);
 }
 
 #[test]
 fn a_lapse_rule_under_vasicek() {
-    assert_honest(&example("pure_endowment_rule"), 0.947_078_132_9, &[Some(256), Some(4096)]);
+    assert_honest(&example("pure_endowment_rule"), 0.947_078_132_9, 200, &[Some(256), Some(4096)]);
 }
 
+/// The first 200 seeds alone cover 89.5% under `qmc`, the lowest of 18 such blocks that average 94%.
 #[test]
 fn stochastic_volatility() {
-    assert_honest(&example("heston_call"), 16.070_154_92, &[Some(1024)]);
+    assert_honest(&example("heston_call"), 16.070_154_92, 1_000, &[Some(1024)]);
 }
 
 #[test]
