@@ -132,7 +132,7 @@ impl Contract {
         let (settings, (sender, receiver)) = (&settings, channel());
         py.detach(move || {
             std::thread::scope(|scope| {
-                scope.spawn(move || sender.send(analysis(&self.0, settings)));
+                scope.spawn(move || sender.send(analysis(&self.0, settings)).is_ok());
                 loop {
                     match receiver.recv_timeout(PULSE) {
                         Ok(result) => return result.map(Report).map_err(failure),
