@@ -36,8 +36,9 @@ pub fn include_that_of_the_grid(
     let on_grid = |halvings: u32| {
         job.simulate(&sample, &Run { halvings, ..run.clone() }, flow_names).map(|found| found.0)
     };
+    let coarse = if sample.paths() == paths { valuation.clone() } else { on_grid(run.halvings)? };
     // A market at the limit of its size has no finer grid, but then its steps are already short.
-    let (coarse, Ok(fine)) = (on_grid(run.halvings)?, on_grid(run.halvings + 1)) else { return Ok(0.0) };
+    let Ok(fine) = on_grid(run.halvings + 1) else { return Ok(0.0) };
     let add = |figure: &mut Estimate, bias: f64| {
         figure.grid_error = (figure.grid_error.abs() + bias.abs()).copysign(figure.grid_error + bias)
     };

@@ -157,7 +157,6 @@ impl Job {
         loop {
             let (mut valuation, probed) = self.simulate(&sample, run, flow_names)?;
             let bias = bias::include_that_of_the_grid(self, &mut valuation, sample.paths(), run, flow_names)?;
-            valuation.market_step = valuation.market_step.map(|step| step / f64::from(1 << run.halvings));
             let (allowed, most_halvings) = match run.tolerance {
                 Some(tolerance) => (tolerance / 2.0, 2 * HALVINGS),
                 None => (valuation.tolerable_grid_error(), HALVINGS),
@@ -245,7 +244,11 @@ impl Job {
             expense_gain: &means[EXPENSES] - &means[bare + EXPENSES],
             usage: usage.collect(),
             finest_step: self.plan.finest_step,
-            market_step: self.market().longest_step.filter(|_| run.scenarios.is_none()),
+            market_step: self
+                .market()
+                .longest_step
+                .filter(|_| run.scenarios.is_none())
+                .map(|step| step / f64::from(1 << run.halvings)),
             plan: Some(self.plan.clone()),
             behaviour: self.behaviour.clone(),
             total,

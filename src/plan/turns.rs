@@ -74,9 +74,9 @@ impl Planner<'_> {
                 _ => false,
             })
         };
-        let (first, last) = (0.0, calendar.term);
+        let last = calendar.term;
         if is_straight(sides.0) && sides.1.is_none_or(is_straight) {
-            let (early, late) = (self.difference(sides, first), self.difference(sides, last));
+            let (early, late) = (self.difference(sides, 0.0), self.difference(sides, last));
             return Ok(Vec::from_iter((early * late < 0.0).then(|| last * early / (early - late))));
         }
         let samples = (last * SAMPLES_A_YEAR).ceil();
@@ -93,11 +93,11 @@ impl Planner<'_> {
             let (mut low, mut high) = (times[index - 1], times[index]);
             for _ in 0..BISECTIONS {
                 let middle = 0.5 * (low + high);
-                *if self.difference(sides, middle).partial_cmp(&0.0) == signs[index - 1] {
-                    &mut low
+                if self.difference(sides, middle).partial_cmp(&0.0) == signs[index - 1] {
+                    low = middle;
                 } else {
-                    &mut high
-                } = middle;
+                    high = middle;
+                }
             }
             // `year` and `floor` turn a hair early, to allow for rounding.
             let months = (12.0 * high).round() / 12.0;
