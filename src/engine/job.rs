@@ -293,9 +293,9 @@ fn unreliable(flow: &str, estimate: &Estimate, share: f64, sample: &Sample) -> O
 /// A sound fit foresees what its policy earns on fresh paths. One that promises much more has been
 /// misled by its own errors.
 fn broken_promise(promised: f64, valuation: &Valuation, expenses: &Estimate) -> Option<Problem> {
-    let (earned, turnover) =
-        (&valuation.total - expenses, valuation.flows.iter().map(|flow| flow.value.abs()).sum::<f64>());
-    let allowed = 0.05 * valuation.rights().value.abs() + 5.0 * earned.std_error() + 5e-4 * turnover;
+    let earned = &valuation.total - expenses;
+    let allowed =
+        0.05 * valuation.rights().value.abs() + 5.0 * earned.std_error() + 5e-4 * valuation.turnover();
     (promised - earned.value > allowed).then(|| {
         let message = format!(
             "the use of the rights is poorly fitted, so their value may be too low by up to {}",

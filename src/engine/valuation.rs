@@ -90,8 +90,13 @@ impl Valuation {
         &self.total - &self.without_rights
     }
 
+    /// The cash flows by their size: a scale for errors where the total nets to nothing.
+    pub(super) fn turnover(&self) -> f64 {
+        self.flows.iter().map(|flow| flow.value.abs()).sum()
+    }
+
     pub(super) fn tolerable_grid_error(&self) -> f64 {
-        1e-4 * self.flows.iter().map(|flow| flow.value.abs()).sum::<f64>()
+        1e-4 * self.turnover()
     }
 
     /// The behaviour behind the figures.
