@@ -166,6 +166,11 @@ pub(crate) fn short(x: f64) -> String {
     }
 }
 
+/// The size of an error, to two digits.
+pub(crate) fn rounded(x: f64) -> String {
+    short(format!("{x:.1e}").parse().unwrap_or(x))
+}
+
 /// The contract's own file, then those that it uses.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Sources {

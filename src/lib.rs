@@ -47,5 +47,5 @@ mod syntax;
 pub use api::{Contract, Goal, Policies, Settings, TableOptions, parse_number, read_table};
 pub use data::Decimal;
 pub use diagnostic::{Diagnostic, Error};
-pub use engine::{Engine, Progress};
+pub use engine::{Accuracy, Engine, Progress};
 pub use report::{Cell, Figure, Format, Report, Table};

@@ -261,6 +261,7 @@ impl Contract {
 enum Value {
     Number(f64),
     Text(String),
+    Truth(bool),
 }
 
 #[pyclass(frozen)]
@@ -294,10 +295,10 @@ impl Report {
         let mut columns: Vec<_> = table.columns().into_iter().map(|name| (name.to_owned(), vec![])).collect();
         for row in table.rows() {
             for (column, cell) in columns.iter_mut().zip(row?) {
-                column.1.push(if let Cell::Text(text) = cell {
-                    Some(Value::Text(text))
-                } else {
-                    cell.figure().map(|figure| Value::Number(figure.value))
+                column.1.push(match cell {
+                    Cell::Text(text) => Some(Value::Text(text)),
+                    Cell::Truth(truth) => Some(Value::Truth(truth)),
+                    other => other.figure().map(|figure| Value::Number(figure.value)),
                 });
             }
         }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::Case;
 use crate::diagnostic::Outcome;
-use crate::engine::{Engine, Estimate, Method, Valuation};
+use crate::engine::{Behaviour, Engine, Method, Valuation};
 use crate::report::{Column, Report, Table};
 
 pub fn add(case: &Case, valuation: &Valuation, report: &mut Report) -> Outcome<()> {
@@ -21,8 +21,8 @@ pub fn add(case: &Case, valuation: &Valuation, report: &mut Report) -> Outcome<(
     };
     let parts = [named(&case.program.guarantees, "guarantee"), named(&case.program.rights, "right")].concat();
     let progress = case.run.progress.task(3 * parts.len() + 1);
-    let mut known = BTreeMap::from([(vec![true; parts.len()], valuation.total.clone())]);
-    let mut with = |is_on: &dyn Fn(usize) -> bool| -> Outcome<Estimate> {
+    let mut known = BTreeMap::from([(vec![true; parts.len()], valuation.clone())]);
+    let mut with = |is_on: &dyn Fn(usize) -> bool| -> Outcome<Valuation> {
         let on: Vec<bool> = (0..parts.len()).map(is_on).collect();
         progress.advance(1)?;
         if !known.contains_key(&on) {
@@ -31,7 +31,7 @@ pub fn add(case: &Case, valuation: &Valuation, report: &mut Report) -> Outcome<(
                 .inputs
                 .without
                 .extend(parts.iter().zip(&on).filter(|(_, is_on)| !**is_on).map(|(part, _)| part.0.clone()));
-            known.insert(on.clone(), variation.value()?.total);
+            known.insert(on.clone(), Valuation { plan: None, behaviour: Behaviour::Never, ..variation.value()? });
         }
         Ok(known[&on].clone())
     };
@@ -40,14 +40,14 @@ pub fn add(case: &Case, valuation: &Valuation, report: &mut Report) -> Outcome<(
     for (index, (name, kind)) in parts.iter().enumerate() {
         let (alone, others, next) =
             (with(&|part| part == index)?, with(&|part| part != index)?, with(&|part| part <= index)?);
-        let added = [&next - &so_far, &alone - &bare, &valuation.total - &others];
+        let added = [next.change_from(&so_far), alone.change_from(&bare), valuation.change_from(&others)];
         rows.push(
             [name.as_str().into(), (*kind).into()].into_iter().chain(added.iter().map(Into::into)).collect(),
         );
         so_far = next;
     }
     report.section("Breakdown");
-    report.line("bare", "bare contract", &bare);
+    report.line("bare", "bare contract", &bare.total);
     if base.run.engine != Engine::Tree && base.run.scenarios.is_none() {
         (base.inputs.stress.is_calm, base.run.engine) = (true, Engine::Auto);
         match base.value() {
@@ -56,7 +56,7 @@ pub fn add(case: &Case, valuation: &Valuation, report: &mut Report) -> Outcome<(
                 report.line(
                     "time_value",
                     "time value of options and guarantees",
-                    &(&valuation.total - &calm.total),
+                    &valuation.change_from(&calm),
                 );
             }
             Err(why) => case.report(why.within("there is no certainty-equivalent value").into_warning()),

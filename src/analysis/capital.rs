@@ -1,9 +1,9 @@
 //! The quantile and the expected shortfall of the loss over a horizon: its discounted cash flows,
 //! plus the discounted value then, less the value now.
 
-use super::{Case, proxy};
+use super::{Case, proxy, shortfall};
 use crate::diagnostic::{Outcome, Problem, short};
-use crate::engine::Estimate;
+use crate::engine::{Estimate, Shortfall};
 use crate::engine::closed_form::{self, Exact, Oracle, Values};
 use crate::engine::simulation::{Sample, Simulation};
 use crate::graph::{Graph, Val};
@@ -21,6 +21,7 @@ const FEWEST_IN_THE_TAIL: f64 = 50.0;
 /// The value now, and on each path the cash flows and the value at the horizon, discounted.
 pub struct Outlook {
     pub now: Estimate,
+    pub shortfall: Option<Shortfall>,
     pub later: Vec<f64>,
     pub sample: Sample,
     pub check: Option<proxy::Check>,
@@ -76,7 +77,8 @@ pub fn capital(case: &Case, years: f64, level: f64) -> Outcome<Report> {
             let simulation = Simulation::new(&market, &graph, &[later], horizon, &case.run)?;
             let affordable = 1 << ((1 << 33) / simulation.tape.cost().max(1)).clamp(1 << 15, PATHS).ilog2();
             let sample = Sample::new(&case.run, case.run.paths.unwrap_or(affordable));
-            Outlook { now, later: simulation.values(&sample, &case.run)?.remove(0), sample, check: None }
+            let later = simulation.values(&sample, &case.run)?.remove(0);
+            Outlook { now, shortfall: Some(Shortfall::NONE), later, sample, check: None }
         }
         Err(Refusal::Broken(problem)) => return Err(problem),
         Err(Refusal::Beyond(why)) => proxy::outlook(&case.simulated(why)?, horizon, level)?,
@@ -116,10 +118,10 @@ fn describe(case: &Case, outlook: &Outlook, years: f64, level: f64, is_real_worl
     // What the proxy is off by near the quantile counts as error, beside the noise.
     let proxy_error =
         outlook.check.as_ref().map_or(0.0, |check| check.bias.value.hypot(check.bias.std_error()));
-    let [capital, shortfall] = tail(&outlook.later, &outlook.sample, level).map(|figure| {
-        let loss = &figure - &outlook.now;
-        Estimate { grid_error: loss.grid_error.hypot(proxy_error), ..loss }
-    });
+    // The fit's shortfall is in both the value now and the value at the horizon.
+    let fit_error = std::f64::consts::SQRT_2 * outlook.shortfall.map_or(0.0, |shortfall| shortfall.size);
+    let [capital, mean_beyond] = tail(&outlook.later, &outlook.sample, level)
+        .map(|figure| (&figure - &outlook.now).with_doubt(proxy_error.hypot(fit_error)));
     report.section(format!(
         "Loss over {} year{} at the {}% level",
         short(years),
@@ -127,8 +129,9 @@ fn describe(case: &Case, outlook: &Outlook, years: f64, level: f64, is_real_worl
         short(100.0 * level)
     ));
     report.line("capital", "capital", &capital);
-    report.line("expected_shortfall", "expected shortfall", &shortfall);
+    report.line("expected_shortfall", "expected shortfall", &mean_beyond);
     report.line("total", "value now", &outlook.now);
+    shortfall::add(case, outlook.shortfall, &mut report);
     if let Some(check) = &outlook.check {
         report.section(format!(
             "The proxy against nested valuations of {} paths near the quantile",

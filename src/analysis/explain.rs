@@ -2,10 +2,10 @@
 
 use super::Case;
 use crate::diagnostic::{Outcome, Span, short};
-use crate::engine::lsm::{Layout, Meaning};
-use crate::engine::{self, Engine, Prepared, Run};
+use crate::engine::rights::{Coordinates, Layout, Scope, Variable};
+use crate::engine::{self, Engine, Prepared};
 use crate::ir::{Block, Dates, Edge, Trigger};
-use crate::plan::{ENTERED, FIRST_VAR, Options, Plan, Planner};
+use crate::plan::{ENTERED, FIRST_VAR, STATE, Options, Plan, Planner};
 use crate::report::{Cell, Column, Report, Table};
 
 impl Case<'_> {
@@ -129,7 +129,7 @@ fn moves(case: &Case) -> Table {
 }
 
 fn decisions(case: &Case, plan: &Plan) -> Outcome<Table> {
-    let (layout, mut rows) = (Layout::new(plan, &case.run)?, vec![]);
+    let (layout, mut rows) = (Layout::new(plan, Scope::Decisions, &case.run)?, vec![]);
     for (right, name) in case.program.rights.iter().enumerate() {
         let (mut inputs, mut dates, mut most) = (vec![], 0, 0);
         for (index, stage) in plan.stages.iter().enumerate() {
@@ -138,11 +138,15 @@ fn decisions(case: &Case, plan: &Plan) -> Outcome<Table> {
             (dates, most) = (dates + usize::from(offers > 0), most.max(offers));
             let Some(next) = plan.stages.get(index + 1).filter(|_| offers > 0) else { continue };
             let state = (next.states.count_ones() > 1).then(|| "the state".to_owned());
-            let meanings = layout.regressors[index + 1].meanings.iter().filter_map(|meaning| match meaning {
-                Meaning::Slot(ENTERED) => Some("time_in_state".to_owned()),
-                Meaning::Slot(slot) => Some(case.program.vars[slot - FIRST_VAR].name.clone()),
-                Meaning::Market(name) => Some(name.clone()),
-                Meaning::Derived => None,
+            let coordinates = Coordinates::unscaled(&layout, index + 1, &[STATE]);
+            let meanings = coordinates.variables().map(|variable| match variable {
+                Variable::Slot(ENTERED) => "time_in_state".to_owned(),
+                Variable::Slot(slot) => case.program.vars[slot - FIRST_VAR].name.clone(),
+                Variable::Market(point) => {
+                    let name = &plan.market.factors[point.factor].name;
+                    let age = next.start - point.time.years();
+                    if age > 0.0 { format!("{name} {} years ago", short(age)) } else { name.clone() }
+                }
             });
             for input in state.into_iter().chain(meanings) {
                 inputs.extend((!inputs.contains(&input)).then_some(input));
@@ -171,32 +175,27 @@ fn choice(case: &Case) -> Outcome<(Engine, String)> {
     if case.run.engine == Engine::Tree {
         return Ok((Engine::Tree, "it was asked for".to_owned()));
     }
-    // Only the choice matters here, not how good the fit is.
-    let (quiet, run) =
-        (Case { problems: None, ..case.clone() }, Run { training_paths: Some(1), ..case.run.clone() });
-    Ok(match quiet.plan(|planner| engine::prepare(planner, &run, Options::default(), None))? {
-        Prepared::Done(valuation, _) if valuation.plan.is_some() => (
-            Engine::ClosedForm,
-            "nothing is random, so every use of the rights can be compared exactly".to_owned(),
-        ),
-        Prepared::Done(..) => {
-            (Engine::ClosedForm, "every payment is a sum of terms with exact expectations".to_owned())
-        }
-        Prepared::Waiting(job, why) => {
-            let place = |why: &crate::diagnostic::Problem| {
-                why.span().map_or(String::new(), |span| {
-                    format!(" (line {}: `{}`)", case.sources.line(span), case.quoted(span))
-                })
-            };
-            let control = if job.has_exact_control() {
-                "; without the rights there is a closed form, which serves as a control variate"
-            } else {
-                ""
-            };
-            let why =
-                why.map_or("it was asked for".to_owned(), |why| format!("{}{}", why.message(), place(&why)));
-            (if run.engine == Engine::Mc { Engine::Mc } else { Engine::Qmc }, why + control)
-        }
+    let simulated = |why: Option<crate::diagnostic::Problem>, more: &str| {
+        let place = |why: &crate::diagnostic::Problem| {
+            let quoted = |span| format!(" (line {}: `{}`)", case.sources.line(span), case.quoted(span));
+            why.span().map_or(String::new(), quoted)
+        };
+        let why = why.map_or("it was asked for".to_owned(), |why| format!("{}{}", why.message(), place(&why)));
+        (if case.run.engine == Engine::Mc { Engine::Mc } else { Engine::Qmc }, why + more)
+    };
+    let exact = |why: &str| (Engine::ClosedForm, why.to_owned());
+    let quiet = Case { problems: None, ..case.clone() };
+    quiet.plan(|planner| {
+        Ok(match engine::prepare(planner, &case.run, Options::default(), None)? {
+            Prepared::Done(result) if result.valuation.plan.is_some() => {
+                exact("nothing is random, so every use of the rights can be compared exactly")
+            }
+            Prepared::Done(_) => exact("every payment is a sum of terms with exact expectations"),
+            Prepared::Undecided(undecided, why) if undecided.exact_bare.is_some() => {
+                simulated(why, "; without the rights there is a closed form, which serves as a control variate")
+            }
+            Prepared::Undecided(_, why) | Prepared::Waiting(_, why) => simulated(why, ""),
+        })
     })
 }
 

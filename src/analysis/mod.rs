@@ -14,6 +14,8 @@ mod proxy;
 mod record;
 pub mod scenarios;
 pub mod sensitivities;
+mod shortfall;
+mod slopes;
 pub mod solve;
 pub mod sweep;
 pub mod table;
@@ -25,7 +27,7 @@ use std::sync::Mutex;
 
 use crate::data::Files;
 use crate::diagnostic::{Outcome, Problem, Sources};
-use crate::engine::{self, Engine, Method, Run, Valuation};
+use crate::engine::{self, Behaviour, Decisions, Engine, Method, Run, Valuation};
 use crate::ir::Program;
 use crate::plan::{Given, Inputs, Planner, Target};
 
@@ -70,12 +72,35 @@ impl<'a> Case<'a> {
             paths: valuation.method.paths().or(self.run.paths),
             tolerance: None,
             bounds: false,
+            halvings: valuation.halvings,
             ..self.run.clone()
         };
         if let Method::Tree(facts) = &valuation.method {
             run.branches = facts.fit.as_ref().map(|fit| fit.branches);
         }
         Case { run, problems: None, ..self.clone() }
+    }
+
+    /// The same, with the decisions of `valuation` held as they are.
+    pub fn holding(&self, valuation: &Valuation) -> Case<'a> {
+        let mut case = self.like(valuation);
+        if let Behaviour::Fitted(policy) = &valuation.behaviour {
+            case.run.decisions = Decisions::Held(policy.clone());
+        }
+        case
+    }
+
+    /// The same, with the rights fitted as finely as for `valuation`, but not checked.
+    pub fn refitting(&self, valuation: &Valuation) -> Case<'a> {
+        let mut case = self.like(valuation);
+        if let Behaviour::Fitted(policy) = &valuation.behaviour {
+            case.run.decisions = Decisions::Refitted(policy.effort);
+        }
+        case
+    }
+
+    pub fn has_rights(&self) -> bool {
+        self.program.rights.iter().any(|right| !self.inputs.is_off(right))
     }
 
     pub fn with(&self, target: Target, given: Given) -> Case<'a> {

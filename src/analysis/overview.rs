@@ -2,7 +2,7 @@
 
 use super::{Case, boundary, breakdown, project, value};
 use crate::diagnostic::Outcome;
-use crate::engine::{Engine, Valuation};
+use crate::engine::{Accuracy, Engine, Valuation};
 use crate::numerics::mix;
 use crate::report::{Cell, Column, Report, Table};
 
@@ -10,7 +10,7 @@ fn convergence(case: &Case, valuation: &Valuation) -> Outcome<Option<Table>> {
     let Some(paths) = valuation.method.paths().filter(|_| case.run.scenarios.is_none()) else {
         return Ok(None);
     };
-    let (mut fewer, mut rows) = (case.like(valuation), vec![]);
+    let (mut fewer, mut rows) = (case.holding(valuation), vec![]);
     for paths in [paths / 256, paths / 64, paths / 16, paths / 4].into_iter().filter(|paths| *paths >= 256) {
         fewer.run.paths = Some(paths);
         let valuation = fewer.value()?;
@@ -83,6 +83,10 @@ fn command(case: &Case, valuation: &Valuation) -> String {
         valuation.method.paths().filter(|_| run.scenarios.is_none()).map(|paths| paths.to_string()),
     );
     flag("training-paths", run.training_paths.map(|paths| paths.to_string()));
+    flag("accuracy", match run.accuracy {
+        Accuracy::Off => Some("off".to_owned()),
+        Accuracy::Share(share) => (run.accuracy != Accuracy::default()).then(|| share.to_string()),
+    });
     flag("branches", run.branches.map(|branches| branches.to_string()));
     flag("tree", run.tree.as_ref().map(|tree| tree.name.clone()));
     flag("scenarios", run.scenarios.as_ref().map(|file| file.name.clone()));
@@ -95,7 +99,7 @@ pub fn overview(case: &Case) -> Outcome<Report> {
     let mut report = value::describe(case, "report", &valuation);
     breakdown::add(case, &valuation, &mut report)?;
     if case.run.engine != Engine::Tree {
-        report.tables.extend(project::tables(&case.like(&valuation))?.0.into_iter().map(Table::data_only));
+        report.tables.extend(project::tables(&case.holding(&valuation))?.0.into_iter().map(Table::data_only));
         report
             .tables
             .extend(boundary::table(case, &valuation)?.into_iter().chain(convergence(case, &valuation)?));

@@ -2,10 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use super::Case;
+use super::{Case, shortfall};
 use crate::diagnostic::Outcome;
 use crate::engine::simulation::{Sample, Simulation};
-use crate::engine::{self, Estimate, Projection, Valuation};
+use crate::engine::{self, Estimate, Projection, Simulated, Valuation};
 use crate::graph::Val;
 use crate::ir::{Program, Trigger};
 use crate::plan::{Cause, FIRST_VAR, Options};
@@ -100,7 +100,7 @@ impl Schedule {
         case.plan(|planner| {
             let dates = planner.calendar()?.dates();
             let options = Options { keeps_census: true, ..Options::default() };
-            let (valuation, cells) = engine::probe(
+            let Simulated { valuation, probed: cells } = engine::probe(
                 planner,
                 &case.run,
                 options,
@@ -281,6 +281,7 @@ pub fn project(case: &Case) -> Outcome<Report> {
     let (tables, valuation) = tables(case)?;
     let mut report = case.begin_from("project", &valuation);
     report.line("total", "total", &valuation.total);
+    shortfall::add(case, valuation.shortfall, &mut report);
     report.tables = tables;
     Ok(report)
 }

@@ -6,13 +6,14 @@ use std::sync::Arc;
 use super::Case;
 use super::capital::{Outlook, PATHS};
 use crate::diagnostic::{Outcome, Problem, short};
-use crate::engine::lsm::{Layout, Regressors, keep_distinct, nested};
+use crate::engine::rights::{Coordinates, Layout, Regressors, Scope};
 use crate::engine::simulation::{Columns, Draws, Paths, Sample, Simulation, Table, Workspace, in_parallel};
 use crate::engine::{self, Estimate, Projection};
 use crate::graph::{Leaf, Tape, Val};
+use crate::numerics::cells::Cells;
+use crate::numerics::fitted::{Fitted, Piece};
 use crate::numerics::lanes::{LANES, Lanes};
 use crate::numerics::regression::Basis;
-use crate::numerics::surface::Surface;
 use crate::numerics::{mix, quantile};
 use crate::plan::{Options, Plan, STATE};
 
@@ -44,6 +45,11 @@ impl Nest {
         self.head.outputs.len() / self.width
     }
 
+    /// What the proxy takes, from one cohort's outputs: its weight, its state and its regressors.
+    fn inputs<'c, T>(&self, cohort: &'c [T]) -> impl Iterator<Item = &'c T> {
+        [&cohort[0], &cohort[1 + STATE]].into_iter().chain(&cohort[1 + self.slots..])
+    }
+
     fn arrive(&self, draws: &Draws, workspace: &mut Workspace) -> Outcome<Vec<Lanes>> {
         self.paths.generate(0, draws, workspace);
         workspace.run(&self.head);
@@ -54,7 +60,7 @@ impl Nest {
     fn value(&self, cohort: &[Lanes], seed: u64, pairs: usize, workspace: &mut Workspace) -> Outcome<Lanes> {
         let mut mean = Lanes::ZERO;
         workspace.set_slots(&cohort[1..=self.slots]);
-        nested(&self.paths, 1, seed, pairs, workspace, |_, workspace| {
+        self.paths.branch(1, seed, pairs, workspace, |workspace| {
             workspace.run(&self.tail);
             let value = workspace.copy(self.tail.outputs[0]);
             if let Some(lane) = (0..LANES).find(|lane| cohort[0][*lane] != 0.0 && !value[*lane].is_finite()) {
@@ -69,7 +75,7 @@ impl Nest {
     }
 
     /// The proxy in each state.
-    fn fit(&self, regressors: &Regressors, pairs: usize, seed: u64) -> Outcome<Vec<(f64, Arc<Surface>)>> {
+    fn fit(&self, regressors: &Regressors, pairs: usize, seed: u64) -> Outcome<Fitted> {
         let blocks = in_parallel(DESIGN_BLOCKS * self.cohorts().min(4), |block, workspace| {
             let seed = mix(seed, block as u64);
             let cohort = self.arrive(&Draws::Nested { seed, point: 0, spread: SPREAD }, workspace)?
@@ -91,16 +97,22 @@ impl Nest {
             let mut values: Vec<Vec<_>> = (1 + self.slots..self.width)
                 .map(|column| members().map(|(block, lane)| block.1[column][lane]).collect())
                 .collect();
-            keep_distinct(&mut values, regressors.primary());
-            (state, Arc::new(Basis::new(&values, target.len(), 160).fit(&target, 64, 0.0).surface))
+            regressors.keep_distinct(&mut values);
+            if target.is_empty() {
+                return Piece::Constant(0.0);
+            }
+            Piece::Spline(Basis::new(&values, target.len(), 160, &vec![0; values.len()]).fit(&target, 64, 0.0).surface)
         };
-        Ok(states.into_iter().map(fit).collect())
+        // Where no policy is left, any state will do.
+        states.extend(states.is_empty().then_some(0.0));
+        let cells = Cells::new(states.iter().map(|state| vec![*state]).collect());
+        Ok(Fitted::new(Arc::new(cells), states.into_iter().map(fit).collect()))
     }
 
     /// Values the `chosen` paths of the sample by nested simulation, and compares.
     fn check(
         &self,
-        proxies: &[(f64, Arc<Surface>)],
+        proxy: &Fitted,
         sample: &Sample,
         chosen: &[usize],
         pairs: usize,
@@ -127,12 +139,8 @@ impl Nest {
             for cohort in heads.chunks(self.width) {
                 let value = self.value(cohort, mix(seed, replicate as u64), pairs, workspace)?;
                 for lane in 0..LANES {
-                    let proxy =
-                        proxies.iter().find(|proxy| proxy.0 == cohort[1 + STATE][lane]).or(proxies.first());
-                    let regressors: Vec<_> =
-                        cohort[1 + self.slots..].iter().map(|values| values[lane]).collect();
-                    error[lane] +=
-                        cohort[0][lane] * (proxy.map_or(0.0, |proxy| proxy.1.at(&regressors)) - value[lane]);
+                    let inputs: Vec<f64> = self.inputs(cohort).map(|values| values[lane]).collect();
+                    error[lane] += cohort[0][lane] * (proxy.at(&inputs) - value[lane]);
                 }
             }
             Ok(error)
@@ -154,7 +162,7 @@ pub fn outlook(case: &Case, horizon: f64, level: f64) -> Outcome<Outlook> {
     let run = &case.run;
     let valuation = case.plan(|planner| match planner.calendar()?.snap(horizon) {
         Some(_) => {
-            Ok(engine::probe(planner, run, Options { cut: Some(horizon), ..Options::default() }, None)?.0)
+            Ok(engine::probe(planner, run, Options { cut: Some(horizon), ..Options::default() }, None)?.valuation)
         }
         None => {
             Err(Problem::error(format!("the horizon, t = {}, is not a date on the grid", short(horizon)))
@@ -181,20 +189,21 @@ pub fn outlook(case: &Case, horizon: f64, level: f64) -> Outcome<Outlook> {
     if head.cohorts.is_empty() {
         return Ok(Outlook {
             now: valuation.total.clone(),
+            shortfall: valuation.shortfall,
             later: all_paths(&head, later)?,
             sample,
             check: None,
         });
     }
 
-    let layout = Layout::new(plan, run)?;
-    let (regressors, discount) =
-        (&layout.regressors[cut], market.discount(&mut head.graph, market.start, horizon)?);
+    let layout = Layout::new(plan, Scope::Everything, run)?;
+    let regressors = Regressors::new(&layout, cut, Coordinates::unscaled(&layout, cut, &[STATE]), &[]);
+    let discount = market.discount(&mut head.graph, market.start, horizon)?;
     let mut outputs = vec![];
     for cohort in &head.cohorts {
         // What is no longer in force need not have a value.
         let (graph, weight) = (&mut head.graph, cohort.weight);
-        let at = regressors.at(graph, &cohort.slots);
+        let at = regressors.coordinates.at(graph, &cohort.slots).arguments;
         outputs.push(graph.weigh(weight, discount));
         outputs.extend(cohort.slots.iter().chain(&at).map(|value| graph.wherever(weight, *value)));
     }
@@ -210,7 +219,7 @@ pub fn outlook(case: &Case, horizon: f64, level: f64) -> Outcome<Outlook> {
     let nest = Nest {
         head: head_tape,
         slots,
-        width: 1 + slots + regressors.values.len(),
+        width: 1 + slots + regressors.coordinates.arguments().count(),
         tail,
         paths,
         columns: columns.list.len(),
@@ -219,20 +228,10 @@ pub fn outlook(case: &Case, horizon: f64, level: f64) -> Outcome<Outlook> {
         .training_paths
         .unwrap_or(((1 << 31) / (nest.tail.cost() + nest.paths.cost()).max(1)).clamp(1 << 16, 1 << 20));
     let pairs = 1 << (effort / (2 * DESIGN_BLOCKS * LANES)).max(1).ilog2();
-    let proxies = nest.fit(regressors, pairs, mix(run.seed, 6))?;
+    let proxy = Arc::new(nest.fit(&regressors, pairs, mix(run.seed, 6))?);
 
     for cohort in outputs.chunks(nest.width) {
-        let values = proxies
-            .iter()
-            .map(|(state, surface)| (*state, head.graph.surface(surface, &cohort[1 + slots..])))
-            .collect::<Vec<_>>();
-        let value = values.iter().fold(
-            values.first().map_or(Val::ZERO, |first| first.1),
-            |otherwise, (state, value)| {
-                let is_state = head.graph.equal(cohort[1 + STATE], (*state).into());
-                head.graph.select(is_state, *value, otherwise)
-            },
-        );
+        let value = head.graph.fitted(&proxy, &nest.inputs(cohort).copied().collect::<Vec<_>>());
         later = head.graph.add_weighed(later, cohort[0], value);
     }
     let tape = (&columns).compile(&head.graph, &[later], 0);
@@ -242,6 +241,6 @@ pub fn outlook(case: &Case, horizon: f64, level: f64) -> Outcome<Outlook> {
     let (point, mut nearest) = (quantile(&sorted, level), (0..later.len()).collect::<Vec<_>>());
     nearest.sort_by(|a, b| (later[*a] - point).abs().total_cmp(&(later[*b] - point).abs()));
     let check =
-        nest.check(&proxies, &sample, &nearest[..LANES.min(nearest.len())], pairs, mix(run.seed, 7))?;
-    Ok(Outlook { now: valuation.total.clone(), later, sample, check: Some(check) })
+        nest.check(&proxy, &sample, &nearest[..LANES.min(nearest.len())], pairs, mix(run.seed, 7))?;
+    Ok(Outlook { now: valuation.total.clone(), shortfall: valuation.shortfall, later, sample, check: Some(check) })
 }

@@ -4,6 +4,7 @@ use serde_json::{Value as Json, json};
 
 use super::Case;
 use crate::diagnostic::short;
+use crate::engine::rights::Technique;
 use crate::engine::{Behaviour, Engine, Valuation};
 use crate::ir::Type;
 use crate::plan::{Given, Planner, Target, Value};
@@ -96,7 +97,13 @@ impl Case<'_> {
         let mut report = self.begin(command, engine, valuation.method.paths());
         if let Behaviour::Fitted(policy) = &valuation.behaviour {
             report.fact("training_paths", policy.training_paths);
-            report.method += &format!("; rights fitted on {} other paths", policy.training_paths);
+            let (technique, description) = match policy.technique {
+                Technique::Grid => ("grid", "on a grid".to_owned()),
+                Technique::Regression if self.run.scenarios.is_some() => ("regression", "on the other half".to_owned()),
+                Technique::Regression => ("regression", format!("on {} other paths", policy.training_paths)),
+            };
+            report.fact("fitted_by", technique);
+            report.method += &format!("; rights fitted {description}");
         }
         if let Some(step) = valuation.finest_step {
             report.fact("grid.contract_step", step);

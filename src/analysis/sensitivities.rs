@@ -1,75 +1,12 @@
 //! How the total moves with each param, with the market and under stresses, on common random numbers.
 
-use super::Case;
+use super::slopes::{Slope, Study};
+use super::{Case, shortfall};
 use crate::diagnostic::{Outcome, Problem, short};
-use crate::engine::{Behaviour, Estimate};
 use crate::ir::{self, Type};
 use crate::market::Market;
 use crate::plan::{Given, Target};
 use crate::report::{Cell, Column, Report, Table};
-
-struct Study<'a> {
-    case: Case<'a>,
-    total: Estimate,
-    /// The relative size of a bump: small where values are exact, and clear of the noise where not.
-    bump: f64,
-}
-
-struct Slope {
-    derivative: Estimate,
-    bump: f64,
-    remark: &'static str,
-}
-
-impl<'a> Study<'a> {
-    fn change(&self, apply: impl FnOnce(&mut Case<'a>)) -> Outcome<Estimate> {
-        let mut case = self.case.clone();
-        apply(&mut case);
-        Ok(&case.value()?.total - &self.total)
-    }
-
-    /// A central difference, or a one-sided one at the edge of what is allowed.
-    fn slope(&self, bump: f64, apply: impl Fn(&mut Case<'a>, f64)) -> Outcome<Slope> {
-        let [up, down] =
-            [bump, -bump].map(|by| self.change(|case| apply(case, by)).map(|change| &change * by.recip()));
-        self.case.run.progress.task(0).advance(0)?;
-        match (up, down) {
-            (Ok(up), Ok(down)) => {
-                let gap = &up - &down;
-                let is_rough = gap.value.abs()
-                    > 0.5 * up.value.abs().max(down.value.abs())
-                        + 4.0 * gap.std_error()
-                        + 1e-4 * self.bump * self.total.value.abs() / bump;
-                Ok(Slope {
-                    derivative: &(&up + &down) * 0.5,
-                    bump,
-                    remark: if is_rough { "differs up and down" } else { "" },
-                })
-            }
-            (Ok(derivative), _) => Ok(Slope { derivative, bump, remark: "upwards only" }),
-            (_, Ok(derivative)) => Ok(Slope { derivative, bump, remark: "downwards only" }),
-            (Err(why), _) => Err(why),
-        }
-    }
-
-    fn param(&self, index: usize, value: f64, step: Option<f64>) -> Outcome<Slope> {
-        let by = |bump: f64| {
-            self.slope(bump, |case, by| case.inputs.set(Target::Param(index), Given::Number(value + by)))
-        };
-        if index == ir::TERM {
-            return by(step.unwrap_or(1.0)).or_else(|_| by(1.0));
-        }
-        match by(self.bump * if value == 0.0 { 0.05 } else { value.abs() }) {
-            // A count of years or of stages has no small change.
-            Ok(Slope { remark: "differs up and down", .. }) | Err(_)
-                if value.fract() == 0.0 && value.abs() > 1.0 =>
-            {
-                by(1.0)
-            }
-            slope => slope,
-        }
-    }
-}
 
 /// The Solvency II standard formula's stresses, for decrements whose names say what they are.
 fn usual_stresses(case: &Case) -> Vec<String> {
@@ -152,12 +89,8 @@ pub fn sensitivities(case: &Case, stresses: &[&str]) -> Outcome<Report> {
     };
     stresses.iter().try_for_each(|stress| apply_stress(&mut case.clone(), &market, stress).map(drop))?;
     let valuation = case.value()?;
-    let bump = match (&valuation.behaviour, valuation.method.paths()) {
-        (Behaviour::Fitted(_), _) => 0.02,
-        (_, Some(_)) => 0.005,
-        _ => 1e-4,
-    };
-    let study = Study { case: case.like(&valuation), total: valuation.total.clone(), bump };
+    let study = Study::new(case, &valuation)?;
+    let bump = study.bump;
     let progress =
         case.run.progress.task(case.program.params.len() + 2 * market.quantities.len() + stresses.len());
     let mut rows = vec![];
@@ -168,7 +101,7 @@ pub fn sensitivities(case: &Case, stresses: &[&str]) -> Outcome<Report> {
                 described.into(),
                 (&(&slope.derivative * typical)).into(),
                 slope.bump.into(),
-                slope.remark.into(),
+                slope.remark.text().into(),
             ],
             Err(why) => [
                 Cell::Empty,
@@ -226,10 +159,11 @@ pub fn sensitivities(case: &Case, stresses: &[&str]) -> Outcome<Report> {
         study.slope(bump * 0.05, |case, by| case.inputs.stress.rates += by),
     )?;
     for stress in &stresses {
-        let mut stressed = study.case.clone();
+        // A stress is no small move, so its decisions are fitted and checked afresh.
+        let mut stressed = case.like(&valuation);
         let name = apply_stress(&mut stressed, &market, stress)?;
-        let change = &stressed.value().map_err(|why| why.within(format!("under the stress {name}")))?.total
-            - &study.total;
+        let under_stress = stressed.value().map_err(|why| why.within(format!("under the stress {name}")))?;
+        let change = under_stress.change_from(&valuation);
         rows.push(vec![
             "stress".into(),
             name.into(),
@@ -242,6 +176,7 @@ pub fn sensitivities(case: &Case, stresses: &[&str]) -> Outcome<Report> {
     }
     let mut report = case.begin_from("sensitivities", &valuation);
     report.line("total", "total", &valuation.total);
+    shortfall::add(case, valuation.shortfall, &mut report);
     let columns = vec![
         Column::named("kind"),
         Column::named("name"),

@@ -2,7 +2,7 @@
 
 use super::{Case, value};
 use crate::diagnostic::{Outcome, Problem, short};
-use crate::engine::{Estimate, Valuation};
+use crate::engine::{Behaviour, Estimate, Valuation};
 use crate::ir::Type;
 use crate::plan::{Given, Target};
 use crate::report::Report;
@@ -10,6 +10,12 @@ use crate::report::Report;
 const MOST_STEPS: usize = 100;
 /// How often the search may quadruple its stride before it gives a direction up.
 const MOST_STRIDES: usize = 14;
+
+/// In standard errors of the total: how near the target a search comes with the decisions
+/// refitted at each step, how near in the end, and how far off it may be for chance alone.
+const ROUGHLY: f64 = 2.0;
+const CLOSELY: f64 = 0.2;
+const CHANCE: f64 = 4.0;
 
 #[derive(Clone, Debug)]
 pub struct Goal {
@@ -52,23 +58,67 @@ pub fn find<'a>(case: &Case<'a>, goal: &Goal) -> Outcome<(Estimate, Case<'a>, Va
         .and_then(|param| param.1.as_f64());
     let first = goal.between.map_or(present.unwrap_or(0.0), |between| between.0);
     let valuation = Case { problems: None, ..case.with(target, Given::Number(first)) }.value()?;
-    let mut search = Search {
-        case: case.like(&valuation),
-        goal,
-        target,
-        tried: vec![(first, &valuation.total - &goal.target.into())],
-    };
+    let gap = &valuation.total - &goal.target.into();
+    let is_fitted = matches!(valuation.behaviour, Behaviour::Fitted(_));
+    let mut search = Search { case: case.refitting(&valuation), goal, target, tried: vec![(first, gap)] };
     match goal.between {
         Some((_, other)) => search.gap(other).map(drop)?,
         None => search.widen(first)?,
     }
-    let root = search.narrow()?;
-    let solved = Case { problems: case.problems, ..search.case.with(target, Given::Number(root)) };
-    let solved = Case { run: crate::engine::Run { bounds: case.run.bounds, ..solved.run }, ..solved };
-    let valuation = solved.value()?;
+    let mut root = match search.within_noise() {
+        Some(near) => {
+            case.report(Problem::warning(format!(
+                "the total never clearly crosses {}, but at {} = {} it is within its error of it",
+                short(goal.target),
+                goal.param,
+                short(near)
+            )));
+            near
+        }
+        None if is_fitted => search.narrow(ROUGHLY)?.at,
+        None => search.narrow(CLOSELY)?.met(goal)?,
+    };
+
+    let mut solved = Case { problems: case.problems, ..case.like(&valuation) };
+    solved.run.bounds = case.run.bounds;
+    let mut valuation = solved.with(target, Given::Number(root)).value()?;
+    let slope = search.slope(root, &(&valuation.total - &goal.target.into()));
+    if is_fitted && search.bracket().is_some() {
+        // Each refit moves the total a little, so the last steps are made with one checked policy.
+        let gap = &valuation.total - &goal.target.into();
+        let mut held = Search { case: solved.holding(&valuation), goal, target, tried: vec![(root, gap)] };
+        if let Some(closer) = held.polish(slope)? {
+            root = closer;
+            held.case.run.bounds = case.run.bounds;
+            let shortfall = valuation.shortfall;
+            valuation = Valuation { shortfall, ..held.case.with(target, Given::Number(root)).value()? };
+        }
+    }
     let gap = &valuation.total - &goal.target.into();
-    let slope = search.slope(root, &gap);
-    Ok((Estimate { value: root, ..&gap * -slope.recip() }, solved, valuation))
+    let doubt = valuation.known_shortfall() + if search.bracket().is_none() { gap.value.abs() } else { 0.0 };
+    let solution = Estimate { value: root, ..&gap.with_doubt(doubt) * -slope.recip() };
+    Ok((solution, solved.with(target, Given::Number(root)), valuation))
+}
+
+/// Where a search ended.
+struct Root {
+    at: f64,
+    /// False if the total jumps across the target there.
+    is_met: bool,
+}
+
+impl Root {
+    fn met(self, goal: &Goal) -> Outcome<f64> {
+        if self.is_met {
+            return Ok(self.at);
+        }
+        Err(Problem::error(format!(
+            "no solution: near {} = {} the total jumps across {} without meeting it",
+            goal.param,
+            short(self.at),
+            short(goal.target)
+        )))
+    }
 }
 
 impl Search<'_, '_> {
@@ -145,18 +195,49 @@ impl Search<'_, '_> {
         }
     }
 
-    /// The method of Anderson and Björck (1973): secants, kept within the bracket.
-    fn narrow(&mut self) -> Outcome<f64> {
+    /// Without a bracket: a value tried at which only noise may keep the total from the target.
+    fn within_noise(&self) -> Option<f64> {
+        let varies = self.tried.iter().any(|(_, gap)| gap.value != self.tried[0].1.value);
+        let (x, gap) = self.tried.iter().min_by(|a, b| a.1.value.abs().total_cmp(&b.1.value.abs()))?;
+        (self.bracket().is_none() && varies && gap.value.abs() < CHANCE * gap.std_error()).then_some(*x)
+    }
+
+    /// From one value that is near the root, and the slope there. `None` if it is near enough.
+    fn polish(&mut self, slope: f64) -> Outcome<Option<f64>> {
+        let (near, gap) = self.tried[0].clone();
+        if gap.value.abs() <= CLOSELY * gap.std_error() {
+            return Ok(None);
+        }
+        let mut step = -gap.value / slope;
+        for _ in 0..MOST_STRIDES {
+            let Ok(after) = self.gap(near + step) else { break };
+            if after.abs() <= CLOSELY * gap.std_error() {
+                return Ok(Some(near + step));
+            }
+            if self.bracket().is_some() {
+                return self.narrow(CLOSELY)?.met(self.goal).map(Some);
+            }
+            step *= 2.0;
+        }
+        // The held decisions may not suit a param that has moved so far; the first value then stands.
+        self.case.run.progress.task(0).advance(0)?;
+        Root { at: near, is_met: gap.value.abs() <= 2.0 * CHANCE * gap.std_error() }.met(self.goal).map(|_| None)
+    }
+
+    /// The method of Anderson and Björck (1973): secants, kept within the bracket. It stops within
+    /// `nearness` standard errors of the target.
+    fn narrow(&mut self, nearness: f64) -> Outcome<Root> {
         let [mut old, mut new] = self.bracket().ok_or_else(|| self.no_solution())?;
-        let (size, width) =
-            (old.1.abs().min(new.1.abs()).max(1e-6 * (old.1 - new.1).abs()), (old.0 - new.0).abs());
+        let size = old.1.abs().min(new.1.abs()).max(1e-6 * (old.1 - new.1).abs());
+        let width = (old.0 - new.0).abs();
         for step in 0..MOST_STEPS {
             let secant = (old.0 * new.1 - new.0 * old.1) / (new.1 - old.1);
             let x = if step % 8 == 7 { 0.5 * (old.0 + new.0) } else { secant };
             let gap = self.gap(x)?;
-            let noise = self.tried[self.tried.len() - 1].1.std_error();
-            if gap.abs() <= (0.2 * noise).max(1e-12 * size) {
-                return Ok(x);
+            let latest = &self.tried[self.tried.len() - 1].1;
+            let noise = latest.std_error();
+            if gap.abs() <= (nearness * noise).max(1e-12 * size) {
+                return Ok(Root { at: x, is_met: true });
             }
             old = if gap * new.1 < 0.0 {
                 new
@@ -164,24 +245,14 @@ impl Search<'_, '_> {
                 (old.0, old.1 * Some(1.0 - gap / new.1).filter(|shrink| *shrink > 0.0).unwrap_or(0.5))
             };
             new = (x, gap);
-            // A refitted policy moves the total in little jumps, so the bracket need only be small beside the noise.
-            if (old.0 - new.0).abs()
-                <= (1e-13 * x.abs().max(width))
-                    .max(0.2 * noise / self.slope(x, &self.tried[self.tried.len() - 1].1).abs())
-            {
-                if gap.abs() <= (4.0 * noise).max(1e-6 * size) {
-                    return Ok(x);
-                }
-                break;
+            // A path that changes its decision makes a little jump, so the bracket need only be
+            // small beside the noise.
+            let small = (1e-13 * x.abs().max(width)).max(nearness * noise / self.slope(x, latest).abs());
+            if (old.0 - new.0).abs() <= small {
+                return Ok(Root { at: x, is_met: gap.abs() <= (CHANCE * noise).max(1e-6 * size) });
             }
         }
-        let message = format!(
-            "no solution: near {} = {} the total jumps across {} without meeting it",
-            self.goal.param,
-            short(new.0),
-            short(self.goal.target)
-        );
-        Err(Problem::error(message))
+        Ok(Root { at: new.0, is_met: false })
     }
 
     /// From the nearest value tried that is well clear of the noise.

@@ -1,7 +1,7 @@
 //! The value, or a fair param, at every combination of some params' values.
 
 use super::solve::{self, Goal};
-use super::{Case, MOST_PROBLEMS};
+use super::{Case, MOST_PROBLEMS, shortfall};
 use crate::diagnostic::{Outcome, Problem};
 use crate::engine::{Estimate, Method, Valuation};
 use crate::limits;
@@ -119,12 +119,13 @@ fn figures(solution: Option<Estimate>, valuation: &Valuation, case: &Case) -> Ve
     let bounds = valuation
         .bounds
         .iter()
-        .flatten()
+        .flat_map(|bounds| [&bounds.upper, &bounds.foresight])
         .filter(|_| case.run.bounds)
         .map(|bound| bound.as_ref().map_or(Cell::Empty, Cell::from));
     main.map(|estimate| Cell::from(&estimate))
         .chain(bounds)
         .chain(valuation.flows.iter().map(Cell::from))
+        .chain(shortfall::cells(case, valuation.shortfall))
         .collect()
 }
 
@@ -139,7 +140,7 @@ fn table(
     columns.extend(goal.map(|goal| Column::figure("solution", &goal.param)));
     columns.push(Column::result("total"));
     columns.extend((case.run.engine == crate::engine::Engine::Tree).then(|| Column::result("buyer")));
-    let has_rights = case.program.rights.iter().any(|right| !case.inputs.is_off(right));
+    let has_rights = case.has_rights();
     columns.extend(
         ["without_rights", "rights"]
             .map(|key| if has_rights { Column::result(key) } else { Column::result(key).detail() }),
@@ -153,6 +154,7 @@ fn table(
     columns.extend(
         case.program.flows.iter().map(|name| Column::figure(format!("cash_flows.{name}"), name).detail()),
     );
+    columns.extend(shortfall::columns(case));
     let (width, has_errors) = (columns.len(), results.iter().any(|(_, result)| result.is_err()));
     columns.extend(has_errors.then(|| Column::named("error")));
     let row = |(mut cells, result): (Vec<Cell>, Outcome<Vec<Cell>>)| {

@@ -1,6 +1,6 @@
 //! The value, with and without the rights, and how they are used.
 
-use super::{Case, breakdown, tree};
+use super::{Case, breakdown, shortfall, tree};
 use crate::diagnostic::Outcome;
 use crate::engine::{Behaviour, Estimate, Method, Valuation};
 use crate::report::{Cell, Column, Report, Table};
@@ -24,6 +24,7 @@ pub fn describe(case: &Case, command: &str, valuation: &Valuation) -> Report {
     }
     report.line("without_rights", "without rights", &valuation.without_rights);
     report.line("rights", "rights", &valuation.rights());
+    shortfall::add(case, valuation.shortfall, &mut report);
     if valuation.premiums.value > 0.0 && !valuation.usage.is_empty() {
         report.styled(
             Column::new("rights_over_premiums", "rights / premiums").share(),
@@ -92,7 +93,7 @@ fn add_bounds(case: &Case, valuation: &Valuation, report: &mut Report) {
     report.section("Bounds on the total");
     for ((key, label), bound) in [("upper", "dual upper bound"), ("foresight", "perfect foresight")]
         .into_iter()
-        .zip(valuation.bounds.iter().flatten())
+        .zip(valuation.bounds.iter().flat_map(|bounds| [&bounds.upper, &bounds.foresight]))
     {
         match bound {
             Ok(bound) => {

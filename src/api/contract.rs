@@ -7,6 +7,7 @@ use super::{Settings, threads};
 use crate::analysis::{self, Case};
 use crate::data::{Files, Reading, Scenarios, Tree};
 use crate::diagnostic::{Outcome, Problem, Sources, short};
+use crate::engine::{Accuracy, Decisions};
 use crate::engine::Run;
 use crate::ir::{Expr, Program};
 use crate::plan::{Given, Inputs, Observed, Options, Target};
@@ -142,6 +143,12 @@ impl Contract {
                 short(tolerance)
             )));
         }
+        if let Accuracy::Share(share) = settings.accuracy
+            && !(share > 0.0 && share < 1.0)
+        {
+            let message = format!("the accuracy must lie between 0 and 100%, but it is {}", short(share));
+            return Err(Problem::error(message).help("write it as `0.5%` or `0.005`, or as `off`"));
+        }
         let (has_tree, has_scenarios) =
             (settings.tree.is_some() || branches.is_some(), settings.scenarios.is_some());
         engine = if has_tree && engine == Engine::Auto { Engine::Tree } else { engine };
@@ -173,6 +180,8 @@ impl Contract {
             paths,
             training_paths,
             tolerance,
+            accuracy: settings.accuracy,
+            decisions: Decisions::Refined,
             seed,
             bounds,
             branches,

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use crate::analysis::portfolio::Mapping;
 use crate::data::{Files, Reading, Row, Sheet};
 use crate::diagnostic::Outcome;
-use crate::{Decimal, Engine, Progress};
+use crate::{Accuracy, Decimal, Engine, Progress};
 
 /// How to run an analysis. Start from [`Settings::default`] and set fields.
 #[derive(Clone, Debug, Default)]
@@ -15,8 +15,10 @@ pub struct Settings {
     pub engine: Engine,
     /// Valuation paths in all, rounded up to equal replicates. With a tolerance, the most to use.
     pub paths: Option<usize>,
-    /// Paths from each decision on which the use of the rights is fitted.
+    /// Paths from each decision on which the use of the rights is fitted. The fit is then not refined.
     pub training_paths: Option<usize>,
+    /// How closely the use of the rights is to be fitted.
+    pub accuracy: Accuracy,
     /// Adds paths until the total's standard error is at most this.
     pub tolerance: Option<f64>,
     /// The same seed gives the same digits, on any number of threads.

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint};
-use valuary::{Decimal, Engine, Format, Goal, Policies, Settings};
+use valuary::{Accuracy, Decimal, Engine, Format, Goal, Policies, Settings};
 
 #[derive(Parser)]
 #[command(
@@ -199,7 +199,10 @@ pub struct Flags {
     /// Valuation paths in all
     #[arg(long, value_name = "N", value_parser = count, help_heading = "Engine")]
     paths: Option<usize>,
-    /// Paths on which the use of the rights is fitted
+    /// The shortfall of fitted rights to work towards, as a share of their value, or `off` [default: 0.5%]
+    #[arg(long, value_name = "SHARE", value_parser = accuracy, allow_hyphen_values = true, help_heading = "Engine")]
+    accuracy: Option<Accuracy>,
+    /// Paths on which the use of the rights is fitted, instead of refining the fit
     #[arg(long, value_name = "N", value_parser = count, help_heading = "Engine")]
     training_paths: Option<usize>,
     /// Add paths until the total's standard error is at most this
@@ -336,6 +339,13 @@ fn count(text: &str) -> Result<usize, String> {
     count.map(|count| count as usize).ok_or_else(|| "expected a whole number above zero".to_owned())
 }
 
+fn accuracy(text: &str) -> Result<Accuracy, String> {
+    if text.eq_ignore_ascii_case("off") {
+        return Ok(Accuracy::Off);
+    }
+    number(text).map(Accuracy::Share).map_err(|_| "expected a share such as 0.5%, or `off`".to_owned())
+}
+
 impl Flags {
     pub fn settings(&self) -> Settings {
         let mut settings = Settings::default();
@@ -345,6 +355,7 @@ impl Flags {
         };
         (settings.paths, settings.training_paths, settings.tolerance) =
             (self.paths, self.training_paths, self.tolerance);
+        settings.accuracy = self.accuracy.unwrap_or_default();
         (settings.seed, settings.threads, settings.branches) = (self.seed, self.threads, self.branches);
         (settings.tree, settings.scenarios) = (self.tree.clone(), self.scenarios.clone());
         settings

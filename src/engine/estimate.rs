@@ -8,7 +8,8 @@ pub struct Estimate {
     /// Each replicate's deviation, scaled so that the squares sum to the variance. Estimates from
     /// the same seed share their replicates, so this carries their correlation too.
     pub noise: Vec<f64>,
-    /// What extrapolation to a step of zero may have missed, with its sign.
+    /// The error that more paths would not lessen, with its sign: what extrapolation to a step of
+    /// zero may have missed, the bias of the market's scheme, and any doubt about a fit.
     pub grid_error: f64,
 }
 
@@ -51,6 +52,22 @@ impl Estimate {
         self.grid_error.hypot(spread * (1.0 + 1.21 / self.noise.len() as f64 + 1.08 * skew * skew))
     }
 
+    /// The same, with a further error of unknown sign that is not noise.
+    pub fn with_doubt(self, doubt: f64) -> Estimate {
+        Estimate { grid_error: self.grid_error.hypot(doubt).copysign(self.grid_error), ..self }
+    }
+
+    /// Of the noise in two estimates; zero if either has none.
+    pub fn correlation(&self, other: &Estimate) -> f64 {
+        let spreads = (inner(&self.noise, &self.noise) * inner(&other.noise, &other.noise)).sqrt();
+        if spreads > 0.0 { inner(&self.noise, &other.noise) / spreads } else { 0.0 }
+    }
+
+    /// A control far from zero has an error bar that cannot be trusted, and would spread its bias.
+    pub fn is_near_zero(&self) -> bool {
+        self.value.abs() < 6.0 * inner(&self.noise, &self.noise).sqrt()
+    }
+
     /// The quotient, with its error to first order.
     pub fn over(&self, divisor: &Estimate) -> Estimate {
         let value = self.value / divisor.value;
@@ -71,9 +88,7 @@ impl Estimate {
                 .iter()
                 .fold(control.clone(), |own, unit| &own - &(unit * inner(&own.noise, &unit.noise)));
             let length = inner(&own.noise, &own.noise).sqrt();
-            // A control far from zero has an error bar that cannot be trusted, and would spread its bias.
-            if length > 1e-6 * control.std_error() && own.value.abs() < 6.0 * length && own.noise.len() >= 16
-            {
+            if length > 1e-6 * control.std_error() && own.noise.len() >= 16 {
                 basis.push(&own * length.recip());
             }
         }
@@ -83,8 +98,10 @@ impl Estimate {
                 .fold(estimate.clone(), |left, unit| &left - &(unit * inner(&left.noise, &unit.noise)));
             let (replicates, fitted) = (controlled.noise.len() as f64, basis.len() as f64);
             if fitted > 0.0 {
-                let widening = (replicates - 1.0) / (replicates - 1.0 - fitted) * (replicates - 2.0)
-                    / (replicates - 2.0 - fitted);
+                // The farther the controls are from zero, the more an error in a coefficient costs.
+                let leverage = basis.iter().map(|unit| unit.value.powi(2)).sum::<f64>() / (replicates - 1.0);
+                let usual_leverage = fitted / (replicates - 2.0 - fitted);
+                let widening = (replicates - 1.0) / (replicates - 1.0 - fitted) * (1.0 + leverage.max(usual_leverage));
                 controlled.noise.iter_mut().for_each(|noise| *noise *= widening.sqrt());
             }
             *estimate = controlled;

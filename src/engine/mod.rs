@@ -1,19 +1,28 @@
 //! The engines. None of them knows a product: they see plans, markets and numbers.
 
-mod bias;
+mod bounds;
+mod choice;
 pub mod closed_form;
+mod convergence;
 mod estimate;
 mod job;
-pub mod lsm;
 mod projection;
+mod refinement;
+pub mod rights;
+mod scenario_rights;
 mod settings;
+mod shortfall;
 pub mod simulation;
 mod stage_code;
+mod tails;
 pub mod tree;
 mod valuation;
 
+pub use choice::{Prepared, complete, prepare, probe, value};
+pub use convergence::run_together;
 pub use estimate::Estimate;
-pub use job::Job;
+pub use job::{Job, Simulated};
 pub use projection::{Behaviour, Projection, only_if, present_value};
-pub use settings::{Engine, Progress, Run};
-pub use valuation::{Method, Prepared, Valuation, prepare, probe, value};
+pub use settings::{Accuracy, Decisions, Engine, Progress, Run};
+pub use shortfall::Shortfall;
+pub use valuation::{Method, Valuation};

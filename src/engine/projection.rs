@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::lsm::Policy;
+use super::rights::Policy;
 use crate::diagnostic::Outcome;
 use crate::graph::{Graph, Leaf, Val};
 use crate::market::Market;
@@ -52,13 +52,12 @@ pub struct Placed {
 }
 
 impl Placed {
-    /// `draw` may bend the stage's random draws.
-    pub fn new(
-        graph: &mut Graph,
-        stage: &Stage,
-        slots: &[Val],
-        draw: impl Fn(&mut Graph, Val) -> Val,
-    ) -> Placed {
+    pub fn new(graph: &mut Graph, stage: &Stage, slots: &[Val]) -> Placed {
+        Placed::with_draws_as_slots(graph, stage, slots, &[])
+    }
+
+    /// The `draws` become the slots that follow the stage's own.
+    pub fn with_draws_as_slots(graph: &mut Graph, stage: &Stage, slots: &[Val], draws: &[Leaf]) -> Placed {
         let cohorts = stage.ledger.census.iter().map(|census| &census.cohort).chain(&stage.cohorts);
         let mut roots = stage.roots();
         roots.extend(cohorts.flat_map(|cohort| cohort.slots.iter().chain([&cohort.weight])));
@@ -69,10 +68,12 @@ impl Placed {
             .iter()
             .chain(stage.alternatives.iter().flat_map(|alternative| &alternative.lines));
         roots.extend(lines.flat_map(|line| [line.weight, line.value.unwrap_or_default()]));
-        let copies = graph.import(&stage.graph, &roots, |graph, leaf| match (leaf, graph.leaf(leaf)) {
-            (Leaf::Slot(slot), _) => slots[slot],
-            (Leaf::Draw(_), uniform) => draw(graph, uniform),
-            (_, same) => same,
+        let copies = graph.import(&stage.graph, &roots, |graph, leaf| {
+            match (leaf, draws.iter().position(|draw| *draw == leaf)) {
+                (Leaf::Slot(slot), _) => slots[slot],
+                (_, Some(draw)) => graph.leaf(Leaf::Slot(slots.len() + draw)),
+                (_, None) => graph.leaf(leaf),
+            }
         });
         let payments = |payments: &[Payment]| {
             payments.iter().map(|payment| Payment { amount: copies.of(payment.amount), ..*payment }).collect()
@@ -127,12 +128,13 @@ impl Placed {
 /// A stage's slots as leaves of `graph`, where they are not known numbers.
 pub fn open_slots(graph: &mut Graph, stage: &Stage) -> Vec<Val> {
     graph.origin.time = stage.start;
-    stage
-        .slots
-        .iter()
-        .enumerate()
-        .map(|(slot, value)| if value.node().is_some() { graph.leaf(Leaf::Slot(slot)) } else { *value })
-        .collect()
+    open_slots_like(graph, &stage.slots.iter().map(|slot| slot.constant()).collect::<Vec<_>>())
+}
+
+/// The same, from the numbers that are `known`.
+pub fn open_slots_like(graph: &mut Graph, known: &[Option<f64>]) -> Vec<Val> {
+    let slots = known.iter().enumerate();
+    slots.map(|(slot, known)| known.map_or_else(|| graph.leaf(Leaf::Slot(slot)), Val::from)).collect()
 }
 
 /// The payments discounted to `start` and added up, each times its `share`.
@@ -203,7 +205,7 @@ impl Projection {
                         alternatives: vec![],
                     }
                 }
-                _ => Placed::new(&mut self.graph, stage, &slots, |_, draw| draw),
+                _ => Placed::new(&mut self.graph, stage, &slots),
             };
             self.book(weight, placed.ledger);
             if index + 1 == stages.end {

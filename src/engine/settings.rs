@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
+use super::rights::{Effort, Policy};
 use crate::data::{Scenarios, Tree};
 use crate::diagnostic::{Outcome, Problem};
 
@@ -47,6 +48,35 @@ impl std::str::FromStr for Engine {
     }
 }
 
+/// How closely the use of the rights is to be fitted.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Accuracy {
+    /// The shortfall to work towards, as a share of the rights' value, or of the cash flows' summed
+    /// sizes if that is less. The default is 0.005.
+    Share(f64),
+    /// One quick fit, which is not checked.
+    Off,
+}
+
+impl Default for Accuracy {
+    fn default() -> Accuracy {
+        Accuracy::Share(0.005)
+    }
+}
+
+/// Where a run's decisions come from.
+#[derive(Clone, Default)]
+pub enum Decisions {
+    /// They are fitted, checked and refined.
+    #[default]
+    Refined,
+    /// They are fitted once, as another valuation's were, and not checked.
+    Refitted(Effort),
+    /// They are those of another valuation, as long as the plan has the same stages.
+    Held(Arc<Policy>),
+}
+
 #[derive(Clone, Default)]
 pub struct Run {
     pub engine: Engine,
@@ -54,6 +84,8 @@ pub struct Run {
     pub training_paths: Option<usize>,
     /// The standard error of the total to add paths for.
     pub tolerance: Option<f64>,
+    pub accuracy: Accuracy,
+    pub decisions: Decisions,
     pub seed: u64,
     pub bounds: bool,
     pub branches: Option<usize>,

@@ -3,7 +3,7 @@
 use super::projection::{Placed, open_slots, present_value};
 use super::simulation::{Table, Workspace};
 use crate::diagnostic::Outcome;
-use crate::graph::{Graph, Tape, Val};
+use crate::graph::{Graph, Leaf, Tape, Val};
 use crate::numerics::lanes::Lanes;
 use crate::plan::{Payment, Plan};
 
@@ -47,7 +47,9 @@ pub struct OpenStage {
     pub graph: Graph,
     pub placed: Placed,
     pub values: Yield<Val>,
-    slots: usize,
+    pub slots: usize,
+    /// The draws that are read from the registers after the slots.
+    draws: usize,
 }
 
 impl OpenStage {
@@ -58,19 +60,32 @@ impl OpenStage {
         accounts: usize,
         share: impl Fn(usize, &Payment) -> f64,
     ) -> Outcome<OpenStage> {
-        OpenStage::with_draws(plan, index, accounts, share, |_, draw| draw)
+        OpenStage::with_draws(plan, index, accounts, share, &[])
     }
 
-    pub fn with_draws(
+    /// The same, with the stage's random draws as further slots, for the caller to set.
+    pub fn with_draws_as_slots(
         plan: &Plan,
         index: usize,
         accounts: usize,
         share: impl Fn(usize, &Payment) -> f64,
-        draw: impl Fn(&mut Graph, Val) -> Val,
+    ) -> Outcome<OpenStage> {
+        let stage = &plan.stages[index];
+        let mut draws = stage.graph.leaves(stage.roots());
+        draws.retain(|leaf| matches!(leaf, Leaf::Draw(_)));
+        OpenStage::with_draws(plan, index, accounts, share, &draws)
+    }
+
+    fn with_draws(
+        plan: &Plan,
+        index: usize,
+        accounts: usize,
+        share: impl Fn(usize, &Payment) -> f64,
+        draws: &[Leaf],
     ) -> Outcome<OpenStage> {
         let (stage, mut graph) = (&plan.stages[index], Graph::default());
         let slots = open_slots(&mut graph, stage);
-        let placed = Placed::new(&mut graph, stage, &slots, draw);
+        let placed = Placed::with_draws_as_slots(&mut graph, stage, &slots, draws);
         let mut by_account = |payments: &[Payment], start: f64| -> Outcome<Vec<Val>> {
             (0..accounts)
                 .map(|account| {
@@ -104,6 +119,7 @@ impl OpenStage {
             placed,
             values: Yield { payments, carry, offers, extras: vec![] },
             slots: slots.len(),
+            draws: draws.len(),
         })
     }
 
@@ -117,6 +133,14 @@ impl OpenStage {
             .flat_map(|slots| slots.iter_mut().enumerate())
             .filter(|(slot, _)| !is_live(*slot))
             .for_each(|(_, value)| *value = Val::ZERO);
+    }
+
+    /// Makes `account` the only one.
+    pub fn keep_account(&mut self, account: usize) {
+        self.values.payments = vec![self.values.payments[account]];
+        for offer in &mut self.values.offers {
+            offer.payments = vec![offer.payments[account]];
+        }
     }
 
     pub fn roots(&self) -> Vec<Val> {
@@ -134,7 +158,7 @@ impl OpenStage {
     }
 
     pub fn tape(&self, outputs: &[Val], columns: &mut impl Table) -> Tape {
-        columns.compile(&self.graph, outputs, self.slots)
+        columns.compile(&self.graph, outputs, self.slots + self.draws)
     }
 }
 
@@ -169,9 +193,12 @@ impl StageCode {
     }
 }
 
-/// The account of the policyholder, who ignores expenses, and the account of the expenses.
+/// The accounts of [`by_party`]: that of the policyholder, who ignores expenses, and theirs.
+pub const HOLDER: usize = 0;
+pub const EXPENSES: usize = 1;
+
 pub fn by_party(account: usize, payment: &Payment) -> f64 {
-    super::only_if((payment.direction == crate::ir::Direction::Expense) == (account == 1))
+    super::only_if((payment.direction == crate::ir::Direction::Expense) == (account == EXPENSES))
 }
 
 /// The alternative that is taken when each one's true `worth` is known; `None` is not on offer.

@@ -3,32 +3,10 @@
 use super::operations::select;
 use super::tape::{Instruction, Kind};
 use super::{Address, Binary, Operand, Registers, Tape, Unary};
-use crate::numerics::lanes::{LANES, Lanes, vectorised};
+use crate::numerics::lanes::{LANES, Lanes, View, vectorised};
 use crate::numerics::{mix, special};
 
 static ZEROS: Lanes = Lanes::ZERO;
-
-/// An operand's lanes, with its scale and offset still to be applied.
-#[derive(Clone, Copy)]
-pub struct View<'a> {
-    pub lanes: &'a Lanes,
-    pub scale: f64,
-    pub offset: f64,
-}
-
-impl View<'_> {
-    #[inline(always)]
-    pub fn at(self, lane: usize) -> f64 {
-        self.lanes[lane].mul_add(self.scale, self.offset)
-    }
-
-    #[inline(always)]
-    pub fn to_lanes(self) -> Lanes {
-        let mut lanes = Lanes::ZERO;
-        fill(&mut lanes, |lane| self.at(lane));
-        lanes
-    }
-}
 
 impl Operand {
     #[inline(always)]
@@ -84,13 +62,9 @@ impl Tape {
         match instruction.kind {
             Kind::Unary(op) => unary(op, view(a), out),
             Kind::Binary(op) => binary(op, view(a), view(b), out),
-            Kind::Surface(index) => {
-                let (surface, regressors) = &self.surfaces[index];
-                let regressor = |axis| {
-                    let View { lanes, scale, offset } = view(&regressors[axis]);
-                    (lanes, scale, offset)
-                };
-                surface.fill(simd, regressor, &mut registers.room, out);
+            Kind::Fitted(index) => {
+                let (fitted, inputs) = &self.fitted[index];
+                fitted.fill(simd, |input| view(&inputs[input]), &mut registers.room, out);
             }
             kind => other(kind, view(a), view(b), view(c), out),
         }

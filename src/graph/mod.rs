@@ -19,12 +19,11 @@ use std::sync::Arc;
 use hashbrown::HashTable;
 use rustc_hash::FxBuildHasher;
 
-pub use kernels::View;
 pub use operations::{Binary, Unary};
 pub use tape::{Address, Operand, Registers, Tape};
 
 use crate::diagnostic::{Problem, Span, short};
-use crate::numerics::surface::Surface;
+use crate::numerics::fitted::Fitted;
 
 pub type NodeId = usize;
 
@@ -155,8 +154,8 @@ pub enum Op {
     Unary(Unary, Val),
     Binary(Binary, Val, Val),
     Select(Val, Val, Val),
-    /// An index into the graph's fitted surfaces.
-    Surface(usize),
+    /// An index into the graph's fitted functions.
+    Fitted(usize),
     /// An error, raised only if a result comes to depend on it: an index into the graph's faults.
     Fault(usize),
 }
@@ -179,7 +178,7 @@ pub struct Graph {
     nodes: Vec<(Op, Origin)>,
     /// Each node under half of its hash, which spares hashing it again as the table grows.
     known: HashTable<(u32, u32)>,
-    surfaces: Vec<(Arc<Surface>, Vec<Val>)>,
+    fitted: Vec<(Arc<Fitted>, Vec<Val>)>,
     faults: Vec<String>,
     /// Stamped on new nodes.
     pub origin: Origin,
@@ -237,21 +236,25 @@ impl Graph {
         self.intern(Op::Fault(self.faults.len() - 1))
     }
 
-    pub fn surface(&mut self, surface: &Arc<Surface>, regressors: &[Val]) -> Val {
-        // A regressor that no term reads need not be computed.
-        let mut used = vec![Val::ZERO; regressors.len()];
-        surface.axes.iter().for_each(|axis| used[axis.regressor] = regressors[axis.regressor]);
-        if let Some(numbers) = used.iter().map(|x| x.constant()).collect::<Option<Vec<_>>>() {
-            return surface.at(&numbers).into();
+    pub fn fitted(&mut self, fitted: &Arc<Fitted>, inputs: &[Val]) -> Val {
+        // An input that nothing reads need not be computed.
+        let mut used = inputs.to_vec();
+        for (place, input) in used.iter_mut().enumerate() {
+            if !fitted.reads(place) {
+                *input = Val::ZERO;
+            }
         }
-        let mut recent = self.surfaces.iter().enumerate().rev().take(64);
+        if let Some(numbers) = used.iter().map(|x| x.constant()).collect::<Option<Vec<_>>>() {
+            return fitted.at(&numbers).into();
+        }
+        let mut recent = self.fitted.iter().enumerate().rev().take(64);
         let known =
-            recent.find(|(_, known)| Arc::ptr_eq(&known.0, surface) && known.1 == used).map(|found| found.0);
+            recent.find(|(_, known)| Arc::ptr_eq(&known.0, fitted) && known.1 == used).map(|found| found.0);
         let index = known.unwrap_or_else(|| {
-            self.surfaces.push((surface.clone(), used));
-            self.surfaces.len() - 1
+            self.fitted.push((fitted.clone(), used));
+            self.fitted.len() - 1
         });
-        self.intern(Op::Surface(index))
+        self.intern(Op::Fitted(index))
     }
 
     #[inline]
@@ -260,7 +263,7 @@ impl Graph {
             Op::Unary(_, a) => [a].into_iter().for_each(visit),
             Op::Binary(_, a, b) => [a, b].into_iter().for_each(visit),
             Op::Select(a, b, c) => [a, b, c].into_iter().for_each(visit),
-            Op::Surface(index) => self.surfaces[index].1.iter().copied().for_each(visit),
+            Op::Fitted(index) => self.fitted[index].1.iter().copied().for_each(visit),
             Op::Leaf(_) | Op::Fault(_) => {}
         }
     }
@@ -341,9 +344,9 @@ impl Graph {
                 Op::Binary(op, a, b) => self.binary(op, copies.of(a), copies.of(b)),
                 Op::Select(a, b, c) => self.select(copies.of(a), copies.of(b), copies.of(c)),
                 Op::Fault(index) => self.fault(source.faults[index].clone()),
-                Op::Surface(index) => {
-                    let (surface, regressors) = &source.surfaces[index];
-                    self.surface(surface, &copies.all(regressors))
+                Op::Fitted(index) => {
+                    let (fitted, inputs) = &source.fitted[index];
+                    self.fitted(fitted, &copies.all(inputs))
                 }
             };
         }
@@ -361,9 +364,9 @@ impl Graph {
                 Op::Binary(op, a, b) => op.exact(values.of(a), values.of(b)),
                 Op::Select(a, b, c) => operations::select(values.of(a), values.of(b), values.of(c)),
                 Op::Fault(_) => f64::NAN,
-                Op::Surface(index) => {
-                    let (surface, regressors) = &self.surfaces[index];
-                    surface.at(&regressors.iter().map(|x| values.of(*x)).collect::<Vec<_>>())
+                Op::Fitted(index) => {
+                    let (fitted, inputs) = &self.fitted[index];
+                    fitted.at(&inputs.iter().map(|x| values.of(*x)).collect::<Vec<_>>())
                 }
             };
         }

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use super::{Binary, Graph, Leaf, NodeId, Op, Origin, Unary, Val};
 use crate::diagnostic::Problem;
 use crate::numerics::lanes::Lanes;
-use crate::numerics::surface::{Atom, Surface};
+use crate::numerics::fitted::Fitted;
+use crate::numerics::surface::Atom;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Address {
@@ -31,7 +32,7 @@ pub(super) enum Kind {
     /// a + b·c, where the product has no other user.
     AddProduct(Binary),
     Select,
-    Surface(usize),
+    Fitted(usize),
     Fault(usize),
     /// A hash of the path's key, which is the operand.
     Uniform,
@@ -47,7 +48,7 @@ pub(super) struct Instruction {
 #[derive(Clone, Debug, Default)]
 pub struct Tape {
     pub(super) instructions: Vec<Instruction>,
-    pub(super) surfaces: Vec<(Arc<Surface>, Vec<Operand>)>,
+    pub(super) fitted: Vec<(Arc<Fitted>, Vec<Operand>)>,
     origins: Vec<Origin>,
     faults: Vec<String>,
     pub(super) registers: usize,
@@ -156,7 +157,7 @@ impl Tape {
         let cost = |instruction: &Instruction| match instruction.kind {
             Kind::Unary(_) | Kind::Binary(Binary::Power) => 6,
             Kind::Binary(Binary::Divide) | Kind::Uniform => 2,
-            Kind::Surface(index) => self.surfaces[index].0.cost(),
+            Kind::Fitted(index) => self.fitted[index].0.cost(),
             _ => 1,
         };
         self.instructions.iter().map(cost).sum()
@@ -164,12 +165,12 @@ impl Tape {
 
     /// The inputs that it reads.
     pub fn inputs(&self) -> Vec<usize> {
-        let surfaces = self.surfaces.iter().flat_map(|surface| &surface.1);
+        let of_fitted = self.fitted.iter().flat_map(|fitted| &fitted.1);
         let operands = self
             .instructions
             .iter()
             .flat_map(|instruction| &instruction.operands)
-            .chain(surfaces)
+            .chain(of_fitted)
             .chain(&self.outputs);
         let mut inputs: Vec<_> =
             operands
@@ -216,7 +217,7 @@ impl Tape {
                 Kind::Binary(op) => (&[a, b], op.failure(x, y)),
                 Kind::Select => (&[a, if x == 0.0 { c } else { b }], "overflow"),
                 Kind::AddProduct(Binary::Weigh) if y == 0.0 => (&[a], "overflow"),
-                Kind::Surface(index) => (&self.surfaces[index].1, "overflow"),
+                Kind::Fitted(index) => (&self.fitted[index].1, "overflow"),
                 Kind::Fault(index) => (&[], &self.faults[index]),
                 _ => (&[a, b, c], "overflow"),
             };
@@ -303,11 +304,11 @@ impl Compiler<'_> {
                 self.tape.faults.push(self.graph.faults[index].clone());
                 Kind::Fault(self.tape.faults.len() - 1)
             }
-            Op::Surface(index) => {
-                let (surface, regressors) = &self.graph.surfaces[index];
-                let regressors = regressors.iter().map(|val| self.operand(*val)).collect();
-                self.tape.surfaces.push((surface.clone(), regressors));
-                Kind::Surface(self.tape.surfaces.len() - 1)
+            Op::Fitted(index) => {
+                let (fitted, inputs) = &self.graph.fitted[index];
+                let inputs = inputs.iter().map(|val| self.operand(*val)).collect();
+                self.tape.fitted.push((fitted.clone(), inputs));
+                Kind::Fitted(self.tape.fitted.len() - 1)
             }
         };
         if read.is_empty() {

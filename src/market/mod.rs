@@ -252,10 +252,37 @@ impl Market {
             .collect()
     }
 
-    /// Whether scaling a price scales its whole future and changes nothing else in the market.
-    pub fn is_scale_free(&self, factor: usize) -> bool {
-        self.factors[factor].role == Role::Price
+    /// Whether adding to a factor adds the same to its whole future, and changes nothing else.
+    pub fn ignores_level_of(&self, factor: usize) -> bool {
+        matches!(self.factors[factor].law, Law::Ito)
             && !self.factors_in(self.factors.iter().flat_map(Factor::dynamics)).contains(&factor)
+    }
+
+    /// Whether a price's mean at `time` may rest on paths too rare for a simulation.
+    pub fn has_heavy_tail(&self, quantity: &Quantity, time: f64) -> bool {
+        /// The variance of a log price from which on that is so.
+        const WIDE: f64 = 1.0;
+        let Some(factor) = quantity.factor.filter(|_| quantity.asset.is_some()) else { return false };
+        let factor = &self.factors[factor];
+        let variances = factor.loadings.iter().map(|loading| loading.1.constant().map(|size| size * size));
+        let variance: Option<f64> = variances.sum();
+        factor.jumps.is_some() || variance.is_none_or(|variance| variance * (time - self.start) > WIDE)
+    }
+
+    /// An asset's discounted price at `time` over its mean, where that mean is known. Under an
+    /// arbitrary volatility it is not: the price may be a local martingale only.
+    pub fn martingale(&self, graph: &mut Graph, quantity: &Quantity, time: f64) -> Option<Val> {
+        let index = quantity.factor?;
+        let dividend = quantity.asset.as_ref()?.dividend.constant()?;
+        let is_tame = |loading: Val| self.factors_in([loading]).is_empty() || self.root_in(loading).is_some();
+        if !self.factors[index].loadings.iter().all(|loading| is_tame(loading.1)) {
+            return None;
+        }
+        graph.origin.time = time;
+        let price = self.read(graph, index, time);
+        let accrual = self.rate.accrual.map_or(Val::ZERO, |accrual| self.read(graph, accrual, time));
+        let log = graph.sub(price, accrual);
+        Some(graph.exp(log).affine((dividend * (time - self.start) - self.factors[index].opening()).exp(), 0.0))
     }
 
     /// The columns of a file of this market: every quantity, and any factor that none of them shows.

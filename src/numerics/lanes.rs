@@ -52,6 +52,33 @@ impl DerefMut for Lanes {
     }
 }
 
+/// Lanes with a scale and an offset still to be applied.
+#[derive(Clone, Copy)]
+pub struct View<'a> {
+    pub lanes: &'a Lanes,
+    pub scale: f64,
+    pub offset: f64,
+}
+
+impl View<'_> {
+    #[inline(always)]
+    pub fn at(self, lane: usize) -> f64 {
+        self.lanes[lane].mul_add(self.scale, self.offset)
+    }
+
+    #[inline(always)]
+    pub fn to_lanes(self) -> Lanes {
+        Lanes::from_fn(|lane| self.at(lane))
+    }
+
+    /// Whether every lane holds the same number.
+    #[inline(always)]
+    pub fn is_uniform(self) -> bool {
+        let first = self.lanes[0];
+        self.lanes.iter().fold(true, |all, value| all & (*value == first))
+    }
+}
+
 /// The best instruction set of this processor, or the lower one that `VALUARY_SIMD` names.
 pub static LEVEL: LazyLock<Level> = LazyLock::new(|| {
     let best = Level::new();

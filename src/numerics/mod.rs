@@ -1,6 +1,10 @@
 //! Numerical methods that know nothing of contracts.
 
 pub mod bridge;
+pub mod cells;
+pub mod fitted;
+pub mod grid_axis;
+pub mod interpolant;
 pub mod lanes;
 pub mod ode;
 pub mod quadrature;

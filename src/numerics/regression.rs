@@ -11,7 +11,7 @@ use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
 use super::lanes::{dot, vectorised};
-use super::splines::{Splines, lattice};
+use super::splines::{MOST_HANDICAP, Splines, lattice};
 use super::surface::Surface;
 
 const POINTS_PER_CANDIDATE: usize = 8;
@@ -22,12 +22,15 @@ const TERM_CHARGE: f64 = 2.0;
 /// A slight cost on steep terms. Without it, one that rests on a few points in a corner may take a
 /// huge coefficient, and be wild just beyond them, where the best of several alternatives finds it.
 const RIDGE: f64 = 2e-5;
+/// A regressor is put back one rank for each such factor by which it explains less than the best.
+const GAIN_A_RANK: f64 = 8.0;
 /// Points whose terms are multiplied out at a time, so that they stay in the cache.
 const SLICE: usize = 256;
 
 /// Candidate terms on a sample, ready to fit any number of targets.
 pub struct Basis {
     splines: Splines,
+    regressors: usize,
     /// Each piece's values on the points, and a column of ones.
     pieces: Vec<Vec<f64>>,
     weights: Vec<f64>,
@@ -45,26 +48,38 @@ pub struct Fit {
     /// What single precision may lose in evaluating it.
     pub rounding: f64,
     terms: Vec<(usize, f64)>,
+    /// What each term took off the squared error as it entered.
+    gains: Vec<f64>,
     mean: f64,
 }
 
 impl Basis {
     /// `regressors` hold `points` values each, in an order unrelated to the values.
-    pub fn new(regressors: &[Vec<f64>], points: usize, most_candidates: usize) -> Basis {
-        Basis::on(regressors, points, most_candidates, false)
+    /// A regressor with a higher handicap gets fewer of the candidates.
+    pub fn new(regressors: &[Vec<f64>], points: usize, most_candidates: usize, handicaps: &[usize]) -> Basis {
+        Basis::on(regressors, points, most_candidates, false, handicaps)
     }
 
     /// For a target that jumps between the values of a count. `None` if no regressor is one.
-    pub fn with_steps(regressors: &[Vec<f64>], points: usize, most_candidates: usize) -> Option<Basis> {
-        regressors
-            .iter()
-            .any(|values| lattice(values).is_some())
-            .then(|| Basis::on(regressors, points, most_candidates, true))
+    pub fn with_steps(
+        regressors: &[Vec<f64>],
+        points: usize,
+        most_candidates: usize,
+        handicaps: &[usize],
+    ) -> Option<Basis> {
+        let has_count = regressors.iter().any(|values| lattice(values).is_some());
+        has_count.then(|| Basis::on(regressors, points, most_candidates, true, handicaps))
     }
 
-    fn on(regressors: &[Vec<f64>], points: usize, most_candidates: usize, has_steps: bool) -> Basis {
-        let splines =
-            Splines::new(regressors, (points / POINTS_PER_CANDIDATE).clamp(1, most_candidates), has_steps);
+    fn on(
+        regressors: &[Vec<f64>],
+        points: usize,
+        most_candidates: usize,
+        has_steps: bool,
+        handicaps: &[usize],
+    ) -> Basis {
+        let most_terms = (points / POINTS_PER_CANDIDATE).clamp(1, most_candidates);
+        let splines = Splines::new(regressors, most_terms, has_steps, handicaps);
         let mut pieces = vec![vec![1.0; points]; splines.pieces.len() + 1];
         vectorised!(for (piece, values) in splines.pieces.iter().zip(&mut pieces) {
             let axis = splines.axes[piece.axis];
@@ -76,7 +91,7 @@ impl Basis {
         let weights = vectorised!(splines.weights(regressors, points));
         let (split, none) = (points - points / 4, DMatrix::zeros(0, 0));
         let mut basis =
-            Basis { splines, pieces, weights, scales: DVector::zeros(0), split, grams: [none.clone(), none] };
+            Basis { splines, regressors: regressors.len(), pieces, weights, scales: DVector::zeros(0), split, grams: [none.clone(), none] };
         let mut grams = [basis.gram(0..split), basis.gram(split..points)];
         for term in 1..grams[0].nrows() {
             grams[0][(term, term)] += RIDGE * basis.splines.steepness(term).powi(2);
@@ -108,8 +123,20 @@ impl Basis {
             / squares.len() as f64
     }
 
-    pub fn candidates(&self) -> usize {
-        self.scales.len()
+    /// For each regressor, the handicap that its share in the curved terms of a fit earns it.
+    pub fn handicaps(&self, fit: &Fit) -> Vec<usize> {
+        let mut gains = vec![0.0; self.regressors];
+        for ((term, _), gain) in fit.terms.iter().zip(&fit.gains) {
+            let pieces = || self.splines.terms[*term].iter().map(|piece| self.splines.pieces[*piece]);
+            if pieces().count() > 1 || pieces().any(|piece| piece.ramp.is_some()) {
+                for piece in pieces() {
+                    gains[self.splines.axes[piece.axis].regressor] += gain;
+                }
+            }
+        }
+        let largest = gains.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
+        let handicap = |gain: &f64| ((largest / gain).log(GAIN_A_RANK) as usize).min(MOST_HANDICAP);
+        gains.iter().map(handicap).collect()
     }
 
     fn gram(&self, points: Range<usize>) -> DMatrix<f64> {
@@ -154,7 +181,7 @@ impl Basis {
         let (moments, square) = ([seen, held_out], dot(&centred, &centred));
         let floor = (negligible * self.split as f64).max(1e-14 * square);
         let held_out_square = dot(&centred[self.split..], &centred[self.split..]);
-        let chosen = self.choose(&moments, held_out_square, most, floor);
+        let (chosen, gains) = self.choose(&moments, held_out_square, most, floor);
         let size = chosen.len();
         let gram = DMatrix::from_fn(size, size, |i, j| {
             self.grams.iter().map(|gram| gram[(chosen[i], chosen[j])]).sum::<f64>()
@@ -169,7 +196,7 @@ impl Basis {
             .zip(&coefficients)
             .map(|(term, coefficient)| (*term, coefficient * self.scales[*term]))
             .collect();
-        Fit { surface: self.splines.surface(mean, &terms), residual, rounding, terms, mean }
+        Fit { surface: self.splines.surface(mean, &terms), residual, rounding, terms, gains, mean }
     }
 
     /// A fit's value at every point.
@@ -186,13 +213,14 @@ impl Basis {
     }
 
     /// Forward selection by a pivoted Cholesky factorisation, cut where the held-out error is least.
+    /// Returns the terms and their gains.
     fn choose(
         &self,
         moments: &[DVector<f64>; 2],
         held_out_square: f64,
         most: usize,
         floor: f64,
-    ) -> Vec<usize> {
+    ) -> (Vec<usize>, Vec<f64>) {
         let [gram, held_out] = &self.grams;
         let (count, points) = (moments[0].len(), self.weights.len() as f64);
         let mut left: Vec<f64> = gram.diagonal().iter().take(count).copied().collect();
@@ -220,7 +248,7 @@ impl Basis {
         let charged = |last: &usize| errors[*last] * (1.0 + TERM_CHARGE * *last as f64 / points);
         let best = (0..errors.len()).min_by(|a, b| charged(a).total_cmp(&charged(b))).unwrap_or(0);
         chosen.terms.truncate(best + 1);
-        chosen.terms
+        (chosen.terms, loads.iter().map(|load| load * load).collect())
     }
 }
 
@@ -303,15 +331,15 @@ mod tests {
         let (x, y) = (sample(1), sample(2));
         let truth = |x: f64, y: f64| 3.0 + x * y + (0.5 * x).exp();
         let target: Vec<_> = x.iter().zip(&y).map(|(x, y)| truth(*x, *y)).collect();
-        let fit = Basis::new(&[x.clone(), vec![7.0; 2_000], x, y], 2_000, 150).fit(&target, 60, 0.0);
+        let fit = Basis::new(&[x.clone(), vec![7.0; 2_000], x, y], 2_000, 150, &[0; 4]).fit(&target, 60, 0.0);
         for (x, y) in [(0.0, 0.0), (1.5, -1.0), (-2.0, 0.7)] {
-            assert!((fit.surface.at(&[x, 7.0, x, y]) - truth(x, y)).abs() < 2e-3);
+            assert!((fit.surface.at(&|axis| [x, 7.0, x, y][axis]) - truth(x, y)).abs() < 2e-3);
         }
     }
 
     #[test]
     fn noise_alone_gets_few_terms() {
-        let fit = Basis::new(&[sample(1), sample(2)], 2_000, 150).fit(&sample(3), 60, 0.0);
+        let fit = Basis::new(&[sample(1), sample(2)], 2_000, 150, &[0; 2]).fit(&sample(3), 60, 0.0);
         assert!(fit.surface.terms() <= 5, "{}", fit.surface.terms());
     }
 }

@@ -9,6 +9,8 @@ use super::surface::{Axis, Ramp, Surface};
 const REACH: f64 = 2.8;
 const LEVELS: usize = 6;
 const CELLS: usize = 1 << (LEVELS - 1);
+/// The most that an unimportant regressor's pieces are put back among the candidates.
+pub const MOST_HANDICAP: usize = 3;
 const LARGEST_LATTICE: usize = 100;
 
 /// The share of the sample below each knot.
@@ -52,10 +54,14 @@ pub fn lattice(values: &[f64]) -> Option<Vec<f64>> {
 
 impl Splines {
     /// With `has_steps`, a regressor on a lattice gets a step between every two of its values.
-    pub fn new(regressors: &[Vec<f64>], most_terms: usize, has_steps: bool) -> Splines {
+    /// Each regressor's `handicap` is added to the ranks of its pieces.
+    pub fn new(regressors: &[Vec<f64>], most_terms: usize, has_steps: bool, handicaps: &[usize]) -> Splines {
         let mut splines = Splines::default();
         for (regressor, values) in regressors.iter().enumerate() {
             splines.add_axis(regressor, values, has_steps.then(|| lattice(values)).flatten());
+        }
+        for piece in &mut splines.pieces {
+            piece.rank += handicaps[splines.axes[piece.axis].regressor];
         }
         splines.add_terms(most_terms);
         splines
@@ -115,7 +121,7 @@ impl Splines {
                 .flat_map(|a| other_axes(a).map(move |b| (a, b, pieces[a].rank + pieces[b].rank)))
         };
         terms.push(vec![]);
-        for rank in 1..=LEVELS + 2 {
+        for rank in 1..=LEVELS + 2 + MOST_HANDICAP {
             if terms.len() < most {
                 terms.extend((0..pieces.len()).filter(|a| pieces[*a].rank == rank).map(|a| vec![a]));
                 terms.extend(pairs().filter(|pair| pair.2 == rank).map(|(a, b, _)| vec![a, b]).take(most));

@@ -6,7 +6,7 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{Simd, f32x16};
 
-use super::lanes::{LANES, Lanes};
+use super::lanes::{LANES, Lanes, View};
 
 /// Standardised regressors are held within this, so that no product of three can overflow.
 const FARTHEST: f32 = 1e9;
@@ -102,12 +102,11 @@ impl Surface {
         1 + self.axes.len() + (2 * (self.ramps.len() + self.lone.len()) + self.terms()) / 3
     }
 
-    /// `regressor(number)` gives its lanes with a scale and an offset to apply.
     #[inline(always)]
     pub fn fill<'a, S: Simd>(
         &self,
         simd: S,
-        regressor: impl Fn(usize) -> (&'a Lanes, f64, f64),
+        regressor: impl Fn(usize) -> View<'a>,
         room: &mut Vec<Atom>,
         out: &mut Lanes,
     ) {
@@ -116,8 +115,8 @@ impl Surface {
         }
         let (standardised, ramps) = room.split_at_mut(self.axes.len());
         for (axis, atom) in self.axes.iter().zip(&mut *standardised) {
-            let (x, scale, offset) = regressor(axis.regressor);
-            axis.fill(x, scale, offset, atom.0.as_flattened_mut());
+            let View { lanes, scale, offset } = regressor(axis.regressor);
+            axis.fill(lanes, scale, offset, atom.0.as_flattened_mut());
         }
         for (ramp, atom) in self.ramps.iter().zip(ramps) {
             for (values, z) in atom.0.iter_mut().zip(&standardised[ramp.axis].0) {
@@ -145,8 +144,8 @@ impl Surface {
     }
 
     /// For one set of regressors, in double precision.
-    pub fn at(&self, x: &[f64]) -> f64 {
-        let mut atoms: Vec<_> = self.axes.iter().map(|axis| axis.standardise(x[axis.regressor])).collect();
+    pub fn at(&self, regressor: &dyn Fn(usize) -> f64) -> f64 {
+        let mut atoms: Vec<_> = self.axes.iter().map(|axis| axis.standardise(regressor(axis.regressor))).collect();
         self.ramps.iter().for_each(|ramp| atoms.push(ramp.at(atoms[ramp.axis])));
         let singles = self.singles.iter().map(|(c, factors)| (*c, &factors[..]));
         let pairs = self.pairs.iter().map(|(c, factors)| (*c, &factors[..]));

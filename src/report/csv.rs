@@ -32,6 +32,7 @@ impl Table {
             for cell in row? {
                 digits.clear();
                 match (&cell, cell.figure().map(|figure| figure.value)) {
+                    (Cell::Truth(truth), _) => digits.push_str(if *truth { "true" } else { "false" }),
                     (Cell::Text(text), _) => digits.push_str(&defused(text)),
                     (_, Some(number)) if number == 0.0 || (1e-7..1e16).contains(&number.abs()) => {
                         write!(digits, "{number}").map_err(io::Error::other)?

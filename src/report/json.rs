@@ -22,6 +22,7 @@ fn value(cell: Cell) -> Value {
     match cell {
         Cell::Empty => Value::Null,
         Cell::Text(text) => text.into(),
+        Cell::Truth(truth) => truth.into(),
         Cell::Number(number) if number.fract() == 0.0 && number.abs() < 1e15 => (number as i64).into(),
         Cell::Number(number) => number.into(),
         Cell::Figure(figure) => json!({"value": figure.value, "std_error": figure.std_error}),

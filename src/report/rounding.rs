@@ -66,6 +66,8 @@ pub fn figure(figure: Figure, is_share: bool) -> String {
 pub fn cell(cell: &Cell, column: &Column, is_in_table: bool) -> (String, Option<String>) {
     match (cell, cell.figure()) {
         (Cell::Text(text), _) => (printable(text), None),
+        (Cell::Truth(truth), _) => (truth.to_string(), None),
+        (_, Some(figure)) if column.is_rough => (crate::diagnostic::rounded(figure.value), None),
         (_, Some(figure)) => {
             parts(figure, column.is_share, if is_in_table { PLAIN_DIGITS } else { EXACT_DIGITS })
         }

@@ -27,6 +27,7 @@ impl Spool {
                     Cell::Empty => (0, &[], ""),
                     Cell::Text(text) => (1, &[text.len() as f64], text),
                     Cell::Number(number) => (2, &[*number], ""),
+                    Cell::Truth(truth) => (4 + u8::from(*truth), &[], ""),
                     Cell::Figure(figure) => (3, &[figure.value, figure.std_error], ""),
                 };
                 out.write_all(&[tag])?;
@@ -64,7 +65,8 @@ fn cell(input: &mut impl Read) -> io::Result<Cell> {
             Cell::Text(io::read_to_string(input.take(length))?)
         }
         2 => Cell::Number(number()?),
-        _ => Cell::Figure(Figure { value: number()?, std_error: number()? }),
+        3 => Cell::Figure(Figure { value: number()?, std_error: number()? }),
+        tag => Cell::Truth(tag == 5),
     })
 }
 

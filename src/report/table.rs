@@ -18,6 +18,8 @@ pub enum Cell {
     Number(f64),
     /// A result.
     Figure(Figure),
+    /// Whether something holds.
+    Truth(bool),
 }
 
 impl Cell {
@@ -26,7 +28,7 @@ impl Cell {
         match self {
             Cell::Number(value) => Some(Figure { value: *value, std_error: 0.0 }),
             Cell::Figure(figure) => Some(*figure),
-            Cell::Empty | Cell::Text(_) => None,
+            Cell::Empty | Cell::Text(_) | Cell::Truth(_) => None,
         }
     }
 }
@@ -66,13 +68,15 @@ pub(crate) struct Column {
     pub is_figure: bool,
     /// Read as a percentage.
     pub is_share: bool,
+    /// Read to two digits, since it is itself the size of an error.
+    pub is_rough: bool,
     /// Left out of text and pages, to keep them narrow.
     pub is_detail: bool,
 }
 
 impl Column {
     pub fn new(key: impl Into<String>, label: impl Into<String>) -> Column {
-        Column { key: key.into(), label: label.into(), is_figure: false, is_share: false, is_detail: false }
+        Column { key: key.into(), label: label.into(), is_figure: false, is_share: false, is_rough: false, is_detail: false }
     }
 
     pub fn named(key: &str) -> Column {
@@ -89,6 +93,10 @@ impl Column {
 
     pub fn share(self) -> Column {
         Column { is_share: true, ..self }
+    }
+
+    pub fn rough(self) -> Column {
+        Column { is_rough: true, ..self }
     }
 
     pub fn detail(self) -> Column {

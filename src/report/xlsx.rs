@@ -61,6 +61,7 @@ fn sheet(workbook: &mut Workbook, table: &Table) -> io::Result<()> {
                 (_, Cell::Text(text)) => sheet
                     .write_string(line, place, text.chars().take(32_000).collect::<String>())
                     .map_err(failed)?,
+                (_, Cell::Truth(truth)) => sheet.write_boolean(line, place, truth).map_err(failed)?,
                 _ => continue,
             };
         }

@@ -5,14 +5,20 @@ use rayon::prelude::*;
 use super::Policy;
 use crate::analysis::Case;
 use crate::diagnostic::{Outcome, Problem};
-use crate::engine::simulation::{Paths, Sample, expectations};
-use crate::engine::{self, Job, Prepared, Run, Valuation};
+use crate::engine::simulation::Sample;
+use crate::engine::{self, Behaviour, Job, Prepared, Run, Simulated, Valuation};
 use crate::plan::Options;
 
-/// Fitted policies and long plans take memory, so fewer of them wait for their paths at a time.
+/// Long plans take memory, so fewer of them wait for their paths at a time.
 const MOST_WAITING_OPERATIONS: usize = 1 << 18;
 
 type Valued = (Outcome<Valuation>, Vec<Problem>);
+
+enum Started {
+    Done(Box<Valuation>),
+    /// With the fingerprint of its market.
+    Waiting(Box<Job>, String),
+}
 
 /// Policies whose tapes can run on the same table of paths.
 struct Group {
@@ -21,36 +27,35 @@ struct Group {
     members: Vec<(usize, Box<Job>)>,
 }
 
+/// The figures alone: a plan and a fitted policy take too much memory to keep for every row.
+fn figures(result: Simulated) -> Valuation {
+    Valuation { plan: None, behaviour: Behaviour::Never, ..result.valuation }
+}
+
+/// A policy with rights is seen through at once, since its fit depends on its own valuation.
+fn start(case: &Case, run: &Run) -> Outcome<Started> {
+    case.plan(|planner| match engine::prepare(planner, run, Options::default(), None)? {
+        Prepared::Waiting(job, _) => {
+            let market = job.market().fingerprint();
+            Ok(Started::Waiting(job, market))
+        }
+        other => Ok(Started::Done(Box::new(figures(engine::complete(planner, other, run, Options::default())?)))),
+    })
+}
+
 pub fn value(case: &Case, policies: &[Policy]) -> Outcome<Vec<Valued>> {
     let run = Run { is_one_of_many: true, bounds: false, ..case.run.clone() };
-    let (mut results, mut groups, mut waiting): (Vec<Valued>, Vec<Group>, _) = (vec![], vec![], 0);
+    let mut results: Vec<Valued> = vec![];
+    let mut groups: Vec<Group> = vec![];
+    let mut waiting = 0;
     for part in policies.chunks(16 * rayon::current_num_threads()) {
-        let prepare = |own: &Case| {
-            let prepared = own.plan(|planner| engine::prepare(planner, &run, Options::default(), None))?;
-            let market = if let Prepared::Waiting(job, _) = &prepared {
-                job.market().fingerprint()
-            } else {
-                String::new()
-            };
-            Ok((prepared, market))
-        };
-        for (prepared, warnings) in
-            part.par_iter().map(|policy| policy.study(case, prepare)).collect::<Vec<_>>()
-        {
-            let result = prepared.map(|(prepared, market)| match prepared {
-                Prepared::Done(valuation, _) => *valuation,
-                Prepared::Waiting(job, _) => {
-                    let sample = job.sample(&run);
+        let started: Vec<_> = part.par_iter().map(|policy| policy.study(case, |own| start(own, &run))).collect();
+        for (started, warnings) in started {
+            let result = started.map(|started| match started {
+                Started::Done(valuation) => *valuation,
+                Started::Waiting(job, market) => {
                     waiting += job.tape.cost();
-                    let fits = |group: &&mut Group| {
-                        group.sample == sample
-                            && group.market == market
-                            && group.members[0].1.columns.list == job.columns.list
-                    };
-                    match groups.iter_mut().find(fits) {
-                        Some(group) => group.members.push((results.len(), job)),
-                        None => groups.push(Group { market, sample, members: vec![(results.len(), job)] }),
-                    }
+                    join(&mut groups, market, job.sample(&run), results.len(), job);
                     Valuation::default()
                 }
             });
@@ -58,11 +63,10 @@ pub fn value(case: &Case, policies: &[Policy]) -> Outcome<Vec<Valued>> {
         }
         run.progress.task(0).advance(0)?;
         if waiting > MOST_WAITING_OPERATIONS || results.len() == policies.len() {
-            let valued: Vec<_> = std::mem::take(&mut groups)
-                .into_par_iter()
-                .flat_map_iter(|group| group.value(case, &run))
-                .collect();
-            valued.into_iter().for_each(|(index, result)| results[index].0 = result);
+            let valued: Vec<_> = groups.par_drain(..).flat_map_iter(|group| group.value(&run)).collect();
+            for (index, result) in valued {
+                results[index].0 = result;
+            }
             waiting = 0;
         }
     }
@@ -72,24 +76,26 @@ pub fn value(case: &Case, policies: &[Policy]) -> Outcome<Vec<Valued>> {
     Ok(results)
 }
 
+fn join(groups: &mut Vec<Group>, market: String, sample: Sample, index: usize, job: Box<Job>) {
+    let fits = |group: &&mut Group| {
+        group.sample == sample && group.market == market && group.members[0].1.columns.list == job.columns.list
+    };
+    match groups.iter_mut().find(fits) {
+        Some(group) => group.members.push((index, job)),
+        None => groups.push(Group { market, sample, members: vec![(index, job)] }),
+    }
+}
+
 impl Group {
-    fn value(self, case: &Case, run: &Run) -> Vec<(usize, Outcome<Valuation>)> {
-        let (first, tapes): (_, Vec<_>) =
-            (&self.members[0].1, self.members.iter().map(|(_, job)| &job.tape).collect());
-        let paths = Paths::whole(first.market(), &mut first.columns.clone(), first.market().start, run);
-        let means = paths
-            .and_then(|paths| expectations(&paths, &tapes, &self.sample, run))
-            .unwrap_or_else(|problem| vec![Err(problem); tapes.len()]);
-        let finish = |((index, job), means): ((usize, Box<Job>), Outcome<_>)| {
-            (
-                index,
-                means.map(|means| Valuation {
-                    plan: None,
-                    behaviour: Default::default(),
-                    ..job.finish(means, &self.sample, run, &case.program.flows).0
-                }),
-            )
+    fn value(self, run: &Run) -> Vec<(usize, Outcome<Valuation>)> {
+        let jobs: Vec<&Job> = self.members.iter().map(|(_, job)| &**job).collect();
+        let results =
+            engine::run_together(&jobs, &self.sample, run).unwrap_or_else(|problem| vec![Err(problem); jobs.len()]);
+        let finished = |result: Simulated| {
+            let mut valuation = figures(result);
+            valuation.warn_of_slow_convergence();
+            valuation
         };
-        self.members.into_par_iter().zip(means).map(finish).collect()
+        self.members.iter().zip(results).map(|((index, _), result)| (*index, result.map(finished))).collect()
     }
 }

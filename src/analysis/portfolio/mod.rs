@@ -15,7 +15,7 @@ use book::{Book, Policy};
 use totals::Totals;
 
 use super::project::Schedule;
-use super::{Case, MOST_PROBLEMS};
+use super::{Case, MOST_PROBLEMS, shortfall};
 use crate::data::Sheet;
 use crate::diagnostic::{Outcome, Problem};
 use crate::engine::Valuation;
@@ -120,10 +120,11 @@ fn row(case: &Case, policy: &Policy, result: &Outcome<Valuation>) -> Vec<Cell> {
         Ok(valuation) => {
             let figures =
                 totals::figures(valuation).into_iter().map(|figure| Cell::from(&(&figure * policy.count)));
-            head.chain([Cell::from(&valuation.total)]).chain(figures).chain([Cell::Empty]).collect()
+            let shortfall = shortfall::cells(case, valuation.shortfall.map(|shortfall| shortfall * policy.count));
+            head.chain([Cell::from(&valuation.total)]).chain(figures).chain(shortfall).chain([Cell::Empty]).collect()
         }
         Err(problem) => head
-            .chain(vec![Cell::Empty; 4 + case.program.flows.len()])
+            .chain(vec![Cell::Empty; 4 + case.program.flows.len() + shortfall::columns(case).len()])
             .chain([problem.message().into()])
             .collect(),
     }
@@ -139,6 +140,7 @@ pub fn portfolio(case: &Case, sheet: Sheet, mapping: &Mapping) -> Outcome<Report
         [Column::named("count"), Column::result("per_policy")]
             .into_iter()
             .chain(totals::columns(case))
+            .chain(shortfall::columns(case))
             .chain([Column::named("error")]),
     );
     let (mut totals, mut spool) = (Totals::new(&mapping.group_by), Spool::new(columns.len()));

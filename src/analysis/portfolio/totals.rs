@@ -2,20 +2,28 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use serde_json::{from_str, json};
+use serde_json::{Value, from_str, from_value, json};
 
 use super::Policy;
-use crate::analysis::Case;
+use crate::analysis::{Case, shortfall};
 use crate::diagnostic::{Outcome, Problem};
-use crate::engine::{Estimate, Valuation};
+use crate::engine::{Estimate, Shortfall, Valuation};
 use crate::report::{Cell, Column, Report, Table};
 
-#[derive(Clone, Default)]
+#[derive(Clone)]
 struct Subtotal {
     rows: usize,
     failed: usize,
     count: f64,
     figures: Vec<Estimate>,
+    /// `None` if any policy's was not checked.
+    shortfall: Option<Shortfall>,
+}
+
+impl Default for Subtotal {
+    fn default() -> Subtotal {
+        Subtotal { rows: 0, failed: 0, count: 0.0, figures: vec![], shortfall: Some(Shortfall::NONE) }
+    }
 }
 
 pub struct Totals {
@@ -35,7 +43,7 @@ pub fn figures(valuation: &Valuation) -> Vec<Estimate> {
 }
 
 pub fn columns(case: &Case) -> Vec<Column> {
-    let has_rights = case.program.rights.iter().any(|right| !case.inputs.is_off(right));
+    let has_rights = case.has_rights();
     let rights =
         ["without_rights", "rights"].map(|key| Column { is_detail: !has_rights, ..Column::result(key) });
     let flows =
@@ -45,16 +53,19 @@ pub fn columns(case: &Case) -> Vec<Column> {
 
 impl Subtotal {
     fn add(&mut self, other: &Subtotal) {
-        (self.rows, self.failed, self.count) =
-            (self.rows + other.rows, self.failed + other.failed, self.count + other.count);
+        self.rows += other.rows;
+        self.failed += other.failed;
+        self.count += other.count;
+        self.shortfall = self.shortfall.zip(other.shortfall).map(|(own, more)| own + more);
         self.figures.resize(self.figures.len().max(other.figures.len()), Estimate::default());
         self.figures.iter_mut().zip(&other.figures).for_each(|(sum, figure)| *sum = &*sum + figure);
     }
 }
 
-/// What [`Totals::to_text`] writes.
+/// What [`Totals::to_text`] writes, and for each group its shortfall, which format 1 lacks.
 type Written =
     (Vec<String>, Vec<(Vec<String>, usize, usize, f64, Vec<(f64, Vec<f64>, f64)>)>, BTreeSet<String>, usize);
+type WrittenShortfalls = Vec<Option<(f64, bool, bool)>>;
 
 impl Totals {
     pub fn new(group_by: &[String]) -> Totals {
@@ -70,6 +81,7 @@ impl Totals {
                 failed: 0,
                 count: policy.count,
                 figures: figures(valuation).iter().map(|figure| figure * policy.count).collect(),
+                shortfall: valuation.shortfall.map(|shortfall| shortfall * policy.count),
             }
         });
         self.groups.entry(policy.groups.clone()).or_default().add(&own);
@@ -88,27 +100,27 @@ impl Totals {
         let group = |(key, sum): (&Vec<String>, &Subtotal)| {
             json!([key, sum.rows, sum.failed, sum.count, sum.figures.iter().map(figure).collect::<Vec<_>>()])
         };
-        json!([self.group_by, self.groups.iter().map(group).collect::<Vec<_>>(), self.engines, self.paths])
-            .to_string()
+        let groups: Vec<_> = self.groups.iter().map(group).collect();
+        let shortfalls: WrittenShortfalls = self
+            .groups
+            .values()
+            .map(|sum| sum.shortfall.map(|found| (found.size, found.is_proven, found.is_two_sided)))
+            .collect();
+        json!([self.group_by, groups, self.engines, self.paths, shortfalls]).to_string()
     }
 
     pub fn from_text(text: &str) -> Option<Totals> {
-        let (group_by, groups, engines, paths): Written = from_str(text).ok()?;
-        let groups = groups.into_iter().map(|(key, rows, failed, count, figures)| {
-            (
-                key,
-                Subtotal {
-                    rows,
-                    failed,
-                    count,
-                    figures: figures
-                        .into_iter()
-                        .map(|(value, noise, grid_error)| Estimate { value, noise, grid_error })
-                        .collect(),
-                },
-            )
-        });
-        Some(Totals { group_by, groups: groups.collect(), engines, paths })
+        let mut parts: Vec<Value> = from_str(text).ok()?;
+        let shortfalls: WrittenShortfalls = if parts.len() > 4 { from_value(parts.pop()?).ok()? } else { vec![] };
+        let (group_by, written, engines, paths): Written = from_value(parts.into()).ok()?;
+        let mut groups = BTreeMap::new();
+        for (index, (key, rows, failed, count, figures)) in written.into_iter().enumerate() {
+            let figures = figures.into_iter().map(|(value, noise, grid_error)| Estimate { value, noise, grid_error });
+            let shortfall = shortfalls.get(index).copied().flatten();
+            let shortfall = shortfall.map(|(size, is_proven, is_two_sided)| Shortfall { size, is_proven, is_two_sided });
+            groups.insert(key, Subtotal { rows, failed, count, figures: figures.collect(), shortfall });
+        }
+        Some(Totals { group_by, groups, engines, paths })
     }
 
     pub fn merged(mut self, other: Totals) -> Outcome<Totals> {
@@ -142,6 +154,7 @@ impl Totals {
         });
         for (index, (column, figure)) in columns.iter().zip(padded(&all)).enumerate() {
             if index == 3 {
+                shortfall::add(case, all.shortfall, &mut report);
                 report.line("count", "policies valued", all.count);
                 report.line("rows", "rows", all.rows as f64);
                 report.line("bad_rows", "bad rows", all.failed as f64);
@@ -165,7 +178,7 @@ impl Totals {
                     .iter()
                     .map(|part| Cell::from(part.as_str()))
                     .chain([sum.count.into(), (sum.failed as f64).into()]);
-                head.chain(padded(sum).iter().map(Cell::from)).collect()
+                head.chain(padded(sum).iter().map(Cell::from)).chain(shortfall::cells(case, sum.shortfall)).collect()
             };
             let mut groups: Vec<_> = self.groups.iter().collect();
             let numeric = |key: &[String]| {
@@ -186,7 +199,7 @@ impl Totals {
             report.tables.push(Table::new(
                 "groups",
                 "Groups",
-                head.chain(columns.iter().cloned()).collect(),
+                head.chain(columns.iter().cloned()).chain(shortfall::columns(case)).collect(),
                 groups.into_iter().map(row).collect(),
             ));
         }

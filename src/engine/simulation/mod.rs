@@ -4,6 +4,7 @@
 //! blocks, so the number of threads changes no digit. Nothing is kept per path.
 
 mod columns;
+mod cubature;
 mod observed;
 mod paths;
 mod sampling;
@@ -13,6 +14,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 pub use columns::{Columns, Observation, Table};
+pub use cubature::Cubature;
 pub use observed::Translation;
 pub use paths::{Paths, Workspace};
 pub use sampling::{Draws, Sample};
@@ -31,6 +33,9 @@ pub fn in_parallel<T: Send>(
     count: usize,
     work: impl Fn(usize, &mut Workspace) -> Outcome<T> + Sync,
 ) -> Outcome<Vec<T>> {
+    if count == 1 {
+        return Ok(vec![Workspace::with(|workspace| work(0, workspace))?]);
+    }
     let results: Vec<_> =
         (0..count).into_par_iter().map(|index| Workspace::with(|workspace| work(index, workspace))).collect();
     results.into_iter().collect()

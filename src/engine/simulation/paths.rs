@@ -10,11 +10,11 @@ use super::{Columns, Draws, Observation, Translation};
 use crate::data::Scenarios;
 use crate::diagnostic::{Outcome, Problem, short};
 use crate::engine::Run;
-use crate::graph::{Address, Graph, Leaf, Moment, Op, Operand, Registers, Tape, Val, View};
+use crate::graph::{Address, Graph, Leaf, Moment, Op, Operand, Registers, Tape, Val};
 use crate::limits;
 use crate::market::{MINOR, Market};
 use crate::numerics::bridge::{self, Pier};
-use crate::numerics::lanes::{LANES, Lanes, vectorised};
+use crate::numerics::lanes::{LANES, Lanes, View, vectorised};
 
 /// A thread's memory for one block.
 #[derive(Default)]
@@ -135,14 +135,43 @@ impl Paths {
         self.segments[segment].times.first().copied().zip(self.segments[segment].times.last().copied())
     }
 
-    /// The level at which the `place`-th motion ended the segment that was last generated.
-    pub fn last_level<'w>(&self, segment: usize, place: usize, workspace: &'w Workspace) -> &'w Lanes {
-        &workspace.motions[(place + 1) * self.segments[segment].times.len() - 1]
+    /// A motion's move over the segment that was last generated, in standard deviations.
+    pub fn standardised_move<'w>(&self, segment: usize, motion: usize, workspace: &'w Workspace) -> View<'w> {
+        let Segment { times, motions, .. } = &self.segments[segment];
+        let place = motions.partition_point(|known| *known < motion);
+        let scale = (times[times.len() - 1] - times[0]).sqrt().recip();
+        View { lanes: &workspace.motions[(place + 1) * times.len() - 1], scale, offset: 0.0 }
+    }
+
+    /// The normals that one path takes in a segment.
+    pub fn dimensions(&self, segment: usize) -> usize {
+        self.segments[segment].piers.len()
     }
 
     /// A rough cost of one path, in additions.
     pub fn cost(&self) -> usize {
-        self.segments.iter().map(|segment| segment.tape.cost() + 8 * segment.piers.len()).sum()
+        (0..self.segments.len()).map(|segment| self.cost_of(segment) + 8 * self.dimensions(segment)).sum()
+    }
+
+    /// The same for one segment, once its motions are set.
+    pub fn cost_of(&self, segment: usize) -> usize {
+        self.segments[segment].tape.cost()
+    }
+
+    /// Lays a segment's motions along the bridge, from `normals(dimension, lanes)`.
+    pub fn set_motions(
+        &self,
+        segment: usize,
+        normals: impl Fn(usize, &mut [f32; LANES]),
+        workspace: &mut Workspace,
+    ) {
+        self.segments[segment].bridge(normals, 1.0, &mut workspace.motions);
+    }
+
+    /// Moves the market through a segment, on the motions that were last set.
+    pub fn evolve(&self, segment: usize, workspace: &mut Workspace) {
+        workspace.market.reserve(self.columns);
+        self.segments[segment].tape.run(&workspace.motions, &mut workspace.market);
     }
 
     pub fn generate(&self, segment: usize, draws: &Draws, workspace: &mut Workspace) {
@@ -160,17 +189,41 @@ impl Paths {
                     Lanes::from_fn(|lane| f64::from(u8::from(path(lane) >= file.paths / 2)))
             });
         } else {
-            segment.bridge(draws, &mut workspace.motions);
+            segment.bridge(
+                #[inline(always)]
+                |dimension, lanes| draws.normals(dimension, lanes),
+                draws.spread(),
+                &mut workspace.motions,
+            );
         }
         self.finish(segment, draws, workspace);
     }
 
-    /// Runs the segment that was last generated again, with every normal negated.
-    pub fn mirror(&self, segment: usize, draws: &Draws, workspace: &mut Workspace) {
+    pub fn negate_motions(&self, segment: usize, workspace: &mut Workspace) {
         let segment = &self.segments[segment];
-        let motions = &mut workspace.motions[..segment.motions.len() * segment.times.len()];
-        vectorised!(motions.iter_mut().for_each(|lanes| lanes.iter_mut().for_each(|level| *level = -*level)));
-        self.finish(segment, draws, workspace);
+        vectorised!(for lanes in &mut workspace.motions[..segment.motions.len() * segment.times.len()] {
+            *lanes = Lanes::from_fn(|lane| -lanes[lane]);
+        });
+    }
+
+    /// Runs a segment `pairs` times and mirrored from the state in the workspace, calling `each`
+    /// after every run.
+    pub fn branch(
+        &self,
+        segment: usize,
+        seed: u64,
+        pairs: usize,
+        workspace: &mut Workspace,
+        mut each: impl FnMut(&mut Workspace) -> Outcome<()>,
+    ) -> Outcome<()> {
+        for point in 0..pairs as u32 {
+            self.generate(segment, &Draws::Nested { seed, point, spread: 1.0 }, workspace);
+            each(workspace)?;
+            self.negate_motions(segment, workspace);
+            self.finish(&self.segments[segment], &Draws::Nested { seed, point, spread: -1.0 }, workspace);
+            each(workspace)?;
+        }
+        Ok(())
     }
 
     fn finish(&self, segment: &Segment, draws: &Draws, workspace: &mut Workspace) {
@@ -312,7 +365,7 @@ impl Segment {
         self.piers = order.into_iter().map(|(pier, place)| (place, piers[pier])).collect();
     }
 
-    fn bridge(&self, draws: &Draws, motions: &mut Vec<Lanes>) {
+    fn bridge(&self, draw: impl Fn(usize, &mut [f32; LANES]), spread: f64, motions: &mut Vec<Lanes>) {
         let length = self.times.len();
         if motions.len() < self.motions.len() * length {
             motions.resize(self.motions.len() * length, Lanes::ZERO);
@@ -320,14 +373,14 @@ impl Segment {
         (0..self.motions.len()).for_each(|place| motions[place * length] = Lanes::ZERO);
         let mut normals = [0.0; LANES];
         vectorised!(for (dimension, (place, pier)) in self.piers.iter().enumerate() {
-            draws.normals(dimension, &mut normals);
+            draw(dimension, &mut normals);
             let (before, rest) = motions[place * length..].split_at_mut(pier.at);
             let Some((level, after)) = rest.split_first_mut() else { continue };
             let (left, right) = (
                 &before[pier.left],
                 if pier.right > pier.at { &after[pier.right - pier.at - 1] } else { &before[pier.right] },
             );
-            let (weights, spread) = (pier.weights, pier.spread * draws.spread());
+            let (weights, spread) = (pier.weights, pier.spread * spread);
             for lane in 0..LANES {
                 level[lane] = left[lane]
                     .mul_add(weights[0], right[lane].mul_add(weights[1], spread * f64::from(normals[lane])));

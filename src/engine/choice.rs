@@ -1,0 +1,190 @@
+//! Choosing an engine, and seeing a valuation through.
+
+use std::sync::Arc;
+
+use super::bounds::bounds;
+use super::closed_form::{self, Exact, Oracle, Values};
+use super::convergence::run_alone;
+use super::job::{Job, Probe, Simulated};
+use super::refinement::Undecided;
+use super::valuation::{Usage, Valuation};
+use super::{Behaviour, Engine, Estimate, Projection, Run, only_if, rights, scenario_rights, tree};
+use crate::diagnostic::{Outcome, Problem};
+use crate::graph::Val;
+use crate::ir::Trigger;
+use crate::market::Refusal;
+use crate::plan::{Options, Plan, Planner};
+
+/// A contract as far as it can be taken without paths. Where it needs them, the reason is given,
+/// unless simulation was asked for.
+pub enum Prepared<'a> {
+    Done(Box<Simulated>),
+    /// It has no rights.
+    Waiting(Box<Job>, Option<Problem>),
+    /// Its rights must be fitted first.
+    Undecided(Undecided<'a>, Option<Problem>),
+}
+
+impl Prepared<'_> {
+    fn done(valuation: Valuation, probed: Vec<Estimate>) -> Self {
+        Prepared::Done(Box::new(Simulated { valuation, probed }))
+    }
+}
+
+fn offers_rights(planner: &Planner) -> bool {
+    let is_on = |trigger: &Trigger| matches!(trigger, Trigger::Right(right) if !planner.inputs.is_off(&planner.program.rights[right.index]));
+    planner.program.blocks.iter().any(|block| is_on(&block.trigger))
+}
+
+fn bare_values(planner: &mut Planner, plan: Option<&Plan>) -> Exact<Values> {
+    let market = planner.market()?;
+    let mut oracle = Oracle::new(&market);
+    let (entries, finest_step) =
+        match plan.filter(|plan| plan.stages.len() == 1 && !plan.has_draws && plan.finest_step.is_none()) {
+            Some(plan) => (closed_form::planned_entries(plan)?, None),
+            None => closed_form::entries(planner, &mut oracle, &[])?,
+        };
+    Values::of(&entries, planner.program.flows.len(), &mut oracle, finest_step)
+}
+
+/// A contract in which nothing is random, with its best use of the rights.
+fn certain<'a>(plan: Arc<Plan>, choices: Vec<usize>, bare: Values, probe: Option<Probe>) -> Outcome<Prepared<'a>> {
+    let behaviour = Behaviour::Fixed(choices);
+    let mut projection = Projection::new(&plan, &behaviour)?;
+    let number = |value: Val| Estimate::from(value.offset);
+    let mut valuation = Valuation { behaviour, ..Valuation::exact(bare) };
+    valuation.flows = (0..plan.flows)
+        .map(|flow| projection.present_value(|payment| only_if(payment.flow == flow)).map(number))
+        .collect::<Outcome<_>>()?;
+    valuation.total = Estimate {
+        grid_error: projection.present_value(|payment| payment.grid_error)?.offset,
+        ..valuation.flows.iter().sum()
+    };
+    valuation.usage = vec![Usage::default(); plan.rights];
+    projection
+        .uses
+        .iter()
+        .for_each(|used| valuation.usage[used.right].by_date.push((used.time, number(used.weight))));
+    let probed = probe.map_or(Ok(vec![]), |probe| probe(&mut projection))?.into_iter().map(number).collect();
+    (valuation.finest_step, valuation.plan) = (plan.finest_step, Some(plan));
+    Ok(Prepared::done(valuation, probed))
+}
+
+fn no_closed_form(why: Problem) -> Problem {
+    why.within("there is no closed form").help("use `--engine qmc`, or leave the choice to `--engine auto`")
+}
+
+/// Does all that comes before the valuation's own paths.
+pub fn prepare<'a, 'p: 'a>(
+    planner: &mut Planner<'p>,
+    run: &Run,
+    options: Options,
+    probe: Option<Probe<'a>>,
+) -> Outcome<Prepared<'a>> {
+    if run.engine == Engine::Tree {
+        return Ok(Prepared::done(tree::value(planner, run)?, vec![]));
+    }
+    let market = planner.market()?;
+    for (label, span) in market.quantities.iter().filter_map(|quantity| quantity.asset.as_ref()?.tree_only) {
+        let message =
+            format!("only `--engine tree` honours `{label}`: this value is for a complete, lognormal market");
+        planner.warn(Problem::warning(message).at(span));
+    }
+    let is_continuous = planner.calendar()?.step().is_none();
+    let may_be_exact = matches!(run.engine, Engine::Auto | Engine::ClosedForm) && run.scenarios.is_none();
+    // A continuous contract without rights may never need its grid.
+    let mut plan = (offers_rights(planner) || !is_continuous || !may_be_exact)
+        .then(|| planner.plan(options))
+        .transpose()?;
+    let right = plan.as_ref().and_then(|plan| plan.first_right().map(|right| right.span));
+    // Simulation cannot see that an expectation is infinite, so ask wherever that could be.
+    let could_explode = market.longest_step.is_some();
+    let bare = match run.scenarios.is_none() && (may_be_exact || right.is_some() || could_explode) {
+        true => bare_values(planner, plan.as_ref()),
+        false => Err(Refusal::Beyond(Problem::error("simulation was asked for"))),
+    };
+    let (bare, mut why) = match bare {
+        Ok(values) => (Some(values), None),
+        Err(Refusal::Beyond(why)) => (None, Some(why)),
+        Err(Refusal::Broken(problem)) => return Err(problem),
+    };
+    if let Some(values) = bare.clone().filter(|_| may_be_exact && right.is_none()) {
+        match probe
+            .map(|probe| {
+                closed_form::probe(
+                    &closed_form::bare_plan(planner, options.keeps_census)?,
+                    &Behaviour::Never,
+                    probe,
+                )
+            })
+            .transpose()
+        {
+            Ok(probed) => {
+                return Ok(Prepared::done(
+                    Valuation::exact(values),
+                    probed.into_iter().flatten().map(Estimate::from).collect(),
+                ));
+            }
+            Err(refusal) => why = Some(refusal.into_problem()),
+        }
+    }
+    let plan = Arc::new(plan.take().map_or_else(|| planner.plan(options), Ok)?);
+    if let (Some(bare), Some(_), true) = (&bare, right, may_be_exact)
+        && let Some(choices) = rights::best_choices(&plan)?
+    {
+        return certain(plan, choices, bare.clone(), probe);
+    }
+    let why = right
+        .map(|span| Problem::error("the best use of this right depends on the market").at(span))
+        .or(why)
+        .filter(|_| may_be_exact);
+    if let Some(why) = why.clone().filter(|_| run.engine == Engine::ClosedForm) {
+        let help = "switch the right off with `--without NAME`, or use `--engine qmc`";
+        return Err(if right.is_some() { no_closed_form(why).help(help) } else { no_closed_form(why) });
+    }
+    let flow_names = &planner.program.flows;
+    if right.is_some() {
+        return Ok(Prepared::Undecided(Undecided { plan, exact_bare: bare, flow_names, probe }, why));
+    }
+    Ok(Prepared::Waiting(Box::new(Job::new(plan, Behaviour::Never, bare, flow_names, probe)?), why))
+}
+
+/// Does the rest. The warnings go to the planner.
+pub fn complete(planner: &mut Planner, prepared: Prepared, run: &Run, options: Options) -> Outcome<Simulated> {
+    let mut result = match prepared {
+        Prepared::Done(result) => *result,
+        Prepared::Waiting(job, _) => run_alone(&job, run)?,
+        Prepared::Undecided(undecided, _) => decide(planner, &undecided, run, options)?,
+    };
+    if run.bounds {
+        result.valuation.bounds = Some(bounds(&result.valuation, run)?);
+    }
+    result.valuation.warn_of_slow_convergence();
+    for warning in result.valuation.warnings.drain(..) {
+        planner.warn(warning);
+    }
+    Ok(result)
+}
+
+fn decide(planner: &Planner, undecided: &Undecided, run: &Run, options: Options) -> Outcome<Simulated> {
+    let mut result = match &run.scenarios {
+        Some(file) => scenario_rights::value(planner, options, undecided, file, run)?,
+        None => undecided.value(run)?,
+    };
+    if result.valuation.is_idle && undecided.probe.is_some() {
+        // The figures must be those of the behaviour that was kept.
+        let run = Run { paths: result.valuation.method.paths(), tolerance: None, ..run.clone() };
+        result.probed = run_alone(&undecided.job(Behaviour::Fixed(vec![]))?, &run)?.probed;
+    }
+    Ok(result)
+}
+
+/// Values the contract, and with it whatever `probe` asks of its projection, on the same paths.
+pub fn probe(planner: &mut Planner, run: &Run, options: Options, probe: Option<Probe>) -> Outcome<Simulated> {
+    let prepared = prepare(planner, run, options, probe)?;
+    complete(planner, prepared, run, options)
+}
+
+pub fn value(planner: &mut Planner, run: &Run) -> Outcome<Valuation> {
+    Ok(probe(planner, run, Options::default(), None)?.valuation)
+}

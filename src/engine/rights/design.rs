@@ -1,0 +1,421 @@
+//! The **design**: a sample of where a policy can be as each stage begins.
+//!
+//! Every path of the market has a point in every cell that it can reach, however unwise the
+//! decisions that lead there, so no cell is left thin. Where several ways lead to one cell, the
+//! path's habit picks among them. No path is ever ended by a right.
+
+use std::cmp::Ordering;
+use std::collections::BTreeSet;
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::coordinates::Coordinates;
+use super::habits::{Habits, Way};
+use super::lattice;
+use super::layout::Layout;
+use super::policy::Policy;
+use crate::diagnostic::Outcome;
+use crate::engine::Run;
+use crate::engine::simulation::{Draws, Workspace, in_parallel};
+use crate::engine::stage_code::{HOLDER, StageCode};
+use crate::graph::{Tape, Val};
+use crate::numerics::cells::Cells;
+use crate::numerics::lanes::{LANES, Lanes, View};
+use crate::numerics::mix;
+
+/// Keys within this share of their usual size are the same but for rounding.
+const ROUNDING: f64 = 1e-9;
+/// The design's draws are pushed this far towards their ends, so that rare moves are seen often.
+const DRAW_SPREAD: f32 = 2.0;
+/// On a path that moves more than this much beyond the real market, a fault is no error.
+const PLAUSIBLE_SPREAD: f32 = 1.2;
+
+/// Where a design's market paths come from.
+#[derive(Clone)]
+pub enum Source {
+    /// The normals of each four paths are multiplied by `spreads`, so that the tails are seen too.
+    Simulated { blocks: usize, spreads: [f32; 4] },
+    File { paths: Range<usize> },
+}
+
+/// One block of paths in one cell.
+pub struct Points {
+    pub block: usize,
+    pub slots: Vec<Lanes>,
+    /// The paths that can reach the cell. The others repeat one of those.
+    pub present: [bool; LANES],
+}
+
+/// The design at the start of one stage.
+pub struct Cloud {
+    pub stage: usize,
+    /// The slots that pick the cell.
+    pub keys: Vec<usize>,
+    pub cells: Arc<Cells>,
+    /// Cell by cell.
+    pub points: Vec<Vec<Points>>,
+    /// Block by block, the market that the stage carries.
+    pub market: Vec<Vec<Lanes>>,
+    /// For each cell, how many alternatives lead on from it.
+    pub ways_on: Vec<usize>,
+}
+
+pub struct Design<'a> {
+    pub layout: &'a Layout,
+    pub source: Source,
+    pub seed: u64,
+    /// An earlier fit, whose decisions most paths follow.
+    pub guide: Option<&'a Policy>,
+    /// Past this many cells in a stage, the key with the most values counts as continuous.
+    pub most_cells: usize,
+    pub run: &'a Run,
+}
+
+impl Design<'_> {
+    /// What `digest` makes of each stage's cloud.
+    pub fn survey<T>(&self, digest: impl Fn(Cloud) -> T) -> Outcome<Vec<T>> {
+        let mut too_fine = BTreeSet::new();
+        let habits: Vec<_> = (0..self.blocks())
+            .map(|block| Habits::new(mix(self.seed, block as u64), self.layout.stages.len(), self.guide.is_some()))
+            .collect();
+        'afresh: loop {
+            let keys = lattice::keys(self.layout, &too_fine);
+            let mut digests = vec![];
+            let mut cloud = self.opening(&keys[0]);
+            for keys in &keys[1..] {
+                let next = self.advance(&mut cloud, keys, &habits)?;
+                digests.push(digest(cloud));
+                cloud = next;
+                if cloud.points.len() > self.most_cells
+                    && let Some(slot) = cloud.finest_key()
+                {
+                    too_fine.insert(slot);
+                    continue 'afresh;
+                }
+            }
+            digests.push(digest(cloud));
+            return Ok(digests);
+        }
+    }
+
+    fn blocks(&self) -> usize {
+        match &self.source {
+            Source::Simulated { blocks, .. } => *blocks,
+            Source::File { paths } => paths.len().div_ceil(LANES),
+        }
+    }
+
+    fn opening(&self, keys: &[usize]) -> Cloud {
+        let slots = self.layout.opening_slots();
+        let points = |block: usize| {
+            let lanes = match &self.source {
+                Source::Simulated { .. } => LANES,
+                Source::File { paths } => paths.len() - block * LANES,
+            };
+            Points { block, slots: slots.clone(), present: std::array::from_fn(|lane| lane < lanes) }
+        };
+        Cloud {
+            stage: 0,
+            keys: keys.to_vec(),
+            cells: Arc::new(Cells::new(vec![keys.iter().map(|key| slots[*key][0]).collect()])),
+            points: vec![(0..self.blocks()).map(points).collect()],
+            market: vec![vec![]; self.blocks()],
+            ways_on: vec![0],
+        }
+    }
+
+    /// Runs the market of one block through a stage, from the state in the workspace.
+    pub fn move_market(&self, stage: usize, block: usize, workspace: &mut Workspace) {
+        let seed = mix(mix(self.seed, block as u64), stage as u64);
+        let normals = |dimension: usize, lanes: &mut [f32; LANES]| {
+            Draws::Nested { seed, point: 0, spread: 1.0 }.normals(dimension, lanes);
+            for (lane, normal) in lanes.iter_mut().enumerate() {
+                *normal *= self.spread(stage, dimension, lane);
+            }
+        };
+        match &self.source {
+            Source::Simulated { .. } => {
+                self.layout.set_noise(stage, normals, workspace);
+                self.layout.paths.evolve(stage, workspace);
+            }
+            Source::File { paths } => {
+                let draws = Draws::File { seed, first: paths.start + block * LANES };
+                self.layout.paths.generate(stage, &draws, workspace);
+                self.layout.set_draws(stage, normals, workspace);
+            }
+        }
+    }
+
+    fn spread(&self, stage: usize, dimension: usize, lane: usize) -> f32 {
+        match &self.source {
+            Source::Simulated { spreads, .. } if dimension < self.layout.paths.dimensions(stage) => spreads[lane % 4],
+            Source::Simulated { .. } => DRAW_SPREAD,
+            // A file's points are also its regression's only sample of the future.
+            Source::File { .. } => 1.0,
+        }
+    }
+
+    fn is_plausible(&self, lane: usize) -> bool {
+        !matches!(&self.source, Source::Simulated { spreads, .. } if spreads[lane % 4] > PLAUSIBLE_SPREAD)
+    }
+
+    /// The stage with two kinds of extras: a sum that has no value where any payment has none,
+    /// and for each alternative whether the guide takes it.
+    fn compile(&self, stage: usize) -> StageCode {
+        let mut open = self.layout.stages[stage].open.clone();
+        let mut offered = Val::ZERO;
+        for offer in &open.values.offers {
+            offered = open.graph.add_weighed(offered, offer.available, offer.payments[HOLDER]);
+        }
+        let paid = open.graph.add_weighed(open.values.payments[HOLDER], open.values.carry, offered);
+        open.values.extras = vec![paid];
+        if let Some(guide) = self.guide {
+            open.values.extras.extend(guide.decide(&mut open.graph, stage, &open.placed.alternatives).taken);
+        }
+        open.compile(&mut &self.layout.columns)
+    }
+
+    /// The next stage's cloud. It also counts the ways on from this one's cells.
+    fn advance(&self, cloud: &mut Cloud, keys: &[usize], habits: &[Habits]) -> Outcome<Cloud> {
+        let code = self.compile(cloud.stage);
+        let order = KeyOrder::new(cloud, keys);
+        let blocks = in_parallel(self.blocks(), |block, workspace| {
+            self.layout.restore_market(cloud.stage, &cloud.market[block], workspace);
+            self.move_market(cloud.stage, block, workspace);
+            let mut arrivals = Arrivals { order: &order, block, cells: vec![], ways_on: vec![0; cloud.points.len()] };
+            for (cell, points) in cloud.in_block(block) {
+                self.follow(&code, cloud.stage, cell, points, &habits[block], &mut arrivals, workspace)?;
+                if arrivals.cells.len() > self.most_cells && keys.len() > 1 {
+                    break;
+                }
+            }
+            Ok((arrivals, self.layout.save_market(cloud.stage + 1, workspace)))
+        })?;
+        self.run.progress.task(0).advance(0)?;
+
+        let mut cells: Vec<(Vec<f64>, Vec<Points>)> = vec![];
+        let mut market = vec![];
+        for (arrivals, saved) in blocks {
+            market.push(saved);
+            for (most, ways) in cloud.ways_on.iter_mut().zip(arrivals.ways_on) {
+                *most = ways.max(*most);
+            }
+            for arrival in arrivals.cells {
+                let found = cells.binary_search_by(|known| order.compare(&known.0, &arrival.key));
+                let place = found.unwrap_or_else(|place| {
+                    cells.insert(place, (arrival.key.clone(), vec![]));
+                    place
+                });
+                let points = arrival.into_points(keys, &cells[place].0);
+                cells[place].1.push(points);
+            }
+        }
+        if cells.is_empty() {
+            // No policy gets this far, but a fit needs a cell.
+            cells.push((vec![0.0; keys.len()], vec![]));
+        }
+        let (list, points): (Vec<_>, Vec<_>) = cells.into_iter().unzip();
+        Ok(Cloud {
+            stage: cloud.stage + 1,
+            keys: keys.to_vec(),
+            ways_on: vec![0; list.len()],
+            cells: Arc::new(Cells::new(list)),
+            points,
+            market,
+        })
+    }
+
+    /// Offers every way on from some points to the cells that it leads to.
+    #[allow(clippy::too_many_arguments)]
+    fn follow(
+        &self,
+        code: &StageCode,
+        stage: usize,
+        cell: usize,
+        points: &Points,
+        habits: &Habits,
+        arrivals: &mut Arrivals,
+        workspace: &mut Workspace,
+    ) -> Outcome<()> {
+        workspace.set_slots(&points.slots);
+        workspace.run(&code.tape);
+        let in_force = self.in_force(code, stage, points, workspace)?;
+        let view = |place: usize| workspace.view(code.tape.outputs[place]);
+        let later = &self.layout.stages[stage + 1];
+        let is_free = |slot: &&usize| later.steered_slots[**slot] && !arrivals.order.keys.contains(slot);
+        let free_slots: Vec<usize> = later.live_slots.iter().filter(is_free).copied().collect();
+        for (alternative, offer) in code.places.offers.iter().enumerate() {
+            let Some(next) = &offer.next else { continue };
+            let available = view(offer.available);
+            let open: [bool; LANES] = std::array::from_fn(|lane| in_force[lane] && available.at(lane) == 1.0);
+            if !open.contains(&true) {
+                continue;
+            }
+            arrivals.ways_on[cell] += 1;
+            let next: Vec<View> = next.iter().map(|place| view(*place)).collect();
+            let way = Way {
+                stage,
+                number: cell * code.places.offers.len() + alternative,
+                carries_on: alternative == 0,
+                guided: code.places.extras.get(1 + alternative).map(|place| view(*place)),
+                free_slots: free_slots.iter().map(|slot| next[*slot]).collect(),
+            };
+            arrivals.offer(&next, &open, &habits.appeal(&way));
+        }
+        Ok(())
+    }
+
+    fn in_force(
+        &self,
+        code: &StageCode,
+        stage: usize,
+        points: &Points,
+        workspace: &mut Workspace,
+    ) -> Outcome<[bool; LANES]> {
+        let operand = code.tape.outputs[code.places.extras[0]];
+        let paid = workspace.copy(operand);
+        let is_faulty = |lane: &usize| points.present[*lane] && !paid[*lane].is_finite();
+        if let Some(lane) = (0..LANES).filter(is_faulty).find(|lane| self.is_plausible(*lane)) {
+            return Err(self.layout.paths.blame(stage, &code.tape, operand, lane, workspace));
+        }
+        let carry = workspace.view(code.tape.outputs[code.places.carry]);
+        Ok(std::array::from_fn(|lane| points.present[lane] && paid[lane].is_finite() && carry.at(lane) > 0.0))
+    }
+}
+
+/// Orders the keys of cells, allowing for rounding.
+struct KeyOrder {
+    keys: Vec<usize>,
+    /// How large each key was in the stage before.
+    sizes: Vec<f64>,
+}
+
+impl KeyOrder {
+    fn new(before: &Cloud, keys: &[usize]) -> KeyOrder {
+        let size = |key: &usize| {
+            let levels = before.points.iter().flatten().map(|points| points.slots[*key][0].abs());
+            levels.fold(0.0, f64::max)
+        };
+        KeyOrder { keys: keys.to_vec(), sizes: keys.iter().map(size).collect() }
+    }
+
+    fn compare(&self, a: &[f64], b: &[f64]) -> Ordering {
+        for ((a, b), size) in a.iter().zip(b).zip(&self.sizes) {
+            if (a - b).abs() > ROUNDING * size.max(a.abs()) {
+                return a.total_cmp(b);
+            }
+        }
+        Ordering::Equal
+    }
+}
+
+/// The most appealing way into one cell so far, for each path of a block.
+struct Arrival {
+    key: Vec<f64>,
+    points: Points,
+    appeal: Lanes,
+}
+
+impl Arrival {
+    /// With the very same keys on all lanes, and a valid point on those that are absent.
+    fn into_points(mut self, keys: &[usize], key: &[f64]) -> Points {
+        let present = self.points.present;
+        let first = present.iter().position(|present| *present).unwrap_or(0);
+        for slot in &mut self.points.slots {
+            *slot = Lanes::from_fn(|lane| slot[if present[lane] { lane } else { first }]);
+        }
+        for (slot, value) in keys.iter().zip(key) {
+            self.points.slots[*slot].fill(*value);
+        }
+        self.points
+    }
+}
+
+struct Arrivals<'a> {
+    order: &'a KeyOrder,
+    block: usize,
+    /// In the order of their keys.
+    cells: Vec<Arrival>,
+    ways_on: Vec<usize>,
+}
+
+impl Arrivals<'_> {
+    fn offer(&mut self, next: &[View], open: &[bool; LANES], appeal: &Lanes) {
+        let is_one_cell = self.order.keys.iter().all(|key| next[*key].is_uniform());
+        let mut cell = None;
+        for lane in (0..LANES).filter(|lane| open[*lane]) {
+            if cell.is_some_and(|cell: usize| is_one_cell && appeal[lane] <= self.cells[cell].appeal[lane])
+                || !next.iter().all(|slot| slot.at(lane).is_finite())
+            {
+                continue;
+            }
+            let place = cell.filter(|_| is_one_cell).unwrap_or_else(|| self.cell_of(next, lane));
+            cell = Some(place);
+            let arrival = &mut self.cells[place];
+            if appeal[lane] > arrival.appeal[lane] {
+                arrival.appeal[lane] = appeal[lane];
+                arrival.points.present[lane] = true;
+                for (slot, value) in arrival.points.slots.iter_mut().zip(next) {
+                    slot[lane] = value.at(lane);
+                }
+            }
+        }
+    }
+
+    fn cell_of(&mut self, next: &[View], lane: usize) -> usize {
+        let key: Vec<f64> = self.order.keys.iter().map(|key| next[*key].at(lane)).collect();
+        self.cells.binary_search_by(|known| self.order.compare(&known.key, &key)).unwrap_or_else(|place| {
+            let points = Points { block: self.block, slots: vec![Lanes::ZERO; next.len()], present: [false; LANES] };
+            self.cells.insert(place, Arrival { key, points, appeal: Lanes([f64::NEG_INFINITY; LANES]) });
+            place
+        })
+    }
+}
+
+impl Cloud {
+    /// The points of one block, each with its cell.
+    pub fn in_block(&self, block: usize) -> impl Iterator<Item = (usize, &Points)> {
+        self.points.iter().enumerate().filter_map(move |(cell, points)| {
+            let place = points.binary_search_by_key(&block, |points| points.block).ok()?;
+            Some((cell, &points[place]))
+        })
+    }
+
+    /// The var among the keys that takes the most values.
+    fn finest_key(&self) -> Option<usize> {
+        let values = |key: &usize| self.cells.list.iter().map(|cell| cell[*key].to_bits()).collect::<BTreeSet<_>>();
+        (1..self.keys.len()).max_by_key(|key| values(key).len()).map(|key| self.keys[key])
+    }
+
+    /// The stage's coordinates. A slot that is positive throughout may be a pivot, the steadiest first.
+    pub fn coordinates(&self, layout: &Layout) -> Coordinates {
+        let mut positive = vec![];
+        for &slot in layout.stages[self.stage].live_slots.iter().filter(|slot| !self.keys.contains(slot)) {
+            let values = || self.points.iter().flatten().flat_map(|points| points.slots[slot].iter().copied());
+            let least = values().fold(f64::INFINITY, f64::min);
+            if least > 0.0 {
+                positive.push((values().fold(0.0, f64::max) / least, slot));
+            }
+        }
+        positive.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let positive: Vec<usize> = positive.into_iter().map(|(_, slot)| slot).collect();
+        Coordinates::new(layout, self.stage, &self.keys, &positive)
+    }
+
+    /// Each output of a tape at the points of one cell that are present.
+    pub fn read(&self, layout: &Layout, tape: &Tape, cell: usize) -> Vec<Vec<f64>> {
+        let mut outputs = vec![vec![]; tape.outputs.len()];
+        Workspace::with(|workspace| {
+            for points in &self.points[cell] {
+                layout.restore_market(self.stage, &self.market[points.block], workspace);
+                workspace.set_slots(&points.slots);
+                workspace.run(tape);
+                for (values, operand) in outputs.iter_mut().zip(&tape.outputs) {
+                    let lanes = workspace.copy(*operand);
+                    values.extend((0..LANES).filter(|lane| points.present[*lane]).map(|lane| lanes[lane]));
+                }
+            }
+        });
+        outputs
+    }
+}

@@ -1,0 +1,249 @@
+//! The dual bound: the best use of the rights with hindsight, charged for what each stage revealed.
+//!
+//! The charge is the fitted value's surprise over the stage, whose mean is zero (Rogers, 2002;
+//! Brown, Smith and Sun, 2010). Whatever the fit, the result bounds the true value from above, and
+//! it comes down to it as the fit becomes exact.
+//!
+//! On one path, the best use is itself a backward induction, over the **nodes** that `reach` finds.
+//! It is carried out on the **excess** of the charged value over the fitted one:
+//!
+//! ```text
+//! excess = residual + carry · max over alternatives (excess of the next node − regret)
+//! ```
+//!
+//! The residual is the stage's expected value, by cubature, less its fitted value. The regret is
+//! what the fit thinks that an alternative gives away. The **gap** is by how much the best excess
+//! beats that of the policy's own decisions.
+
+mod reach;
+
+use reach::{Level, NO_NODE, Reach};
+
+use super::effort::Effort;
+use super::layout::Layout;
+use super::policy::{Policy, Technique};
+use crate::diagnostic::Outcome;
+use crate::engine::projection::open_slots_like;
+use crate::engine::simulation::{Cubature, Sample, Workspace, average};
+use crate::engine::stage_code::StageCode;
+use crate::engine::{Engine, Estimate, Run};
+use crate::graph::{Tape, Val};
+use crate::numerics::lanes::{LANES, Lanes, View, vectorised};
+use crate::numerics::mix;
+
+/// The paths of the bound: the fewest that show its spread, and the most that are of use.
+const PATHS: (usize, usize) = (256, 4_096);
+/// The nodes that a cell may have on each path, if decisions move a continuous slot: the most
+/// that is tried, the fewest that count as a grid for one slot, and the fewest of any use.
+const MOST_NODES: usize = 32;
+const GRID_NODES: usize = 8;
+const FEWEST_NODES: usize = 4;
+/// What it costs to place one arrival among the nodes, in runs of the stage.
+const PLACING: usize = 8;
+
+/// How a bound is to be computed.
+#[derive(Clone, Copy)]
+pub struct Dual {
+    paths: usize,
+    nodes_a_cell: usize,
+    /// That of the cubature.
+    effort: Effort,
+    pub work: usize,
+}
+
+pub struct Gap {
+    pub size: Estimate,
+    /// False if several continuous slots had to share a few nodes, which makes it an estimate.
+    pub is_bound: bool,
+}
+
+/// One stage's tapes.
+struct Code {
+    /// The stage's value alone, for the cubature.
+    value: Tape,
+    step: StageCode,
+}
+
+/// The extras of a step: the stage's fitted value, its value on the path, then for each
+/// alternative its regret and whether it is taken.
+const FITTED: usize = 0;
+const VALUE: usize = 1;
+const FIRST_REGRET: usize = 2;
+
+impl Code {
+    fn new(layout: &Layout, policy: &Policy, stage: usize) -> Code {
+        let mut decided = policy.decided(layout, stage);
+        let value = layout.tape(&decided.open, &[decided.value]);
+        let graph = &mut decided.open.graph;
+        let slots = open_slots_like(graph, &layout.stages[stage].known_slots);
+        let mut extras = vec![policy.value(graph, stage, &slots, Val::ONE), decided.value];
+        for (worth, taken) in decided.decision.worths.iter().zip(&decided.decision.taken) {
+            extras.extend([graph.sub(decided.decision.worth, *worth), *taken]);
+        }
+        decided.open.values.extras = extras;
+        Code { value, step: decided.open.compile(&mut &layout.columns) }
+    }
+
+    fn output<'w>(&self, place: usize, workspace: &'w Workspace) -> View<'w> {
+        workspace.view(self.step.tape.outputs[place])
+    }
+
+    fn extra<'w>(&self, extra: usize, workspace: &'w Workspace) -> View<'w> {
+        self.output(self.step.places.extras[extra], workspace)
+    }
+
+    fn regret<'w>(&self, alternative: usize, workspace: &'w Workspace) -> View<'w> {
+        self.extra(FIRST_REGRET + 2 * alternative, workspace)
+    }
+
+    fn taken<'w>(&self, alternative: usize, workspace: &'w Workspace) -> View<'w> {
+        self.extra(FIRST_REGRET + 2 * alternative + 1, workspace)
+    }
+}
+
+/// A node's excess under the best decisions and under the policy's own.
+#[derive(Clone, Copy, Default)]
+struct Excess {
+    best: Lanes,
+    own: Lanes,
+}
+
+impl Dual {
+    /// The finest bound that costs about `wanted` work; or the roughest, if that costs at most `limit`.
+    pub fn within(layout: &Layout, policy: &Policy, wanted: usize, limit: usize) -> Option<Dual> {
+        let effort = match policy.technique {
+            Technique::Grid => policy.effort,
+            // Noise in the cubature raises the bound, and it falls slowly in many dimensions.
+            Technique::Regression => policy.effort.finer().finer(),
+        };
+        let sized = |paths: usize, nodes_a_cell: usize, effort: Effort| {
+            let work = paths * work_a_path(layout, policy, nodes_a_cell, effort);
+            Dual { paths, nodes_a_cell, effort, work }
+        };
+        let choices = [(GRID_NODES, effort), (GRID_NODES, effort.coarser()), (FEWEST_NODES, effort.coarser())];
+        let mut choices = choices.into_iter().map(|(nodes, effort)| sized(PATHS.0, nodes, effort));
+        let mut dual = choices.find(|dual| dual.work <= limit)?;
+        let wanted = wanted.min(limit);
+        while dual.nodes_a_cell < MOST_NODES && sized(dual.paths, 2 * dual.nodes_a_cell, dual.effort).work <= wanted {
+            dual = sized(dual.paths, 2 * dual.nodes_a_cell, dual.effort);
+        }
+        while dual.paths < PATHS.1 && 2 * dual.work <= wanted {
+            dual = sized(2 * dual.paths, dual.nodes_a_cell, dual.effort);
+        }
+        Some(dual)
+    }
+
+    /// By how much the best use of the rights can beat the policy, for the policyholder.
+    pub fn gap(&self, layout: &Layout, policy: &Policy, run: &Run) -> Outcome<Gap> {
+        let codes: Vec<Code> = (0..layout.stages.len()).map(|stage| Code::new(layout, policy, stage)).collect();
+        let reach = Reach { layout, policy, codes: &codes, nodes_a_cell: self.nodes_a_cell };
+        let sample = Sample::new(&Run { engine: Engine::Qmc, scenarios: None, ..run.clone() }, self.paths).fresh(3);
+        let means = average(&sample, run, 2, |block, workspace, tally| {
+            let levels = reach.levels(&sample.draws(block), workspace)?;
+            let mut later: Vec<Excess> = vec![];
+            for (stage, level) in levels.iter().enumerate().rev() {
+                let mut excesses = decide(layout, stage, &codes[stage], level, &later, workspace);
+                let seed = mix(mix(mix(run.seed, 4), block as u64), stage as u64);
+                self.add_residuals(layout, stage, &codes[stage], level, seed, &mut excesses, workspace);
+                later = excesses;
+                run.progress.task(0).advance(0)?;
+            }
+            tally.add(0, &Lanes::from_fn(|lane| later[0].best[lane] - later[0].own[lane]), 1.0, 0.0);
+            let crowded = levels.iter().map(|level| level.crowded_slots).max().unwrap_or(0);
+            let is_rough = crowded > 1 || crowded == 1 && self.nodes_a_cell < GRID_NODES;
+            tally.add(1, &Lanes::ZERO, 0.0, f64::from(is_rough));
+            Ok(())
+        })?;
+        Ok(Gap { size: means[0].clone(), is_bound: means[1].value == 0.0 })
+    }
+
+    #[allow(clippy::too_many_arguments)]
+    fn add_residuals(
+        &self,
+        layout: &Layout,
+        stage: usize,
+        code: &Code,
+        level: &Level,
+        seed: u64,
+        excesses: &mut [Excess],
+        workspace: &mut Workspace,
+    ) {
+        let dimensions = layout.dimensions(stage);
+        let cubature = Cubature::new(dimensions, self.effort.cubature_points(dimensions), seed);
+        for (point, weight) in cubature.weights.iter().enumerate() {
+            layout.set_noise(stage, |dimension, lanes| lanes.fill(cubature.normals(dimension)[point]), workspace);
+            layout.paths.evolve(stage, workspace);
+            for (node, excess) in level.nodes.iter().zip(&mut *excesses) {
+                workspace.set_slots(&node.slots);
+                workspace.run(&code.value);
+                let value = workspace.view(code.value.outputs[0]);
+                vectorised!(for lane in 0..LANES {
+                    let surprise = weight * (value.at(lane) - node.fitted[lane]);
+                    // Far out in a tail, where no path goes, a formula may have no value.
+                    let surprise = if surprise.is_finite() { surprise } else { 0.0 };
+                    excess.best[lane] += surprise;
+                    excess.own[lane] += surprise;
+                });
+            }
+        }
+    }
+}
+
+/// Each node's excess, but for its residual.
+fn decide(
+    layout: &Layout,
+    stage: usize,
+    code: &Code,
+    level: &Level,
+    later: &[Excess],
+    workspace: &mut Workspace,
+) -> Vec<Excess> {
+    // Later stages have left the market's columns for this one as they were.
+    layout.restore_draws(stage, &level.draws, workspace);
+    let mut excesses = vec![];
+    for node in &level.nodes {
+        workspace.set_slots(&node.slots);
+        workspace.run(&code.step.tape);
+        let carry = code.output(code.step.places.carry, workspace);
+        let mut best = Lanes([f64::NEG_INFINITY; LANES]);
+        let mut own = Lanes::ZERO;
+        for (alternative, offer) in code.step.places.offers.iter().enumerate() {
+            let available = code.output(offer.available, workspace);
+            let regret = code.regret(alternative, workspace);
+            let taken = code.taken(alternative, workspace);
+            let children = node.children[alternative].as_deref().unwrap_or(&[NO_NODE; LANES]);
+            for lane in (0..LANES).filter(|lane| available.at(*lane) == 1.0) {
+                let child = later.get(usize::from(children[lane]));
+                best[lane] = best[lane].max(child.map_or(0.0, |child| child.best[lane]) - regret.at(lane));
+                if taken.at(lane) == 1.0 {
+                    own[lane] = child.map_or(0.0, |child| child.own[lane]);
+                }
+            }
+        }
+        let carried = |values: &Lanes| {
+            let counts = |lane: usize| node.reached[lane] && best[lane].is_finite();
+            Lanes::from_fn(|lane| if counts(lane) { carry.at(lane) * values[lane] } else { 0.0 })
+        };
+        excesses.push(Excess { best: carried(&best), own: carried(&own) });
+    }
+    excesses
+}
+
+fn work_a_path(layout: &Layout, policy: &Policy, nodes_a_cell: usize, effort: Effort) -> usize {
+    let mut work = 0;
+    // No stage has more nodes than there are sequences of decisions that lead to it.
+    let mut sequences: usize = 1;
+    for (index, stage) in layout.stages.iter().enumerate() {
+        let Some(fit) = policy.continuation(index) else { continue };
+        let cells = fit.cells.list.len();
+        let is_free = |slot: &usize| stage.steered_slots[*slot] && !fit.coordinates.keys.contains(slot);
+        let nodes = if stage.live_slots.iter().any(is_free) { cells * nodes_a_cell } else { cells };
+        let next = layout.stages.get(index + 1).and_then(|_| policy.continuation(index + 1));
+        let look_ups = next.map_or(0, |next| next.value.cost_in_one_cell()) * fit.ways_on.div_ceil(cells);
+        let runs = effort.cubature_points(layout.dimensions(index)) + if nodes > 1 { PLACING } else { 0 };
+        work += nodes.min(sequences) * runs * (layout.cost(index) + look_ups);
+        let ways = stage.open.values.offers.iter().filter(|offer| offer.next.is_some()).count();
+        sequences = sequences.saturating_mul(ways);
+    }
+    work
+}

@@ -1,0 +1,38 @@
+//! How far a true total may lie from ours on account of fitted decisions.
+
+use std::ops::{Add, Mul};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Shortfall {
+    /// In money, beyond the standard error; never negative.
+    pub size: f64,
+    /// True for a dual bound or for exact decisions, and false for an estimate.
+    pub is_proven: bool,
+    /// Whether the true total may also be lower, since the policyholder does not maximise it.
+    pub is_two_sided: bool,
+}
+
+impl Shortfall {
+    /// That of exact decisions.
+    pub const NONE: Shortfall = Shortfall { size: 0.0, is_proven: true, is_two_sided: false };
+}
+
+impl Add for Shortfall {
+    type Output = Shortfall;
+
+    fn add(self, other: Shortfall) -> Shortfall {
+        Shortfall {
+            size: self.size + other.size,
+            is_proven: self.is_proven && other.is_proven,
+            is_two_sided: self.is_two_sided || other.is_two_sided,
+        }
+    }
+}
+
+impl Mul<f64> for Shortfall {
+    type Output = Shortfall;
+
+    fn mul(self, count: f64) -> Shortfall {
+        Shortfall { size: self.size * count, ..self }
+    }
+}

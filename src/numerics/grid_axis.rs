@@ -1,0 +1,223 @@
+//! One axis of a grid: where its nodes lie, and how to find a number among them without a search.
+//!
+//! Nodes lie on the marks of a **ruler**, which are evenly spaced in the bits of `x + shift`. Those
+//! bits grow like the logarithm, so a price gets a log axis for the cost of an integer subtraction.
+//! A large shift makes the axis linear.
+
+use super::quantile;
+
+/// The share of a normal sample that lies more than one standard deviation below its mean.
+const ONE_DEVIATION: f64 = 0.16;
+/// An axis reaches at least this many standard deviations to either side.
+const REACH: f64 = 4.0;
+/// Nodes are evenly spaced within about this many standard deviations, and thin out beyond.
+const CORE: f64 = 2.0;
+/// A shift of this many times the range leaves an axis practically linear.
+const LINEAR: f64 = 64.0;
+/// The least distance of the lowest value from the logarithm's pole, as a share of the typical one.
+const POLE: f64 = 0.1;
+/// Marks in the narrowest interval, so that moving the nodes onto marks changes little.
+const MARKS_AN_INTERVAL: f64 = 3.0;
+const MOST_MARKS: u64 = 1 << 14;
+
+/// What is known of the values that a quantity can take.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Support {
+    /// Any positive number, as a price.
+    Positive,
+    /// Between two bounds, which may be infinite.
+    Between(f64, f64),
+    /// Whatever the sample suggests: a sign that it keeps, or a level at which it piles up.
+    Unknown,
+}
+
+/// Where a quantity lies, in terms of ln(x + shift).
+#[derive(Clone, Copy, Debug)]
+pub struct Extent {
+    shift: f64,
+    low: f64,
+    high: f64,
+    centre: f64,
+    deviation: f64,
+}
+
+impl Extent {
+    /// `None` if the sorted sample is one number throughout.
+    pub fn of(sorted: &[f64], support: Support) -> Option<Extent> {
+        let least = sorted[0];
+        let most = sorted[sorted.len() - 1];
+        let rounding = 1e-9 * least.abs().max(most.abs());
+        if most - least <= rounding {
+            return None;
+        }
+        let shift = match support {
+            Support::Positive if least > 0.0 => 0.0,
+            Support::Positive | Support::Between(..) | Support::Unknown => symmetrising_shift(sorted),
+        };
+        let warped = |x: f64| (x + shift).ln();
+        let centre = warped(quantile(sorted, 0.5));
+        let bulk = warped(quantile(sorted, 1.0 - ONE_DEVIATION)) - warped(quantile(sorted, ONE_DEVIATION));
+        let range = warped(most) - warped(least);
+        // Most of the sample may sit on one value, and the rest must still be resolved.
+        let deviation = (0.5 * bulk).max(range / 24.0);
+        let (floor, cap) = match support {
+            Support::Positive => (f64::NEG_INFINITY, f64::INFINITY),
+            Support::Between(floor, cap) => (floor, cap),
+            Support::Unknown => apparent_bounds(sorted, rounding),
+        };
+        let low = ((centre - REACH * deviation).exp() - shift).max(floor).min(least);
+        let high = ((centre + REACH * deviation).exp() - shift).min(cap).max(most);
+        Some(Extent { shift, low, high, centre, deviation })
+    }
+
+    /// The scale on which the nodes are evenly spaced.
+    fn score(&self, x: f64) -> f64 {
+        (((x + self.shift).ln() - self.centre) / (CORE * self.deviation)).asinh()
+    }
+
+    /// The inverse of `score`, plus the shift.
+    fn shifted_level(&self, score: f64) -> f64 {
+        (self.centre + CORE * self.deviation * score.sinh()).exp()
+    }
+}
+
+/// The shift after which the logarithm of the sample is about symmetric (Johnson, 1949).
+fn symmetrising_shift(sorted: &[f64]) -> f64 {
+    let least = sorted[0];
+    let range = sorted[sorted.len() - 1] - least;
+    let [low, middle, high] = [0.05, 0.5, 0.95].map(|level| quantile(sorted, level) - least);
+    let skew = high + low - 2.0 * middle;
+    let fitted = if skew > 0.0 { (middle * middle - high * low) / skew } else { f64::INFINITY };
+    let typical = if low > 0.0 { low } else { middle.max(POLE * high).max(1e-3 * range) };
+    fitted.min(LINEAR * range).max(POLE * typical).max(1e-12 * least.abs()) - least
+}
+
+fn apparent_bounds(sorted: &[f64], rounding: f64) -> (f64, f64) {
+    let last = sorted.len() - 1;
+    // In a heavy tail the largest value says nothing of the rounding among the smallest.
+    let is_pile = |end: f64, next: f64| (end - next).abs() <= rounding.min(1e-9 * end.abs());
+    let floor = if is_pile(sorted[0], sorted[1]) {
+        sorted[0]
+    } else if sorted[0] >= 0.0 {
+        0.0
+    } else {
+        f64::NEG_INFINITY
+    };
+    let cap = if is_pile(sorted[last], sorted[last - 1]) { sorted[last] } else { f64::INFINITY };
+    (floor, cap)
+}
+
+/// Finds the interval that a number lies in.
+#[derive(Clone, Debug)]
+pub struct Ruler {
+    shift: f64,
+    /// The first and the last mark, shifted.
+    first: f64,
+    last: f64,
+    /// Marks lie 2 to this power apart, in bits.
+    pitch: u32,
+    intervals: Vec<u16>,
+}
+
+impl Ruler {
+    /// The mark at or below `x`, or the nearest one beyond the ends. It vectorises.
+    #[inline(always)]
+    pub fn mark(&self, x: f64) -> u64 {
+        let shifted = x + self.shift;
+        let above = if shifted > self.first { shifted } else { self.first };
+        let within = if above < self.last { above } else { self.last };
+        (within.to_bits() - self.first.to_bits()) >> self.pitch
+    }
+
+    #[inline(always)]
+    pub fn interval_at(&self, mark: u64) -> usize {
+        usize::from(self.intervals[mark as usize])
+    }
+
+    #[inline(always)]
+    pub fn interval(&self, x: f64) -> usize {
+        self.interval_at(self.mark(x))
+    }
+}
+
+/// Nodes in rising order, with their ruler.
+#[derive(Clone, Debug)]
+pub struct GridAxis {
+    pub nodes: Vec<f64>,
+    pub ruler: Ruler,
+}
+
+impl GridAxis {
+    /// Cubic interpolation needs this many nodes.
+    pub const FEWEST_NODES: usize = 4;
+
+    pub fn new(extent: &Extent, count: usize) -> GridAxis {
+        let count = count.max(GridAxis::FEWEST_NODES);
+        let from = extent.score(extent.low);
+        let step = (extent.score(extent.high) - from) / (count - 1) as f64;
+        let first = (extent.low + extent.shift).max(f64::MIN_POSITIVE);
+        let span = (extent.high + extent.shift).to_bits().saturating_sub(first.to_bits()).max(count as u64);
+        // A doubling adds 2⁵² to the bits.
+        let narrowest = CORE * extent.deviation * step * 2.0_f64.powi(52) / std::f64::consts::LN_2;
+        let fine_enough = ((narrowest / MARKS_AN_INTERVAL) as u64).min(span / count as u64);
+        let pitch = fine_enough.max(span / MOST_MARKS).max(1).ilog2();
+        let last_mark = span >> pitch;
+
+        let mut marks = vec![0];
+        for node in 1..count - 1 {
+            let level = extent.shifted_level(from + node as f64 * step);
+            let wanted = level.to_bits().saturating_sub(first.to_bits()) >> pitch;
+            let room_above = last_mark.saturating_sub((count - 1 - node) as u64);
+            marks.push(wanted.min(room_above).max(marks[node - 1] + 1));
+        }
+        let at_mark = |mark: u64| f64::from_bits(first.to_bits() + (mark << pitch));
+        let mut nodes: Vec<f64> = marks.iter().map(|mark| at_mark(*mark) - extent.shift).collect();
+        nodes[0] = extent.low;
+        nodes.push(extent.high.max(at_mark(marks[count - 2] + 1) - extent.shift));
+
+        let mut intervals = vec![];
+        for (interval, end) in marks[1..].iter().enumerate() {
+            intervals.resize(*end as usize, interval as u16);
+        }
+        // The last interval needs one mark only, since all beyond it are taken for that one.
+        intervals.push((count - 2) as u16);
+        let last = at_mark(marks[count - 2]);
+        GridAxis { nodes, ruler: Ruler { shift: extent.shift, first, last, pitch, intervals } }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::numerics::special::normal_quantile;
+
+    fn sample(of: impl Fn(f64) -> f64) -> Vec<f64> {
+        (0..200).map(|index| of(normal_quantile((f64::from(index) + 0.5) / 200.0))).collect()
+    }
+
+    #[test]
+    fn the_ruler_finds_every_interval() {
+        let samples = [
+            (sample(|z| (5.0 * z).exp()), Support::Positive),
+            (sample(|z| 0.01 * z), Support::Unknown),
+            (sample(|z| (100.0 * (0.5 * z).exp() - 90.0).max(0.0)), Support::Unknown),
+        ];
+        for (sample, support) in samples {
+            let axis = GridAxis::new(&Extent::of(&sample, support).unwrap(), 40);
+            assert!(axis.nodes[0] <= sample[0] && axis.nodes[39] >= sample[199]);
+            for (interval, ends) in axis.nodes.windows(2).enumerate() {
+                assert!(ends[0] < ends[1]);
+                assert_eq!(axis.ruler.interval(0.5 * (ends[0] + ends[1])), interval);
+            }
+            assert_eq!(axis.ruler.interval(f64::MIN), 0);
+            assert_eq!(axis.ruler.interval(f64::MAX), 38);
+        }
+    }
+
+    #[test]
+    fn an_account_that_runs_empty_has_a_node_at_zero() {
+        let sample = sample(|z| (100.0 * (0.5 * z).exp() - 90.0).max(0.0));
+        let axis = GridAxis::new(&Extent::of(&sample, Support::Unknown).unwrap(), 20);
+        assert_eq!(axis.nodes[0], 0.0);
+    }
+}
