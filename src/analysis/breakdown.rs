@@ -31,7 +31,10 @@ pub fn add(case: &Case, valuation: &Valuation, report: &mut Report) -> Outcome<(
                 .inputs
                 .without
                 .extend(parts.iter().zip(&on).filter(|(_, is_on)| !**is_on).map(|(part, _)| part.0.clone()));
-            known.insert(on.clone(), Valuation { plan: None, behaviour: Behaviour::Never, ..variation.value()? });
+            known.insert(
+                on.clone(),
+                Valuation { plan: None, behaviour: Behaviour::Never, ..variation.value()? },
+            );
         }
         Ok(known[&on].clone())
     };

@@ -3,9 +3,9 @@
 
 use super::{Case, proxy, shortfall};
 use crate::diagnostic::{Outcome, Problem, short};
-use crate::engine::{Estimate, Shortfall};
 use crate::engine::closed_form::{self, Exact, Oracle, Values};
 use crate::engine::simulation::{Sample, Simulation};
+use crate::engine::{Estimate, Shortfall};
 use crate::graph::{Graph, Val};
 use crate::limits;
 use crate::market::Refusal;

@@ -5,7 +5,7 @@ use crate::diagnostic::{Outcome, Span, short};
 use crate::engine::rights::{Coordinates, Layout, Scope, Variable};
 use crate::engine::{self, Engine, Prepared};
 use crate::ir::{Block, Dates, Edge, Trigger};
-use crate::plan::{ENTERED, FIRST_VAR, STATE, Options, Plan, Planner};
+use crate::plan::{ENTERED, FIRST_VAR, Options, Plan, Planner, STATE};
 use crate::report::{Cell, Column, Report, Table};
 
 impl Case<'_> {
@@ -180,7 +180,8 @@ fn choice(case: &Case) -> Outcome<(Engine, String)> {
             let quoted = |span| format!(" (line {}: `{}`)", case.sources.line(span), case.quoted(span));
             why.span().map_or(String::new(), quoted)
         };
-        let why = why.map_or("it was asked for".to_owned(), |why| format!("{}{}", why.message(), place(&why)));
+        let why =
+            why.map_or("it was asked for".to_owned(), |why| format!("{}{}", why.message(), place(&why)));
         (if case.run.engine == Engine::Mc { Engine::Mc } else { Engine::Qmc }, why + more)
     };
     let exact = |why: &str| (Engine::ClosedForm, why.to_owned());
@@ -191,9 +192,10 @@ fn choice(case: &Case) -> Outcome<(Engine, String)> {
                 exact("nothing is random, so every use of the rights can be compared exactly")
             }
             Prepared::Done(_) => exact("every payment is a sum of terms with exact expectations"),
-            Prepared::Undecided(undecided, why) if undecided.exact_bare.is_some() => {
-                simulated(why, "; without the rights there is a closed form, which serves as a control variate")
-            }
+            Prepared::Undecided(undecided, why) if undecided.exact_bare.is_some() => simulated(
+                why,
+                "; without the rights there is a closed form, which serves as a control variate",
+            ),
             Prepared::Undecided(_, why) | Prepared::Waiting(_, why) => simulated(why, ""),
         })
     })

@@ -83,10 +83,13 @@ fn command(case: &Case, valuation: &Valuation) -> String {
         valuation.method.paths().filter(|_| run.scenarios.is_none()).map(|paths| paths.to_string()),
     );
     flag("training-paths", run.training_paths.map(|paths| paths.to_string()));
-    flag("accuracy", match run.accuracy {
-        Accuracy::Off => Some("off".to_owned()),
-        Accuracy::Share(share) => (run.accuracy != Accuracy::default()).then(|| share.to_string()),
-    });
+    flag(
+        "accuracy",
+        match run.accuracy {
+            Accuracy::Off => Some("off".to_owned()),
+            Accuracy::Share(share) => (run.accuracy != Accuracy::default()).then(|| share.to_string()),
+        },
+    );
     flag("branches", run.branches.map(|branches| branches.to_string()));
     flag("tree", run.tree.as_ref().map(|tree| tree.name.clone()));
     flag("scenarios", run.scenarios.as_ref().map(|file| file.name.clone()));

@@ -101,7 +101,9 @@ impl Nest {
             if target.is_empty() {
                 return Piece::Constant(0.0);
             }
-            Piece::Spline(Basis::new(&values, target.len(), 160, &vec![0; values.len()]).fit(&target, 64, 0.0).surface)
+            Piece::Spline(
+                Basis::new(&values, target.len(), 160, &vec![0; values.len()]).fit(&target, 64, 0.0).surface,
+            )
         };
         // Where no policy is left, any state will do.
         states.extend(states.is_empty().then_some(0.0));
@@ -162,7 +164,8 @@ pub fn outlook(case: &Case, horizon: f64, level: f64) -> Outcome<Outlook> {
     let run = &case.run;
     let valuation = case.plan(|planner| match planner.calendar()?.snap(horizon) {
         Some(_) => {
-            Ok(engine::probe(planner, run, Options { cut: Some(horizon), ..Options::default() }, None)?.valuation)
+            Ok(engine::probe(planner, run, Options { cut: Some(horizon), ..Options::default() }, None)?
+                .valuation)
         }
         None => {
             Err(Problem::error(format!("the horizon, t = {}, is not a date on the grid", short(horizon)))
@@ -240,7 +243,12 @@ pub fn outlook(case: &Case, horizon: f64, level: f64) -> Outcome<Outlook> {
     sorted.sort_unstable_by(f64::total_cmp);
     let (point, mut nearest) = (quantile(&sorted, level), (0..later.len()).collect::<Vec<_>>());
     nearest.sort_by(|a, b| (later[*a] - point).abs().total_cmp(&(later[*b] - point).abs()));
-    let check =
-        nest.check(&proxy, &sample, &nearest[..LANES.min(nearest.len())], pairs, mix(run.seed, 7))?;
-    Ok(Outlook { now: valuation.total.clone(), shortfall: valuation.shortfall, later, sample, check: Some(check) })
+    let check = nest.check(&proxy, &sample, &nearest[..LANES.min(nearest.len())], pairs, mix(run.seed, 7))?;
+    Ok(Outlook {
+        now: valuation.total.clone(),
+        shortfall: valuation.shortfall,
+        later,
+        sample,
+        check: Some(check),
+    })
 }

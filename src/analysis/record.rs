@@ -99,7 +99,9 @@ impl Case<'_> {
             report.fact("training_paths", policy.training_paths);
             let (technique, description) = match policy.technique {
                 Technique::Grid => ("grid", "on a grid".to_owned()),
-                Technique::Regression if self.run.scenarios.is_some() => ("regression", "on the other half".to_owned()),
+                Technique::Regression if self.run.scenarios.is_some() => {
+                    ("regression", "on the other half".to_owned())
+                }
                 Technique::Regression => ("regression", format!("on {} other paths", policy.training_paths)),
             };
             report.fact("fitted_by", technique);

@@ -20,7 +20,8 @@ pub fn add(case: &Case, shortfall: Option<Shortfall>, report: &mut Report) {
         report.fact("shortfall_is_proven", false);
         report.line("", "shortfall of the fit", "not checked");
         report.notes.push(
-            "The fit of the rights was not checked: the true total may differ by far more than the ±.".to_owned(),
+            "The fit of the rights was not checked: the true total may differ by far more than the ±."
+                .to_owned(),
         );
         return;
     };

@@ -56,8 +56,7 @@ impl<'a> Base<'a> {
     /// of policy is of second order. A grid has no noise, and follows the optimum exactly. Where
     /// the total is not what the policyholder maximises, the change is of first order and is needed.
     fn new(case: &Case<'a>, valuation: &Valuation, is_two_sided: bool) -> Outcome<Base<'a>> {
-        let is_regression =
-            matches!(&valuation.behaviour, Behaviour::Fitted(policy) if policy.technique == Technique::Regression);
+        let is_regression = matches!(&valuation.behaviour, Behaviour::Fitted(policy) if policy.technique == Technique::Regression);
         if is_regression && is_two_sided {
             let case = case.refitting(valuation);
             return Ok(Base { total: case.value()?.total, case });
@@ -133,7 +132,8 @@ impl<'a> Study<'a> {
                 let explicable = 0.5 * up.value.abs().max(down.value.abs())
                     + 4.0 * gap.std_error()
                     + 1e-4 * self.bump * self.base.total.value.abs() / bump;
-                let remark = if gap.value.abs() > explicable { Remark::DiffersUpAndDown } else { Remark::Smooth };
+                let remark =
+                    if gap.value.abs() > explicable { Remark::DiffersUpAndDown } else { Remark::Smooth };
                 Ok(Slope { derivative: &(&up + &down) * 0.5, bump, remark })
             }
             (Ok(derivative), Err(_)) => Ok(Slope { derivative, bump, remark: Remark::UpwardsOnly }),
@@ -156,7 +156,8 @@ impl<'a> Study<'a> {
         let noise = slope.derivative.std_error() / slope.derivative.value.abs();
         // A derivative that is lost in its noise is too small to matter.
         if slope.remark == Remark::Smooth && (PRECISION..1.0).contains(&noise) && self.most_growth > 1 {
-            let growth = ((noise / PRECISION).powi(2).ceil() as usize).next_power_of_two().min(self.most_growth);
+            let growth =
+                ((noise / PRECISION).powi(2).ceil() as usize).next_power_of_two().min(self.most_growth);
             let mut case = self.base.case.clone();
             case.run.paths = case.run.paths.map(|paths| paths * growth);
             // The base cancels from a central difference.
@@ -168,7 +169,8 @@ impl<'a> Study<'a> {
 
     /// `step` is the contract's, by which its term can move.
     pub fn param(&self, index: usize, value: f64, step: Option<f64>) -> Outcome<Slope> {
-        let apply = |case: &mut Case<'a>, by: f64| case.inputs.set(Target::Param(index), Given::Number(value + by));
+        let apply =
+            |case: &mut Case<'a>, by: f64| case.inputs.set(Target::Param(index), Given::Number(value + by));
         let by_whole = |step: f64| self.checked(self.difference(step, &apply)?, step, &apply);
         if index == ir::TERM {
             return by_whole(step.unwrap_or(1.0)).or_else(|_| by_whole(1.0));
@@ -176,7 +178,9 @@ impl<'a> Study<'a> {
         let bump = self.bump * if value == 0.0 { 0.05 } else { value.abs() };
         match self.difference(bump, &apply) {
             // A count of years or of stages has no small change.
-            Ok(Slope { remark: Remark::DiffersUpAndDown, .. }) | Err(_) if value.fract() == 0.0 && value.abs() > 1.0 => {
+            Ok(Slope { remark: Remark::DiffersUpAndDown, .. }) | Err(_)
+                if value.fract() == 0.0 && value.abs() > 1.0 =>
+            {
                 by_whole(1.0)
             }
             slope => self.checked(slope?, 2.0 * bump, &apply),

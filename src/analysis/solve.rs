@@ -221,7 +221,9 @@ impl Search<'_, '_> {
         }
         // The held decisions may not suit a param that has moved so far; the first value then stands.
         self.case.run.progress.task(0).advance(0)?;
-        Root { at: near, is_met: gap.value.abs() <= 2.0 * CHANCE * gap.std_error() }.met(self.goal).map(|_| None)
+        Root { at: near, is_met: gap.value.abs() <= 2.0 * CHANCE * gap.std_error() }
+            .met(self.goal)
+            .map(|_| None)
     }
 
     /// The method of Anderson and Björck (1973): secants, kept within the bracket. It stops within

@@ -34,7 +34,8 @@ fn why_no_dual(plan: &Plan, moves_expenses: bool) -> Option<Problem> {
         let why = "with a `threshold` the policyholder does not maximise the value, so it has no dual";
         return Some(Problem::error(why).at(span));
     }
-    let expense = plan.payments().find(|payment| moves_expenses && payment.direction == Direction::Expense)?;
+    let expense =
+        plan.payments().find(|payment| moves_expenses && payment.direction == Direction::Expense)?;
     let why = "the policyholder ignores `expense`, so the total is not what they maximise, and has no dual";
     Some(Problem::error(why).at(expense.span))
 }
@@ -47,11 +48,15 @@ fn gap(plan: &Plan, policy: &Policy, run: &Run) -> Outcome<Outcome<Estimate>> {
         return Ok(Err(why));
     }
     if run.scenarios.is_some() {
-        return Ok(Err(Problem::error("a dual needs to branch the market's paths, which a scenario file cannot")));
+        return Ok(Err(Problem::error(
+            "a dual needs to branch the market's paths, which a scenario file cannot",
+        )));
     }
     let (wanted, limit) = Budget::BOUNDS;
     match Dual::within(&layout, policy, wanted, limit) {
         Some(dual) => Ok(Ok(dual.gap(&layout, policy, run)?.size)),
-        None => Ok(Err(Problem::error("the dates, the alternatives and the values of the vars are too many"))),
+        None => {
+            Ok(Err(Problem::error("the dates, the alternatives and the values of the vars are too many")))
+        }
     }
 }

@@ -48,7 +48,12 @@ fn bare_values(planner: &mut Planner, plan: Option<&Plan>) -> Exact<Values> {
 }
 
 /// A contract in which nothing is random, with its best use of the rights.
-fn certain<'a>(plan: Arc<Plan>, choices: Vec<usize>, bare: Values, probe: Option<Probe>) -> Outcome<Prepared<'a>> {
+fn certain<'a>(
+    plan: Arc<Plan>,
+    choices: Vec<usize>,
+    bare: Values,
+    probe: Option<Probe>,
+) -> Outcome<Prepared<'a>> {
     let behaviour = Behaviour::Fixed(choices);
     let mut projection = Projection::new(&plan, &behaviour)?;
     let number = |value: Val| Estimate::from(value.offset);
@@ -150,7 +155,12 @@ pub fn prepare<'a, 'p: 'a>(
 }
 
 /// Does the rest. The warnings go to the planner.
-pub fn complete(planner: &mut Planner, prepared: Prepared, run: &Run, options: Options) -> Outcome<Simulated> {
+pub fn complete(
+    planner: &mut Planner,
+    prepared: Prepared,
+    run: &Run,
+    options: Options,
+) -> Outcome<Simulated> {
     let mut result = match prepared {
         Prepared::Done(result) => *result,
         Prepared::Waiting(job, _) => run_alone(&job, run)?,

@@ -43,7 +43,8 @@ pub fn run_together(jobs: &[&Job], sample: &Sample, run: &Run) -> Outcome<Vec<Ou
     let finer_paths = match paths_of(jobs[0], &finer) {
         Ok(paths) => paths,
         Err(why) => {
-            let message = "the bias of the market's steps could not be measured, so the standard error leaves it out";
+            let message =
+                "the bias of the market's steps could not be measured, so the standard error leaves it out";
             for result in results.iter_mut().flatten() {
                 result.valuation.warnings.push(why.clone().within(message).into_warning());
             }
@@ -57,7 +58,8 @@ pub fn run_together(jobs: &[&Job], sample: &Sample, run: &Run) -> Outcome<Vec<Ou
     let mut too_biased = vec![];
     for (index, (coarse, fine)) in coarse.into_iter().zip(fine).enumerate() {
         let Ok(result) = &mut results[index] else { continue };
-        let both = coarse.and_then(|coarse| Ok((coarse, fine.map_err(|why| why.within("on shorter steps"))?)));
+        let both =
+            coarse.and_then(|coarse| Ok((coarse, fine.map_err(|why| why.within("on shorter steps"))?)));
         match both {
             Ok((coarse, fine)) => {
                 let bias = include_bias(&mut result.valuation, &coarse.valuation, &fine.valuation);
@@ -119,7 +121,8 @@ pub fn run_alone(job: &Job, run: &Run) -> Outcome<Simulated> {
             return Ok(result);
         }
         // Even at the best rate that Sobol points reach, more paths may be of no use.
-        let is_hopeless = run.paths.is_none() && sample.paths() as f64 * error / tolerance > 16.0 * most as f64;
+        let is_hopeless =
+            run.paths.is_none() && sample.paths() as f64 * error / tolerance > 16.0 * most as f64;
         if sample.paths() >= most || total.grid_error.abs() > tolerance || is_hopeless {
             result.valuation.warnings.push(Problem::warning(format!(
                 "the standard error is {} after {} paths, above the tolerance of {}",

@@ -101,7 +101,8 @@ impl Estimate {
                 // The farther the controls are from zero, the more an error in a coefficient costs.
                 let leverage = basis.iter().map(|unit| unit.value.powi(2)).sum::<f64>() / (replicates - 1.0);
                 let usual_leverage = fitted / (replicates - 2.0 - fitted);
-                let widening = (replicates - 1.0) / (replicates - 1.0 - fitted) * (1.0 + leverage.max(usual_leverage));
+                let widening =
+                    (replicates - 1.0) / (replicates - 1.0 - fitted) * (1.0 + leverage.max(usual_leverage));
                 controlled.noise.iter_mut().for_each(|noise| *noise *= widening.sqrt());
             }
             *estimate = controlled;

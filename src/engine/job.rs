@@ -66,7 +66,12 @@ impl Outputs {
         first..self.0.len()
     }
 
-    fn add_accounts(&mut self, projection: &mut Projection, ledger: &Ledger, flows: usize) -> Outcome<Accounts> {
+    fn add_accounts(
+        &mut self,
+        projection: &mut Projection,
+        ledger: &Ledger,
+        flows: usize,
+    ) -> Outcome<Accounts> {
         let mut add = |share: &dyn Fn(&Payment) -> f64| {
             let Projection { graph, market, start, .. } = projection;
             let value = present_value(graph, market, *start, &ledger.payments, share)?;
@@ -81,14 +86,21 @@ impl Outputs {
             add(&|payment| payment.grid_error * only_if(payment.flow == flow))?;
         }
         let first = expenses + 1;
-        Ok(Accounts { premiums, expenses, flows: first..first + flows, grid_errors: first + flows..first + 2 * flows })
+        Ok(Accounts {
+            premiums,
+            expenses,
+            flows: first..first + flows,
+            grid_errors: first + flows..first + 2 * flows,
+        })
     }
 }
 
 impl Accounts {
     fn cash_flows(&self, means: &[Estimate]) -> Vec<Estimate> {
         let places = self.flows.clone().zip(self.grid_errors.clone());
-        places.map(|(flow, error)| Estimate { grid_error: means[error].value, ..means[flow].clone() }).collect()
+        places
+            .map(|(flow, error)| Estimate { grid_error: means[error].value, ..means[flow].clone() })
+            .collect()
     }
 
     fn total(&self, means: &[Estimate]) -> Estimate {
@@ -132,7 +144,10 @@ impl Job {
         let is_exact = has_rights && exact_bare.is_some();
         let mut moments = vec![];
         for flow in bare.flows.clone() {
-            moments.extend(tails::moments(&mut projection.graph, if is_exact { Val::ZERO } else { outputs.0[flow] }));
+            moments.extend(tails::moments(
+                &mut projection.graph,
+                if is_exact { Val::ZERO } else { outputs.0[flow] },
+            ));
         }
         let prices = tails::wild_prices(&mut projection.graph, &plan.market, &outputs.0[own.flows.clone()]);
         let mut places = Places {
@@ -152,7 +167,17 @@ impl Job {
             places.probed = outputs.add(probe(&mut projection)?);
             tape = columns.compile(&projection.graph, &outputs.0, 0);
         }
-        Ok(Job { plan, behaviour, exact_bare, flow_names: flow_names.to_vec(), tape, columns, places, uses, cost })
+        Ok(Job {
+            plan,
+            behaviour,
+            exact_bare,
+            flow_names: flow_names.to_vec(),
+            tape,
+            columns,
+            places,
+            uses,
+            cost,
+        })
     }
 
     pub fn market(&self) -> &Market {
@@ -194,7 +219,12 @@ impl Job {
         for (flow, place) in bare.flows.clone().enumerate() {
             if is_random && exact_bare.is_none() && self.tape.outputs[place].address != Address::Nowhere {
                 let name = &self.flow_names[flow];
-                warnings.extend(tails[flow].warning(name, &uncontrolled[flow], &means[place], sample.paths()));
+                warnings.extend(tails[flow].warning(
+                    name,
+                    &uncontrolled[flow],
+                    &means[place],
+                    sample.paths(),
+                ));
             }
         }
         let counts = &means[self.places.uses.clone()];
@@ -214,7 +244,7 @@ impl Job {
             finest_step: self.plan.finest_step,
             market_step: market_step.map(|step| step / f64::from(1 << run.halvings)),
             halvings: run.halvings,
-            work: sample.paths() * self.work_a_path(),
+            work: (sample.paths() * self.work_a_path()) << run.halvings,
             plan: Some(self.plan.clone()),
             behaviour: self.behaviour.clone(),
             warnings,
@@ -235,9 +265,12 @@ impl Job {
         controls.retain(Estimate::is_near_zero);
         // A file's prices need not be martingales, and their errors are part of its answer.
         if run.scenarios.is_none() {
-            let totals = [self.places.own.total(means), simulated_bare];
+            let mut totals = vec![self.places.own.total(means)];
+            totals.extend(exact_bare.is_none().then_some(simulated_bare));
             let prices = means[self.places.prices.clone()].iter();
-            controls.extend(prices.filter(|price| totals.iter().any(|total| tails::drives(price, total))).cloned());
+            controls.extend(
+                prices.filter(|price| totals.iter().any(|total| tails::drives(price, total))).cloned(),
+            );
         }
         Estimate::control(means, &controls);
     }

@@ -189,7 +189,7 @@ impl Projection {
                 self.graph.origin.time = stage.start;
                 let (discount, gain) = (
                     self.market.discount(&mut self.graph, self.start, stage.start)?,
-                    policy.hedge(&mut self.graph, index, &slots),
+                    policy.hedge(&mut self.graph, &self.market, index, &slots, weight),
                 );
                 let gain = self.graph.mul(discount, gain);
                 self.hedge = self.graph.add_weighed(self.hedge, weight, gain);
@@ -224,7 +224,7 @@ impl Projection {
                 Behaviour::Never => only(0),
                 Behaviour::Fixed(choices) => only(choices.get(index).copied().unwrap_or(0)),
                 Behaviour::Fitted(policy) => {
-                    policy.decide(&mut self.graph, index, &placed.alternatives).taken
+                    policy.decide(&mut self.graph, index, &placed.alternatives, weight).taken
                 }
             };
             weight = self.graph.weigh(weight, placed.weight);

@@ -21,6 +21,12 @@ const BELOW_THE_NOISE: f64 = 0.5;
 /// Nor, for rights that are never worth using, below this share of the cash flows.
 const BELOW_NOTICE: f64 = 1e-6;
 
+/// The standard error that the default paths are raised for: as a share of the shortfall that is
+/// asked for, but no less than this share of the cash flows.
+const NOISE_A_SHORTFALL: f64 = 0.7;
+const BEARABLE_NOISE: f64 = 3e-4;
+const MOST_MORE_PATHS: usize = 64;
+
 /// A plan with rights, and all else that its valuation needs.
 #[derive(Clone)]
 pub struct Undecided<'a> {
@@ -31,10 +37,11 @@ pub struct Undecided<'a> {
     pub probe: Option<Probe<'a>>,
 }
 
-/// A fit, the valuation that follows it, and what they cost.
+/// The valuation under one fit, and its check.
 struct Attempt {
-    policy: Arc<Policy>,
     result: Simulated,
+    shortfall: Shortfall,
+    /// Of the fit and the check.
     work: usize,
 }
 
@@ -42,7 +49,9 @@ impl Undecided<'_> {
     /// The valuation under the decisions that the run asks for.
     pub fn value(&self, run: &Run) -> Outcome<Simulated> {
         let effort = match &run.decisions {
-            Decisions::Held(policy) if policy.applies_to(&self.plan) => return self.follow(policy.clone(), run),
+            Decisions::Held(policy) if policy.applies_to(&self.plan) => {
+                return self.follow(policy.clone(), run);
+            }
             Decisions::Held(policy) => policy.effort,
             Decisions::Refitted(effort) => *effort,
             Decisions::Refined => return self.refine(run),
@@ -64,68 +73,94 @@ impl Undecided<'_> {
     /// Fits ever more finely, until the shortfall is small enough or the budget is spent.
     fn refine(&self, run: &Run) -> Outcome<Simulated> {
         let fitter = Fitter::new(&self.plan, run)?;
-        let mut attempt = self.attempt(&fitter, fitter.first_effort(), None, run)?;
-        let Accuracy::Share(accuracy) = run.accuracy else { return Ok(attempt.result) };
-        let mut earlier = None;
+        let mut policy = Arc::new(fitter.fit(fitter.first_effort(), None)?);
+        let Accuracy::Share(accuracy) = run.accuracy else { return self.follow(policy, run) };
+        let mut rougher = None;
         let mut spent = 0;
         loop {
-            let shortfall = self.measure(&fitter, &mut attempt, earlier, run)?;
-            attempt.result.valuation.shortfall = Some(shortfall);
-            let wanted = wanted_shortfall(&attempt.result.valuation, accuracy);
-            if shortfall.size <= wanted {
-                return Ok(attempt.result);
+            let Attempt { result, shortfall, work } = self.attempt(&fitter, &policy, rougher, run)?;
+            let more_paths = more_paths(&result.valuation, accuracy, run);
+            let noise = result.valuation.total.std_error() / (more_paths as f64).sqrt();
+            let wanted = wanted_shortfall(&result.valuation, accuracy, noise);
+
+            let finer = policy.effort.finer();
+            let growth = fitter.work(finer) as f64 / fitter.work(policy.effort) as f64;
+            spent += work + result.valuation.work;
+            let is_affordable = spent as f64 + growth * work as f64 <= Budget::of(run).whole as f64;
+            let may_refine = is_affordable && finer <= Effort::MOST && run.training_paths.is_none();
+            if shortfall.size <= wanted || !may_refine {
+                let mut result = self.with_more_paths(result, policy, more_paths, run)?;
+                result.valuation.shortfall = Some(shortfall);
+                if shortfall.size > wanted {
+                    result.valuation.warnings.push(missed_accuracy(shortfall, wanted, run));
+                }
+                return Ok(result);
             }
-            let effort = attempt.policy.effort;
-            let growth = fitter.work(effort.finer()) as f64 / fitter.work(effort) as f64;
-            spent += attempt.work + attempt.result.valuation.work;
-            let is_affordable = spent as f64 + growth * attempt.work as f64 <= Budget::of(run).whole as f64;
-            if !is_affordable || effort == Effort::MOST || run.training_paths.is_some() {
-                attempt.result.valuation.warnings.push(missed_accuracy(shortfall, wanted, run));
-                return Ok(attempt.result);
-            }
-            let finer = self.attempt(&fitter, effort.finer(), Some(&attempt.policy), run)?;
-            earlier = Some(std::mem::replace(&mut attempt, finer));
+            let refitted = Arc::new(fitter.fit(finer, Some(&policy))?);
+            rougher = Some(std::mem::replace(&mut policy, refitted));
         }
     }
 
-    fn attempt(&self, fitter: &Fitter, effort: Effort, earlier: Option<&Policy>, run: &Run) -> Outcome<Attempt> {
-        let policy = Arc::new(fitter.fit(effort, earlier)?);
-        Ok(Attempt { result: self.follow(policy.clone(), run)?, policy, work: fitter.work(effort) })
-    }
-
-    /// The shortfall of an attempt, to whose work that of the check is added.
-    fn measure(&self, fitter: &Fitter, attempt: &mut Attempt, earlier: Option<Attempt>, run: &Run) -> Outcome<Shortfall> {
+    /// Values a policy and measures its shortfall. Where that needs another fit, and there is no
+    /// `rougher` one yet, one is made.
+    fn attempt(
+        &self,
+        fitter: &Fitter,
+        policy: &Arc<Policy>,
+        rougher: Option<Arc<Policy>>,
+        run: &Run,
+    ) -> Outcome<Attempt> {
         let has_threshold = self.plan.threshold().is_some();
         let budget = Budget::of(run);
-        let wanted = attempt.work.max(budget.negligible);
-        let dual = Dual::within(&fitter.layout, &attempt.policy, wanted, budget.dual.max(wanted));
-        let dual = dual.filter(|_| !has_threshold);
-        let mut shortfall = Shortfall::NONE;
-        if let Some(dual) = dual {
-            let gap = dual.gap(&fitter.layout, &attempt.policy, run)?;
-            shortfall = Shortfall { size: cautious(&gap.size), is_proven: gap.is_bound, is_two_sided: false };
-            attempt.work += dual.work;
-        }
+        let fit_work = fitter.work(policy.effort);
+        // The check may cost as much as the fit.
+        let check_work = fit_work.max(budget.negligible);
+        let dual = Dual::within(&fitter.layout, policy, check_work, budget.dual.max(check_work))
+            .filter(|_| !has_threshold);
+        let (result, gap) = rayon::join(
+            || self.follow(policy.clone(), run),
+            || dual.map(|dual| dual.gap(&fitter.layout, policy, run)).transpose(),
+        );
+        let result = result?;
+        let gap = gap?;
+        let work = fit_work + dual.map_or(0, |dual| dual.work);
+        let mut size = gap.as_ref().map_or(0.0, |gap| cautious(&gap.size) + gap.unseen);
+        let is_bound = gap.is_some_and(|gap| gap.is_bound);
         let is_two_sided = has_threshold || fitter.layout.moves_expenses;
-        if dual.is_some() && !is_two_sided {
-            return Ok(shortfall);
+        if is_bound && !is_two_sided {
+            return Ok(Attempt { result, shortfall: Shortfall { size, ..Shortfall::NONE }, work });
         }
-        // The rest is judged by another fit, whose errors are larger and independent.
-        let other = match &earlier {
-            Some(earlier) => earlier.policy.clone(),
-            None => Arc::new(fitter.fit(attempt.policy.effort.coarser(), None)?),
+
+        let rougher = match rougher {
+            Some(rougher) => rougher,
+            None => Arc::new(fitter.fit(policy.effort.coarser(), None)?),
         };
-        if dual.is_none() && !has_threshold {
-            shortfall.size = cautious(&regret(&self.plan, &attempt.policy, &other, run)?);
+        if !is_bound && !has_threshold {
+            size = size.max(cautious(&regret(&self.plan, policy, &rougher, run)?));
         }
         if is_two_sided {
             // A near tie costs the policyholder nothing, but it moves the total.
-            let own = &attempt.result.valuation;
-            let same_paths = Run { paths: own.method.paths(), tolerance: None, halvings: own.halvings, ..run.clone() };
-            let other = Undecided { probe: None, ..self.clone() }.follow(other, &same_paths)?;
-            shortfall.size += cautious(&(&other.valuation.total - &own.total));
+            let own = &result.valuation;
+            let same_paths =
+                Run { paths: own.method.paths(), tolerance: None, halvings: own.halvings, ..run.clone() };
+            let other = Undecided { probe: None, ..self.clone() }.follow(rougher, &same_paths)?;
+            size += cautious(&(&other.valuation.total - &own.total));
         }
-        Ok(Shortfall { size: shortfall.size, is_proven: false, is_two_sided })
+        Ok(Attempt { result, shortfall: Shortfall { size, is_proven: false, is_two_sided }, work })
+    }
+
+    fn with_more_paths(
+        &self,
+        result: Simulated,
+        policy: Arc<Policy>,
+        times: usize,
+        run: &Run,
+    ) -> Outcome<Simulated> {
+        let Some(paths) = result.valuation.method.paths().filter(|_| times > 1) else { return Ok(result) };
+        self.follow(
+            policy,
+            &Run { paths: Some(times * paths), halvings: result.valuation.halvings, ..run.clone() },
+        )
     }
 }
 
@@ -133,12 +168,29 @@ fn cautious(measured: &Estimate) -> f64 {
     measured.value.abs() + CAUTION * Estimate { grid_error: 0.0, ..measured.clone() }.std_error()
 }
 
-/// The shortfall to work towards.
-pub fn wanted_shortfall(valuation: &Valuation, accuracy: f64) -> f64 {
-    let turnover = valuation.turnover();
-    let asked = accuracy * valuation.rights().value.abs().min(turnover);
-    let unnoticed = if valuation.is_idle { BELOW_NOTICE * turnover.max(1.0) } else { 0.0 };
-    asked.max(BELOW_THE_NOISE * valuation.total.std_error()).max(unnoticed)
+/// What the accuracy comes to in money.
+fn in_money(valuation: &Valuation, accuracy: f64) -> f64 {
+    accuracy * valuation.rights().value.abs().min(valuation.turnover())
+}
+
+/// How many times its paths a valuation needs for its noise not to drown the accuracy, as far as
+/// the budget allows. A number of paths or a tolerance that was asked for stands.
+fn more_paths(valuation: &Valuation, accuracy: f64, run: &Run) -> usize {
+    if run.paths.is_some() || run.tolerance.is_some() || run.is_one_of_many {
+        return 1;
+    }
+    let noise = Estimate { grid_error: 0.0, ..valuation.total.clone() }.std_error();
+    let bearable =
+        (NOISE_A_SHORTFALL * in_money(valuation, accuracy)).max(BEARABLE_NOISE * valuation.turnover());
+    let needed = ((noise / bearable).powi(2).ceil() as usize).clamp(1, MOST_MORE_PATHS);
+    let affordable = (Budget::PATHS / valuation.work).max(1);
+    needed.next_power_of_two().min(1 << affordable.ilog2())
+}
+
+/// The shortfall to work towards, beside a standard error of `noise`.
+pub fn wanted_shortfall(valuation: &Valuation, accuracy: f64, noise: f64) -> f64 {
+    let unnoticed = if valuation.is_idle { BELOW_NOTICE * valuation.turnover().max(1.0) } else { 0.0 };
+    in_money(valuation, accuracy).max(BELOW_THE_NOISE * noise).max(unnoticed)
 }
 
 pub fn missed_accuracy(shortfall: Shortfall, wanted: f64, run: &Run) -> Problem {

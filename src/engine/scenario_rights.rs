@@ -48,23 +48,31 @@ pub fn value(
     let is_clearly_worse = |modelled: &Simulated| {
         let loss = &holders_gain(&regressed.valuation) - &holders_gain(&modelled.valuation);
         // Under a threshold a higher value is no better, and only agreement speaks for the model.
-        if is_rational { loss.value > loss.std_error() } else { loss.value.abs() > CLEARLY * loss.std_error() }
+        if is_rational {
+            loss.value > loss.std_error()
+        } else {
+            loss.value.abs() > CLEARLY * loss.std_error()
+        }
     };
-    let mut kept = modelled.filter(|modelled| !is_clearly_worse(modelled)).unwrap_or_else(|| regressed.clone());
+    let mut kept =
+        modelled.filter(|modelled| !is_clearly_worse(modelled)).unwrap_or_else(|| regressed.clone());
     let (Accuracy::Share(accuracy), Decisions::Refined) = (run.accuracy, &run.decisions) else {
         kept.valuation.shortfall = None;
         return Ok(kept);
     };
 
-    let hindsight = Undecided { probe: None, ..undecided.clone() }.follow(Arc::new(on_file.with_hindsight()), run)?;
-    let best = &(&hindsight.valuation.total * TOWARDS_HINDSIGHT) + &(&regressed.valuation.total * (1.0 - TOWARDS_HINDSIGHT));
+    let hindsight =
+        Undecided { probe: None, ..undecided.clone() }.follow(Arc::new(on_file.with_hindsight()), run)?;
+    let best = &(&hindsight.valuation.total * TOWARDS_HINDSIGHT)
+        + &(&regressed.valuation.total * (1.0 - TOWARDS_HINDSIGHT));
     let missed = &best - &kept.valuation.total;
     let is_two_sided = !is_rational || kept.valuation.expense_gain.value != 0.0;
     let size = if is_two_sided { missed.value.abs() } else { missed.value.max(0.0) } + missed.std_error();
     let of_the_model = kept.valuation.shortfall.unwrap_or(Shortfall::NONE);
     let shortfall = of_the_model + Shortfall { size, is_proven: false, is_two_sided };
     kept.valuation.shortfall = Some(shortfall);
-    let wanted = wanted_shortfall(&kept.valuation, accuracy).max(kept.valuation.total.std_error());
+    let noise = kept.valuation.total.std_error();
+    let wanted = wanted_shortfall(&kept.valuation, accuracy, noise).max(noise);
     if shortfall.size > wanted {
         kept.valuation.warnings.push(missed_accuracy(shortfall, wanted, run));
     }
@@ -99,7 +107,9 @@ fn follow_the_model(
 /// For each asset of constant volatility, by how much the file's clearly exceeds it.
 fn volatility_gaps(market: &Market, file: &Scenarios) -> Vec<(usize, f64)> {
     let mut gaps = vec![];
-    for (index, quantity) in market.quantities.iter().enumerate().filter(|(_, quantity)| quantity.asset.is_some()) {
+    for (index, quantity) in
+        market.quantities.iter().enumerate().filter(|(_, quantity)| quantity.asset.is_some())
+    {
         let (Some(factor), Some(column)) = (quantity.factor, file.column(&quantity.name)) else { continue };
         let factor = &market.factors[factor];
         let loadings: Option<Vec<f64>> = factor.loadings.iter().map(|loading| loading.1.constant()).collect();

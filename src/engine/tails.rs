@@ -35,7 +35,11 @@ pub fn wild_prices(graph: &mut Graph, market: &Market, payments: &[Val]) -> Vec<
             _ => None,
         });
         if let Some(last) = times.max().filter(|last| market.has_heavy_tail(quantity, last.years())) {
-            prices.extend(market.martingale(graph, quantity, last.years()).map(|price| price.affine(1.0, -1.0)));
+            prices.extend(
+                market
+                    .martingale(graph, quantity, market.start, last.years())
+                    .map(|price| price.affine(1.0, -1.0)),
+            );
         }
     }
     prices.truncate(MOST_PRICES);
@@ -67,15 +71,27 @@ impl Tail {
     }
 
     /// For a cash flow's estimate before and after the control variates.
-    pub fn warning(&self, flow: &str, plain: &Estimate, controlled: &Estimate, paths: usize) -> Option<Problem> {
+    pub fn warning(
+        &self,
+        flow: &str,
+        plain: &Estimate,
+        controlled: &Estimate,
+        paths: usize,
+    ) -> Option<Problem> {
         let effective = self.effective_share * paths as f64;
         let rests_on_few = effective < FEWEST_EFFECTIVE_PATHS && paths as f64 > 8.0 * FEWEST_EFFECTIVE_PATHS;
         let message = if effective.is_nan() {
-            format!("`{flow}` was never paid on {paths} paths; if it can be, it is too rare to have been sampled")
+            format!(
+                "`{flow}` was never paid on {paths} paths; if it can be, it is too rare to have been sampled"
+            )
         } else if plain.noise.is_empty() && self.effective_share > 1.0 - 1e-12 {
-            format!("`{flow}` was the same on all {paths} paths; if it can differ, that is too rare to have been sampled")
+            format!(
+                "`{flow}` was the same on all {paths} paths; if it can differ, that is too rare to have been sampled"
+            )
         } else if rests_on_few && controlled.std_error() > TAMED * plain.std_error() {
-            format!("`{flow}` rests on a handful of the {paths} paths, so its value and its standard error are unreliable")
+            format!(
+                "`{flow}` rests on a handful of the {paths} paths, so its value and its standard error are unreliable"
+            )
         } else {
             return None;
         };

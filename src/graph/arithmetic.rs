@@ -155,7 +155,16 @@ impl Graph {
     }
 
     pub fn abs(&mut self, x: Val) -> Val {
-        self.max(x, x.affine(-1.0, 0.0))
+        if self.is_never_negative(x) { x } else { self.max(x, x.affine(-1.0, 0.0)) }
+    }
+
+    /// As far as a glance at its last operation shows.
+    fn is_never_negative(&self, x: Val) -> bool {
+        let is_floored = match self.op_of(x) {
+            Some(Op::Binary(Binary::Max, _, floor)) => floor.constant().is_some_and(|floor| floor >= 0.0),
+            _ => false,
+        };
+        is_floored && x.scale > 0.0 && x.offset >= 0.0
     }
 
     pub fn less(&mut self, a: Val, b: Val) -> Val {

@@ -1,5 +1,7 @@
 //! Running a tape: one vectorised loop over the block for each instruction.
 
+use smallvec::SmallVec;
+
 use super::operations::select;
 use super::tape::{Instruction, Kind};
 use super::{Address, Binary, Operand, Registers, Tape, Unary};
@@ -63,8 +65,12 @@ impl Tape {
             Kind::Unary(op) => unary(op, view(a), out),
             Kind::Binary(op) => binary(op, view(a), view(b), out),
             Kind::Fitted(index) => {
-                let (fitted, inputs) = &self.fitted[index];
-                fitted.fill(simd, |input| view(&inputs[input]), &mut registers.room, out);
+                let (fitted, operands) = &self.fitted[index];
+                let mut views: SmallVec<[View; 16]> = SmallVec::new();
+                for operand in operands {
+                    views.push(operand.view_around(inputs, below, above));
+                }
+                fitted.fill(simd, &views, &mut registers.room, out);
             }
             kind => other(kind, view(a), view(b), view(c), out),
         }

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use super::{Binary, Graph, Leaf, NodeId, Op, Origin, Unary, Val};
 use crate::diagnostic::Problem;
-use crate::numerics::lanes::Lanes;
 use crate::numerics::fitted::Fitted;
+use crate::numerics::lanes::Lanes;
 use crate::numerics::surface::Atom;
 
 #[derive(Clone, Copy, Debug, PartialEq)]

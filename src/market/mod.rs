@@ -269,20 +269,28 @@ impl Market {
         factor.jumps.is_some() || variance.is_none_or(|variance| variance * (time - self.start) > WIDE)
     }
 
-    /// An asset's discounted price at `time` over its mean, where that mean is known. Under an
+    /// An asset's discounted growth between two times over its mean, where that mean is known. Under an
     /// arbitrary volatility it is not: the price may be a local martingale only.
-    pub fn martingale(&self, graph: &mut Graph, quantity: &Quantity, time: f64) -> Option<Val> {
+    pub fn martingale(&self, graph: &mut Graph, quantity: &Quantity, from: f64, to: f64) -> Option<Val> {
         let index = quantity.factor?;
         let dividend = quantity.asset.as_ref()?.dividend.constant()?;
         let is_tame = |loading: Val| self.factors_in([loading]).is_empty() || self.root_in(loading).is_some();
         if !self.factors[index].loadings.iter().all(|loading| is_tame(loading.1)) {
             return None;
         }
-        graph.origin.time = time;
-        let price = self.read(graph, index, time);
-        let accrual = self.rate.accrual.map_or(Val::ZERO, |accrual| self.read(graph, accrual, time));
-        let log = graph.sub(price, accrual);
-        Some(graph.exp(log).affine((dividend * (time - self.start) - self.factors[index].opening()).exp(), 0.0))
+        graph.origin.time = to;
+        let mut discounted = |time: f64| {
+            if time <= self.start {
+                return self.factors[index].opening().exp().into();
+            }
+            let price = self.read(graph, index, time);
+            let accrual = self.rate.accrual.map_or(Val::ZERO, |accrual| self.read(graph, accrual, time));
+            let log = graph.sub(price, accrual);
+            graph.exp(log)
+        };
+        let early = discounted(from);
+        let late = discounted(to);
+        Some(graph.div(late, early).affine((dividend * (to - from)).exp(), 0.0))
     }
 
     /// The columns of a file of this market: every quantity, and any factor that none of them shows.

@@ -2,6 +2,8 @@
 
 use rustc_hash::FxHashMap;
 
+use super::lanes::View;
+
 /// The values that one key takes, in rising order.
 #[derive(Clone, Debug)]
 struct Levels {
@@ -50,7 +52,7 @@ impl Cells {
         let levels = levels.filter(|levels| levels.values.len() > 1).collect();
         let mut cells = Cells { list, levels, by_code: FxHashMap::default() };
         for cell in 0..cells.list.len() {
-            cells.by_code.insert(cells.code(|key| cells.list[cell][key]), cell);
+            cells.by_code.insert(cells.code(&|key| cells.list[cell][key]), cell);
         }
         cells
     }
@@ -61,7 +63,7 @@ impl Cells {
     }
 
     #[inline(always)]
-    fn code(&self, key: impl Fn(usize) -> f64) -> u64 {
+    fn code(&self, key: &impl Fn(usize) -> f64) -> u64 {
         let mut code = 0_u64;
         for levels in &self.levels {
             let level = levels.nearest(key(levels.key)) as u64;
@@ -80,12 +82,22 @@ impl Cells {
         }
     }
 
+    /// The cell of one lane.
+    #[inline(always)]
+    pub fn of_lane(&self, keys: &[View], lane: usize) -> usize {
+        self.find(
+            #[inline(always)]
+            |key| keys[key].at(lane),
+        )
+    }
+
     /// The first key counts most, since it is the state.
     #[cold]
     fn nearest(&self, key: &dyn Fn(usize) -> f64) -> usize {
         let distance = |cell: &usize| {
             let gaps = self.levels.iter().map(|levels| {
-                let gap = levels.nearest(key(levels.key)).abs_diff(levels.nearest(self.list[*cell][levels.key]));
+                let gap =
+                    levels.nearest(key(levels.key)).abs_diff(levels.nearest(self.list[*cell][levels.key]));
                 if levels.key == 0 { gap * self.list.len() } else { gap }
             });
             gaps.sum::<usize>()

@@ -7,13 +7,14 @@ use std::sync::Arc;
 
 use fearless_simd::Simd;
 
+use super::boxed_sum::BoxedSum;
 use super::cells::Cells;
-use super::interpolant::{BoxedSum, Interpolant};
-use super::lanes::{LANES, Lanes, View};
+use super::interpolant::Interpolant;
+use super::lanes::{LANES, LaneSet, Lanes, View};
 use super::surface::{Atom, Surface};
 
 /// The place of the condition among the inputs, and of the first key.
-pub const WANTED: usize = 0;
+const WANTED: usize = 0;
 const FIRST_KEY: usize = 1;
 /// What it costs to find each lane's cell and to follow it, in additions.
 const CELL_COST: usize = 20;
@@ -31,7 +32,8 @@ pub enum Piece {
 
 impl Piece {
     fn arguments(&self) -> Vec<usize> {
-        let of_spline = |surface: &Surface| surface.axes.iter().map(|axis| axis.regressor).collect::<Vec<_>>();
+        let of_spline =
+            |surface: &Surface| surface.axes.iter().map(|axis| axis.regressor).collect::<Vec<_>>();
         match self {
             Piece::Constant(_) => vec![],
             Piece::Grid(interpolant) => interpolant.arguments().collect(),
@@ -58,11 +60,12 @@ impl Piece {
     }
 
     #[inline(always)]
-    fn at(&self, argument: impl Fn(usize) -> f64) -> f64 {
+    fn at(&self, arguments: &[View], lane: usize) -> f64 {
+        let argument = |place: usize| arguments[place].at(lane);
         match self {
             Piece::Constant(value) => *value,
-            Piece::Grid(interpolant) => interpolant.at(argument),
-            Piece::GridSum(sum) => sum.at(argument),
+            Piece::Grid(interpolant) => interpolant.at(arguments, lane),
+            Piece::GridSum(sum) => sum.at(arguments, lane),
             Piece::Spline(surface) => surface.at(&argument),
             Piece::SplineSum(terms) => {
                 terms.iter().map(|(term, surface)| argument(*term) * surface.at(&argument)).sum()
@@ -71,26 +74,26 @@ impl Piece {
     }
 
     #[inline(always)]
-    fn fill<'a, S: Simd>(
+    fn fill<S: Simd>(
         &self,
         simd: S,
-        argument: impl Fn(usize) -> View<'a>,
+        arguments: &[View],
+        wanted: LaneSet,
         room: &mut Vec<Atom>,
         out: &mut Lanes,
     ) {
         match self {
             Piece::Constant(value) => out.fill(*value),
-            Piece::Grid(interpolant) => interpolant.fill(argument, out),
-            Piece::GridSum(sum) => sum.fill(argument, out),
-            Piece::Spline(surface) => surface.fill(simd, argument, room, out),
+            Piece::Grid(interpolant) => interpolant.fill(arguments, wanted, out),
+            Piece::GridSum(sum) => sum.fill(arguments, wanted, out),
+            Piece::Spline(surface) => surface.fill(simd, arguments, room, out),
             Piece::SplineSum(terms) => {
                 out.fill(0.0);
                 let mut size = Lanes::ZERO;
                 for (term, surface) in terms {
-                    surface.fill(simd, &argument, room, &mut size);
-                    let term = argument(*term);
+                    surface.fill(simd, arguments, room, &mut size);
                     for lane in 0..LANES {
-                        out[lane] = size[lane].mul_add(term.at(lane), out[lane]);
+                        out[lane] = size[lane].mul_add(arguments[*term].at(lane), out[lane]);
                     }
                 }
             }
@@ -115,8 +118,8 @@ impl Fitted {
         let first_argument = FIRST_KEY + cells.list.first().map_or(0, Vec::len);
         let mut read: Vec<usize> = cells.deciding_keys().map(|key| FIRST_KEY + key).collect();
         read.extend(pieces.iter().flat_map(Piece::arguments).map(|argument| first_argument + argument));
-        // With one piece there is too little to save by asking where it is wanted.
-        read.extend((pieces.len() > 1).then_some(WANTED));
+        // A constant is better folded away than skipped.
+        read.extend((!read.is_empty()).then_some(WANTED));
         let mut reads = vec![false; read.iter().max().map_or(0, |last| last + 1)];
         for input in read {
             reads[input] = true;
@@ -148,45 +151,56 @@ impl Fitted {
 
     /// For one set of inputs.
     pub fn at(&self, inputs: &[f64]) -> f64 {
-        let cell = self.cells.find(|key| inputs[FIRST_KEY + key]);
-        self.pieces[cell].at(|argument| inputs[self.first_argument + argument])
+        let inputs: Vec<View> = inputs.iter().map(|input| View::constant(*input)).collect();
+        self.pieces[self.cells.of_lane(&inputs[FIRST_KEY..], 0)].at(&inputs[self.first_argument..], 0)
     }
 
     #[inline(always)]
-    pub fn fill<'a, S: Simd>(
-        &self,
-        simd: S,
-        input: impl Fn(usize) -> View<'a>,
-        room: &mut Vec<Atom>,
-        out: &mut Lanes,
-    ) {
-        let argument = |argument: usize| input(self.first_argument + argument);
-        if self.pieces.len() > 1 && input(WANTED).is_uniform() && input(WANTED).at(0) == 0.0 {
+    pub fn fill<S: Simd>(&self, simd: S, inputs: &[View], room: &mut Vec<Atom>, out: &mut Lanes) {
+        let (keys, arguments) = inputs[FIRST_KEY..].split_at(self.first_argument - FIRST_KEY);
+        let wanted = inputs[WANTED].nonzero_lanes();
+        if wanted == LaneSet::NONE {
             return out.fill(0.0);
         }
         let mut is_one_cell = true;
         for key in self.cells.deciding_keys() {
-            is_one_cell &= input(FIRST_KEY + key).is_uniform();
+            is_one_cell &= keys[key].is_uniform();
         }
         if is_one_cell {
-            let cell = self.cells.find(|key| input(FIRST_KEY + key).at(0));
-            return self.pieces[cell].fill(simd, argument, room, out);
+            return self.pieces[self.cells.of_lane(keys, 0)].fill(simd, arguments, wanted, room, out);
         }
         out.fill(0.0);
-        let wanted = input(WANTED);
+        if self.has_splines {
+            return self.fill_cell_by_cell(simd, keys, arguments, wanted, room, out);
+        }
+        for run in wanted.runs() {
+            for lane in run {
+                out[lane] = self.pieces[self.cells.of_lane(keys, lane)].at(arguments, lane);
+            }
+        }
+    }
+
+    /// A spline is far quicker on a whole block than on single lanes.
+    #[inline(always)]
+    fn fill_cell_by_cell<S: Simd>(
+        &self,
+        simd: S,
+        keys: &[View],
+        arguments: &[View],
+        wanted: LaneSet,
+        room: &mut Vec<Atom>,
+        out: &mut Lanes,
+    ) {
         let mut cells = [None; LANES];
-        for lane in (0..LANES).filter(|lane| wanted.at(*lane) != 0.0) {
-            cells[lane] = Some(self.cells.find(|key| input(FIRST_KEY + key).at(lane)));
+        for run in wanted.runs() {
+            for lane in run {
+                cells[lane] = Some(self.cells.of_lane(keys, lane));
+            }
         }
         let mut whole_block = Lanes::ZERO;
         for lane in 0..LANES {
             let Some(cell) = cells[lane] else { continue };
-            if !self.has_splines {
-                out[lane] = self.pieces[cell].at(|index| argument(index).at(lane));
-                continue;
-            }
-            // A spline is far quicker on a whole block than on single lanes.
-            self.pieces[cell].fill(simd, argument, room, &mut whole_block);
+            self.pieces[cell].fill(simd, arguments, wanted, room, &mut whole_block);
             for later in lane..LANES {
                 if cells[later] == Some(cell) {
                     out[later] = whole_block[later];

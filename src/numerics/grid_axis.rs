@@ -4,6 +4,7 @@
 //! bits grow like the logarithm, so a price gets a log axis for the cost of an integer subtraction.
 //! A large shift makes the axis linear.
 
+use super::lanes::{LANES, View};
 use super::quantile;
 
 /// The share of a normal sample that lies more than one standard deviation below its mean.
@@ -122,21 +123,38 @@ pub struct Ruler {
 impl Ruler {
     /// The mark at or below `x`, or the nearest one beyond the ends. It vectorises.
     #[inline(always)]
-    pub fn mark(&self, x: f64) -> u64 {
+    fn mark(&self, x: f64) -> u64 {
         let shifted = x + self.shift;
         let above = if shifted > self.first { shifted } else { self.first };
         let within = if above < self.last { above } else { self.last };
         (within.to_bits() - self.first.to_bits()) >> self.pitch
     }
 
+    /// Where each lane of a block lies.
     #[inline(always)]
-    pub fn interval_at(&self, mark: u64) -> usize {
-        usize::from(self.intervals[mark as usize])
+    pub fn locate(&self, x: View) -> Located<'_> {
+        let mut marks = [0; LANES];
+        for (lane, mark) in marks.iter_mut().enumerate() {
+            *mark = self.mark(x.at(lane)) as u16;
+        }
+        Located { intervals: &self.intervals, marks }
     }
 
     #[inline(always)]
     pub fn interval(&self, x: f64) -> usize {
-        self.interval_at(self.mark(x))
+        usize::from(self.intervals[self.mark(x) as usize])
+    }
+}
+
+pub struct Located<'a> {
+    intervals: &'a [u16],
+    marks: [u16; LANES],
+}
+
+impl Located<'_> {
+    #[inline(always)]
+    pub fn interval(&self, lane: usize) -> usize {
+        usize::from(self.intervals[usize::from(self.marks[lane])])
     }
 }
 

@@ -6,8 +6,8 @@
 
 use std::sync::Arc;
 
-use super::grid_axis::{GridAxis, Ruler};
-use super::lanes::{LANES, Lanes, View};
+use super::grid_axis::GridAxis;
+use super::lanes::{LANES, LaneSet, Lanes, View};
 
 /// The most axes of a grid.
 pub const MOST_AXES: usize = 3;
@@ -69,18 +69,28 @@ impl Stencil {
     }
 }
 
-/// The function on one interval of a single axis.
+/// The function on one interval of a single axis, by the powers of the distance from the axis's
+/// first node. Sharing that origin saves a load, and costs few digits.
 #[derive(Clone, Copy, Debug)]
-struct Cubic {
-    origin: f64,
-    coefficients: [f64; 4],
-}
+#[repr(align(32))]
+struct Cubic([f64; 4]);
 
 impl Cubic {
+    fn new(stencil: &Stencil, values: &[f64], origin: f64) -> Cubic {
+        let data = std::array::from_fn(|node| values[stencil.first + node]);
+        let mut coefficients = stencil.powers.map(|weights| dot4(weights, data));
+        // Taylor's shift, by Horner's rule.
+        for lowest in 0..3 {
+            for power in (lowest..3).rev() {
+                coefficients[power] += (origin - stencil.origin) * coefficients[power + 1];
+            }
+        }
+        Cubic(coefficients)
+    }
+
     #[inline(always)]
-    fn at(&self, x: f64) -> f64 {
-        let distance = x - self.origin;
-        let [a, b, c, d] = self.coefficients;
+    fn at(&self, distance: f64) -> f64 {
+        let [a, b, c, d] = self.0;
         d.mul_add(distance, c).mul_add(distance, b).mul_add(distance, a)
     }
 }
@@ -94,8 +104,74 @@ pub struct Dimension {
 
 #[derive(Clone, Debug)]
 enum Shape {
-    Line(Vec<Cubic>),
-    Tensor { stencils: Vec<Vec<Stencil>>, values: Vec<f64> },
+    Line { origin: f64, cubics: Vec<Cubic> },
+    Plane(Tensor<2>),
+    Space(Tensor<3>),
+}
+
+/// The values on a grid of `N` axes.
+#[derive(Clone, Debug)]
+struct Tensor<const N: usize> {
+    /// For each axis, those of its intervals.
+    stencils: [Vec<Stencil>; N],
+    /// How far apart in `values` the nodes of each axis are.
+    strides: [usize; N],
+    values: Vec<f64>,
+}
+
+impl<const N: usize> Tensor<N> {
+    fn new(dimensions: &[Dimension], values: Vec<f64>) -> Tensor<N> {
+        let stride =
+            |place: usize| dimensions[place + 1..].iter().map(|later| later.axis.nodes.len()).product();
+        let stencils = std::array::from_fn(|place| Stencil::all(&dimensions[place].axis.nodes));
+        Tensor { stencils, strides: std::array::from_fn(stride), values }
+    }
+
+    #[inline(always)]
+    fn fill(&self, dimensions: &[Dimension], arguments: &[View], wanted: LaneSet, out: &mut Lanes) {
+        let mut levels = [Lanes::ZERO; N];
+        let mut intervals = [[0; LANES]; N];
+        for (axis, dimension) in dimensions.iter().enumerate().take(N) {
+            levels[axis] = arguments[dimension.argument].to_lanes();
+            let located = dimension.axis.ruler.locate(arguments[dimension.argument]);
+            for (lane, interval) in intervals[axis].iter_mut().enumerate() {
+                *interval = located.interval(lane) as u16;
+            }
+        }
+        out.fill(0.0);
+        for run in wanted.runs() {
+            for lane in run {
+                let mut point = [(0.0, 0); N];
+                for (axis, place) in point.iter_mut().enumerate() {
+                    *place = (levels[axis][lane], usize::from(intervals[axis][lane]));
+                }
+                out[lane] = self.at(point);
+            }
+        }
+    }
+
+    /// For a number on each axis, with its interval.
+    #[inline(always)]
+    fn at(&self, point: [(f64, usize); N]) -> f64 {
+        let mut first = 0;
+        let mut weights = [[0.0; 4]; N];
+        for (place, (x, interval)) in point.into_iter().enumerate() {
+            let stencil = &self.stencils[place][interval];
+            first += stencil.first * self.strides[place];
+            weights[place] = stencil.weights(x);
+        }
+        if N == 2 {
+            return dot4(blend(&self.values, first, self.strides[0], weights[0]), weights[1]);
+        }
+        let mut sum = [0.0; 4];
+        for (plane, weight) in weights[0].into_iter().enumerate() {
+            let row = blend(&self.values, first + plane * self.strides[0], self.strides[1], weights[1]);
+            for column in 0..4 {
+                sum[column] = row[column].mul_add(weight, sum[column]);
+            }
+        }
+        dot4(sum, weights[N - 1])
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -130,14 +206,17 @@ impl Interpolant {
     pub fn new(dimensions: Vec<Dimension>, values: Vec<f64>) -> Interpolant {
         let floor = if values.iter().all(|value| *value >= 0.0) { 0.0 } else { f64::NEG_INFINITY };
         let cap = if values.iter().all(|value| *value <= 0.0) { 0.0 } else { f64::INFINITY };
-        let stencils: Vec<_> = dimensions.iter().map(|dimension| Stencil::all(&dimension.axis.nodes)).collect();
-        let cubic = |stencil: &Stencil| {
-            let data = std::array::from_fn(|node| values[stencil.first + node]);
-            Cubic { origin: stencil.origin, coefficients: stencil.powers.map(|weights| dot4(weights, data)) }
-        };
-        let shape = match &stencils[..] {
-            [only] => Shape::Line(only.iter().map(cubic).collect()),
-            _ => Shape::Tensor { stencils, values },
+        let shape = match &dimensions[..] {
+            [only] => {
+                let origin = only.axis.nodes[0];
+                let stencils = Stencil::all(&only.axis.nodes);
+                Shape::Line {
+                    origin,
+                    cubics: stencils.iter().map(|stencil| Cubic::new(stencil, &values, origin)).collect(),
+                }
+            }
+            [_, _] => Shape::Plane(Tensor::new(&dimensions, values)),
+            _ => Shape::Space(Tensor::new(&dimensions, values)),
         };
         Interpolant { dimensions, shape, floor, cap }
     }
@@ -157,151 +236,49 @@ impl Interpolant {
         if above > self.cap { self.cap } else { above }
     }
 
+    /// A lane's number on one axis, and its interval.
     #[inline(always)]
-    pub fn at(&self, argument: impl Fn(usize) -> f64) -> f64 {
+    fn place(&self, axis: usize, arguments: &[View], lane: usize) -> (f64, usize) {
+        let x = arguments[self.dimensions[axis].argument].at(lane);
+        (x, self.dimensions[axis].axis.ruler.interval(x))
+    }
+
+    /// On one lane.
+    #[inline(always)]
+    pub fn at(&self, arguments: &[View], lane: usize) -> f64 {
+        let first = self.place(0, arguments, lane);
         let value = match &self.shape {
-            Shape::Line(cubics) => {
-                let x = argument(self.dimensions[0].argument);
-                cubics[self.dimensions[0].axis.ruler.interval(x)].at(x)
-            }
-            Shape::Tensor { stencils, values } => {
-                let mut first = 0;
-                let mut weights = [[0.0; 4]; MOST_AXES];
-                for (place, dimension) in self.dimensions.iter().enumerate() {
-                    let x = argument(dimension.argument);
-                    let stencil = &stencils[place][dimension.axis.ruler.interval(x)];
-                    first = first * dimension.axis.nodes.len() + stencil.first;
-                    weights[place] = stencil.weights(x);
-                }
-                self.contract(values, first, &weights)
+            Shape::Line { origin, cubics } => cubics[first.1].at(first.0 - origin),
+            Shape::Plane(tensor) => tensor.at([first, self.place(1, arguments, lane)]),
+            Shape::Space(tensor) => {
+                tensor.at([first, self.place(1, arguments, lane), self.place(2, arguments, lane)])
             }
         };
         self.bounded(value)
     }
 
     #[inline(always)]
-    fn contract(&self, values: &[f64], first: usize, weights: &[[f64; 4]; MOST_AXES]) -> f64 {
-        let length = |place: usize| self.dimensions[place].axis.nodes.len();
-        if self.dimensions.len() == 2 {
-            return dot4(blend(values, first, length(1), weights[0]), weights[1]);
-        }
-        let mut sum = [0.0; 4];
-        for (plane, weight) in weights[0].into_iter().enumerate() {
-            let row = blend(values, first + plane * length(1) * length(2), length(2), weights[1]);
-            for column in 0..4 {
-                sum[column] = row[column].mul_add(weight, sum[column]);
-            }
-        }
-        dot4(sum, weights[2])
-    }
-
-    #[inline(always)]
-    pub fn fill<'a>(&self, argument: impl Fn(usize) -> View<'a>, out: &mut Lanes) {
-        let mut places = [[0.0; LANES]; MOST_AXES];
-        let mut marks = [[0; LANES]; MOST_AXES];
-        for (place, dimension) in self.dimensions.iter().enumerate() {
-            let view = argument(dimension.argument);
-            for lane in 0..LANES {
-                places[place][lane] = view.at(lane);
-            }
-            marks[place] = marks_of(&dimension.axis.ruler, view);
-        }
+    pub fn fill(&self, arguments: &[View], wanted: LaneSet, out: &mut Lanes) {
         match &self.shape {
-            Shape::Line(cubics) => {
-                let ruler = &self.dimensions[0].axis.ruler;
+            Shape::Line { origin, cubics } => {
+                let x = arguments[self.dimensions[0].argument];
+                let located = self.dimensions[0].axis.ruler.locate(x);
+                let cubics = &cubics[..];
+                // The distances are worked out in place; those that are not wanted are left.
                 for lane in 0..LANES {
-                    out[lane] = cubics[ruler.interval_at(marks[0][lane])].at(places[0][lane]);
+                    out[lane] = x.at(lane) - origin;
                 }
-            }
-            Shape::Tensor { stencils, values } => {
-                for lane in 0..LANES {
-                    let mut first = 0;
-                    let mut weights = [[0.0; 4]; MOST_AXES];
-                    for (place, dimension) in self.dimensions.iter().enumerate() {
-                        let stencil = &stencils[place][dimension.axis.ruler.interval_at(marks[place][lane])];
-                        first = first * dimension.axis.nodes.len() + stencil.first;
-                        weights[place] = stencil.weights(places[place][lane]);
+                for run in wanted.runs() {
+                    for lane in run {
+                        out[lane] = cubics[located.interval(lane)].at(out[lane]);
                     }
-                    out[lane] = self.contract(values, first, &weights);
                 }
             }
+            Shape::Plane(tensor) => tensor.fill(&self.dimensions, arguments, wanted, out),
+            Shape::Space(tensor) => tensor.fill(&self.dimensions, arguments, wanted, out),
         }
         for value in out.iter_mut() {
             *value = self.bounded(*value);
-        }
-    }
-}
-
-#[inline(always)]
-fn marks_of(ruler: &Ruler, view: View) -> [u64; LANES] {
-    let mut marks = [0; LANES];
-    for (lane, mark) in marks.iter_mut().enumerate() {
-        *mark = ruler.mark(view.at(lane));
-    }
-    marks
-}
-
-/// A weighted sum of some arguments, with weights that are constant within each box of a grid.
-#[derive(Clone, Debug)]
-pub struct BoxedSum {
-    dimensions: Vec<Dimension>,
-    terms: Vec<usize>,
-    /// Box by box, the weight of each term. A box has the number of its lowest node.
-    weights: Vec<f64>,
-}
-
-impl BoxedSum {
-    /// `at_nodes` has the weights of the `terms` node by node. A box takes the mean of its lowest
-    /// and its highest corner.
-    pub fn new(dimensions: Vec<Dimension>, terms: Vec<usize>, at_nodes: &[f64]) -> BoxedSum {
-        let across = dimensions.iter().fold(0, |step, dimension| step * dimension.axis.nodes.len() + 1);
-        let highest = &at_nodes[across * terms.len()..];
-        let weights = at_nodes.iter().zip(highest).map(|(low, high)| 0.5 * (low + high)).collect();
-        BoxedSum { dimensions, terms, weights }
-    }
-
-    pub fn arguments(&self) -> impl Iterator<Item = usize> {
-        self.dimensions.iter().map(|dimension| dimension.argument).chain(self.terms.iter().copied())
-    }
-
-    pub fn cost(&self) -> usize {
-        4 * self.dimensions.len() + 3 * self.terms.len()
-    }
-
-    #[inline(always)]
-    pub fn at(&self, argument: impl Fn(usize) -> f64) -> f64 {
-        let mut place = 0;
-        for dimension in &self.dimensions {
-            let interval = dimension.axis.ruler.interval(argument(dimension.argument));
-            place = place * dimension.axis.nodes.len() + interval;
-        }
-        let mut sum = 0.0;
-        for (weight, term) in self.weights[place * self.terms.len()..].iter().zip(&self.terms) {
-            sum = weight.mul_add(argument(*term), sum);
-        }
-        sum
-    }
-
-    #[inline(always)]
-    pub fn fill<'a>(&self, argument: impl Fn(usize) -> View<'a>, out: &mut Lanes) {
-        let mut places = [0; LANES];
-        for dimension in &self.dimensions {
-            let GridAxis { nodes, ruler } = &*dimension.axis;
-            let marks = marks_of(ruler, argument(dimension.argument));
-            for lane in 0..LANES {
-                places[lane] = places[lane] * nodes.len() + ruler.interval_at(marks[lane]);
-            }
-        }
-        out.fill(0.0);
-        let mut weights = [0.0; LANES];
-        for (index, term) in self.terms.iter().enumerate() {
-            for lane in 0..LANES {
-                weights[lane] = self.weights[places[lane] * self.terms.len() + index];
-            }
-            let view = argument(*term);
-            for lane in 0..LANES {
-                out[lane] = weights[lane].mul_add(view.at(lane), out[lane]);
-            }
         }
     }
 }
@@ -328,7 +305,7 @@ mod tests {
             }
         }
         let point = [0.93, 1.41, 0.66];
-        let found = Interpolant::new(dimensions, values).at(|argument| point[argument]);
+        let found = Interpolant::new(dimensions, values).at(&point.map(View::constant), 0);
         assert!((found - truth(point)).abs() < 1e-10, "{found}");
     }
 
@@ -338,7 +315,7 @@ mod tests {
         let values = dimension.axis.nodes.iter().map(|x| 3.0 * x - 2.0).collect();
         let interpolant = Interpolant::new(vec![dimension], values);
         for x in [1e-9, 1.0, 1e6] {
-            assert!((interpolant.at(|_| x) / (3.0 * x - 2.0) - 1.0).abs() < 1e-10);
+            assert!((interpolant.at(&[View::constant(x)], 0) / (3.0 * x - 2.0) - 1.0).abs() < 1e-10);
         }
     }
 }

@@ -61,6 +61,10 @@ pub struct View<'a> {
 }
 
 impl View<'_> {
+    pub fn constant(number: f64) -> View<'static> {
+        View { lanes: &Lanes::ZERO, scale: 0.0, offset: number }
+    }
+
     #[inline(always)]
     pub fn at(self, lane: usize) -> f64 {
         self.lanes[lane].mul_add(self.scale, self.offset)
@@ -68,7 +72,22 @@ impl View<'_> {
 
     #[inline(always)]
     pub fn to_lanes(self) -> Lanes {
-        Lanes::from_fn(|lane| self.at(lane))
+        let mut lanes = Lanes::ZERO;
+        for lane in 0..LANES {
+            lanes[lane] = self.at(lane);
+        }
+        lanes
+    }
+
+    #[inline(always)]
+    pub fn nonzero_lanes(self) -> LaneSet {
+        let mut set = LaneSet::NONE;
+        for (word, bits) in set.0.iter_mut().enumerate() {
+            for bit in 0..64 {
+                *bits |= u64::from(self.at(64 * word + bit) != 0.0) << bit;
+            }
+        }
+        set
     }
 
     /// Whether every lane holds the same number.
@@ -76,6 +95,40 @@ impl View<'_> {
     pub fn is_uniform(self) -> bool {
         let first = self.lanes[0];
         self.lanes.iter().fold(true, |all, value| all & (*value == first))
+    }
+}
+
+/// Some of a block's lanes.
+#[derive(Clone, Copy, PartialEq)]
+pub struct LaneSet([u64; LANES / 64]);
+
+impl LaneSet {
+    pub const NONE: LaneSet = LaneSet([0; LANES / 64]);
+
+    /// The lanes by runs of 64, which makes the tightest loops.
+    #[inline(always)]
+    pub fn runs(self) -> [LaneRun; LANES / 64] {
+        std::array::from_fn(|word| LaneRun { first: 64 * word, bits: self.0[word] })
+    }
+}
+
+pub struct LaneRun {
+    first: usize,
+    bits: u64,
+}
+
+impl Iterator for LaneRun {
+    type Item = usize;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<usize> {
+        if self.bits == 0 {
+            return None;
+        }
+        // The remainder only tells the compiler that the lane is within the block.
+        let lane = (self.first + self.bits.trailing_zeros() as usize) % LANES;
+        self.bits &= self.bits - 1;
+        Some(lane)
     }
 }
 

@@ -1,5 +1,6 @@
 //! Numerical methods that know nothing of contracts.
 
+pub mod boxed_sum;
 pub mod bridge;
 pub mod cells;
 pub mod fitted;

@@ -90,8 +90,15 @@ impl Basis {
         });
         let weights = vectorised!(splines.weights(regressors, points));
         let (split, none) = (points - points / 4, DMatrix::zeros(0, 0));
-        let mut basis =
-            Basis { splines, regressors: regressors.len(), pieces, weights, scales: DVector::zeros(0), split, grams: [none.clone(), none] };
+        let mut basis = Basis {
+            splines,
+            regressors: regressors.len(),
+            pieces,
+            weights,
+            scales: DVector::zeros(0),
+            split,
+            grams: [none.clone(), none],
+        };
         let mut grams = [basis.gram(0..split), basis.gram(split..points)];
         for term in 1..grams[0].nrows() {
             grams[0][(term, term)] += RIDGE * basis.splines.steepness(term).powi(2);

@@ -103,19 +103,13 @@ impl Surface {
     }
 
     #[inline(always)]
-    pub fn fill<'a, S: Simd>(
-        &self,
-        simd: S,
-        regressor: impl Fn(usize) -> View<'a>,
-        room: &mut Vec<Atom>,
-        out: &mut Lanes,
-    ) {
+    pub fn fill<S: Simd>(&self, simd: S, regressors: &[View], room: &mut Vec<Atom>, out: &mut Lanes) {
         if room.len() < self.axes.len() + self.ramps.len() {
             room.resize(self.axes.len() + self.ramps.len(), Atom([[0.0; WIDTH]; LANES / WIDTH]));
         }
         let (standardised, ramps) = room.split_at_mut(self.axes.len());
         for (axis, atom) in self.axes.iter().zip(&mut *standardised) {
-            let View { lanes, scale, offset } = regressor(axis.regressor);
+            let View { lanes, scale, offset } = regressors[axis.regressor];
             axis.fill(lanes, scale, offset, atom.0.as_flattened_mut());
         }
         for (ramp, atom) in self.ramps.iter().zip(ramps) {
@@ -145,7 +139,8 @@ impl Surface {
 
     /// For one set of regressors, in double precision.
     pub fn at(&self, regressor: &dyn Fn(usize) -> f64) -> f64 {
-        let mut atoms: Vec<_> = self.axes.iter().map(|axis| axis.standardise(regressor(axis.regressor))).collect();
+        let mut atoms: Vec<_> =
+            self.axes.iter().map(|axis| axis.standardise(regressor(axis.regressor))).collect();
         self.ramps.iter().for_each(|ramp| atoms.push(ramp.at(atoms[ramp.axis])));
         let singles = self.singles.iter().map(|(c, factors)| (*c, &factors[..]));
         let pairs = self.pairs.iter().map(|(c, factors)| (*c, &factors[..]));

@@ -76,7 +76,14 @@ pub(crate) struct Column {
 
 impl Column {
     pub fn new(key: impl Into<String>, label: impl Into<String>) -> Column {
-        Column { key: key.into(), label: label.into(), is_figure: false, is_share: false, is_rough: false, is_detail: false }
+        Column {
+            key: key.into(),
+            label: label.into(),
+            is_figure: false,
+            is_share: false,
+            is_rough: false,
+            is_detail: false,
+        }
     }
 
     pub fn named(key: &str) -> Column {

@@ -39,7 +39,9 @@ fn start(case: &Case, run: &Run) -> Outcome<Started> {
             let market = job.market().fingerprint();
             Ok(Started::Waiting(job, market))
         }
-        other => Ok(Started::Done(Box::new(figures(engine::complete(planner, other, run, Options::default())?)))),
+        other => {
+            Ok(Started::Done(Box::new(figures(engine::complete(planner, other, run, Options::default())?))))
+        }
     })
 }
 
@@ -49,7 +51,8 @@ pub fn value(case: &Case, policies: &[Policy]) -> Outcome<Vec<Valued>> {
     let mut groups: Vec<Group> = vec![];
     let mut waiting = 0;
     for part in policies.chunks(16 * rayon::current_num_threads()) {
-        let started: Vec<_> = part.par_iter().map(|policy| policy.study(case, |own| start(own, &run))).collect();
+        let started: Vec<_> =
+            part.par_iter().map(|policy| policy.study(case, |own| start(own, &run))).collect();
         for (started, warnings) in started {
             let result = started.map(|started| match started {
                 Started::Done(valuation) => *valuation,
@@ -78,7 +81,9 @@ pub fn value(case: &Case, policies: &[Policy]) -> Outcome<Vec<Valued>> {
 
 fn join(groups: &mut Vec<Group>, market: String, sample: Sample, index: usize, job: Box<Job>) {
     let fits = |group: &&mut Group| {
-        group.sample == sample && group.market == market && group.members[0].1.columns.list == job.columns.list
+        group.sample == sample
+            && group.market == market
+            && group.members[0].1.columns.list == job.columns.list
     };
     match groups.iter_mut().find(fits) {
         Some(group) => group.members.push((index, job)),
@@ -89,8 +94,8 @@ fn join(groups: &mut Vec<Group>, market: String, sample: Sample, index: usize, j
 impl Group {
     fn value(self, run: &Run) -> Vec<(usize, Outcome<Valuation>)> {
         let jobs: Vec<&Job> = self.members.iter().map(|(_, job)| &**job).collect();
-        let results =
-            engine::run_together(&jobs, &self.sample, run).unwrap_or_else(|problem| vec![Err(problem); jobs.len()]);
+        let results = engine::run_together(&jobs, &self.sample, run)
+            .unwrap_or_else(|problem| vec![Err(problem); jobs.len()]);
         let finished = |result: Simulated| {
             let mut valuation = figures(result);
             valuation.warn_of_slow_convergence();

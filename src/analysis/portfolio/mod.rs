@@ -120,8 +120,13 @@ fn row(case: &Case, policy: &Policy, result: &Outcome<Valuation>) -> Vec<Cell> {
         Ok(valuation) => {
             let figures =
                 totals::figures(valuation).into_iter().map(|figure| Cell::from(&(&figure * policy.count)));
-            let shortfall = shortfall::cells(case, valuation.shortfall.map(|shortfall| shortfall * policy.count));
-            head.chain([Cell::from(&valuation.total)]).chain(figures).chain(shortfall).chain([Cell::Empty]).collect()
+            let shortfall =
+                shortfall::cells(case, valuation.shortfall.map(|shortfall| shortfall * policy.count));
+            head.chain([Cell::from(&valuation.total)])
+                .chain(figures)
+                .chain(shortfall)
+                .chain([Cell::Empty])
+                .collect()
         }
         Err(problem) => head
             .chain(vec![Cell::Empty; 4 + case.program.flows.len() + shortfall::columns(case).len()])

@@ -111,13 +111,16 @@ impl Totals {
 
     pub fn from_text(text: &str) -> Option<Totals> {
         let mut parts: Vec<Value> = from_str(text).ok()?;
-        let shortfalls: WrittenShortfalls = if parts.len() > 4 { from_value(parts.pop()?).ok()? } else { vec![] };
+        let shortfalls: WrittenShortfalls =
+            if parts.len() > 4 { from_value(parts.pop()?).ok()? } else { vec![] };
         let (group_by, written, engines, paths): Written = from_value(parts.into()).ok()?;
         let mut groups = BTreeMap::new();
         for (index, (key, rows, failed, count, figures)) in written.into_iter().enumerate() {
-            let figures = figures.into_iter().map(|(value, noise, grid_error)| Estimate { value, noise, grid_error });
+            let figures =
+                figures.into_iter().map(|(value, noise, grid_error)| Estimate { value, noise, grid_error });
             let shortfall = shortfalls.get(index).copied().flatten();
-            let shortfall = shortfall.map(|(size, is_proven, is_two_sided)| Shortfall { size, is_proven, is_two_sided });
+            let shortfall =
+                shortfall.map(|(size, is_proven, is_two_sided)| Shortfall { size, is_proven, is_two_sided });
             groups.insert(key, Subtotal { rows, failed, count, figures: figures.collect(), shortfall });
         }
         Some(Totals { group_by, groups, engines, paths })
@@ -178,7 +181,9 @@ impl Totals {
                     .iter()
                     .map(|part| Cell::from(part.as_str()))
                     .chain([sum.count.into(), (sum.failed as f64).into()]);
-                head.chain(padded(sum).iter().map(Cell::from)).chain(shortfall::cells(case, sum.shortfall)).collect()
+                head.chain(padded(sum).iter().map(Cell::from))
+                    .chain(shortfall::cells(case, sum.shortfall))
+                    .collect()
             };
             let mut groups: Vec<_> = self.groups.iter().collect();
             let numeric = |key: &[String]| {

@@ -97,7 +97,8 @@ impl Coordinates {
         let points = stage.carried.iter().rev().map(|(point, _)| Variable::Market(*point));
         let candidates = points.clone().chain(positive_slots.iter().map(|slot| Variable::Slot(*slot)));
         let pivots = choose_pivots(&mut symmetries, candidates);
-        let slots = stage.live_slots.iter().filter(|slot| !keys.contains(slot)).map(|slot| Variable::Slot(*slot));
+        let slots =
+            stage.live_slots.iter().filter(|slot| !keys.contains(slot)).map(|slot| Variable::Slot(*slot));
 
         let mut graph = Graph::default();
         graph.origin.time = stage.start;
@@ -112,8 +113,7 @@ impl Coordinates {
             let place = place_of(variable, &symmetries);
             let value = standardise(&mut graph, variable, &pivots, place);
             standardised.insert(variable, value);
-            let is_price =
-                matches!(variable, Variable::Market(point) if market.factors[point.factor].role == Role::Price);
+            let is_price = matches!(variable, Variable::Market(point) if market.factors[point.factor].role == Role::Price);
             let log_multiple = is_price.then(|| degree(&pivots, place));
             let value = log_multiple.map_or(value, |multiple| graph.exp(value.affine(multiple.recip(), 0.0)));
             let is_steered = |leaf: &Leaf| matches!(leaf, Leaf::Slot(slot) if stage.steered_slots[*slot]);
@@ -135,7 +135,11 @@ impl Coordinates {
             }
             Variable::Slot(slot) => leaves.contains(&Leaf::Slot(*slot)),
         };
-        let pivots = self.standardised.keys().copied().filter(move |variable| !is_own(variable) && is_foreign(variable));
+        let pivots = self
+            .standardised
+            .keys()
+            .copied()
+            .filter(move |variable| !is_own(variable) && is_foreign(variable));
         pivots.chain(self.axes.iter().map(|axis| axis.variable))
     }
 

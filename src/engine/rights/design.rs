@@ -4,11 +4,11 @@
 //! decisions that lead there, so no cell is left thin. Where several ways lead to one cell, the
 //! path's habit picks among them. No path is ever ended by a right.
 
-use std::cmp::Ordering;
 use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::arrivals::{Arrivals, KeyOrder};
 use super::coordinates::Coordinates;
 use super::habits::{Habits, Way};
 use super::lattice;
@@ -20,11 +20,9 @@ use crate::engine::simulation::{Draws, Workspace, in_parallel};
 use crate::engine::stage_code::{HOLDER, StageCode};
 use crate::graph::{Tape, Val};
 use crate::numerics::cells::Cells;
-use crate::numerics::lanes::{LANES, Lanes, View};
+use crate::numerics::lanes::{LANES, Lanes, View, vectorised};
 use crate::numerics::mix;
 
-/// Keys within this share of their usual size are the same but for rounding.
-const ROUNDING: f64 = 1e-9;
 /// The design's draws are pushed this far towards their ends, so that rare moves are seen often.
 const DRAW_SPREAD: f32 = 2.0;
 /// On a path that moves more than this much beyond the real market, a fault is no error.
@@ -34,8 +32,13 @@ const PLAUSIBLE_SPREAD: f32 = 1.2;
 #[derive(Clone)]
 pub enum Source {
     /// The normals of each four paths are multiplied by `spreads`, so that the tails are seen too.
-    Simulated { blocks: usize, spreads: [f32; 4] },
-    File { paths: Range<usize> },
+    Simulated {
+        blocks: usize,
+        spreads: [f32; 4],
+    },
+    File {
+        paths: Range<usize>,
+    },
 }
 
 /// One block of paths in one cell.
@@ -56,8 +59,17 @@ pub struct Cloud {
     pub points: Vec<Vec<Points>>,
     /// Block by block, the market that the stage carries.
     pub market: Vec<Vec<Lanes>>,
-    /// For each cell, how many alternatives lead on from it.
-    pub ways_on: Vec<usize>,
+    /// For each cell.
+    pub traffic: Vec<Traffic>,
+}
+
+/// The ways into and out of one cell, which set the work that it takes.
+#[derive(Clone, Copy)]
+pub struct Traffic {
+    /// The sequences of decisions that lead to it.
+    pub sequences: usize,
+    /// The alternatives that lead on from it.
+    pub ways_on: usize,
 }
 
 pub struct Design<'a> {
@@ -76,7 +88,9 @@ impl Design<'_> {
     pub fn survey<T>(&self, digest: impl Fn(Cloud) -> T) -> Outcome<Vec<T>> {
         let mut too_fine = BTreeSet::new();
         let habits: Vec<_> = (0..self.blocks())
-            .map(|block| Habits::new(mix(self.seed, block as u64), self.layout.stages.len(), self.guide.is_some()))
+            .map(|block| {
+                Habits::new(mix(self.seed, block as u64), self.layout.stages.len(), self.guide.is_some())
+            })
             .collect();
         'afresh: loop {
             let keys = lattice::keys(self.layout, &too_fine);
@@ -120,7 +134,7 @@ impl Design<'_> {
             cells: Arc::new(Cells::new(vec![keys.iter().map(|key| slots[*key][0]).collect()])),
             points: vec![(0..self.blocks()).map(points).collect()],
             market: vec![vec![]; self.blocks()],
-            ways_on: vec![0],
+            traffic: vec![Traffic { sequences: 1, ways_on: 0 }],
         }
     }
 
@@ -128,7 +142,7 @@ impl Design<'_> {
     pub fn move_market(&self, stage: usize, block: usize, workspace: &mut Workspace) {
         let seed = mix(mix(self.seed, block as u64), stage as u64);
         let normals = |dimension: usize, lanes: &mut [f32; LANES]| {
-            Draws::Nested { seed, point: 0, spread: 1.0 }.normals(dimension, lanes);
+            vectorised!(Draws::Nested { seed, point: 0, spread: 1.0 }.normals(dimension, lanes));
             for (lane, normal) in lanes.iter_mut().enumerate() {
                 *normal *= self.spread(stage, dimension, lane);
             }
@@ -148,7 +162,9 @@ impl Design<'_> {
 
     fn spread(&self, stage: usize, dimension: usize, lane: usize) -> f32 {
         match &self.source {
-            Source::Simulated { spreads, .. } if dimension < self.layout.paths.dimensions(stage) => spreads[lane % 4],
+            Source::Simulated { spreads, .. } if dimension < self.layout.paths.dimensions(stage) => {
+                spreads[lane % 4]
+            }
             Source::Simulated { .. } => DRAW_SPREAD,
             // A file's points are also its regression's only sample of the future.
             Source::File { .. } => 1.0,
@@ -170,7 +186,9 @@ impl Design<'_> {
         let paid = open.graph.add_weighed(open.values.payments[HOLDER], open.values.carry, offered);
         open.values.extras = vec![paid];
         if let Some(guide) = self.guide {
-            open.values.extras.extend(guide.decide(&mut open.graph, stage, &open.placed.alternatives).taken);
+            open.values
+                .extras
+                .extend(guide.decide(&mut open.graph, stage, &open.placed.alternatives, Val::ONE).taken);
         }
         open.compile(&mut &self.layout.columns)
     }
@@ -182,9 +200,10 @@ impl Design<'_> {
         let blocks = in_parallel(self.blocks(), |block, workspace| {
             self.layout.restore_market(cloud.stage, &cloud.market[block], workspace);
             self.move_market(cloud.stage, block, workspace);
-            let mut arrivals = Arrivals { order: &order, block, cells: vec![], ways_on: vec![0; cloud.points.len()] };
+            let mut arrivals =
+                Arrivals { order: &order, block, cells: vec![], ways_on: vec![0; cloud.points.len()] };
             for (cell, points) in cloud.in_block(block) {
-                self.follow(&code, cloud.stage, cell, points, &habits[block], &mut arrivals, workspace)?;
+                self.follow(&code, cloud, cell, points, &habits[block], &mut arrivals, workspace)?;
                 if arrivals.cells.len() > self.most_cells && keys.len() > 1 {
                     break;
                 }
@@ -193,36 +212,36 @@ impl Design<'_> {
         })?;
         self.run.progress.task(0).advance(0)?;
 
-        let mut cells: Vec<(Vec<f64>, Vec<Points>)> = vec![];
+        let mut list: Vec<Vec<f64>> = vec![];
+        let mut points: Vec<Vec<Points>> = vec![];
+        let mut traffic: Vec<Traffic> = vec![];
         let mut market = vec![];
         for (arrivals, saved) in blocks {
             market.push(saved);
-            for (most, ways) in cloud.ways_on.iter_mut().zip(arrivals.ways_on) {
-                *most = ways.max(*most);
+            for (traffic, ways) in cloud.traffic.iter_mut().zip(arrivals.ways_on) {
+                traffic.ways_on = traffic.ways_on.max(ways);
             }
             for arrival in arrivals.cells {
-                let found = cells.binary_search_by(|known| order.compare(&known.0, &arrival.key));
-                let place = found.unwrap_or_else(|place| {
-                    cells.insert(place, (arrival.key.clone(), vec![]));
-                    place
-                });
-                let points = arrival.into_points(keys, &cells[place].0);
-                cells[place].1.push(points);
+                let cell = list.binary_search_by(|known| order.compare(known, &arrival.key)).unwrap_or_else(
+                    |cell| {
+                        list.insert(cell, arrival.key.clone());
+                        points.insert(cell, vec![]);
+                        traffic.insert(cell, Traffic { sequences: 0, ways_on: 0 });
+                        cell
+                    },
+                );
+                traffic[cell].sequences = traffic[cell].sequences.max(arrival.sequences);
+                points[cell].push(arrival.into_points(keys, &list[cell]));
             }
         }
-        if cells.is_empty() {
+        if list.is_empty() {
             // No policy gets this far, but a fit needs a cell.
-            cells.push((vec![0.0; keys.len()], vec![]));
+            list.push(vec![0.0; keys.len()]);
+            points.push(vec![]);
+            traffic.push(Traffic { sequences: 0, ways_on: 0 });
         }
-        let (list, points): (Vec<_>, Vec<_>) = cells.into_iter().unzip();
-        Ok(Cloud {
-            stage: cloud.stage + 1,
-            keys: keys.to_vec(),
-            ways_on: vec![0; list.len()],
-            cells: Arc::new(Cells::new(list)),
-            points,
-            market,
-        })
+        let cells = Arc::new(Cells::new(list));
+        Ok(Cloud { stage: cloud.stage + 1, keys: keys.to_vec(), cells, points, market, traffic })
     }
 
     /// Offers every way on from some points to the cells that it leads to.
@@ -230,13 +249,14 @@ impl Design<'_> {
     fn follow(
         &self,
         code: &StageCode,
-        stage: usize,
+        cloud: &Cloud,
         cell: usize,
         points: &Points,
         habits: &Habits,
         arrivals: &mut Arrivals,
         workspace: &mut Workspace,
     ) -> Outcome<()> {
+        let stage = cloud.stage;
         workspace.set_slots(&points.slots);
         workspace.run(&code.tape);
         let in_force = self.in_force(code, stage, points, workspace)?;
@@ -247,7 +267,8 @@ impl Design<'_> {
         for (alternative, offer) in code.places.offers.iter().enumerate() {
             let Some(next) = &offer.next else { continue };
             let available = view(offer.available);
-            let open: [bool; LANES] = std::array::from_fn(|lane| in_force[lane] && available.at(lane) == 1.0);
+            let available = vectorised!(available.to_lanes());
+            let open: [bool; LANES] = std::array::from_fn(|lane| in_force[lane] & (available[lane] == 1.0));
             if !open.contains(&true) {
                 continue;
             }
@@ -260,7 +281,7 @@ impl Design<'_> {
                 guided: code.places.extras.get(1 + alternative).map(|place| view(*place)),
                 free_slots: free_slots.iter().map(|slot| next[*slot]).collect(),
             };
-            arrivals.offer(&next, &open, &habits.appeal(&way));
+            arrivals.offer(&next, &open, &habits.appeal(&way), cloud.traffic[cell].sequences);
         }
         Ok(())
     }
@@ -278,97 +299,8 @@ impl Design<'_> {
         if let Some(lane) = (0..LANES).filter(is_faulty).find(|lane| self.is_plausible(*lane)) {
             return Err(self.layout.paths.blame(stage, &code.tape, operand, lane, workspace));
         }
-        let carry = workspace.view(code.tape.outputs[code.places.carry]);
-        Ok(std::array::from_fn(|lane| points.present[lane] && paid[lane].is_finite() && carry.at(lane) > 0.0))
-    }
-}
-
-/// Orders the keys of cells, allowing for rounding.
-struct KeyOrder {
-    keys: Vec<usize>,
-    /// How large each key was in the stage before.
-    sizes: Vec<f64>,
-}
-
-impl KeyOrder {
-    fn new(before: &Cloud, keys: &[usize]) -> KeyOrder {
-        let size = |key: &usize| {
-            let levels = before.points.iter().flatten().map(|points| points.slots[*key][0].abs());
-            levels.fold(0.0, f64::max)
-        };
-        KeyOrder { keys: keys.to_vec(), sizes: keys.iter().map(size).collect() }
-    }
-
-    fn compare(&self, a: &[f64], b: &[f64]) -> Ordering {
-        for ((a, b), size) in a.iter().zip(b).zip(&self.sizes) {
-            if (a - b).abs() > ROUNDING * size.max(a.abs()) {
-                return a.total_cmp(b);
-            }
-        }
-        Ordering::Equal
-    }
-}
-
-/// The most appealing way into one cell so far, for each path of a block.
-struct Arrival {
-    key: Vec<f64>,
-    points: Points,
-    appeal: Lanes,
-}
-
-impl Arrival {
-    /// With the very same keys on all lanes, and a valid point on those that are absent.
-    fn into_points(mut self, keys: &[usize], key: &[f64]) -> Points {
-        let present = self.points.present;
-        let first = present.iter().position(|present| *present).unwrap_or(0);
-        for slot in &mut self.points.slots {
-            *slot = Lanes::from_fn(|lane| slot[if present[lane] { lane } else { first }]);
-        }
-        for (slot, value) in keys.iter().zip(key) {
-            self.points.slots[*slot].fill(*value);
-        }
-        self.points
-    }
-}
-
-struct Arrivals<'a> {
-    order: &'a KeyOrder,
-    block: usize,
-    /// In the order of their keys.
-    cells: Vec<Arrival>,
-    ways_on: Vec<usize>,
-}
-
-impl Arrivals<'_> {
-    fn offer(&mut self, next: &[View], open: &[bool; LANES], appeal: &Lanes) {
-        let is_one_cell = self.order.keys.iter().all(|key| next[*key].is_uniform());
-        let mut cell = None;
-        for lane in (0..LANES).filter(|lane| open[*lane]) {
-            if cell.is_some_and(|cell: usize| is_one_cell && appeal[lane] <= self.cells[cell].appeal[lane])
-                || !next.iter().all(|slot| slot.at(lane).is_finite())
-            {
-                continue;
-            }
-            let place = cell.filter(|_| is_one_cell).unwrap_or_else(|| self.cell_of(next, lane));
-            cell = Some(place);
-            let arrival = &mut self.cells[place];
-            if appeal[lane] > arrival.appeal[lane] {
-                arrival.appeal[lane] = appeal[lane];
-                arrival.points.present[lane] = true;
-                for (slot, value) in arrival.points.slots.iter_mut().zip(next) {
-                    slot[lane] = value.at(lane);
-                }
-            }
-        }
-    }
-
-    fn cell_of(&mut self, next: &[View], lane: usize) -> usize {
-        let key: Vec<f64> = self.order.keys.iter().map(|key| next[*key].at(lane)).collect();
-        self.cells.binary_search_by(|known| self.order.compare(&known.key, &key)).unwrap_or_else(|place| {
-            let points = Points { block: self.block, slots: vec![Lanes::ZERO; next.len()], present: [false; LANES] };
-            self.cells.insert(place, Arrival { key, points, appeal: Lanes([f64::NEG_INFINITY; LANES]) });
-            place
-        })
+        let carry = workspace.copy(code.tape.outputs[code.places.carry]);
+        Ok(std::array::from_fn(|lane| points.present[lane] && paid[lane].is_finite() && carry[lane] > 0.0))
     }
 }
 
@@ -383,7 +315,8 @@ impl Cloud {
 
     /// The var among the keys that takes the most values.
     fn finest_key(&self) -> Option<usize> {
-        let values = |key: &usize| self.cells.list.iter().map(|cell| cell[*key].to_bits()).collect::<BTreeSet<_>>();
+        let values =
+            |key: &usize| self.cells.list.iter().map(|cell| cell[*key].to_bits()).collect::<BTreeSet<_>>();
         (1..self.keys.len()).max_by_key(|key| values(key).len()).map(|key| self.keys[key])
     }
 
@@ -391,7 +324,8 @@ impl Cloud {
     pub fn coordinates(&self, layout: &Layout) -> Coordinates {
         let mut positive = vec![];
         for &slot in layout.stages[self.stage].live_slots.iter().filter(|slot| !self.keys.contains(slot)) {
-            let values = || self.points.iter().flatten().flat_map(|points| points.slots[slot].iter().copied());
+            let values =
+                || self.points.iter().flatten().flat_map(|points| points.slots[slot].iter().copied());
             let least = values().fold(f64::INFINITY, f64::min);
             if least > 0.0 {
                 positive.push((values().fold(0.0, f64::max) / least, slot));

@@ -52,11 +52,14 @@ pub struct Budget {
 }
 
 impl Budget {
-    const ALONE: Budget = Budget { negligible: 1 << 24, first_fit: 1 << 34, dual: 1 << 33, whole: 1 << 37 };
-    const IN_A_BOOK: Budget = Budget { negligible: 1 << 22, first_fit: 1 << 26, dual: 1 << 27, whole: 1 << 34 };
+    const ALONE: Budget = Budget { negligible: 1 << 22, first_fit: 1 << 34, dual: 1 << 33, whole: 1 << 37 };
+    const IN_A_BOOK: Budget =
+        Budget { negligible: 1 << 21, first_fit: 1 << 26, dual: 1 << 27, whole: 1 << 34 };
 
     /// A grid is not tried if even its roughest form is more work than this.
     pub const LARGEST_GRID: usize = 1 << 36;
+    /// For the valuation's paths, where the usual number leaves too much noise.
+    pub const PATHS: usize = 1 << 35;
     /// For a dual bound that was asked for: what it may grow to, and the most that it may take.
     pub const BOUNDS: (usize, usize) = (1 << 33, 1 << 37);
 

@@ -72,7 +72,11 @@ impl Fitter {
         let is_affordable = |effort: &Effort| {
             self.work(*effort) <= if *effort > Effort::USUAL { budget.negligible } else { budget.first_fit }
         };
-        levels.take_while(is_affordable).take_while(|effort| *effort <= Effort::AMPLE).last().unwrap_or(Effort::LEAST)
+        levels
+            .take_while(is_affordable)
+            .take_while(|effort| *effort <= Effort::AMPLE)
+            .last()
+            .unwrap_or(Effort::LEAST)
     }
 
     /// A regression gathers its points where an `earlier` fit leads.

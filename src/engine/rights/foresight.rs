@@ -46,7 +46,8 @@ struct Explorer<'a> {
 /// says why there is no such figure.
 pub fn foresight(plan: &Plan, paths: usize, run: &Run) -> Outcome<Outcome<Estimate>> {
     if plan.has_draws {
-        let why = "decrements move policies between states, and knowing the market's path would not tell where";
+        let why =
+            "decrements move policies between states, and knowing the market's path would not tell where";
         return Ok(Err(Problem::error(why)));
     }
     let explorer = Explorer::new(plan, run)?;
@@ -158,7 +159,8 @@ impl Node {
         let after = |offer: usize| self.children[offer].map(|child| &later[child]);
         for lane in (0..LANES).filter(|lane| carry[*lane] != 0.0) {
             let worth = |offer: usize, account: usize| {
-                offers[offer].payments[account][lane] + after(offer).map_or(0.0, |next| next.foreseen[account][lane])
+                offers[offer].payments[account][lane]
+                    + after(offer).map_or(0.0, |next| next.foreseen[account][lane])
             };
             let choice = best(offers.iter().enumerate().map(|(index, offer)| {
                 (offer.available[lane] == 1.0).then(|| (worth(index, HOLDER), offer.threshold[lane]))
@@ -166,7 +168,8 @@ impl Node {
             for account in [HOLDER, EXPENSES] {
                 future.foreseen[account][lane] += carry[lane] * worth(choice, account);
             }
-            future.without_rights[lane] += carry[lane] * after(0).map_or(0.0, |next| next.without_rights[lane]);
+            future.without_rights[lane] +=
+                carry[lane] * after(0).map_or(0.0, |next| next.without_rights[lane]);
         }
         future
     }

@@ -77,7 +77,7 @@ impl Habits {
         let of_stage = mix(self.seed, way.stage as u64);
         let of_way = mix(of_stage, (LANES + way.number) as u64);
         let carries_on = Lanes([f64::from(way.carries_on); LANES]);
-        let guided = way.guided.map_or(carries_on, View::to_lanes);
+        let guided = way.guided.map_or(carries_on, |guided| vectorised!(guided.to_lanes()));
         let slots = way.free_slots.len() as f64;
         vectorised!(for (place, slot) in way.free_slots.iter().enumerate() {
             for lane in 0..LANES {

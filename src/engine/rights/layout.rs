@@ -88,7 +88,8 @@ impl Layout {
         let mut laid_out = vec![];
         let mut carried = BTreeSet::new();
         let mut symmetries = Symmetries::of_market(market, stages[0].slots);
-        for (index, ((open, read), steering)) in stages.into_iter().zip(reads).zip(steering).enumerate().rev() {
+        for (index, ((open, read), steering)) in stages.into_iter().zip(reads).zip(steering).enumerate().rev()
+        {
             for &column in read.columns.iter().chain(paths.reads(index)) {
                 if let Observation::Factor(point) = columns.list[column] {
                     carried.insert((point, column));
@@ -97,7 +98,8 @@ impl Layout {
             carried.retain(|(point, _)| point.time.years() <= starts[index]);
             symmetries.restrict_to(&open);
             let known_slots: Vec<_> = plan.stages[index].slots.iter().map(|slot| slot.constant()).collect();
-            let (mut live_slots, draws): (Vec<_>, _) = read.slots.into_iter().partition(|slot| *slot < open.slots);
+            let (mut live_slots, draws): (Vec<_>, _) =
+                read.slots.into_iter().partition(|slot| *slot < open.slots);
             live_slots.retain(|slot| known_slots[*slot].is_none());
             laid_out.push(StageLayout {
                 start: starts[index],
@@ -112,6 +114,15 @@ impl Layout {
         }
         laid_out.reverse();
         Ok(Layout { market: plan.market.clone(), stages: laid_out, columns, paths, moves_expenses, shared })
+    }
+
+    /// Whether a market value is at hand once a stage has run.
+    pub fn knows(&self, stage: usize, leaf: Leaf) -> bool {
+        let Leaf::Market(point) = leaf else { return false };
+        let is_carried = self.stages[stage].carried.iter().any(|(carried, _)| *carried == point);
+        is_carried
+            || point.time.years() > self.stages[stage].start
+                && self.columns.find(Observation::Factor(point)).is_some()
     }
 
     /// The slots of the policy as it is valued.
@@ -228,8 +239,8 @@ fn read_backwards(stages: &mut [OpenStage], columns: &mut Columns) -> Vec<Read> 
 fn shown_by_file(market: &Market, time: f64, run: &Run) -> impl Iterator<Item = Observation> {
     let factors = (0..market.factors.len()).filter(move |_| time > market.start);
     factors.map(move |factor| Observation::Factor(Point { time: Moment::at(time), factor })).filter(|now| {
-        run.scenarios
-            .as_ref()
-            .is_some_and(|file| Translation::of(market, *now, file.discount(), |name| file.column(name)).is_ok())
+        run.scenarios.as_ref().is_some_and(|file| {
+            Translation::of(market, *now, file.discount(), |name| file.column(name)).is_ok()
+        })
     })
 }

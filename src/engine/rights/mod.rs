@@ -7,11 +7,12 @@
 //! | Question | Modules |
 //! |---|---|
 //! | What does the value depend on? | `steering`, `symmetry`, `layout`, `lattice`, `coordinates` |
-//! | Where can a policy be? | `design`, `habits` |
+//! | Where can a policy be? | `design`, `habits`, `arrivals` |
 //! | What is the value there? | `grid` or `regression`, as `fitter` chooses; `certain` if nothing is random |
-//! | What is decided? | `policy` |
+//! | What is decided? | `policy`, with a hedge in `instruments` |
 //! | What can that have missed? | `dual`, `regret`, `foresight` |
 
+mod arrivals;
 mod certain;
 mod coordinates;
 mod design;
@@ -21,6 +22,7 @@ mod fitter;
 mod foresight;
 mod grid;
 mod habits;
+mod instruments;
 mod lattice;
 mod layout;
 mod policy;

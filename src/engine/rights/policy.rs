@@ -3,12 +3,15 @@
 use std::sync::Arc;
 
 use super::coordinates::{Coordinates, Position};
+use super::design::Traffic;
 use super::effort::Effort;
+use super::instruments::Instrument;
 use super::layout::Layout;
 use crate::engine::only_if;
 use crate::engine::stage_code::{HOLDER, OpenStage};
-use crate::graph::{Graph, Leaf, Moment, Val};
+use crate::graph::{Graph, Leaf, Val};
 use crate::ir::Direction;
+use crate::market::Market;
 use crate::numerics::cells::Cells;
 use crate::numerics::fitted::Fitted;
 use crate::plan::{Alternative, Plan};
@@ -50,7 +53,8 @@ pub(super) struct Outline {
 impl Outline {
     pub fn of(layout: &Layout) -> Outline {
         let stages = layout.stages.iter();
-        let stages = stages.map(|stage| (stage.start, stage.known_slots.iter().map(Option::is_some).collect()));
+        let stages =
+            stages.map(|stage| (stage.start, stage.known_slots.iter().map(Option::is_some).collect()));
         Outline { factors: layout.market.factors.len(), stages: stages.collect() }
     }
 }
@@ -60,8 +64,7 @@ impl Outline {
 pub(super) struct Continuation {
     pub coordinates: Arc<Coordinates>,
     pub cells: Arc<Cells>,
-    /// The alternatives that lead on from the stage, summed over its cells.
-    pub ways_on: usize,
+    pub traffic: Vec<Traffic>,
     pub value: Arc<Fitted>,
     /// How far a regression may be off. A smaller gain counts as a tie.
     pub margin: Option<Arc<Fitted>>,
@@ -76,13 +79,6 @@ pub(super) struct Hedge {
     pub instruments: Vec<Instrument>,
     /// It takes the instruments as further arguments.
     pub gain: Arc<Fitted>,
-}
-
-/// A motion's standardised move z over a stage, or z² − 1. Either has a mean of zero.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) struct Instrument {
-    pub motion: usize,
-    pub is_square: bool,
 }
 
 pub struct Decision {
@@ -117,7 +113,8 @@ impl Policy {
     /// Whether it can make the decisions of another plan, such as the same one with a param moved.
     pub fn applies_to(&self, plan: &Plan) -> bool {
         let is_alike = |(stage, (start, known)): (&crate::plan::Stage, &(f64, Vec<bool>))| {
-            stage.start == *start && stage.slots.iter().map(|slot| slot.node().is_none()).eq(known.iter().copied())
+            stage.start == *start
+                && stage.slots.iter().map(|slot| slot.node().is_none()).eq(known.iter().copied())
         };
         plan.market.factors.len() == self.outline.factors
             && plan.stages.len() == self.outline.stages.len()
@@ -167,23 +164,34 @@ impl Policy {
         })
     }
 
-    /// The decision at the end of a stage. Carrying on is the first of the alternatives.
-    pub fn decide(&self, graph: &mut Graph, stage: usize, alternatives: &[Alternative]) -> Decision {
+    /// The decision at the end of a stage. Carrying on is the first of the alternatives. Where
+    /// no policy is `in_force` the decision is arbitrary.
+    pub fn decide(
+        &self,
+        graph: &mut Graph,
+        stage: usize,
+        alternatives: &[Alternative],
+        in_force: Val,
+    ) -> Decision {
         let Some(slots) = alternatives.first().and_then(|first| first.next.as_deref()) else {
             return Decision { worths: vec![], taken: vec![], worth: Val::ZERO };
         };
-        let carrying_on = self.value(graph, stage + 1, slots, Val::ONE);
+        let carrying_on = self.value(graph, stage + 1, slots, in_force);
         let margin = self.margin(graph, stage + 1, slots);
         let is_rational = alternatives.iter().all(|alternative| alternative.threshold == Val::ONE);
         // For the rational, the bid to beat starts at carrying on, which saves a comparison.
-        let mut best_bid = if is_rational { graph.add(carrying_on, margin) } else { (-f64::MAX.sqrt()).into() };
+        let mut best_bid =
+            if is_rational { graph.add(carrying_on, margin) } else { (-f64::MAX.sqrt()).into() };
         let mut worth = carrying_on;
         let mut worths = vec![carrying_on];
         let mut takes_lead = vec![Val::ONE];
         for alternative in &alternatives[1..] {
             let paid = paid_to_holder(graph, alternative);
             let later = match &alternative.next {
-                Some(slots) => self.value(graph, stage + 1, slots, alternative.available),
+                Some(slots) => {
+                    let wanted = graph.weigh(in_force, alternative.available);
+                    self.value(graph, stage + 1, slots, wanted)
+                }
                 None => Val::ZERO,
             };
             let own = graph.add(paid, later);
@@ -207,23 +215,28 @@ impl Policy {
     /// A copy of a stage, and in it the stage's value with the fitted decision at its end.
     pub(super) fn decided(&self, layout: &Layout, stage: usize) -> Decided {
         let mut open = layout.stages[stage].open.clone();
-        let decision = self.decide(&mut open.graph, stage, &open.placed.alternatives);
+        let decision = self.decide(&mut open.graph, stage, &open.placed.alternatives, Val::ONE);
         let value = open.graph.add_weighed(open.values.payments[HOLDER], open.values.carry, decision.worth);
         Decided { open, decision, value }
     }
 
     /// The gain of the fitted hedge over a stage, for one policy that begins it.
-    pub fn hedge(&self, graph: &mut Graph, stage: usize, slots: &[Val]) -> Val {
+    pub fn hedge(
+        &self,
+        graph: &mut Graph,
+        market: &Market,
+        stage: usize,
+        slots: &[Val],
+        in_force: Val,
+    ) -> Val {
         self.read(graph, stage, slots, |graph, fit, position| {
             let Some(hedge) = &fit.hedge else { return Val::ZERO };
-            let (from, to) = hedge.extent;
-            let mut moves = vec![];
-            for &Instrument { motion, is_square } in &hedge.instruments {
-                let shock = graph.leaf(Leaf::Shock { motion, from: Moment::at(from), to: Moment::at(to) });
-                let z = shock.affine((to - from).sqrt().recip(), 0.0);
-                moves.push(if is_square { graph.mul(z, z).affine(1.0, -1.0) } else { z });
-            }
-            call(graph, &hedge.gain, Val::ONE, position, &moves)
+            let gains: Vec<Val> = hedge
+                .instruments
+                .iter()
+                .map(|instrument| instrument.gain(graph, market, hedge.extent))
+                .collect();
+            call(graph, &hedge.gain, in_force, position, &gains)
         })
     }
 
@@ -244,7 +257,9 @@ pub(super) struct Decided {
 
 fn paid_to_holder(graph: &mut Graph, alternative: &Alternative) -> Val {
     let payments = alternative.payments.iter();
-    graph.sum(payments.map(|payment| payment.amount.affine(only_if(payment.direction != Direction::Expense), 0.0)))
+    graph.sum(
+        payments.map(|payment| payment.amount.affine(only_if(payment.direction != Direction::Expense), 0.0)),
+    )
 }
 
 /// What a right with a threshold must be worth to be used.

@@ -25,8 +25,8 @@ pub fn regret(plan: &Plan, policy: &Policy, judge: &Policy, run: &Run) -> Outcom
         let placed = Placed::new(&mut graph, stage, &slots);
         graph.origin.time = stage.end;
         in_force = graph.weigh(in_force, placed.weight);
-        let decision = policy.decide(&mut graph, index, &placed.alternatives);
-        let judgement = judge.decide(&mut graph, index, &placed.alternatives);
+        let decision = policy.decide(&mut graph, index, &placed.alternatives, in_force);
+        let judgement = judge.decide(&mut graph, index, &placed.alternatives, in_force);
         let mut given_away = judgement.worth;
         for (taken, worth) in decision.taken.iter().zip(&judgement.worths) {
             given_away = graph.add_weighed(given_away, *taken, worth.affine(-1.0, 0.0));

@@ -190,7 +190,9 @@ impl Reader<'_> {
         match (a, b) {
             (Response::Unchanged, other) | (other, Response::Unchanged) => other,
             (Response::Scaled(x), Response::Scaled(y)) => self.simplest(Response::Scaled(Rc::new(&*x + &*y))),
-            (Response::Shifted(x), Response::Shifted(y)) => self.simplest(Response::Shifted(Rc::new(&*x + &*y))),
+            (Response::Shifted(x), Response::Shifted(y)) => {
+                self.simplest(Response::Shifted(Rc::new(&*x + &*y)))
+            }
             (scaled @ Response::Scaled(_), shifted) | (shifted, scaled @ Response::Scaled(_)) => {
                 self.fixed(scaled);
                 shifted

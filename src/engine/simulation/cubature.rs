@@ -68,8 +68,9 @@ impl Cubature {
             }
         }
         let steepness = 0.5 * (1.0 - (spread * spread).recip());
-        let weights =
-            normalised(normals.row_iter().map(|point| libm::exp(-steepness * point.norm_squared())).collect());
+        let weights = normalised(
+            normals.row_iter().map(|point| libm::exp(-steepness * point.norm_squared())).collect(),
+        );
         match_moments(&mut normals, &weights);
         let mirrored = |column: &[f64]| column.iter().flat_map(|z| [*z as f32, -*z as f32]).collect();
         Cubature {
@@ -112,7 +113,8 @@ mod tests {
             let rule = Cubature::new(dimensions, points, 7);
             let loading = 0.3 / (dimensions as f64).sqrt();
             let price = |point: usize| {
-                let noise: f64 = (0..dimensions).map(|dimension| f64::from(rule.normals(dimension)[point])).sum();
+                let noise: f64 =
+                    (0..dimensions).map(|dimension| f64::from(rule.normals(dimension)[point])).sum();
                 (loading * noise - 0.045).exp()
             };
             let mean: f64 = (0..rule.points()).map(|point| rule.weights[point] * price(point)).sum();

@@ -28,7 +28,7 @@ use crate::engine::simulation::{Cubature, Sample, Workspace, average};
 use crate::engine::stage_code::StageCode;
 use crate::engine::{Engine, Estimate, Run};
 use crate::graph::{Tape, Val};
-use crate::numerics::lanes::{LANES, Lanes, View, vectorised};
+use crate::numerics::lanes::{LANES, Lanes, sum, vectorised};
 use crate::numerics::mix;
 
 /// The paths of the bound: the fewest that show its spread, and the most that are of use.
@@ -38,8 +38,12 @@ const PATHS: (usize, usize) = (256, 4_096);
 const MOST_NODES: usize = 32;
 const GRID_NODES: usize = 8;
 const FEWEST_NODES: usize = 4;
-/// What it costs to place one arrival among the nodes, in runs of the stage.
-const PLACING: usize = 8;
+/// If no cell has more sequences of decisions than this, each is tried with a node of its own.
+const MOST_LISTED: usize = 128;
+/// What it costs to place one arrival among the nodes, in additions.
+const PLACING: usize = 500;
+/// A gain that no path shows may still have this chance, over the number of paths.
+const UNSEEN: f64 = 3.0;
 
 /// How a bound is to be computed.
 #[derive(Clone, Copy)]
@@ -53,6 +57,8 @@ pub struct Dual {
 
 pub struct Gap {
     pub size: Estimate,
+    /// What gains too rare for the paths to show may add: their chance times a typical excess.
+    pub unseen: f64,
     /// False if several continuous slots had to share a few nodes, which makes it an estimate.
     pub is_bound: bool,
 }
@@ -84,19 +90,19 @@ impl Code {
         Code { value, step: decided.open.compile(&mut &layout.columns) }
     }
 
-    fn output<'w>(&self, place: usize, workspace: &'w Workspace) -> View<'w> {
-        workspace.view(self.step.tape.outputs[place])
+    fn output(&self, place: usize, workspace: &Workspace) -> Lanes {
+        workspace.copy(self.step.tape.outputs[place])
     }
 
-    fn extra<'w>(&self, extra: usize, workspace: &'w Workspace) -> View<'w> {
+    fn extra(&self, extra: usize, workspace: &Workspace) -> Lanes {
         self.output(self.step.places.extras[extra], workspace)
     }
 
-    fn regret<'w>(&self, alternative: usize, workspace: &'w Workspace) -> View<'w> {
+    fn regret(&self, alternative: usize, workspace: &Workspace) -> Lanes {
         self.extra(FIRST_REGRET + 2 * alternative, workspace)
     }
 
-    fn taken<'w>(&self, alternative: usize, workspace: &'w Workspace) -> View<'w> {
+    fn taken(&self, alternative: usize, workspace: &Workspace) -> Lanes {
         self.extra(FIRST_REGRET + 2 * alternative + 1, workspace)
     }
 }
@@ -120,11 +126,24 @@ impl Dual {
             let work = paths * work_a_path(layout, policy, nodes_a_cell, effort);
             Dual { paths, nodes_a_cell, effort, work }
         };
-        let choices = [(GRID_NODES, effort), (GRID_NODES, effort.coarser()), (FEWEST_NODES, effort.coarser())];
+        let arrivals = (0..layout.stages.len()).flat_map(|stage| distinct_arrivals(layout, policy, stage));
+        let all = arrivals.max().unwrap_or(1);
+        let mut choices = vec![];
+        if all <= MOST_LISTED {
+            // One to spare, for a sequence that the design did not meet.
+            choices.extend([(all + 1, effort), (all + 1, effort.coarser())]);
+        }
+        choices.extend([
+            (GRID_NODES, effort),
+            (GRID_NODES, effort.coarser()),
+            (FEWEST_NODES, effort.coarser()),
+        ]);
         let mut choices = choices.into_iter().map(|(nodes, effort)| sized(PATHS.0, nodes, effort));
         let mut dual = choices.find(|dual| dual.work <= limit)?;
         let wanted = wanted.min(limit);
-        while dual.nodes_a_cell < MOST_NODES && sized(dual.paths, 2 * dual.nodes_a_cell, dual.effort).work <= wanted {
+        while dual.nodes_a_cell < MOST_NODES
+            && sized(dual.paths, 2 * dual.nodes_a_cell, dual.effort).work <= wanted
+        {
             dual = sized(dual.paths, 2 * dual.nodes_a_cell, dual.effort);
         }
         while dual.paths < PATHS.1 && 2 * dual.work <= wanted {
@@ -135,10 +154,12 @@ impl Dual {
 
     /// By how much the best use of the rights can beat the policy, for the policyholder.
     pub fn gap(&self, layout: &Layout, policy: &Policy, run: &Run) -> Outcome<Gap> {
-        let codes: Vec<Code> = (0..layout.stages.len()).map(|stage| Code::new(layout, policy, stage)).collect();
+        let codes: Vec<Code> =
+            (0..layout.stages.len()).map(|stage| Code::new(layout, policy, stage)).collect();
         let reach = Reach { layout, policy, codes: &codes, nodes_a_cell: self.nodes_a_cell };
-        let sample = Sample::new(&Run { engine: Engine::Qmc, scenarios: None, ..run.clone() }, self.paths).fresh(3);
-        let means = average(&sample, run, 2, |block, workspace, tally| {
+        let sample =
+            Sample::new(&Run { engine: Engine::Qmc, scenarios: None, ..run.clone() }, self.paths).fresh(3);
+        let means = average(&sample, run, 3, |block, workspace, tally| {
             let levels = reach.levels(&sample.draws(block), workspace)?;
             let mut later: Vec<Excess> = vec![];
             for (stage, level) in levels.iter().enumerate().rev() {
@@ -152,9 +173,16 @@ impl Dual {
             let crowded = levels.iter().map(|level| level.crowded_slots).max().unwrap_or(0);
             let is_rough = crowded > 1 || crowded == 1 && self.nodes_a_cell < GRID_NODES;
             tally.add(1, &Lanes::ZERO, 0.0, f64::from(is_rough));
+            let own = &later[0].own;
+            let typical = sum(&own[..]) / LANES as f64;
+            tally.add(2, &Lanes::from_fn(|lane| (own[lane] - typical).abs()), 1.0, 0.0);
             Ok(())
         })?;
-        Ok(Gap { size: means[0].clone(), is_bound: means[1].value == 0.0 })
+        Ok(Gap {
+            size: means[0].clone(),
+            unseen: UNSEEN / sample.paths() as f64 * means[2].value,
+            is_bound: means[1].value == 0.0,
+        })
     }
 
     #[allow(clippy::too_many_arguments)]
@@ -171,7 +199,11 @@ impl Dual {
         let dimensions = layout.dimensions(stage);
         let cubature = Cubature::new(dimensions, self.effort.cubature_points(dimensions), seed);
         for (point, weight) in cubature.weights.iter().enumerate() {
-            layout.set_noise(stage, |dimension, lanes| lanes.fill(cubature.normals(dimension)[point]), workspace);
+            layout.set_noise(
+                stage,
+                |dimension, lanes| lanes.fill(cubature.normals(dimension)[point]),
+                workspace,
+            );
             layout.paths.evolve(stage, workspace);
             for (node, excess) in level.nodes.iter().zip(&mut *excesses) {
                 workspace.set_slots(&node.slots);
@@ -211,39 +243,45 @@ fn decide(
             let available = code.output(offer.available, workspace);
             let regret = code.regret(alternative, workspace);
             let taken = code.taken(alternative, workspace);
-            let children = node.children[alternative].as_deref().unwrap_or(&[NO_NODE; LANES]);
-            for lane in (0..LANES).filter(|lane| available.at(*lane) == 1.0) {
-                let child = later.get(usize::from(children[lane]));
-                best[lane] = best[lane].max(child.map_or(0.0, |child| child.best[lane]) - regret.at(lane));
-                if taken.at(lane) == 1.0 {
-                    own[lane] = child.map_or(0.0, |child| child.own[lane]);
+            let children = node.children[alternative].as_deref().unwrap_or(&[[NO_NODE; 2]; LANES]);
+            for lane in (0..LANES).filter(|lane| available[*lane] == 1.0) {
+                let near = children[lane].map(|child| later.get(usize::from(child)));
+                let [nearest, next] = near.map(|child| child.map_or(0.0, |child| child.best[lane]));
+                best[lane] = best[lane].max(nearest.max(next) - regret[lane]);
+                if taken[lane] == 1.0 {
+                    own[lane] = near[0].map_or(0.0, |child| child.own[lane]);
                 }
             }
         }
         let carried = |values: &Lanes| {
             let counts = |lane: usize| node.reached[lane] && best[lane].is_finite();
-            Lanes::from_fn(|lane| if counts(lane) { carry.at(lane) * values[lane] } else { 0.0 })
+            Lanes::from_fn(|lane| if counts(lane) { carry[lane] * values[lane] } else { 0.0 })
         };
         excesses.push(Excess { best: carried(&best), own: carried(&own) });
     }
     excesses
 }
 
+/// For each cell of a stage, the most nodes that a path can have in it.
+fn distinct_arrivals(layout: &Layout, policy: &Policy, stage: usize) -> Vec<usize> {
+    let Some(fit) = policy.continuation(stage) else { return vec![] };
+    let stage = &layout.stages[stage];
+    let is_free = |slot: &usize| stage.steered_slots[*slot] && !fit.coordinates.keys.contains(slot);
+    let most = if stage.live_slots.iter().any(is_free) { usize::MAX } else { 1 };
+    fit.traffic.iter().map(|traffic| traffic.sequences.min(most)).collect()
+}
+
 fn work_a_path(layout: &Layout, policy: &Policy, nodes_a_cell: usize, effort: Effort) -> usize {
     let mut work = 0;
-    // No stage has more nodes than there are sequences of decisions that lead to it.
-    let mut sequences: usize = 1;
-    for (index, stage) in layout.stages.iter().enumerate() {
-        let Some(fit) = policy.continuation(index) else { continue };
-        let cells = fit.cells.list.len();
-        let is_free = |slot: &usize| stage.steered_slots[*slot] && !fit.coordinates.keys.contains(slot);
-        let nodes = if stage.live_slots.iter().any(is_free) { cells * nodes_a_cell } else { cells };
-        let next = layout.stages.get(index + 1).and_then(|_| policy.continuation(index + 1));
-        let look_ups = next.map_or(0, |next| next.value.cost_in_one_cell()) * fit.ways_on.div_ceil(cells);
-        let runs = effort.cubature_points(layout.dimensions(index)) + if nodes > 1 { PLACING } else { 0 };
-        work += nodes.min(sequences) * runs * (layout.cost(index) + look_ups);
-        let ways = stage.open.values.offers.iter().filter(|offer| offer.next.is_some()).count();
-        sequences = sequences.saturating_mul(ways);
+    for stage in 0..layout.stages.len() {
+        let Some(fit) = policy.continuation(stage) else { continue };
+        let next = layout.stages.get(stage + 1).and_then(|_| policy.continuation(stage + 1));
+        let look_up = next.map_or(0, |next| next.value.cost_in_one_cell());
+        let runs = effort.cubature_points(layout.dimensions(stage));
+        for (arrivals, traffic) in distinct_arrivals(layout, policy, stage).into_iter().zip(&fit.traffic) {
+            let a_node = runs * (layout.cost(stage) + look_up * traffic.ways_on) + PLACING * traffic.ways_on;
+            work += arrivals.min(nodes_a_cell) * a_node;
+        }
     }
     work
 }

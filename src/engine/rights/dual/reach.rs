@@ -3,14 +3,13 @@
 //! Sequences that end in the same slots share a node. Where decisions move a continuous slot, a
 //! cell has more arrivals than it may have nodes. It then keeps those that lie farthest apart
 //! (Gonzalez, 1985), which is a grid over what can be reached, and each other arrival borrows the
-//! excess of the nearest. The policy's own slots always have a node.
+//! larger excess of its two nearest. The policy's own slots always have a node.
 
 use super::{Code, FITTED, VALUE};
 use crate::diagnostic::Outcome;
 use crate::engine::rights::layout::Layout;
 use crate::engine::rights::policy::Policy;
 use crate::engine::simulation::{Draws, Workspace};
-use crate::numerics::cells::Cells;
 use crate::numerics::lanes::{LANES, Lanes, vectorised};
 
 /// In place of a node's number, where an alternative leads nowhere.
@@ -25,8 +24,9 @@ pub struct Node {
     is_own: [bool; LANES],
     /// The fitted value of beginning the stage here.
     pub fitted: Lanes,
-    /// For each alternative that leads on anywhere, the next stage's node on each path.
-    pub children: Vec<Option<Box<[u16; LANES]>>>,
+    /// For each alternative that leads on anywhere, the next stage's two nearest nodes on each
+    /// path. They are the same where it leads to that very node.
+    pub children: Vec<Option<Box<[[u16; 2]; LANES]>>>,
 }
 
 impl Node {
@@ -87,11 +87,14 @@ impl Reach<'_> {
         let mut first_dimension = 0;
         let mut lanes: Vec<Arrivals> = (0..LANES).map(|_| Arrivals::default()).collect();
         for stage in 0..self.codes.len() {
-            let normals = |dimension: usize, lanes: &mut _| vectorised!(draws.normals(first_dimension + dimension, lanes));
+            let normals = |dimension: usize, lanes: &mut _| {
+                vectorised!(draws.normals(first_dimension + dimension, lanes))
+            };
             self.layout.set_noise(stage, normals, workspace);
             self.layout.paths.evolve(stage, workspace);
             first_dimension += self.layout.dimensions(stage);
-            let mut level = Level { nodes, draws: self.layout.save_draws(stage, workspace), crowded_slots: 0 };
+            let mut level =
+                Level { nodes, draws: self.layout.save_draws(stage, workspace), crowded_slots: 0 };
             for (number, node) in level.nodes.iter_mut().enumerate() {
                 self.leave(stage, number, node, &mut lanes, workspace)?;
             }
@@ -114,29 +117,32 @@ impl Reach<'_> {
         workspace.set_slots(&node.slots);
         workspace.run(&code.step.tape);
         let value = code.extra(VALUE, workspace);
-        if let Some(lane) = (0..LANES).find(|lane| node.reached[*lane] && !value.at(*lane).is_finite()) {
+        if let Some(lane) = (0..LANES).find(|lane| node.reached[*lane] && !value[*lane].is_finite()) {
             let operand = code.step.tape.outputs[code.step.places.extras[VALUE]];
             return Err(self.layout.paths.blame(stage, &code.step.tape, operand, lane, workspace));
         }
-        node.fitted = code.extra(FITTED, workspace).to_lanes();
+        node.fitted = code.extra(FITTED, workspace);
         node.children = vec![None; code.step.places.offers.len()];
         let carry = code.output(code.step.places.carry, workspace);
         for (alternative, offer) in code.step.places.offers.iter().enumerate() {
             let Some(next) = &offer.next else { continue };
             let Some(later) = self.policy.continuation(stage + 1) else { continue };
             let available = code.output(offer.available, workspace);
+            if !available.contains(&1.0) {
+                continue;
+            }
             let taken = code.taken(alternative, workspace);
             let next: Vec<_> = next.iter().map(|place| code.output(*place, workspace)).collect();
-            let is_open = |lane: &usize| node.reached[*lane] && carry.at(*lane) > 0.0 && available.at(*lane) == 1.0;
+            let is_open = |lane: &usize| node.reached[*lane] && carry[*lane] > 0.0 && available[*lane] == 1.0;
             for lane in (0..LANES).filter(is_open) {
                 lanes[lane].list.push(Arrival {
-                    cell: Cells::find(&later.cells, |key| next[later.coordinates.keys[key]].at(lane)) as u32,
+                    cell: later.cells.find(|key| next[later.coordinates.keys[key]][lane]) as u32,
                     node: number as u16,
                     alternative: alternative as u16,
-                    is_own: node.is_own[lane] && taken.at(lane) == 1.0,
+                    is_own: node.is_own[lane] && taken[lane] == 1.0,
                     first_slot: lanes[lane].slots.len() as u32,
                 });
-                lanes[lane].slots.extend(next.iter().map(|slot| slot.at(lane)));
+                lanes[lane].slots.extend(next.iter().map(|slot| slot[lane]));
             }
         }
         Ok(())
@@ -172,7 +178,8 @@ impl Reach<'_> {
                 for (arrival, nearest) in group.iter().zip(&clusters.nearest) {
                     let parent = &mut level.nodes[usize::from(arrival.node)];
                     let children = &mut parent.children[usize::from(arrival.alternative)];
-                    children.get_or_insert_with(|| Box::new([NO_NODE; LANES]))[lane] = by_cell[cell][*nearest];
+                    children.get_or_insert_with(|| Box::new([[NO_NODE; 2]; LANES]))[lane] =
+                        nearest.map(|rank| by_cell[cell][rank]);
                 }
             }
             arrivals.list.clear();
@@ -182,13 +189,14 @@ impl Reach<'_> {
     }
 }
 
-/// Some points, each assigned to the nearest of a few of them.
+/// Some points, each assigned to the nearest two of a few of them.
 #[derive(Default)]
 struct Clusters {
     centres: Vec<usize>,
-    /// For each point, the place of its centre among the centres, and its distance from it.
-    nearest: Vec<usize>,
-    distances: Vec<f64>,
+    /// For each point, the places among the centres of the nearest and of the next, and their
+    /// distances. A point that is at a centre has that one twice.
+    nearest: Vec<[usize; 2]>,
+    distances: Vec<[f64; 2]>,
     /// The slots in which the points differ, each with the inverse of its range.
     scales: Vec<(usize, f64)>,
     /// How many those are, if there were too few centres for all the distinct points.
@@ -200,16 +208,16 @@ impl Clusters {
     fn form<'s>(&mut self, count: usize, point: impl Fn(usize) -> &'s [f64], most: usize) {
         self.centres.clear();
         self.nearest.clear();
-        self.nearest.resize(count, 0);
+        self.nearest.resize(count, [0; 2]);
         self.crowded_slots = 0;
         self.measure(count, &point);
         if self.scales.is_empty() {
             return self.centres.push(0);
         }
         self.distances.clear();
-        self.distances.resize(count, f64::INFINITY);
+        self.distances.resize(count, [f64::INFINITY; 2]);
         let mut farthest = 0;
-        while self.distances[farthest] > ROUNDING {
+        while self.distances[farthest][0] > ROUNDING {
             if self.centres.len() == most {
                 self.crowded_slots = self.scales.len();
                 return;
@@ -217,14 +225,26 @@ impl Clusters {
             let centre = point(farthest);
             self.centres.push(farthest);
             for index in 0..count {
-                let gaps = self.scales.iter().map(|(slot, scale)| (point(index)[*slot] - centre[*slot]).abs() * scale);
+                let gaps = self
+                    .scales
+                    .iter()
+                    .map(|(slot, scale)| (point(index)[*slot] - centre[*slot]).abs() * scale);
                 let distance = gaps.fold(0.0, f64::max);
-                if distance < self.distances[index] {
-                    self.distances[index] = distance;
-                    self.nearest[index] = self.centres.len() - 1;
+                let rank = self.centres.len() - 1;
+                let [least, next] = self.distances[index];
+                if distance <= ROUNDING {
+                    self.distances[index] = [0.0; 2];
+                    self.nearest[index] = [rank; 2];
+                } else if distance < least {
+                    self.distances[index] = [distance, least];
+                    self.nearest[index] = [rank, self.nearest[index][0]];
+                } else if distance < next {
+                    self.distances[index][1] = distance;
+                    self.nearest[index][1] = rank;
                 }
             }
-            farthest = (0..count).max_by(|a, b| self.distances[*a].total_cmp(&self.distances[*b])).unwrap_or(0);
+            let farther = |a: &usize, b: &usize| self.distances[*a][0].total_cmp(&self.distances[*b][0]);
+            farthest = (0..count).max_by(farther).unwrap_or(0);
         }
     }
 
@@ -252,8 +272,9 @@ mod tests {
         clusters.form(5, |index| &points[index], 4);
         assert_eq!((clusters.centres.len(), clusters.crowded_slots), (4, 0));
         clusters.form(5, |index| &points[index], 3);
-        let centres: Vec<_> = clusters.nearest.iter().map(|place| points[clusters.centres[*place]][0]).collect();
-        assert_eq!(centres, [5.0, 0.0, 5.0, 10.0, 5.0]);
+        let centres: Vec<_> =
+            clusters.nearest.iter().map(|two| two.map(|place| points[clusters.centres[place]][0])).collect();
+        assert_eq!(centres, [[5.0; 2], [0.0; 2], [5.0; 2], [10.0; 2], [5.0, 0.0]]);
         assert_eq!(clusters.crowded_slots, 1);
     }
 }

@@ -5,12 +5,14 @@
 //! are nearly exact.
 
 mod nodes;
+mod quadrature;
 mod resolution;
 mod survey;
 
 use std::sync::Arc;
 
-use nodes::{CellGrid, NodeValues, Quadrature};
+use nodes::{CellGrid, NodeValues};
+use quadrature::Quadrature;
 use resolution::Resolution;
 pub use survey::Survey;
 
@@ -20,8 +22,9 @@ use super::policy::{Continuation, Hedge, Policy, Technique};
 use crate::diagnostic::Outcome;
 use crate::engine::Run;
 use crate::engine::simulation::Cubature;
+use crate::numerics::boxed_sum::BoxedSum;
 use crate::numerics::fitted::{Fitted, Piece};
-use crate::numerics::interpolant::{BoxedSum, Interpolant};
+use crate::numerics::interpolant::Interpolant;
 use crate::numerics::mix;
 
 pub fn fit(layout: &Layout, survey: &Survey, effort: Effort, run: &Run) -> Outcome<Policy> {
@@ -33,9 +36,8 @@ pub fn fit(layout: &Layout, survey: &Survey, effort: Effort, run: &Run) -> Outco
         let grids = CellGrid::all(stage, &counts);
         let seed = mix(mix(mix(run.seed, 2), effort.0 as u64), index as u64);
         let cubature = Cubature::new(layout.dimensions(index), survey.points(layout, index, effort), seed);
-        let decided = policy.decided(layout, index);
-        let tape = layout.tape(&decided.open, &[decided.value]);
-        let quadrature = Quadrature::new(layout, index, &stage.coordinates, &tape, &cubature);
+        let quadrature =
+            Quadrature::new(layout, index, &stage.coordinates, policy.decided(layout, index), &cubature);
         let found = quadrature.at_nodes(&grids, run)?;
         resolution.observe(stage, &grids, &found);
 
@@ -58,7 +60,7 @@ pub fn fit(layout: &Layout, survey: &Survey, effort: Effort, run: &Run) -> Outco
         policy.folds[0][index] = Some(Continuation {
             coordinates: stage.coordinates.clone(),
             cells: stage.cells.clone(),
-            ways_on: stage.ways_on.iter().sum(),
+            traffic: stage.traffic.clone(),
             value: Arc::new(Fitted::new(stage.cells.clone(), pieces.collect())),
             margin: None,
             hedge,

@@ -39,8 +39,10 @@ impl Resolution {
             (roughness.unwrap_or(roughest) / roughest).max(SMOOTHEST).powf(f64::from(ORDER).recip())
         };
         let shares: Vec<f64> = known.iter().map(share).collect();
-        let count = |coordinate: usize, scale: f64| (scale * shares[coordinate]).clamp(FEWEST_NODES, MOST_NODES);
-        let mut shapes: Vec<Vec<usize>> = (0..stage.own.len()).map(|cell| stage.varying(cell).collect()).collect();
+        let count =
+            |coordinate: usize, scale: f64| (scale * shares[coordinate]).clamp(FEWEST_NODES, MOST_NODES);
+        let mut shapes: Vec<Vec<usize>> =
+            (0..stage.own.len()).map(|cell| stage.varying(cell).collect()).collect();
         shapes.sort();
         shapes.dedup();
         let fits = |scale: f64| {
@@ -69,7 +71,8 @@ impl Resolution {
             for (place, dimension) in grid.dimensions.iter().enumerate() {
                 let variable = timeless(stage.coordinates.axes[dimension.argument].variable);
                 let nodes = dimension.axis.nodes.len() as f64;
-                *self.0.entry(variable).or_default() += error_along(grid, place, &found.values) * nodes.powi(ORDER);
+                *self.0.entry(variable).or_default() +=
+                    error_along(grid, place, &found.values) * nodes.powi(ORDER);
             }
         }
     }
@@ -79,7 +82,8 @@ impl Resolution {
 /// which the middle of the grid counts most.
 fn error_along(grid: &CellGrid, place: usize, values: &[f64]) -> f64 {
     let nodes = &grid.dimensions[place].axis.nodes;
-    let stride: usize = grid.dimensions[place + 1..].iter().map(|dimension| dimension.axis.nodes.len()).product();
+    let stride: usize =
+        grid.dimensions[place + 1..].iter().map(|dimension| dimension.axis.nodes.len()).product();
     let neighbours = |at: usize| [at - 2, at - 1, at + 1, at + 2];
     let lagrange = |at: usize| {
         neighbours(at).map(|node| {
@@ -94,7 +98,8 @@ fn error_along(grid: &CellGrid, place: usize, values: &[f64]) -> f64 {
         let at = node / stride % nodes.len();
         let Some(weights) = at.checked_sub(2).and_then(|inner| weights.get(inner)) else { continue };
         let line = node - at * stride;
-        let cubic: f64 = neighbours(at).iter().zip(weights).map(|(at, weight)| weight * values[line + at * stride]).sum();
+        let cubic: f64 =
+            neighbours(at).iter().zip(weights).map(|(at, weight)| weight * values[line + at * stride]).sum();
         let importance = grid.centrality(node);
         errors += importance * (value - cubic).abs();
         importances += importance;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::diagnostic::Outcome;
 use crate::engine::Run;
 use crate::engine::rights::coordinates::{Coordinate, Coordinates, Variable};
-use crate::engine::rights::design::{Cloud, Design, Source};
+use crate::engine::rights::design::{Cloud, Design, Source, Traffic};
 use crate::engine::rights::effort::Effort;
 use crate::engine::rights::layout::Layout;
 use crate::engine::simulation::Table;
@@ -41,8 +41,8 @@ pub struct StageSurvey {
     /// For each cell and coordinate, where it has a reach of its own. Only decisions give it one:
     /// otherwise the cells share their nodes, and so their errors, which then cancel.
     pub own: Vec<Vec<Option<Reach>>>,
-    /// For each cell, how many alternatives lead on from it.
-    pub ways_on: Vec<usize>,
+    /// For each cell.
+    pub traffic: Vec<Traffic>,
 }
 
 impl StageSurvey {
@@ -50,7 +50,8 @@ impl StageSurvey {
         let coordinates = cloud.coordinates(layout);
         let values: Vec<Val> = coordinates.axes.iter().map(|axis| axis.value).collect();
         let tape = (&layout.columns).compile(&coordinates.graph, &values, layout.stages[0].known_slots.len());
-        let mut samples: Vec<_> = (0..cloud.points.len()).map(|cell| cloud.read(layout, &tape, cell)).collect();
+        let mut samples: Vec<_> =
+            (0..cloud.points.len()).map(|cell| cloud.read(layout, &tape, cell)).collect();
         let mut common = vec![];
         let mut own = vec![vec![]; samples.len()];
         for (place, axis) in coordinates.axes.iter().enumerate() {
@@ -62,7 +63,13 @@ impl StageSurvey {
                 own.push(has_own.then(|| reach(&mut sample[place], support)));
             }
         }
-        StageSurvey { coordinates: Arc::new(coordinates), cells: cloud.cells, common, own, ways_on: cloud.ways_on }
+        StageSurvey {
+            coordinates: Arc::new(coordinates),
+            cells: cloud.cells,
+            common,
+            own,
+            traffic: cloud.traffic,
+        }
     }
 
     pub fn reach(&self, cell: usize, coordinate: usize) -> Reach {
@@ -71,7 +78,8 @@ impl StageSurvey {
 
     /// The coordinates that vary within a cell.
     pub fn varying(&self, cell: usize) -> impl Iterator<Item = usize> {
-        (0..self.common.len()).filter(move |coordinate| matches!(self.reach(cell, *coordinate), Reach::Over(_)))
+        (0..self.common.len())
+            .filter(move |coordinate| matches!(self.reach(cell, *coordinate), Reach::Over(_)))
     }
 
     /// The most that any cell has.
@@ -110,7 +118,10 @@ pub struct Survey {
 impl Survey {
     pub fn new(layout: &Layout, most_cells: usize, has_threshold: bool, run: &Run) -> Outcome<Survey> {
         let design = Design { layout, source: SOURCE, seed: mix(run.seed, 1), guide: None, most_cells, run };
-        Ok(Survey { stages: design.survey(|cloud| StageSurvey::new(layout, cloud))?, has_jumps: has_threshold })
+        Ok(Survey {
+            stages: design.survey(|cloud| StageSurvey::new(layout, cloud))?,
+            has_jumps: has_threshold,
+        })
     }
 
     pub fn dimensions(&self) -> usize {
@@ -124,7 +135,8 @@ impl Survey {
     /// The nodes of a cell with so many dimensions.
     pub fn nodes(&self, dimensions: usize, effort: Effort) -> usize {
         let (usual, growth) = NODES[dimensions];
-        let closeness = if dimensions > 0 { (self.stages.len() as f64 / FEW_STAGES).sqrt().max(1.0) } else { 1.0 };
+        let closeness =
+            if dimensions > 0 { (self.stages.len() as f64 / FEW_STAGES).sqrt().max(1.0) } else { 1.0 };
         effort.scale(usual * closeness, growth).max(1)
     }
 
@@ -147,7 +159,8 @@ impl Survey {
         for (index, stage) in self.stages.iter().enumerate() {
             let look_up = self.stages.get(index + 1).map_or(0, |next| Interpolant::cost(next.dimensions()));
             let runs = self.nodes(stage.dimensions(), effort) * self.points(layout, index, effort);
-            work += runs * stage.ways_on.iter().map(|ways| layout.cost(index) + ways * look_up).sum::<usize>();
+            work += runs
+                * stage.traffic.iter().map(|cell| layout.cost(index) + cell.ways_on * look_up).sum::<usize>();
         }
         work
     }

@@ -106,7 +106,9 @@ fn hedge(basis: &Basis, targets: &mut Targets, variance: f64) -> Vec<(usize, Sur
         let fit = basis.fit(&responses.slopes, HEDGE_TERMS, WORTH_A_HEDGE_TERM * variance);
         if responses.is_square {
             // Mirroring takes the odd part of the noise away; this takes most of what is left.
-            for ((value, slope), mean) in targets.values.iter_mut().zip(basis.fitted(&fit)).zip(&responses.means) {
+            for ((value, slope), mean) in
+                targets.values.iter_mut().zip(basis.fitted(&fit)).zip(&responses.means)
+            {
                 *value -= slope * mean;
             }
         }

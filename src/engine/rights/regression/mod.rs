@@ -70,8 +70,9 @@ impl Size {
         let normal_equations = self.candidates * self.candidates / 3;
         let mut work = 0;
         for (index, stage) in survey.stages.iter().enumerate() {
-            for ways in &stage.ways_on {
-                let run = layout.cost(index) + NORMAL * layout.dimensions(index) + ways * self.terms();
+            for traffic in &stage.traffic {
+                let run =
+                    layout.cost(index) + NORMAL * layout.dimensions(index) + traffic.ways_on * self.terms();
                 work += self.blocks * LANES * (2 * self.pairs * run + normal_equations);
             }
         }
@@ -114,8 +115,14 @@ pub fn fit_on_file(plan: &Plan, paths: usize, run: &Run) -> Outcome<Policy> {
     let on_half = |half: std::ops::Range<usize>| {
         let pass = |number: u64, guide: Option<&Policy>| {
             let source = Source::File { paths: half.clone() };
-            let design =
-                Design { layout: &layout, source, seed: mix(run.seed, number), guide, most_cells: MOST_CELLS, run };
+            let design = Design {
+                layout: &layout,
+                source,
+                seed: mix(run.seed, number),
+                guide,
+                most_cells: MOST_CELLS,
+                run,
+            };
             Training { design, size, effort: Effort::USUAL }.fit()
         };
         let rough = changes_the_policy.then(|| pass(1, None)).transpose()?;

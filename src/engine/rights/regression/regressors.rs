@@ -61,7 +61,10 @@ impl Regressors {
     /// A function of one coordinate adds nothing to that coordinate's own spline.
     fn add(&mut self, value: Val) {
         let Coordinates { graph, axes, derived, keys, .. } = &mut self.coordinates;
-        let is_new = derived.iter().chain(axes.iter().map(|axis| &axis.value)).all(|known| known.node() != value.node());
+        let is_new = derived
+            .iter()
+            .chain(axes.iter().map(|axis| &axis.value))
+            .all(|known| known.node() != value.node());
         let is_key = |leaf: &Leaf| matches!(leaf, Leaf::Slot(slot) if keys.contains(slot));
         let inputs = graph.leaves([value]).iter().filter(|leaf| !is_key(leaf)).count();
         if is_new && inputs > 1 && axes.len() > 1 && graph.failure_in(&[value]).is_none() {
@@ -81,7 +84,9 @@ impl Regressors {
                     let known = now.known_slots.get(slot).copied().flatten().map(Val::from);
                     standardised.get(&Variable::Slot(slot)).copied().or(known)
                 }
-                Leaf::Market(point) if layout.market.factors[point.factor].role == Role::Integral => Some(Val::ZERO),
+                Leaf::Market(point) if layout.market.factors[point.factor].role == Role::Integral => {
+                    Some(Val::ZERO)
+                }
                 Leaf::Market(point) => {
                     let time = point.time.min(Moment::at(now.start));
                     standardised.get(&Variable::Market(Point { time, ..point })).copied()
@@ -96,11 +101,15 @@ impl Regressors {
 
     /// The largest terms of the stage's longest `max`, in order; or the smallest of a `min`.
     fn add_ranks(&mut self, layout: &Layout, stage: usize, open: &OpenStage) {
-        let chains = open.graph.reachable(open.roots()).into_iter().filter_map(|node| match open.graph.op(node) {
-            Op::Binary(op @ (Binary::Max | Binary::Min), ..) => Some((op, terms_of(&open.graph, op, Val::of(node)))),
-            _ => None,
-        });
-        let Some((op, terms)) = chains.filter(|(_, terms)| terms.len() > 1).max_by_key(|(_, terms)| terms.len())
+        let chains =
+            open.graph.reachable(open.roots()).into_iter().filter_map(|node| match open.graph.op(node) {
+                Op::Binary(op @ (Binary::Max | Binary::Min), ..) => {
+                    Some((op, terms_of(&open.graph, op, Val::of(node))))
+                }
+                _ => None,
+            });
+        let Some((op, terms)) =
+            chains.filter(|(_, terms)| terms.len() > 1).max_by_key(|(_, terms)| terms.len())
         else {
             return;
         };

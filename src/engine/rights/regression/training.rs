@@ -10,7 +10,8 @@ use crate::diagnostic::Outcome;
 use crate::engine::rights::coordinates::Coordinates;
 use crate::engine::rights::design::{Cloud, Design, Points};
 use crate::engine::rights::effort::Effort;
-use crate::engine::rights::policy::{Continuation, Hedge, Instrument, Policy, Technique};
+use crate::engine::rights::instruments::Instrument;
+use crate::engine::rights::policy::{Continuation, Hedge, Policy, Technique};
 use crate::engine::simulation::{Draws, Table, Workspace, in_parallel};
 use crate::graph::{Tape, Val};
 use crate::numerics::fitted::{Fitted, Piece};
@@ -76,7 +77,8 @@ impl Training<'_> {
                 Ok((fit, residuals))
             };
             let fitted: Vec<Outcome<_>> = (0..cloud.points.len()).into_par_iter().map(fit_cell).collect();
-            let (fits, residuals): (Vec<_>, _) = fitted.into_iter().collect::<Outcome<Vec<_>>>()?.into_iter().unzip();
+            let (fits, residuals): (Vec<_>, _) =
+                fitted.into_iter().collect::<Outcome<Vec<_>>>()?.into_iter().unzip();
 
             let blocks: usize = cloud.points.iter().map(Vec::len).sum();
             policy.training_paths = policy.training_paths.max(blocks * LANES * 2 * self.size.pairs);
@@ -119,7 +121,7 @@ impl Training<'_> {
 
     fn instruments(&self, stage: usize) -> Vec<Instrument> {
         let motions = self.design.layout.paths.major_motions(stage);
-        motions.flat_map(|motion| [false, true].map(|is_square| Instrument { motion, is_square })).collect()
+        motions.flat_map(|motion| [Instrument::Move(motion), Instrument::Square(motion)]).collect()
     }
 
     fn continuation(&self, cloud: &Cloud, coordinates: Coordinates, fits: Vec<CellFit>) -> Continuation {
@@ -128,17 +130,22 @@ impl Training<'_> {
         };
         let first_instrument = coordinates.arguments().count();
         let gain = |fit: &CellFit| {
-            let terms = fit.hedges.iter().map(|(instrument, size)| (first_instrument + instrument, size.clone()));
+            let terms =
+                fit.hedges.iter().map(|(instrument, size)| (first_instrument + instrument, size.clone()));
             Piece::SplineSum(terms.collect())
         };
         let extent = self.design.layout.paths.extent(cloud.stage);
         Continuation {
             coordinates: Arc::new(coordinates),
             cells: cloud.cells.clone(),
-            ways_on: cloud.ways_on.iter().sum(),
+            traffic: cloud.traffic.clone(),
             value: by_cell(&|fit| Piece::Spline(fit.value.clone())),
             margin: Some(by_cell(&|fit| Piece::Constant(fit.margin))),
-            hedge: extent.map(|extent| Hedge { extent, instruments: self.instruments(cloud.stage), gain: by_cell(&gain) }),
+            hedge: extent.map(|extent| Hedge {
+                extent,
+                instruments: self.instruments(cloud.stage),
+                gain: by_cell(&gain),
+            }),
         }
     }
 
@@ -174,7 +181,13 @@ impl Training<'_> {
         Ok(value)
     }
 
-    fn branch_out(&self, stage: usize, points: &Points, tape: &Tape, workspace: &mut Workspace) -> Outcome<Runs> {
+    fn branch_out(
+        &self,
+        stage: usize,
+        points: &Points,
+        tape: &Tape,
+        workspace: &mut Workspace,
+    ) -> Outcome<Runs> {
         let layout = self.design.layout;
         let seed = mix(mix(!self.design.seed, points.block as u64), stage as u64);
         let motions: Vec<usize> = layout.paths.major_motions(stage).collect();
@@ -183,7 +196,11 @@ impl Training<'_> {
         let mut squares = Lanes::ZERO;
         for point in 0..self.size.pairs as u32 {
             let draws = Draws::Nested { seed, point, spread: 1.0 };
-            layout.set_noise(stage, |dimension, lanes| vectorised!(draws.normals(dimension, lanes)), workspace);
+            layout.set_noise(
+                stage,
+                |dimension, lanes| vectorised!(draws.normals(dimension, lanes)),
+                workspace,
+            );
             layout.paths.evolve(stage, workspace);
             let first = self.value(stage, points, tape, workspace)?;
             layout.mirror_noise(stage, workspace);
