@@ -11,7 +11,7 @@ use crate::plan::{Given, Target};
 const EXACT_BUMP: f64 = 1e-4;
 const SIMULATED_BUMP: f64 = 0.005;
 const FITTED_BUMP: f64 = 0.01;
-/// Decisions that change with a bump make a derivative noisy. It gets more paths until its error
+/// Decisions and payments that jump make a derivative noisy. It gets more paths until its error
 /// is this share of it, as far as this many times the paths and this much work allow.
 const PRECISION: f64 = 0.002;
 const MOST_GROWTH: usize = 32;
@@ -46,6 +46,7 @@ pub struct Slope {
 type Move<'m, 'a> = &'m dyn Fn(&mut Case<'a>, f64);
 
 /// A case whose decisions are settled, and its total.
+#[derive(Clone)]
 struct Base<'a> {
     case: Case<'a>,
     total: Estimate,
@@ -85,7 +86,7 @@ impl<'a> Base<'a> {
 
 pub struct Study<'a> {
     base: Base<'a>,
-    /// The same under a rougher fit of the rights, if they are fitted and to be checked.
+    /// For the check of a simulated derivative: the same, under a rougher fit of any rights.
     rougher: Option<Base<'a>>,
     /// How many times the paths a noisy derivative may have.
     most_growth: usize,
@@ -99,15 +100,19 @@ impl<'a> Study<'a> {
             || valuation.expense_gain.value != 0.0
             || valuation.plan.as_ref().is_some_and(|plan| plan.threshold().is_some());
         let base = Base::new(case, valuation, is_two_sided)?;
-        let Behaviour::Fitted(policy) = &valuation.behaviour else {
-            let bump = if valuation.method.paths().is_some() { SIMULATED_BUMP } else { EXACT_BUMP };
-            return Ok(Study { base, rougher: None, most_growth: 1, bump });
-        };
-        let mut study = Study { base, rougher: None, most_growth: 1, bump: FITTED_BUMP };
-        if valuation.shortfall.is_some() {
-            let mut rougher = case.like(valuation);
-            rougher.run.decisions = Decisions::Refitted(policy.effort.coarser());
-            study.rougher = Some(Base::new(case, &rougher.value()?, is_two_sided)?);
+        let mut study = Study { base, rougher: None, most_growth: 1, bump: EXACT_BUMP };
+        if valuation.method.paths().is_none() {
+            return Ok(study);
+        }
+        study.bump = SIMULATED_BUMP;
+        study.rougher = Some(study.base.clone());
+        if let Behaviour::Fitted(policy) = &valuation.behaviour {
+            study.bump = FITTED_BUMP;
+            if valuation.shortfall.is_some() {
+                let mut rougher = case.like(valuation);
+                rougher.run.decisions = Decisions::Refitted(policy.effort.coarser());
+                study.rougher = Some(Base::new(case, &rougher.value()?, is_two_sided)?);
+            }
         }
         if case.run.paths.is_none() && case.run.tolerance.is_none() {
             study.most_growth = 1 << (MOST_WORK / valuation.work).clamp(1, MOST_GROWTH).ilog2();

@@ -11,6 +11,10 @@ use super::quantile;
 const ONE_DEVIATION: f64 = 0.16;
 /// An axis reaches at least this many standard deviations to either side.
 const REACH: f64 = 4.0;
+/// And at most this many, whatever outliers there are.
+const FARTHEST: f64 = 32.0;
+/// Values within this share of each other are the same but for rounding.
+const ROUNDING: f64 = 1e-9;
 /// Nodes are evenly spaced within about this many standard deviations, and thin out beyond.
 const CORE: f64 = 2.0;
 /// A shift of this many times the range leaves an axis practically linear.
@@ -43,31 +47,34 @@ pub struct Extent {
 }
 
 impl Extent {
-    /// `None` if the sorted sample is one number throughout.
-    pub fn of(sorted: &[f64], support: Support) -> Option<Extent> {
-        let least = sorted[0];
-        let most = sorted[sorted.len() - 1];
-        let rounding = 1e-9 * least.abs().max(most.abs());
-        if most - least <= rounding {
-            return None;
-        }
+    /// The `usual` values set where the nodes are dense, and `all` how far they reach. Both are
+    /// sorted, and the first are among the second. `None` if they are one number throughout.
+    pub fn of(usual: &[f64], all: &[f64], support: Support) -> Option<Extent> {
+        let varies = |sorted: &[f64]| {
+            let ends = sorted.first().zip(sorted.last());
+            ends.is_some_and(|(least, most)| most - least > ROUNDING * least.abs().max(most.abs()))
+        };
+        let usual = [usual, all].into_iter().find(|sorted| varies(sorted))?;
+        let least = all[0];
+        let most = all[all.len() - 1];
         let shift = match support {
             Support::Positive if least > 0.0 => 0.0,
-            Support::Positive | Support::Between(..) | Support::Unknown => symmetrising_shift(sorted),
+            Support::Positive | Support::Between(..) | Support::Unknown => symmetrising_shift(usual, least),
         };
         let warped = |x: f64| (x + shift).ln();
-        let centre = warped(quantile(sorted, 0.5));
-        let bulk = warped(quantile(sorted, 1.0 - ONE_DEVIATION)) - warped(quantile(sorted, ONE_DEVIATION));
-        let range = warped(most) - warped(least);
+        let centre = warped(quantile(usual, 0.5));
+        let bulk = warped(quantile(usual, 1.0 - ONE_DEVIATION)) - warped(quantile(usual, ONE_DEVIATION));
+        let range = warped(usual[usual.len() - 1]) - warped(usual[0]);
         // Most of the sample may sit on one value, and the rest must still be resolved.
         let deviation = (0.5 * bulk).max(range / 24.0);
         let (floor, cap) = match support {
             Support::Positive => (f64::NEG_INFINITY, f64::INFINITY),
             Support::Between(floor, cap) => (floor, cap),
-            Support::Unknown => apparent_bounds(sorted, rounding),
+            Support::Unknown => apparent_bounds(all),
         };
-        let low = ((centre - REACH * deviation).exp() - shift).max(floor).min(least);
-        let high = ((centre + REACH * deviation).exp() - shift).min(cap).max(most);
+        let level = |deviations: f64| (centre + deviations * deviation).exp() - shift;
+        let low = level(-REACH).max(floor).min(least).max(level(-FARTHEST));
+        let high = level(REACH).min(cap).max(most).min(level(FARTHEST));
         Some(Extent { shift, low, high, centre, deviation })
     }
 
@@ -82,9 +89,9 @@ impl Extent {
     }
 }
 
-/// The shift after which the logarithm of the sample is about symmetric (Johnson, 1949).
-fn symmetrising_shift(sorted: &[f64]) -> f64 {
-    let least = sorted[0];
+/// The shift after which the logarithm of the sample is about symmetric (Johnson, 1949). It also
+/// makes the `least` value of all positive.
+fn symmetrising_shift(sorted: &[f64], least: f64) -> f64 {
     let range = sorted[sorted.len() - 1] - least;
     let [low, middle, high] = [0.05, 0.5, 0.95].map(|level| quantile(sorted, level) - least);
     let skew = high + low - 2.0 * middle;
@@ -93,10 +100,9 @@ fn symmetrising_shift(sorted: &[f64]) -> f64 {
     fitted.min(LINEAR * range).max(POLE * typical).max(1e-12 * least.abs()) - least
 }
 
-fn apparent_bounds(sorted: &[f64], rounding: f64) -> (f64, f64) {
+fn apparent_bounds(sorted: &[f64]) -> (f64, f64) {
     let last = sorted.len() - 1;
-    // In a heavy tail the largest value says nothing of the rounding among the smallest.
-    let is_pile = |end: f64, next: f64| (end - next).abs() <= rounding.min(1e-9 * end.abs());
+    let is_pile = |end: f64, next: f64| (end - next).abs() <= ROUNDING * end.abs();
     let floor = if is_pile(sorted[0], sorted[1]) {
         sorted[0]
     } else if sorted[0] >= 0.0 {
@@ -221,7 +227,7 @@ mod tests {
             (sample(|z| (100.0 * (0.5 * z).exp() - 90.0).max(0.0)), Support::Unknown),
         ];
         for (sample, support) in samples {
-            let axis = GridAxis::new(&Extent::of(&sample, support).unwrap(), 40);
+            let axis = GridAxis::new(&Extent::of(&sample, &sample, support).unwrap(), 40);
             assert!(axis.nodes[0] <= sample[0] && axis.nodes[39] >= sample[199]);
             for (interval, ends) in axis.nodes.windows(2).enumerate() {
                 assert!(ends[0] < ends[1]);
@@ -235,7 +241,7 @@ mod tests {
     #[test]
     fn an_account_that_runs_empty_has_a_node_at_zero() {
         let sample = sample(|z| (100.0 * (0.5 * z).exp() - 90.0).max(0.0));
-        let axis = GridAxis::new(&Extent::of(&sample, Support::Unknown).unwrap(), 20);
+        let axis = GridAxis::new(&Extent::of(&sample, &sample, Support::Unknown).unwrap(), 20);
         assert_eq!(axis.nodes[0], 0.0);
     }
 }

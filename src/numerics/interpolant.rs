@@ -290,7 +290,7 @@ mod tests {
 
     fn price_axis(argument: usize, count: usize) -> Dimension {
         let sample: Vec<f64> = (-20..=20).map(|step| (0.05 * f64::from(step)).exp()).collect();
-        let extent = Extent::of(&sample, Support::Positive).unwrap();
+        let extent = Extent::of(&sample, &sample, Support::Positive).unwrap();
         Dimension { argument, axis: Arc::new(GridAxis::new(&extent, count)) }
     }
 

@@ -34,6 +34,11 @@ pub struct Coordinate {
 }
 
 impl Coordinate {
+    /// Whether the market's moves depend on it, as they do on a variance but not on a price.
+    pub fn moves_market(&self, market: &Market) -> bool {
+        matches!(self.variable, Variable::Market(point) if !market.ignores_level_of(point.factor))
+    }
+
     /// The variable where the coordinate is `x` and every pivot is at its standard level.
     pub fn variable_at(&self, x: f64) -> f64 {
         self.log_multiple.map_or(x, |multiple| multiple * x.ln())
@@ -120,6 +125,8 @@ impl Coordinates {
             let is_steered = graph.leaves([value]).iter().any(is_steered);
             axes.push(Coordinate { variable, value, log_multiple, is_steered });
         }
+        // On a grid the first axes change slowest, so that neighbouring nodes share the market's run.
+        axes.sort_by_key(|axis| !axis.moves_market(market));
         Coordinates { graph, keys: keys.to_vec(), axes, derived: vec![], numeraire, standardised }
     }
 

@@ -49,6 +49,13 @@ pub struct Points {
     pub present: [bool; LANES],
 }
 
+impl Points {
+    /// The lanes that are present.
+    pub fn lanes(&self) -> impl Iterator<Item = usize> {
+        (0..LANES).filter(|lane| self.present[*lane])
+    }
+}
+
 /// The design at the start of one stage.
 pub struct Cloud {
     pub stage: usize,
@@ -346,7 +353,7 @@ impl Cloud {
                 workspace.run(tape);
                 for (values, operand) in outputs.iter_mut().zip(&tape.outputs) {
                     let lanes = workspace.copy(*operand);
-                    values.extend((0..LANES).filter(|lane| points.present[*lane]).map(|lane| lanes[lane]));
+                    values.extend(points.lanes().map(|lane| lanes[lane]));
                 }
             }
         });

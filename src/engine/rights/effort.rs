@@ -35,7 +35,8 @@ impl Effort {
         match dimensions {
             0 => 1,
             1 => self.scale(32.0, 2.0).max(16),
-            _ => self.scale(128.0, 2.0).max(32),
+            2..=8 => self.scale(128.0, 2.0).max(32),
+            _ => self.scale(256.0, 2.0).max(32),
         }
     }
 }

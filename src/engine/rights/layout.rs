@@ -116,6 +116,18 @@ impl Layout {
         Ok(Layout { market: plan.market.clone(), stages: laid_out, columns, paths, moves_expenses, shared })
     }
 
+    /// The columns that a stage fills with a factor whose level the market ignores, each with the
+    /// column of that factor as the stage starts.
+    pub fn following_columns(&self, stage: usize) -> Vec<(usize, usize)> {
+        let start = Moment::at(self.stages[stage].start);
+        let follows = |&column: &usize| {
+            let Observation::Factor(point) = self.columns.list[column] else { return None };
+            let opening = self.columns.find(Observation::Factor(Point { time: start, ..point }))?;
+            self.market.ignores_level_of(point.factor).then_some((column, opening))
+        };
+        self.paths.fills(stage).iter().filter_map(follows).collect()
+    }
+
     /// Whether a market value is at hand once a stage has run.
     pub fn knows(&self, stage: usize, leaf: Leaf) -> bool {
         let Leaf::Market(point) = leaf else { return false };

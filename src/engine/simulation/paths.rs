@@ -65,6 +65,8 @@ struct Segment {
     tape: Tape,
     /// The columns of earlier segments that it starts from.
     reads: Vec<usize>,
+    /// The columns that it fills.
+    fills: Vec<usize>,
     /// From a file instead: a column, its time there, and how it is read.
     cells: Vec<(usize, usize, Translation)>,
 }
@@ -110,6 +112,7 @@ impl Paths {
                     run.halvings,
                 )?),
             }
+            segment.fills = std::mem::take(&mut wanted[index]);
             segments.push(segment);
         }
         for (segment, (graph, stores)) in segments.iter_mut().zip(drafts) {
@@ -123,6 +126,10 @@ impl Paths {
     /// The columns of earlier segments that a segment starts from.
     pub fn reads(&self, segment: usize) -> &[usize] {
         &self.segments[segment].reads
+    }
+
+    pub fn fills(&self, segment: usize) -> &[usize] {
+        &self.segments[segment].fills
     }
 
     /// The motions behind most of a segment's variance.

@@ -33,6 +33,19 @@ pub struct Quadrature<'a> {
     pub instruments: Vec<Instrument>,
     /// The lanes that one node takes.
     width: usize,
+    /// How many of the first coordinates the market's moves depend on.
+    dynamic: usize,
+    /// Each column that the stage fills and that only follows the level of its start, with the
+    /// column of that start.
+    following: Vec<(usize, usize)>,
+}
+
+/// One run of the market, for all the nodes that differ only in what its moves ignore.
+struct MarketRun {
+    /// The place of those nodes along the dynamic coordinates.
+    place: usize,
+    /// For each following column, its move from the start.
+    moves: Vec<Lanes>,
 }
 
 /// Weighted sums over the cubature's points, node by node. The **terms** of the hedge's regression
@@ -63,15 +76,10 @@ impl<'a> Quadrature<'a> {
             outputs.push(instrument.gain(&mut decided.open.graph, &layout.market, extent));
         }
         let tape = layout.tape(&decided.open, &outputs);
-        Quadrature {
-            layout,
-            stage,
-            coordinates,
-            tape,
-            cubature,
-            instruments,
-            width: cubature.points().min(LANES),
-        }
+        let dynamic = coordinates.axes.iter().take_while(|axis| axis.moves_market(&layout.market)).count();
+        let width = cubature.points().min(LANES);
+        let following = layout.following_columns(stage);
+        Quadrature { layout, stage, coordinates, tape, cubature, instruments, width, dynamic, following }
     }
 
     fn has_returns(&self) -> bool {
@@ -118,9 +126,10 @@ impl<'a> Quadrature<'a> {
         for first_point in (0..self.cubature.points()).step_by(self.width) {
             let weights = Lanes::from_fn(|lane| self.cubature.weights[first_point + lane % self.width]);
             let mut terms = self.set_noise(first_point, workspace);
+            let mut last_run = None;
             for first in (0..nodes.len()).step_by(LANES / self.width) {
                 self.set_nodes(grid, nodes.start + first, workspace);
-                self.layout.paths.evolve(self.stage, workspace);
+                self.move_market(grid, nodes.start + first, &mut last_run, workspace);
                 workspace.run(&self.tape);
                 for (term, operand) in terms.iter_mut().rev().zip(self.tape.outputs[1..].iter().rev()) {
                     *term = workspace.copy(*operand);
@@ -136,6 +145,32 @@ impl<'a> Quadrature<'a> {
             self.add_hedge(&sums, node, &mut found.hedges);
         }
         found
+    }
+
+    /// Runs the market from a block's nodes, or shifts its last run if that will do.
+    fn move_market(
+        &self,
+        grid: &CellGrid,
+        node: usize,
+        last_run: &mut Option<MarketRun>,
+        workspace: &mut Workspace,
+    ) {
+        let nodes_a_place: usize = grid.variables[self.dynamic..].iter().map(Vec::len).product();
+        let place = node / nodes_a_place;
+        let is_one_place = (node + LANES / self.width - 1) / nodes_a_place == place || self.dynamic == 0;
+        let columns = &mut workspace.market.lanes;
+        if let Some(run) = last_run.as_ref().filter(|run| is_one_place && run.place == place) {
+            return vectorised!(for (&(column, start), moves) in self.following.iter().zip(&run.moves) {
+                columns[column] = Lanes::from_fn(|lane| columns[start][lane] + moves[lane]);
+            });
+        }
+        self.layout.paths.evolve(self.stage, workspace);
+        let columns = &workspace.market.lanes;
+        let moves = |&(column, start): &(usize, usize)| {
+            Lanes::from_fn(|lane| columns[column][lane] - columns[start][lane])
+        };
+        *last_run =
+            is_one_place.then(|| MarketRun { place, moves: self.following.iter().map(moves).collect() });
     }
 
     /// The value's regression on the instruments, at one node.

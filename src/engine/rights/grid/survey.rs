@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::diagnostic::Outcome;
 use crate::engine::Run;
 use crate::engine::rights::coordinates::{Coordinate, Coordinates, Variable};
-use crate::engine::rights::design::{Cloud, Design, Source, Traffic};
+use crate::engine::rights::design::{Cloud, Design, Points, Source, Traffic};
 use crate::engine::rights::effort::Effort;
 use crate::engine::rights::layout::Layout;
 use crate::engine::simulation::Table;
@@ -14,11 +14,13 @@ use crate::market::{Law, Market};
 use crate::numerics::cells::Cells;
 use crate::numerics::grid_axis::{Extent, Support};
 use crate::numerics::interpolant::Interpolant;
+use crate::numerics::lanes::LANES;
 use crate::numerics::mix;
 
 /// Only the reach of each coordinate is read from the design, so it can be small. One path in four
 /// moves far more than the market, to find the far ends and the cells that only they lead to.
-const SOURCE: Source = Source::Simulated { blocks: 2, spreads: [1.0, 1.0, 1.0, 2.2] };
+const SPREADS: [f32; 4] = [1.0, 1.0, 1.0, 2.2];
+const SOURCE: Source = Source::Simulated { blocks: 2, spreads: SPREADS };
 /// A cell with fewer points takes the reach of the whole stage.
 const FEWEST_POINTS: usize = 24;
 /// By the number of dimensions: the nodes of a cell at the usual effort, and their growth with it.
@@ -50,13 +52,19 @@ impl StageSurvey {
         let coordinates = cloud.coordinates(layout);
         let values: Vec<Val> = coordinates.axes.iter().map(|axis| axis.value).collect();
         let tape = (&layout.columns).compile(&coordinates.graph, &values, layout.stages[0].known_slots.len());
-        let mut samples: Vec<_> =
-            (0..cloud.points.len()).map(|cell| cloud.read(layout, &tape, cell)).collect();
+        let read = |cell: usize| {
+            let is_usual =
+                cloud.points[cell].iter().flat_map(Points::lanes).map(|lane| SPREADS[lane % 4] == 1.0);
+            let is_usual: Vec<bool> = is_usual.collect();
+            let coordinates = cloud.read(layout, &tape, cell).into_iter();
+            coordinates.map(|values| values.into_iter().zip(is_usual.clone()).collect()).collect()
+        };
+        let mut samples: Vec<Vec<Sample>> = (0..cloud.points.len()).map(read).collect();
         let mut common = vec![];
         let mut own = vec![vec![]; samples.len()];
         for (place, axis) in coordinates.axes.iter().enumerate() {
             let support = support(&layout.market, axis);
-            let mut all: Vec<f64> = samples.iter().flat_map(|sample| &sample[place]).copied().collect();
+            let mut all: Sample = samples.iter().flat_map(|sample| &sample[place]).copied().collect();
             common.push(reach(&mut all, support));
             for (own, sample) in own.iter_mut().zip(&mut samples) {
                 let has_own = axis.is_steered && sample[place].len() >= FEWEST_POINTS;
@@ -100,13 +108,16 @@ fn support(market: &Market, coordinate: &Coordinate) -> Support {
     }
 }
 
-fn reach(sample: &mut Vec<f64>, support: Support) -> Reach {
-    sample.retain(|value| value.is_finite());
-    sample.sort_unstable_by(f64::total_cmp);
-    match sample.first() {
-        Some(first) => Extent::of(sample, support).map_or(Reach::Fixed(*first), Reach::Over),
-        None => Reach::Fixed(1.0),
-    }
+/// A coordinate's values, each with whether its path moved as the market does.
+type Sample = Vec<(f64, bool)>;
+
+fn reach(sample: &mut Sample, support: Support) -> Reach {
+    sample.retain(|(value, _)| value.is_finite());
+    sample.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+    let all: Vec<f64> = sample.iter().map(|(value, _)| *value).collect();
+    let usual: Vec<f64> = sample.iter().filter(|(_, is_usual)| *is_usual).map(|(value, _)| *value).collect();
+    let usual = if usual.len() >= FEWEST_POINTS / 2 { &usual } else { &all };
+    Extent::of(usual, &all, support).map_or(Reach::Fixed(all.first().copied().unwrap_or(1.0)), Reach::Over)
 }
 
 pub struct Survey {
@@ -158,9 +169,21 @@ impl Survey {
         let mut work = 0;
         for (index, stage) in self.stages.iter().enumerate() {
             let look_up = self.stages.get(index + 1).map_or(0, |next| Interpolant::cost(next.dimensions()));
-            let runs = self.nodes(stage.dimensions(), effort) * self.points(layout, index, effort);
-            work += runs
-                * stage.traffic.iter().map(|cell| layout.cost(index) + cell.ways_on * look_up).sum::<usize>();
+            let nodes = self.nodes(stage.dimensions(), effort);
+            let points = self.points(layout, index, effort);
+            // Nodes that differ only in slots and in the level of a price share the market's run.
+            let dynamic =
+                stage.coordinates.axes.iter().filter(|axis| axis.moves_market(&layout.market)).count();
+            let share = dynamic as f64 / stage.dimensions().max(dynamic).max(1) as f64;
+            let market_runs = if points >= LANES || dynamic == 0 {
+                (nodes as f64).powf(share).max(nodes as f64 / 16.0) as usize
+            } else {
+                nodes
+            };
+            let saved = (nodes - market_runs.min(nodes)) * layout.paths.cost_of(index);
+            for cell in &stage.traffic {
+                work += points * (nodes * (layout.cost(index) + cell.ways_on * look_up) - saved);
+            }
         }
         work
     }

@@ -269,7 +269,7 @@ fn targets(points: &[Points], runs: &[Runs], numeraires: &[f64]) -> Targets {
     let gather = |of: &dyn Fn(&Runs) -> &Lanes, power: i32| -> Vec<f64> {
         let present = points.iter().zip(runs).flat_map(|(points, runs)| {
             let lanes = of(runs);
-            (0..LANES).filter(|lane| points.present[*lane]).map(move |lane| lanes[lane])
+            points.lanes().map(move |lane| lanes[lane])
         });
         present.zip(numeraires).map(|(value, numeraire)| value / numeraire.powi(power)).collect()
     };
