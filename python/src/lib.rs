@@ -7,7 +7,7 @@ use std::time::Duration;
 use pyo3::exceptions::{PyException, PyKeyError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyFloat};
-use valuary::{Cell, Decimal, Diagnostic, Error, Format, Goal, Policies};
+use valuary::{Accuracy, Cell, Decimal, Diagnostic, Error, Format, Goal, Policies};
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
@@ -42,6 +42,7 @@ struct Settings {
     engine: String,
     paths: Option<usize>,
     training_paths: Option<usize>,
+    accuracy: Option<Share>,
     tolerance: Option<f64>,
     seed: u64,
     threads: Option<usize>,
@@ -50,6 +51,22 @@ struct Settings {
     tree: Option<PathBuf>,
     branches: Option<usize>,
     scenarios: Option<PathBuf>,
+}
+
+/// A number, or text as the command line takes it.
+#[derive(FromPyObject)]
+enum Share {
+    Number(f64),
+    Text(String),
+}
+
+impl Share {
+    fn accuracy(self) -> PyResult<Accuracy> {
+        match self {
+            Share::Number(share) => Ok(Accuracy::Share(share)),
+            Share::Text(text) => text.parse().map_err(PyValueError::new_err),
+        }
+    }
 }
 
 /// A param, its target, and where to look.
@@ -127,6 +144,7 @@ impl Contract {
             (given.paths, given.training_paths, given.tolerance);
         (settings.seed, settings.threads, settings.bounds, settings.breakdown) =
             (given.seed, given.threads, given.bounds, given.breakdown);
+        settings.accuracy = given.accuracy.map(Share::accuracy).transpose()?.unwrap_or_default();
         (settings.tree, settings.branches, settings.scenarios) =
             (given.tree, given.branches, given.scenarios);
         let (settings, (sender, receiver)) = (&settings, channel());

@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from valuary import _core
-from valuary._diagnostics import Diagnostic, announce, translated
+from valuary._diagnostics import Diagnostic, ValuaryError, announce, translated
 from valuary._result import Result
 
 PathLike = str | os.PathLike[str]
@@ -84,9 +84,9 @@ class Contract:
     """A checked contract, from `load` or `parse`. It never changes, and it pickles with its files.
 
     Every analysis takes the settings of the command line as keywords (`engine`, `paths`,
-    `training_paths`, `tolerance`, `seed`, `threads`, `bounds`, `breakdown`, `tree`, `branches`,
-    `scenarios`, `decimal` and `without`). Any other keyword sets a param; one that shares its name
-    with a keyword is set with `set`.
+    `training_paths`, `accuracy`, `tolerance`, `seed`, `threads`, `bounds`, `breakdown`, `tree`,
+    `branches`, `scenarios`, `decimal` and `without`). Any other keyword sets a param; one that shares
+    its name with a keyword is set with `set`. Only a param called `accuracy` wins over the setting.
     """
 
     _path: Path
@@ -141,11 +141,21 @@ class Contract:
         with translated():
             return [Diagnostic(*finding) for finding in self._native.check()]
 
+    def _has_param(self, name: str) -> bool:
+        try:
+            # Zero will do as a number, a condition and a text.
+            self.set(**{name: 0})
+        except ValuaryError:
+            return False
+        return True
+
     def _split(self, options: Mapping[str, Any]) -> tuple["Contract", dict[str, object]]:
         """The contract as the keywords vary it, and the settings among them."""
         params = dict(options)
         settings = {name: params.pop(name, default) for name, default in _SETTINGS.items()}
         settings |= {name: _whole(name, settings[name]) for name in _COUNTS if settings[name] is not None}
+        is_setting = "accuracy" in params and not self._has_param("accuracy")
+        settings["accuracy"] = params.pop("accuracy") if is_setting else None
         without, decimal = _names(params.pop("without", ())), params.pop("decimal", self._decimal)
         return self._changed(_decimal=decimal).set(**params).without(*without), settings
 

@@ -83,6 +83,8 @@ class _Task:
         policies: pd.DataFrame = result["policies"]
         texts = [policies.columns[0], *policies.columns[2 : 2 + len(self.group_by)], policies.columns[-1]]
         types = {name: "string" if name in texts else "float64" for name in policies.columns}
+        if "shortfall_is_proven" in types:
+            types["shortfall_is_proven"] = "boolean"
         policies = policies.astype({**types, policies.columns[1]: "int64"})
         policies.index = rows.index[policies.iloc[:, 1].to_numpy() - first_line]
         return policies, report.subtotals() or "", result.diagnostics

@@ -200,7 +200,7 @@ pub struct Flags {
     #[arg(long, value_name = "N", value_parser = count, help_heading = "Engine")]
     paths: Option<usize>,
     /// The shortfall of fitted rights to work towards, as a share of their value, or `off` [default: 0.5%]
-    #[arg(long, value_name = "SHARE", value_parser = accuracy, allow_hyphen_values = true, help_heading = "Engine")]
+    #[arg(long, value_name = "SHARE", allow_hyphen_values = true, help_heading = "Engine")]
     accuracy: Option<Accuracy>,
     /// Paths on which the use of the rights is fitted, instead of refining the fit
     #[arg(long, value_name = "N", value_parser = count, help_heading = "Engine")]
@@ -337,13 +337,6 @@ fn number(text: &str) -> Result<f64, String> {
 fn count(text: &str) -> Result<usize, String> {
     let count = number(text).ok().filter(|count| *count >= 1.0 && count.fract() == 0.0);
     count.map(|count| count as usize).ok_or_else(|| "expected a whole number above zero".to_owned())
-}
-
-fn accuracy(text: &str) -> Result<Accuracy, String> {
-    if text.eq_ignore_ascii_case("off") {
-        return Ok(Accuracy::Off);
-    }
-    number(text).map(Accuracy::Share).map_err(|_| "expected a share such as 0.5%, or `off`".to_owned())
 }
 
 impl Flags {

@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use super::rights::{Effort, Policy};
 use crate::data::{Scenarios, Tree};
 use crate::diagnostic::{Outcome, Problem};
+use crate::plan::Given;
 
 /// A method of valuation.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -62,6 +63,19 @@ pub enum Accuracy {
 impl Default for Accuracy {
     fn default() -> Accuracy {
         Accuracy::Share(0.005)
+    }
+}
+
+/// A share such as `0.5%` or `0.005`, or `off`.
+impl std::str::FromStr for Accuracy {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Accuracy, String> {
+        if text.trim().eq_ignore_ascii_case("off") {
+            return Ok(Accuracy::Off);
+        }
+        let expected = |_| format!("the accuracy is a share such as 0.5%, or `off`, but it is `{text}`");
+        Given::number(text).map(Accuracy::Share).map_err(expected)
     }
 }
 

@@ -62,7 +62,7 @@ impl Budget {
     /// For the valuation's paths, where the usual number leaves too much noise.
     pub const PATHS: usize = 1 << 35;
     /// For a dual bound that was asked for: what it may grow to, and the most that it may take.
-    pub const BOUNDS: (usize, usize) = (1 << 33, 1 << 37);
+    pub const BOUNDS: (usize, usize) = (1 << 31, 1 << 37);
 
     pub fn of(run: &Run) -> &'static Budget {
         if run.is_one_of_many { &Budget::IN_A_BOOK } else { &Budget::ALONE }
