@@ -1,4 +1,4 @@
-//! How often the error bars cover the true value, and how far least squares falls short of it.
+//! How often the error bars cover the true value, and how far fitted rights fall short of it.
 //!
 //! `cargo run --release --example accuracy -- [SEEDS]` runs the seeds from 0, by default 200 of
 //! them. The contracts with rights cost more, and get a twentieth as many.
@@ -6,7 +6,7 @@
 mod common;
 
 use common::{Result, Table, figure, load, percent, settings, without};
-use valuary::{Contract, Engine, Figure, Settings};
+use valuary::{Contract, Engine, Figure, Report, Settings};
 
 const FEW_PATHS: usize = 1_024;
 
@@ -23,13 +23,17 @@ fn main() -> Result {
     shortfall(seeds / 20)
 }
 
-fn over_seeds(contract: &Contract, key: &str, mut settings: Settings, seeds: u64) -> Result<Vec<Figure>> {
-    (0..seeds)
-        .map(|seed| {
-            settings.seed = seed;
-            figure(&contract.value(&settings)?, key)
-        })
-        .collect()
+fn over_seeds(contract: &Contract, mut settings: Settings, seeds: u64) -> Result<Vec<Report>> {
+    let mut reports = vec![];
+    for seed in 0..seeds {
+        settings.seed = seed;
+        reports.push(contract.value(&settings)?);
+    }
+    Ok(reports)
+}
+
+fn figures(reports: &[Report], key: &str) -> Result<Vec<Figure>> {
+    reports.iter().map(|report| figure(report, key)).collect()
 }
 
 fn coverage(seeds: u64) -> Result {
@@ -54,7 +58,7 @@ fn coverage(seeds: u64) -> Result {
             if name == "heston_call" && paths.is_none() {
                 return Ok("not run".to_owned());
             }
-            let totals = over_seeds(&contract, "total", settings(engine, paths), seeds)?;
+            let totals = figures(&over_seeds(&contract, settings(engine, paths), seeds)?, "total")?;
             let hits = totals.iter().filter(|total| (total.value - truth).abs() <= 1.96 * total.std_error);
             Ok(percent(hits.count() as f64 / seeds as f64))
         };
@@ -94,16 +98,19 @@ fn shortfall(seeds: u64) -> Result {
             "participating, paid-up only",
             without(&participating, &["resume", "surrender"])?,
             "rights",
-            163.3579395,
+            163.7850231,
         ),
         ("withdrawal_guarantee", load("contracts/withdrawal_guarantee")?, "total", 100.0034125),
     ];
     let mut table = Table::new(
         &format!("The reference less our mean over {seeds} seeds (± the standard error of that mean)"),
-        &["Contract", "Figure", "Reference", "Shortfall", "As a share"],
+        &["Contract", "Figure", "Reference", "Less ours", "Stated shortfall"],
     );
     for (name, contract, key, truth) in cases {
-        let (ours, count) = (over_seeds(&contract, key, Settings::default(), seeds)?, seeds as f64);
+        let reports = over_seeds(&contract, Settings::default(), seeds)?;
+        let ours = figures(&reports, key)?;
+        let count = seeds as f64;
+        let stated = figures(&reports, "shortfall")?.iter().map(|figure| figure.value).sum::<f64>() / count;
         let mean = ours.iter().map(|figure| figure.value).sum::<f64>() / count;
         let variance = ours.iter().map(|figure| (figure.value - mean).powi(2)).sum::<f64>() / (count - 1.0);
         table.row(&[
@@ -111,7 +118,7 @@ fn shortfall(seeds: u64) -> Result {
             &key,
             &truth,
             &Figure::new(truth - mean, (variance / count).sqrt()),
-            &format!("{:.3}%", 100.0 * (truth - mean) / truth),
+            &format!("{stated:.1e}"),
         ]);
     }
     table.print();

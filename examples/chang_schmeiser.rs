@@ -32,21 +32,21 @@ const CASES: [Case; 3] = [
         fair: (Some(0.238), 0.228),
         participation: 0.228,
         paper: [Some(33.0), None, Some(54.0), None],
-        reference: [33.035, 38.033, 59.469, 59.520],
+        reference: [33.440, 38.345, 59.469, 59.520],
     },
     Case {
         volatility: 0.01,
         fair: (None, 0.214),
         participation: 0.214,
         paper: [Some(159.0), None, Some(288.0), None],
-        reference: [163.358, 193.332, 306.650, 306.658],
+        reference: [163.785, 193.624, 306.650, 306.658],
     },
     Case {
         volatility: 0.018,
         fair: (Some(0.166), 0.178),
         participation: 0.179,
         paper: [Some(292.0), None, Some(535.0), None],
-        reference: [297.395, 354.882, 561.400, 561.400],
+        reference: [297.803, 355.164, 561.400, 561.400],
     },
 ];
 

@@ -28,7 +28,8 @@ def measure(bench: Bench) -> str:
     withdrawal = run("value", "withdrawal_guarantee", "total", truth.WITHDRAWAL_GUARANTEE)
     return md.join(
         md.paragraph(
-            """The first two values are closed forms. The references are Black-Scholes, the Riccati equations,
+            """The first two values are closed forms. The last three include the check of their
+            shortfall. The references are Black-Scholes, the Riccati equations,
             a million simulated years, quadrature and, for the last two, dynamic programming."""
         ),
         md.table(["Command", "1 thread", md.ALL_THREADS, "Peak memory", "Result", "Distance"], rows),
@@ -38,7 +39,7 @@ def measure(bench: Bench) -> str:
             md.within_time("Exact value with dependent lapses", affine.seconds, 0.01),
             md.within_time("Capital with dependent lapses", capital.seconds, 2),
             md.within_time("Indexed annuity", annuity.seconds, 1),
-            md.within_time("Participating contract, three rights", participating.seconds, 0.5),
+            md.within_time("Participating contract, three rights", participating.seconds, 1),
             md.within_memory("Participating contract", participating.megabytes, 500),
             md.within_time("Withdrawal guarantee", withdrawal.seconds, 10),
             md.within_memory("Withdrawal guarantee", withdrawal.megabytes, 500),

@@ -128,3 +128,23 @@ def test_text_with_a_decimal_comma_is_not_taken_for_thousands(contracts):
     contract = valuary.load(contracts / "maturity_guarantee.contract")
     with pytest.raises(ValueError, match="numbers as text"):
         contract.portfolio(pd.DataFrame({"count": ["1,200"]}), decimal="comma")
+
+
+def test_a_fit_states_its_shortfall(contracts):
+    annuity = valuary.load(contracts / "indexed_annuity.contract")
+    result = annuity.value(accuracy="0.1%")
+    assert result.shortfall_is_proven is True
+    assert 0 < result.shortfall.value < 0.001 * result.rights.value
+    assert annuity.value(accuracy="off").shortfall is None
+    policies = annuity.portfolio(pd.DataFrame({"inertia": [1, 1.05]})).policies
+    assert policies["shortfall_is_proven"].tolist() == [True, False]
+    with pytest.raises(ValueError, match="share"):
+        annuity.value(accuracy="fine")
+
+
+def test_a_param_called_accuracy_is_still_set_by_its_keyword():
+    contract = valuary.parse(
+        'contract "T"\nterm = 1\nparam accuracy = 1\nmarket { interest = flat(annual: 0) }\n'
+        "at maturity { pay x = accuracy }"
+    )
+    assert contract.value(accuracy=7).total.value == 7

@@ -54,6 +54,14 @@ def test_any_partitioning_gives_the_single_process_result(client, contracts, pol
     pd.testing.assert_frame_equal(book.totals.groups, alone.groups, rtol=1e-10)
 
 
+def test_a_books_shortfall_adds_up_over_partitions(client, contracts):
+    contract = valuary.load(contracts / "indexed_annuity.contract")
+    policies = pd.DataFrame({"inertia": [1, 1, 1.05, 1], "count": [1, 2, 3, 4]})
+    book = valuary.dask.portfolio(contract, dd.from_pandas(policies, npartitions=3), client=client)
+    assert book.totals.shortfall == pytest.approx(contract.portfolio(policies).shortfall)
+    assert book.policies.compute()["shortfall_is_proven"].tolist() == [True, True, False, True]
+
+
 def test_parquet_in_and_workers_without_the_contracts_files(client, contracts, policies, tmp_path):
     shutil.copytree(contracts, tmp_path / "copy")
     contract = valuary.load(tmp_path / "copy" / "savings.contract")

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::closed_form::Values;
 use super::convergence::run_alone;
 use super::job::{Job, Probe, Simulated};
-use super::rights::{Budget, Dual, Effort, Fitter, Policy, regret};
+use super::rights::{Budget, Dual, Effort, Fitter, Gap, Policy, regret};
 use super::settings::{Accuracy, Decisions};
 use super::shortfall::Shortfall;
 use super::valuation::Valuation;
@@ -15,7 +15,9 @@ use crate::plan::Plan;
 
 /// A measured shortfall is stated this many of its own standard errors high, since a few paths
 /// decide it.
-const CAUTION: f64 = 2.0;
+const CAUTION: f64 = 3.0;
+/// A gap is measured well if its standard error is at most this share of it.
+const SHARP: f64 = 0.1;
 /// The shortfall need not go below this share of the standard error.
 const BELOW_THE_NOISE: f64 = 0.5;
 /// Nor, for rights that are never worth using, below this share of the cash flows.
@@ -115,15 +117,26 @@ impl Undecided<'_> {
         let fit_work = fitter.work(policy.effort);
         // The check may cost as much as the fit.
         let check_work = fit_work.max(budget.negligible);
-        let dual = Dual::within(&fitter.layout, policy, check_work, budget.dual.max(check_work))
-            .filter(|_| !has_threshold);
+        let limit = budget.dual.max(check_work);
+        let dual = Dual::within(&fitter.layout, policy, check_work, limit).filter(|_| !has_threshold);
         let (result, gap) = rayon::join(
             || self.follow(policy.clone(), run),
             || dual.map(|dual| dual.gap(&fitter.layout, policy, run)).transpose(),
         );
         let result = result?;
-        let gap = gap?;
-        let work = fit_work + dual.map_or(0, |dual| dual.work);
+        let mut gap = gap?;
+        let mut work = fit_work + dual.map_or(0, |dual| dual.work);
+        // A few paths make most of a gap. One that shows beside the noise is worth measuring well.
+        let is_vague = |gap: &Gap| {
+            cautious(&gap.size) > result.valuation.total.std_error()
+                && gap.size.std_error() > SHARP * gap.size.value
+        };
+        if let Some(larger) =
+            dual.filter(|_| gap.as_ref().is_some_and(is_vague)).and_then(|dual| dual.on_more_paths(limit))
+        {
+            gap = Some(larger.gap(&fitter.layout, policy, run)?);
+            work += larger.work;
+        }
         let mut size = gap.as_ref().map_or(0.0, |gap| cautious(&gap.size) + gap.unseen);
         let is_bound = gap.is_some_and(|gap| gap.is_bound);
         let is_two_sided = has_threshold || fitter.layout.moves_expenses;

@@ -53,10 +53,14 @@ fn stochastic_volatility() {
     assert_honest(&example("heston_call"), 16.070_154_92, 1_000, &[Some(1024)]);
 }
 
+/// Most of this call's value lies on paths too rare to be drawn. The truth is by Fourier inversion.
 #[test]
-fn a_thin_fit_draws_a_warning() {
-    let result = Folder::of_examples().json("value participating.contract --paths 1024 --training-paths 256");
-    assert!(result.warns_of("few paths"), "{}", result.at("warnings"));
+fn a_heavy_tail() {
+    let mut contract = Contract::load(project("tests/valuation/hard/heston_european.contract")).unwrap();
+    for (name, value) in [("term", 30.0), ("kappa", 1.0), ("xi", 0.6), ("rho", 0.5)] {
+        contract = contract.with(name, value).unwrap();
+    }
+    assert_honest(&contract, 42.539_216, 200, &[Some(1024)]);
 }
 
 #[test]

@@ -33,7 +33,7 @@ mod symmetry;
 
 pub use certain::best_choices;
 pub use coordinates::{Coordinates, Variable};
-pub use dual::Dual;
+pub use dual::{Dual, Gap};
 pub use effort::{Budget, Effort};
 pub use fitter::Fitter;
 pub use foresight::foresight;

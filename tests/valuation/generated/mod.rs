@@ -3,6 +3,7 @@
 
 mod contract;
 mod gaussian;
+mod one_factor;
 mod reference;
 
 use proptest::collection;
@@ -12,6 +13,7 @@ use valuary::Figure;
 
 use crate::support::*;
 use contract::{Contract, Features, contracts};
+use one_factor::{MultipleOption, Spelling, options, spellings};
 use reference::Path;
 
 const PLAIN: Features = Features { rights: false, moving_decrements: false, expenses: true };
@@ -80,12 +82,35 @@ proptest! {
     #![proptest_config(config(40))]
 
     #[test]
-    fn a_right_never_lowers_the_value(
-        contract in contracts(Features { rights: true, moving_decrements: true, expenses: false }),
+    fn the_value_under_fitted_rights_is_that_of_its_cash_flows(
+        contract in contracts(Features { rights: true, moving_decrements: true, expenses: true }),
     ) {
         let result = value(&contract.to_string(), &format!("--set volatility=25% {FEW_PATHS}"));
-        assert_ordered(Figure::new(0.0, 0.0), result.figure("rights"), "rights");
         assert_close(result.sum("cash_flows"), result.value("total"), 1e-9, "cash flows");
+    }
+
+    #[test]
+    fn rights_agree_with_a_backward_induction(option in options(), spelling in spellings()) {
+        let result = value(&option.text(spelling), "--paths 65536");
+        option.assert_within_shortfall(&result);
+        prop_assert!(!result.warns_of("accuracy"), "{}", result.at("warnings"));
+    }
+
+    #[test]
+    fn the_shortfall_covers_a_poor_fit(option in options(), spelling in spellings()) {
+        option.assert_within_shortfall(&value(&option.text(spelling), "--paths 65536 --training-paths 1"));
+    }
+
+    #[test]
+    fn a_payment_that_no_decision_touches_leaves_the_rights_unchanged(option in options(), power in 3..=9) {
+        let text = MultipleOption { surrender: None, ..option }.text(Spelling::default());
+        let fund = "market { fund = equity(spot: 1, volatility: 15%) }";
+        let larger = format!("{text}\n{fund}\nat maturity {{ pay savings = 1e{power} * max(fund, 1) }}");
+        let [alone, beside] = [text, larger].map(|text| value(&text, "--paths 65536"));
+        let shortfall = alone.value("shortfall");
+        let [alone, beside] = [alone, beside].map(|result| result.figure("rights"));
+        prop_assert!((alone.value - beside.value).abs() <= noise(alone).hypot(noise(beside)) + shortfall, "{alone} {beside}");
+        prop_assert!(beside.std_error <= 0.01 * alone.value.max(1.0), "{beside}");
     }
 
     #[test]

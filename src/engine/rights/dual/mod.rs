@@ -152,6 +152,12 @@ impl Dual {
         Some(dual)
     }
 
+    /// The same on as many more paths as `limit` allows, if any.
+    pub fn on_more_paths(&self, limit: usize) -> Option<Dual> {
+        let times = 1 << (limit / self.work.max(1)).min(PATHS.1 / self.paths).checked_ilog2()?;
+        (times > 1).then_some(Dual { paths: times * self.paths, work: times * self.work, ..*self })
+    }
+
     /// By how much the best use of the rights can beat the policy, for the policyholder.
     pub fn gap(&self, layout: &Layout, policy: &Policy, run: &Run) -> Outcome<Gap> {
         let codes: Vec<Code> =
