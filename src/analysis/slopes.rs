@@ -15,7 +15,7 @@ const FITTED_BUMP: f64 = 0.01;
 /// is this share of it, as far as this many times the paths and this much work allow.
 const PRECISION: f64 = 0.002;
 const MOST_GROWTH: usize = 32;
-const MOST_WORK: usize = 1 << 34;
+const MOST_WORK: usize = 1 << 33;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Remark {

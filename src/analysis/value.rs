@@ -82,7 +82,7 @@ fn add_usage(case: &Case, valuation: &Valuation, report: &mut Report) {
         );
     }
     if let Behaviour::Fitted(policy) = &valuation.behaviour {
-        report.fact("in_sample", policy.in_sample);
+        report.fact("in_sample", policy.in_sample.value);
         if valuation.is_idle {
             report.notes.push("No use of the rights was found that beats never using them.".to_owned());
         }

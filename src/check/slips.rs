@@ -92,6 +92,7 @@ fn idle_right(program: &Program, block: &Block) -> Option<Problem> {
     }
     let name = &program.rights[right.index];
     let message = match block.pays(Direction::Pay) {
+        true if matches!(right.schedule.dates, Dates::Issue | Dates::Year(..)) => return None,
         true => format!("the right `{name}` pays and changes nothing, so it can be used again at every date"),
         false => format!("the right `{name}` pays nothing and changes nothing"),
     };

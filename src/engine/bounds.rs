@@ -1,5 +1,6 @@
 //! The two bounds on a total that `--bounds` asks for.
 
+use super::check::cautious;
 use super::rights::{Budget, Dual, Layout, Policy, Scope, foresight};
 use super::valuation::{Bounds, Method, Valuation};
 use super::{Behaviour, Estimate, Run};
@@ -7,7 +8,20 @@ use crate::diagnostic::{Outcome, Problem};
 use crate::ir::Direction;
 use crate::plan::Plan;
 
-pub fn bounds(valuation: &Valuation, run: &Run) -> Outcome<Bounds> {
+pub fn add_bounds(valuation: &mut Valuation, run: &Run) -> Outcome<()> {
+    let bounds = bounds(valuation, run)?;
+    if let (Ok(upper), Some(shortfall)) = (&bounds.upper, &mut valuation.shortfall) {
+        // With more paths, this dual may have found what the usual check did not.
+        let gap = upper - &valuation.total;
+        if gap.value > shortfall.size {
+            shortfall.size = cautious(&gap);
+        }
+    }
+    valuation.bounds = Some(bounds);
+    Ok(())
+}
+
+fn bounds(valuation: &Valuation, run: &Run) -> Outcome<Bounds> {
     match (&valuation.plan, &valuation.behaviour, &valuation.method) {
         (_, _, Method::Tree(_)) => {
             let why = Problem::error("the tree engine's prices are exact for its tree");

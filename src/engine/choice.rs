@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use super::bounds::bounds;
+use super::bounds::add_bounds;
 use super::closed_form::{self, Exact, Oracle, Values};
 use super::convergence::run_alone;
 use super::job::{Job, Probe, Simulated};
-use super::refinement::Undecided;
+use super::undecided::Undecided;
 use super::valuation::{Usage, Valuation};
 use super::{Behaviour, Engine, Estimate, Projection, Run, only_if, rights, scenario_rights, tree};
 use crate::diagnostic::{Outcome, Problem};
@@ -26,7 +26,8 @@ pub enum Prepared<'a> {
 }
 
 impl Prepared<'_> {
-    fn done(valuation: Valuation, probed: Vec<Estimate>) -> Self {
+    fn done(mut valuation: Valuation, probed: Vec<Estimate>) -> Self {
+        valuation.warn_of_slow_convergence();
         Prepared::Done(Box::new(Simulated { valuation, probed }))
     }
 }
@@ -167,9 +168,8 @@ pub fn complete(
         Prepared::Undecided(undecided, _) => decide(planner, &undecided, run, options)?,
     };
     if run.bounds {
-        result.valuation.bounds = Some(bounds(&result.valuation, run)?);
+        add_bounds(&mut result.valuation, run)?;
     }
-    result.valuation.warn_of_slow_convergence();
     for warning in result.valuation.warnings.drain(..) {
         planner.warn(warning);
     }

@@ -34,6 +34,14 @@ fn simulate(jobs: &[&Job], paths: &Paths, sample: &Sample, run: &Run) -> Outcome
 /// Values jobs that have the same market and columns on the same paths, each on as short a step
 /// as it needs, with what is left of the bias in its errors.
 pub fn run_together(jobs: &[&Job], sample: &Sample, run: &Run) -> Outcome<Vec<Outcome<Simulated>>> {
+    let mut results = on_short_enough_steps(jobs, sample, run)?;
+    for result in results.iter_mut().flatten() {
+        result.valuation.warn_of_slow_convergence();
+    }
+    Ok(results)
+}
+
+fn on_short_enough_steps(jobs: &[&Job], sample: &Sample, run: &Run) -> Outcome<Vec<Outcome<Simulated>>> {
     let paths = paths_of(jobs[0], run)?;
     let mut results = simulate(jobs, &paths, sample, run)?;
     if jobs[0].market().longest_step.is_none() || run.scenarios.is_some() {
@@ -70,7 +78,7 @@ pub fn run_together(jobs: &[&Job], sample: &Sample, run: &Run) -> Outcome<Vec<Ou
     }
     if !too_biased.is_empty() {
         let again: Vec<&Job> = too_biased.iter().map(|index| jobs[*index]).collect();
-        for (index, result) in too_biased.into_iter().zip(run_together(&again, sample, &finer)?) {
+        for (index, result) in too_biased.into_iter().zip(on_short_enough_steps(&again, sample, &finer)?) {
             results[index] = result;
         }
     }

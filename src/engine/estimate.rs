@@ -52,6 +52,11 @@ impl Estimate {
         self.grid_error.hypot(spread * (1.0 + 1.21 / self.noise.len() as f64 + 1.08 * skew * skew))
     }
 
+    /// The part of the standard error that more paths would lessen.
+    pub fn noise_error(&self) -> f64 {
+        Estimate { grid_error: 0.0, ..self.clone() }.std_error()
+    }
+
     /// The same, with a further error of unknown sign that is not noise.
     pub fn with_doubt(self, doubt: f64) -> Estimate {
         Estimate { grid_error: self.grid_error.hypot(doubt).copysign(self.grid_error), ..self }

@@ -140,15 +140,11 @@ impl Job {
             let ledger = projection.twin_without_rights(&plan)?;
             bare = outputs.add_accounts(&mut projection, &ledger, plan.flows)?;
         }
-        // An exact value needs no check on its paths.
-        let is_exact = has_rights && exact_bare.is_some();
-        let mut moments = vec![];
-        for flow in bare.flows.clone() {
-            moments.extend(tails::moments(
-                &mut projection.graph,
-                if is_exact { Val::ZERO } else { outputs.0[flow] },
-            ));
-        }
+        let moments: Vec<Val> = bare
+            .flows
+            .clone()
+            .flat_map(|flow| tails::moments(&mut projection.graph, outputs.0[flow]))
+            .collect();
         let prices = tails::wild_prices(&mut projection.graph, &plan.market, &outputs.0[own.flows.clone()]);
         let mut places = Places {
             own,
@@ -212,7 +208,19 @@ impl Job {
         let exact_bare = self.exact_bare.as_ref().filter(|_| self.has_rights());
         let uncontrolled = bare.cash_flows(&means);
         let tails: Vec<Tail> = means[self.places.moments.clone()].chunks(2).map(Tail::of).collect();
+        let own_uncontrolled = own.cash_flows(&means);
         self.control(&mut means, exact_bare, run);
+        for (flow, (own, bare)) in own.flows.clone().zip(bare.flows.clone()).enumerate() {
+            let is_steered = self.tape.outputs[own].address != self.tape.outputs[bare].address;
+            if exact_bare.is_some() && is_steered {
+                let unseen = tails[flow].unseen_difference(
+                    &own_uncontrolled[flow],
+                    &uncontrolled[flow],
+                    sample.paths(),
+                );
+                means[own].noise.extend(unseen);
+            }
+        }
 
         let mut warnings = vec![];
         let is_random = self.market().is_random() || run.scenarios.is_some() || self.plan.has_draws;
@@ -239,6 +247,7 @@ impl Job {
             without_rights: exact_bare.map_or_else(|| bare.total(&means), Values::total),
             flows: own.cash_flows(&means),
             premiums: self.exact_bare.as_ref().map_or(&means[bare.premiums], |exact| &exact.premiums).clone(),
+            expenses: means[own.expenses].clone(),
             expense_gain: &means[own.expenses] - &means[bare.expenses],
             usage: usage.collect(),
             finest_step: self.plan.finest_step,

@@ -1,6 +1,7 @@
 //! The engines. None of them knows a product: they see plans, markets and numbers.
 
 mod bounds;
+mod check;
 mod choice;
 pub mod closed_form;
 mod convergence;
@@ -16,6 +17,7 @@ pub mod simulation;
 mod stage_code;
 mod tails;
 pub mod tree;
+mod undecided;
 mod valuation;
 
 pub use choice::{Prepared, complete, prepare, probe, value};

@@ -2,22 +2,16 @@
 
 use std::sync::Arc;
 
-use super::closed_form::Values;
-use super::convergence::run_alone;
-use super::job::{Job, Probe, Simulated};
-use super::rights::{Budget, Dual, Effort, Fitter, Gap, Policy, regret};
+use super::Run;
+use super::check::{Check, Checked, include_rare_events};
+use super::job::Simulated;
+use super::rights::{Budget, Effort, Fitter, Policy};
 use super::settings::{Accuracy, Decisions};
 use super::shortfall::Shortfall;
+use super::undecided::Undecided;
 use super::valuation::Valuation;
-use super::{Behaviour, Estimate, Run};
-use crate::diagnostic::{Outcome, Problem, rounded};
-use crate::plan::Plan;
+use crate::diagnostic::{Outcome, Problem, Span, rounded};
 
-/// A measured shortfall is stated this many of its own standard errors high, since a few paths
-/// decide it.
-const CAUTION: f64 = 3.0;
-/// A gap is measured well if its standard error is at most this share of it.
-const SHARP: f64 = 0.1;
 /// The shortfall need not go below this share of the standard error.
 const BELOW_THE_NOISE: f64 = 0.5;
 /// Nor, for rights that are never worth using, below this share of the cash flows.
@@ -28,24 +22,6 @@ const BELOW_NOTICE: f64 = 1e-6;
 const NOISE_A_SHORTFALL: f64 = 0.7;
 const BEARABLE_NOISE: f64 = 3e-4;
 const MOST_MORE_PATHS: usize = 64;
-
-/// A plan with rights, and all else that its valuation needs.
-#[derive(Clone)]
-pub struct Undecided<'a> {
-    pub plan: Arc<Plan>,
-    /// The values without rights, if they have a closed form.
-    pub exact_bare: Option<Values>,
-    pub flow_names: &'a [String],
-    pub probe: Option<Probe<'a>>,
-}
-
-/// The valuation under one fit, and its check.
-struct Attempt {
-    result: Simulated,
-    shortfall: Shortfall,
-    /// Of the fit and the check.
-    work: usize,
-}
 
 impl Undecided<'_> {
     /// The valuation under the decisions that the run asks for.
@@ -61,17 +37,6 @@ impl Undecided<'_> {
         self.follow(Arc::new(Fitter::new(&self.plan, run)?.fit(effort, None)?), run)
     }
 
-    /// The valuation under one policy, which is not checked.
-    pub fn follow(&self, policy: Arc<Policy>, run: &Run) -> Outcome<Simulated> {
-        let mut result = run_alone(&self.job(Behaviour::Fitted(policy))?, run)?;
-        result.valuation.shortfall = None;
-        Ok(result)
-    }
-
-    pub fn job(&self, behaviour: Behaviour) -> Outcome<Job> {
-        Job::new(self.plan.clone(), behaviour, self.exact_bare.clone(), self.flow_names, self.probe)
-    }
-
     /// Fits ever more finely, until the shortfall is small enough or the budget is spent.
     fn refine(&self, run: &Run) -> Outcome<Simulated> {
         let fitter = Fitter::new(&self.plan, run)?;
@@ -80,7 +45,8 @@ impl Undecided<'_> {
         let mut rougher = None;
         let mut spent = 0;
         loop {
-            let Attempt { result, shortfall, work } = self.attempt(&fitter, &policy, rougher, run)?;
+            let check = Check { contract: self, fitter: &fitter, policy: &policy, run };
+            let Checked { result, shortfall, work, earned } = check.value(rougher)?;
             let more_paths = more_paths(&result.valuation, accuracy, run);
             let noise = result.valuation.total.std_error() / (more_paths as f64).sqrt();
             let wanted = wanted_shortfall(&result.valuation, accuracy, noise);
@@ -93,73 +59,16 @@ impl Undecided<'_> {
             if shortfall.size <= wanted || !may_refine {
                 let mut result = self.with_more_paths(result, policy, more_paths, run)?;
                 result.valuation.shortfall = Some(shortfall);
-                if shortfall.size > wanted {
-                    result.valuation.warnings.push(missed_accuracy(shortfall, wanted, run));
+                result.valuation.warnings.extend(missed_accuracy(shortfall, wanted, run));
+                result.valuation.warnings.extend(fitter.unseen_target().map(unseen_target));
+                if let Some(earned) = earned {
+                    include_rare_events(&mut result.valuation, &earned, wanted);
                 }
                 return Ok(result);
             }
             let refitted = Arc::new(fitter.fit(finer, Some(&policy))?);
             rougher = Some(std::mem::replace(&mut policy, refitted));
         }
-    }
-
-    /// Values a policy and measures its shortfall. Where that needs another fit, and there is no
-    /// `rougher` one yet, one is made.
-    fn attempt(
-        &self,
-        fitter: &Fitter,
-        policy: &Arc<Policy>,
-        rougher: Option<Arc<Policy>>,
-        run: &Run,
-    ) -> Outcome<Attempt> {
-        let has_threshold = self.plan.threshold().is_some();
-        let budget = Budget::of(run);
-        let fit_work = fitter.work(policy.effort);
-        // The check may cost as much as the fit.
-        let check_work = fit_work.max(budget.negligible);
-        let limit = budget.dual.max(check_work);
-        let dual = Dual::within(&fitter.layout, policy, check_work, limit).filter(|_| !has_threshold);
-        let (result, gap) = rayon::join(
-            || self.follow(policy.clone(), run),
-            || dual.map(|dual| dual.gap(&fitter.layout, policy, run)).transpose(),
-        );
-        let result = result?;
-        let mut gap = gap?;
-        let mut work = fit_work + dual.map_or(0, |dual| dual.work);
-        // A few paths make most of a gap. One that shows beside the noise is worth measuring well.
-        let is_vague = |gap: &Gap| {
-            cautious(&gap.size) > result.valuation.total.std_error()
-                && gap.size.std_error() > SHARP * gap.size.value
-        };
-        if let Some(larger) =
-            dual.filter(|_| gap.as_ref().is_some_and(is_vague)).and_then(|dual| dual.on_more_paths(limit))
-        {
-            gap = Some(larger.gap(&fitter.layout, policy, run)?);
-            work += larger.work;
-        }
-        let mut size = gap.as_ref().map_or(0.0, |gap| cautious(&gap.size) + gap.unseen);
-        let is_bound = gap.is_some_and(|gap| gap.is_bound);
-        let is_two_sided = has_threshold || fitter.layout.moves_expenses;
-        if is_bound && !is_two_sided {
-            return Ok(Attempt { result, shortfall: Shortfall { size, ..Shortfall::NONE }, work });
-        }
-
-        let rougher = match rougher {
-            Some(rougher) => rougher,
-            None => Arc::new(fitter.fit(policy.effort.coarser(), None)?),
-        };
-        if !is_bound && !has_threshold {
-            size = size.max(cautious(&regret(&self.plan, policy, &rougher, run)?));
-        }
-        if is_two_sided {
-            // A near tie costs the policyholder nothing, but it moves the total.
-            let own = &result.valuation;
-            let same_paths =
-                Run { paths: own.method.paths(), tolerance: None, halvings: own.halvings, ..run.clone() };
-            let other = Undecided { probe: None, ..self.clone() }.follow(rougher, &same_paths)?;
-            size += cautious(&(&other.valuation.total - &own.total));
-        }
-        Ok(Attempt { result, shortfall: Shortfall { size, is_proven: false, is_two_sided }, work })
     }
 
     fn with_more_paths(
@@ -177,10 +86,6 @@ impl Undecided<'_> {
     }
 }
 
-fn cautious(measured: &Estimate) -> f64 {
-    measured.value.abs() + CAUTION * Estimate { grid_error: 0.0, ..measured.clone() }.std_error()
-}
-
 /// What the accuracy comes to in money.
 fn in_money(valuation: &Valuation, accuracy: f64) -> f64 {
     accuracy * valuation.rights().value.abs().min(valuation.turnover())
@@ -192,7 +97,7 @@ fn more_paths(valuation: &Valuation, accuracy: f64, run: &Run) -> usize {
     if run.paths.is_some() || run.tolerance.is_some() || run.is_one_of_many {
         return 1;
     }
-    let noise = Estimate { grid_error: 0.0, ..valuation.total.clone() }.std_error();
+    let noise = valuation.total.noise_error();
     let bearable =
         (NOISE_A_SHORTFALL * in_money(valuation, accuracy)).max(BEARABLE_NOISE * valuation.turnover());
     let needed = ((noise / bearable).powi(2).ceil() as usize).clamp(1, MOST_MORE_PATHS);
@@ -206,7 +111,15 @@ pub fn wanted_shortfall(valuation: &Valuation, accuracy: f64, noise: f64) -> f64
     in_money(valuation, accuracy).max(BELOW_THE_NOISE * noise).max(unnoticed)
 }
 
-pub fn missed_accuracy(shortfall: Shortfall, wanted: f64, run: &Run) -> Problem {
+fn unseen_target(span: Span) -> Problem {
+    let message = "the var in this test takes too many values to fit each apart, so the decisions cannot aim at it, and the total may be far too low";
+    Problem::warning(message).at(span).help("test for a range with `>=` and `<=`, or choose in larger steps")
+}
+
+pub fn missed_accuracy(shortfall: Shortfall, wanted: f64, run: &Run) -> Option<Problem> {
+    if rounded(shortfall.size) == rounded(wanted) || shortfall.size < wanted {
+        return None;
+    }
     let direction = if shortfall.is_two_sided { "higher or lower" } else { "higher" };
     let message = format!(
         "the use of the rights is not fitted to the accuracy asked for: the true total may be {direction} by {}, where {} was wanted",
@@ -219,5 +132,5 @@ pub fn missed_accuracy(shortfall: Shortfall, wanted: f64, run: &Run) -> Problem 
         None if run.is_one_of_many => "value this policy alone, which allows it more work",
         None => "`--training-paths` can set a larger fit than the budget of work allows",
     };
-    Problem::warning(message).help(help)
+    Some(Problem::warning(message).help(help))
 }

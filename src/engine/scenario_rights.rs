@@ -7,10 +7,11 @@
 use std::sync::Arc;
 
 use super::job::Simulated;
-use super::refinement::{Undecided, missed_accuracy, wanted_shortfall};
+use super::refinement::{missed_accuracy, wanted_shortfall};
 use super::rights::fit_on_file;
 use super::settings::{Accuracy, Decisions};
 use super::shortfall::Shortfall;
+use super::undecided::Undecided;
 use super::valuation::Valuation;
 use super::{Behaviour, Estimate, Run};
 use crate::data::Scenarios;
@@ -61,8 +62,7 @@ pub fn value(
         return Ok(kept);
     };
 
-    let hindsight =
-        Undecided { probe: None, ..undecided.clone() }.follow(Arc::new(on_file.with_hindsight()), run)?;
+    let hindsight = undecided.unprobed().follow(Arc::new(on_file.with_hindsight()), run)?;
     let best = &(&hindsight.valuation.total * TOWARDS_HINDSIGHT)
         + &(&regressed.valuation.total * (1.0 - TOWARDS_HINDSIGHT));
     let missed = &best - &kept.valuation.total;
@@ -73,9 +73,7 @@ pub fn value(
     kept.valuation.shortfall = Some(shortfall);
     let noise = kept.valuation.total.std_error();
     let wanted = wanted_shortfall(&kept.valuation, accuracy, noise).max(noise);
-    if shortfall.size > wanted {
-        kept.valuation.warnings.push(missed_accuracy(shortfall, wanted, run));
-    }
+    kept.valuation.warnings.extend(missed_accuracy(shortfall, wanted, run));
     Ok(kept)
 }
 

@@ -20,6 +20,11 @@ const FEWEST_EFFECTIVE_PATHS: f64 = 5.0;
 /// Unless the controls have left less than this share of its error, and so taken the tail away.
 const TAMED: f64 = 0.25;
 
+/// A payment is rare if fewer paths than this decide its variance.
+const RARE: f64 = 300.0;
+/// The correlation from which on a cash flow is practically the same with and without the rights.
+const ALIKE: f64 = 0.95;
+
 /// For the heavy-tailed prices that `payments` read: each, discounted, at the last time at which
 /// it is read, over its mean, less one.
 pub fn wild_prices(graph: &mut Graph, market: &Market, payments: &[Val]) -> Vec<Val> {
@@ -62,12 +67,24 @@ pub fn moments(graph: &mut Graph, amount: Val) -> [Val; 2] {
 pub struct Tail {
     /// The share of the paths that decide the variance; not a number if nothing was ever paid.
     effective_share: f64,
+    /// The size of the payment on those paths.
+    spike: f64,
 }
 
 impl Tail {
     /// From the means of [`moments`].
     pub fn of(moments: &[Estimate]) -> Tail {
-        Tail { effective_share: moments[0].value.powi(2) / moments[1].value }
+        Tail {
+            effective_share: moments[0].value.powi(2) / moments[1].value,
+            spike: (moments[1].value / moments[0].value).sqrt(),
+        }
+    }
+
+    /// A rare payment that the rights changed on none of the paths looks as exact as it is without
+    /// them. The noise that this hides is that of one more path on which they do change it.
+    pub fn unseen_difference(&self, with_rights: &Estimate, without: &Estimate, paths: usize) -> Option<f64> {
+        let is_rare = self.effective_share * (paths as f64) < RARE;
+        (is_rare && with_rights.correlation(without) > ALIKE).then(|| self.spike / paths as f64)
     }
 
     /// For a cash flow's estimate before and after the control variates.

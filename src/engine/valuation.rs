@@ -41,7 +41,8 @@ pub struct Valuation {
     pub flows: Vec<Estimate>,
     /// Their present value if no right is used.
     pub premiums: Estimate,
-    /// What the use of the rights adds to the expenses.
+    pub expenses: Estimate,
+    /// What the use of the rights adds to them.
     pub expense_gain: Estimate,
     pub usage: Vec<Usage>,
     pub finest_step: Option<f64>,
@@ -70,6 +71,7 @@ impl Default for Valuation {
             without_rights: Estimate::default(),
             flows: vec![],
             premiums: Estimate::default(),
+            expenses: Estimate::default(),
             expense_gain: Estimate::default(),
             usage: vec![],
             finest_step: None,
@@ -128,8 +130,8 @@ impl Valuation {
         1e-4 * self.turnover()
     }
 
-    /// Warns if the error that more paths cannot lessen is large.
-    pub fn warn_of_slow_convergence(&mut self) {
+    /// Warns if the error that shorter steps would lessen is large.
+    pub(super) fn warn_of_slow_convergence(&mut self) {
         if self.total.grid_error.abs() > self.tolerable_grid_error() {
             let message = "the limit of ever smaller steps is reached slowly here; the standard error includes an estimate of what is left";
             self.warnings.push(Problem::warning(message));

@@ -29,7 +29,7 @@ impl BoxedSum {
                 let rise = levels
                     .get(at + 1)
                     .map(|next| (weight(node + stride) - weight(node)) / (next - levels[at]));
-                plane[1 + place] = rise.unwrap_or(0.0);
+                plane[1 + place] = rise.filter(|_| at > 0 || !dimension.axis.has_pile).unwrap_or(0.0);
                 plane[0] -= plane[1 + place] * levels[at];
             }
             plane

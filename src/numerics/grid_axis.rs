@@ -24,6 +24,10 @@ const POLE: f64 = 0.1;
 /// Marks in the narrowest interval, so that moving the nodes onto marks changes little.
 const MARKS_AN_INTERVAL: f64 = 3.0;
 const MOST_MARKS: u64 = 1 << 14;
+/// A number this few bits above a mark is on it.
+const ROUNDING_BITS: u64 = 64;
+/// The node beside a pile lies this share of an interval above it.
+const JUST_ABOVE: f64 = 1e-4;
 
 /// What is known of the values that a quantity can take.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -44,6 +48,8 @@ pub struct Extent {
     high: f64,
     centre: f64,
     deviation: f64,
+    /// Whether a share of the values sits exactly on the lowest, as accounts that are empty do.
+    has_pile: bool,
 }
 
 impl Extent {
@@ -75,7 +81,8 @@ impl Extent {
         let level = |deviations: f64| (centre + deviations * deviation).exp() - shift;
         let low = level(-REACH).max(floor).min(least).max(level(-FARTHEST));
         let high = level(REACH).min(cap).max(most).min(level(FARTHEST));
-        Some(Extent { shift, low, high, centre, deviation })
+        let has_pile = support == Support::Unknown && low == least && is_pile(least, all[1]);
+        Some(Extent { shift, low, high, centre, deviation, has_pile })
     }
 
     /// The scale on which the nodes are evenly spaced.
@@ -100,9 +107,12 @@ fn symmetrising_shift(sorted: &[f64], least: f64) -> f64 {
     fitted.min(LINEAR * range).max(POLE * typical).max(1e-12 * least.abs()) - least
 }
 
+fn is_pile(end: f64, next: f64) -> bool {
+    (end - next).abs() <= ROUNDING * end.abs()
+}
+
 fn apparent_bounds(sorted: &[f64]) -> (f64, f64) {
     let last = sorted.len() - 1;
-    let is_pile = |end: f64, next: f64| (end - next).abs() <= ROUNDING * end.abs();
     let floor = if is_pile(sorted[0], sorted[1]) {
         sorted[0]
     } else if sorted[0] >= 0.0 {
@@ -123,17 +133,20 @@ pub struct Ruler {
     last: f64,
     /// Marks lie 2 to this power apart, in bits.
     pitch: u32,
+    /// What is added to round up to a mark.
+    upwards: u64,
+    /// For each mark, the interval that ends at or above it.
     intervals: Vec<u16>,
 }
 
 impl Ruler {
-    /// The mark at or below `x`, or the nearest one beyond the ends. It vectorises.
+    /// The mark at or above `x`, but for rounding, or the nearest one beyond the ends. It vectorises.
     #[inline(always)]
     fn mark(&self, x: f64) -> u64 {
         let shifted = x + self.shift;
         let above = if shifted > self.first { shifted } else { self.first };
         let within = if above < self.last { above } else { self.last };
-        (within.to_bits() - self.first.to_bits()) >> self.pitch
+        (within.to_bits() - self.first.to_bits() + self.upwards) >> self.pitch
     }
 
     /// Where each lane of a block lies.
@@ -169,6 +182,9 @@ impl Located<'_> {
 pub struct GridAxis {
     pub nodes: Vec<f64>,
     pub ruler: Ruler,
+    /// If so, the first interval holds only the lowest value, at which a function may jump: a
+    /// refund for no claims is lost at the first cent.
+    pub has_pile: bool,
 }
 
 impl GridAxis {
@@ -199,14 +215,21 @@ impl GridAxis {
         nodes[0] = extent.low;
         nodes.push(extent.high.max(at_mark(marks[count - 2] + 1) - extent.shift));
 
-        let mut intervals = vec![];
+        if extent.has_pile {
+            nodes.insert(1, nodes[0] + JUST_ABOVE * (nodes[1] - nodes[0]));
+        }
+
+        let skipped = usize::from(extent.has_pile);
+        let mut intervals = vec![0];
         for (interval, end) in marks[1..].iter().enumerate() {
-            intervals.resize(*end as usize, interval as u16);
+            intervals.resize(*end as usize + 1, (skipped + interval) as u16);
         }
         // The last interval needs one mark only, since all beyond it are taken for that one.
-        intervals.push((count - 2) as u16);
-        let last = at_mark(marks[count - 2]);
-        GridAxis { nodes, ruler: Ruler { shift: extent.shift, first, last, pitch, intervals } }
+        intervals.push((nodes.len() - 2) as u16);
+        let last = at_mark(marks[count - 2] + 1);
+        let upwards = ((1_u64 << pitch) - 1).saturating_sub(ROUNDING_BITS);
+        let ruler = Ruler { shift: extent.shift, first, last, pitch, upwards, intervals };
+        GridAxis { nodes, ruler, has_pile: extent.has_pile }
     }
 }
 
@@ -228,13 +251,13 @@ mod tests {
         ];
         for (sample, support) in samples {
             let axis = GridAxis::new(&Extent::of(&sample, &sample, support).unwrap(), 40);
-            assert!(axis.nodes[0] <= sample[0] && axis.nodes[39] >= sample[199]);
-            for (interval, ends) in axis.nodes.windows(2).enumerate() {
+            assert!(axis.nodes[0] <= sample[0] && axis.nodes[axis.nodes.len() - 1] >= sample[199]);
+            for (interval, ends) in axis.nodes.windows(2).enumerate().skip(usize::from(axis.has_pile)) {
                 assert!(ends[0] < ends[1]);
                 assert_eq!(axis.ruler.interval(0.5 * (ends[0] + ends[1])), interval);
             }
             assert_eq!(axis.ruler.interval(f64::MIN), 0);
-            assert_eq!(axis.ruler.interval(f64::MAX), 38);
+            assert_eq!(axis.ruler.interval(f64::MAX), axis.nodes.len() - 2);
         }
     }
 
@@ -243,5 +266,6 @@ mod tests {
         let sample = sample(|z| (100.0 * (0.5 * z).exp() - 90.0).max(0.0));
         let axis = GridAxis::new(&Extent::of(&sample, &sample, Support::Unknown).unwrap(), 20);
         assert_eq!(axis.nodes[0], 0.0);
+        assert_eq!([0.0, 1e-6].map(|x| axis.ruler.interval(x)), [0, 1]);
     }
 }

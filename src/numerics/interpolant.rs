@@ -52,8 +52,13 @@ impl Stencil {
         Stencil { first, origin, powers }
     }
 
-    fn all(nodes: &[f64]) -> Vec<Stencil> {
-        (0..nodes.len() - 1).map(|interval| Stencil::new(nodes, interval)).collect()
+    fn all(axis: &GridAxis) -> Vec<Stencil> {
+        let mut stencils: Vec<_> =
+            (0..axis.nodes.len() - 1).map(|interval| Stencil::new(&axis.nodes, interval)).collect();
+        if axis.has_pile {
+            stencils[0].powers = [[1.0, 0.0, 0.0, 0.0], [0.0; 4], [0.0; 4], [0.0; 4]];
+        }
+        stencils
     }
 
     #[inline(always)]
@@ -123,7 +128,7 @@ impl<const N: usize> Tensor<N> {
     fn new(dimensions: &[Dimension], values: Vec<f64>) -> Tensor<N> {
         let stride =
             |place: usize| dimensions[place + 1..].iter().map(|later| later.axis.nodes.len()).product();
-        let stencils = std::array::from_fn(|place| Stencil::all(&dimensions[place].axis.nodes));
+        let stencils = std::array::from_fn(|place| Stencil::all(&dimensions[place].axis));
         Tensor { stencils, strides: std::array::from_fn(stride), values }
     }
 
@@ -209,7 +214,7 @@ impl Interpolant {
         let shape = match &dimensions[..] {
             [only] => {
                 let origin = only.axis.nodes[0];
-                let stencils = Stencil::all(&only.axis.nodes);
+                let stencils = Stencil::all(&only.axis);
                 Shape::Line {
                     origin,
                     cubics: stencils.iter().map(|stencil| Cubic::new(stencil, &values, origin)).collect(),

@@ -96,11 +96,6 @@ impl Group {
         let jobs: Vec<&Job> = self.members.iter().map(|(_, job)| &**job).collect();
         let results = engine::run_together(&jobs, &self.sample, run)
             .unwrap_or_else(|problem| vec![Err(problem); jobs.len()]);
-        let finished = |result: Simulated| {
-            let mut valuation = figures(result);
-            valuation.warn_of_slow_convergence();
-            valuation
-        };
-        self.members.iter().zip(results).map(|((index, _), result)| (*index, result.map(finished))).collect()
+        self.members.iter().zip(results).map(|((index, _), result)| (*index, result.map(figures))).collect()
     }
 }

@@ -28,6 +28,12 @@ const DRAW_SPREAD: f32 = 2.0;
 /// On a path that moves more than this much beyond the real market, a fault is no error.
 const PLAUSIBLE_SPREAD: f32 = 1.2;
 
+/// How far the steady paths move over the whole term, in standard deviations.
+const STEADY_MOVES: [f32; 4] = [-5.0, -4.0, 4.0, 5.0];
+/// A var that is tested for equality is worth this many times the usual cells, since between the
+/// nodes of a grid its target is never met.
+const EXACT_TARGETS: usize = 16;
+
 /// Where a design's market paths come from.
 #[derive(Clone)]
 pub enum Source {
@@ -107,8 +113,8 @@ impl Design<'_> {
                 let next = self.advance(&mut cloud, keys, &habits)?;
                 digests.push(digest(cloud));
                 cloud = next;
-                if cloud.points.len() > self.most_cells
-                    && let Some(slot) = cloud.finest_key()
+                if cloud.points.len() > self.cell_limit(keys)
+                    && let Some(slot) = cloud.finest_key(self.layout)
                 {
                     too_fine.insert(slot);
                     continue 'afresh;
@@ -117,6 +123,11 @@ impl Design<'_> {
             digests.push(digest(cloud));
             return Ok(digests);
         }
+    }
+
+    fn cell_limit(&self, keys: &[usize]) -> usize {
+        let has_target = keys[1..].iter().any(|key| self.layout.exact_targets[*key].is_some());
+        if has_target { EXACT_TARGETS * self.most_cells } else { self.most_cells }
     }
 
     fn blocks(&self) -> usize {
@@ -153,6 +164,9 @@ impl Design<'_> {
             for (lane, normal) in lanes.iter_mut().enumerate() {
                 *normal *= self.spread(stage, dimension, lane);
             }
+            if block == 0 && dimension >= self.layout.draws(stage) {
+                self.steady(stage, dimension, lanes);
+            }
         };
         match &self.source {
             Source::Simulated { .. } => {
@@ -167,11 +181,20 @@ impl Design<'_> {
         }
     }
 
+    /// Has a few of the implausible paths fall, or rise, in every stage. Only such paths find a var
+    /// that is still on its floor or its cap after many stages.
+    fn steady(&self, stage: usize, dimension: usize, normals: &mut [f32; LANES]) {
+        let motions = self.layout.paths.major_motions(stage).count();
+        let moves_a_stage = ((self.layout.stages.len() * motions.max(1)) as f32).sqrt().recip();
+        let is_whole_move = dimension < self.layout.draws(stage) + motions;
+        for (lane, deviations) in (0..LANES).filter(|lane| !self.is_plausible(*lane)).zip(STEADY_MOVES) {
+            normals[lane] = if is_whole_move { deviations * moves_a_stage } else { 0.0 };
+        }
+    }
+
     fn spread(&self, stage: usize, dimension: usize, lane: usize) -> f32 {
         match &self.source {
-            Source::Simulated { spreads, .. } if dimension < self.layout.paths.dimensions(stage) => {
-                spreads[lane % 4]
-            }
+            Source::Simulated { spreads, .. } if dimension >= self.layout.draws(stage) => spreads[lane % 4],
             Source::Simulated { .. } => DRAW_SPREAD,
             // A file's points are also its regression's only sample of the future.
             Source::File { .. } => 1.0,
@@ -211,7 +234,7 @@ impl Design<'_> {
                 Arrivals { order: &order, block, cells: vec![], ways_on: vec![0; cloud.points.len()] };
             for (cell, points) in cloud.in_block(block) {
                 self.follow(&code, cloud, cell, points, &habits[block], &mut arrivals, workspace)?;
-                if arrivals.cells.len() > self.most_cells && keys.len() > 1 {
+                if arrivals.cells.len() > self.cell_limit(keys) && keys.len() > 1 {
                     break;
                 }
             }
@@ -320,11 +343,13 @@ impl Cloud {
         })
     }
 
-    /// The var among the keys that takes the most values.
-    fn finest_key(&self) -> Option<usize> {
+    /// The var among the keys that takes the most values, but one with an exact target last.
+    fn finest_key(&self, layout: &Layout) -> Option<usize> {
         let values =
             |key: &usize| self.cells.list.iter().map(|cell| cell[*key].to_bits()).collect::<BTreeSet<_>>();
-        (1..self.keys.len()).max_by_key(|key| values(key).len()).map(|key| self.keys[key])
+        (1..self.keys.len())
+            .max_by_key(|key| (layout.exact_targets[self.keys[*key]].is_none(), values(key).len()))
+            .map(|key| self.keys[key])
     }
 
     /// The stage's coordinates. A slot that is positive throughout may be a pivot, the steadiest first.

@@ -15,7 +15,7 @@ impl Effort {
     pub const USUAL: Effort = Effort(0);
     /// Nearly exact on a grid.
     pub const AMPLE: Effort = Effort(3);
-    pub const MOST: Effort = Effort(6);
+    pub const MOST: Effort = Effort(8);
 
     pub fn finer(self) -> Effort {
         Effort(self.0 + 1)
@@ -28,6 +28,12 @@ impl Effort {
     /// `usual`, multiplied by `growth` for each level.
     pub fn scale(self, usual: f64, growth: f64) -> usize {
         (usual * growth.powi(self.0)).round() as usize
+    }
+
+    /// A gain of less than this share of the money that a right moves is within the fit's error,
+    /// and counts as a tie. It shrinks with that error, or a small right on a large fund would be lost.
+    pub fn tie(self) -> f64 {
+        1e-6 * 0.2_f64.powi((self.0 - 1).max(0))
     }
 
     /// The points of a cubature over so many normals.

@@ -1,13 +1,15 @@
 //! Choosing between a grid and a regression, and the effort to begin with.
 
+use std::collections::BTreeSet;
+
 use super::effort::{Budget, Effort};
 use super::grid::{self, Survey};
 use super::layout::{Layout, Scope};
 use super::policy::Policy;
-use super::regression;
-use crate::diagnostic::Outcome;
-use crate::engine::Run;
+use super::{lattice, regression};
+use crate::diagnostic::{Outcome, Span};
 use crate::engine::simulation::{Sample, Simulation};
+use crate::engine::{Estimate, Run};
 use crate::graph::Val;
 use crate::numerics::interpolant::MOST_AXES;
 use crate::plan::Plan;
@@ -22,7 +24,7 @@ pub struct Fitter {
     survey: Survey,
     is_on_grid: bool,
     /// The value of the policyholder's payments that the fit leaves out.
-    shared_value: f64,
+    shared_value: Estimate,
     run: Run,
 }
 
@@ -42,6 +44,16 @@ impl Fitter {
         let is_on_grid = suits_a_grid(&survey);
         let shared_value = shared_value(&layout, &run)?;
         Ok(Fitter { layout, survey, is_on_grid, shared_value, run })
+    }
+
+    /// A formula that tests a var for equality, where that var takes too many values for cells.
+    pub fn unseen_target(&self) -> Option<Span> {
+        let on_lattice = lattice::keys(&self.layout, &BTreeSet::new());
+        let mut stages = on_lattice.iter().zip(&self.survey.stages);
+        stages.find_map(|(keys, stage)| {
+            let mut too_fine = keys.iter().filter(|slot| !stage.coordinates.keys.contains(slot));
+            too_fine.find_map(|slot| self.layout.exact_targets[*slot])
+        })
     }
 
     /// What a fit costs.
@@ -86,16 +98,16 @@ impl Fitter {
         } else {
             regression::fit(&self.layout, &self.survey, effort, earlier, &self.run)?
         };
-        policy.in_sample += self.shared_value;
+        policy.in_sample = &policy.in_sample + &self.shared_value;
         Ok(policy)
     }
 }
 
-pub(super) fn shared_value(layout: &Layout, run: &Run) -> Outcome<f64> {
+pub(super) fn shared_value(layout: &Layout, run: &Run) -> Outcome<Estimate> {
     let (graph, value): &(_, Val) = &layout.shared;
     if let Some(known) = value.constant() {
-        return Ok(known);
+        return Ok(known.into());
     }
     let simulation = Simulation::new(&layout.market, graph, &[*value], layout.market.start, run)?;
-    Ok(simulation.means(&Sample::new(run, SHARED_PATHS), run)?[0].value)
+    Ok(simulation.means(&Sample::new(run, SHARED_PATHS), run)?.remove(0))
 }

@@ -14,8 +14,8 @@ pub enum Instrument {
     Move(usize),
     /// Its z² − 1.
     Square(usize),
-    /// A quantity's discounted return, less its mean. It follows jumps and a changing volatility,
-    /// which no motion does.
+    /// A quantity's discounted return, less its mean. It hedges a holding of the asset exactly,
+    /// and follows jumps and a changing volatility, which no motion does.
     Return(usize),
 }
 
@@ -23,25 +23,36 @@ impl Instrument {
     /// Those that are worth their cost on a grid.
     pub fn for_grid(layout: &Layout, stage: usize) -> Vec<Instrument> {
         let Some(extent) = layout.paths.extent(stage) else { return vec![] };
-        let motions = || layout.paths.major_motions(stage);
-        let mut instruments: Vec<_> = motions().map(Instrument::Move).collect();
-        if instruments.len() <= MOST_SQUARES {
-            instruments.extend(motions().map(Instrument::Square));
-        }
         let market = &layout.market;
-        let term = market.dates.last().copied().unwrap_or(extent.1);
-        let wild = (0..market.quantities.len())
-            .filter(|index| market.has_heavy_tail(&market.quantities[*index], term));
-        let is_simulated = |instrument: &Instrument| {
+        let is_simulated = |quantity: &usize| {
             let mut graph = Graph::default();
-            let value = instrument.gain(&mut graph, market, extent);
+            let value = Instrument::Return(*quantity).gain(&mut graph, market, extent);
             value.node().is_some() && graph.leaves([value]).into_iter().all(|leaf| layout.knows(stage, leaf))
         };
-        let returns: Vec<_> = wild.map(Instrument::Return).filter(is_simulated).collect();
-        if returns.len() <= MOST_RETURNS {
-            instruments.extend(returns);
+        let mut assets: Vec<usize> = (0..market.quantities.len()).filter(is_simulated).collect();
+        if assets.len() > MOST_RETURNS {
+            assets.clear();
         }
+        // A lognormal asset's return stands for the move of a motion that drives it alone.
+        let is_replaced = |motion: usize| {
+            let factors = assets.iter().filter_map(|asset| market.quantities[*asset].factor);
+            factors.map(|factor| &market.factors[factor]).any(|factor| {
+                factor.jumps.is_none()
+                    && matches!(factor.loadings[..], [(own, size)] if own == motion && size.node().is_none())
+            })
+        };
+        let motions = || layout.paths.major_motions(stage);
+        let mut instruments: Vec<_> =
+            motions().filter(|motion| !is_replaced(*motion)).map(Instrument::Move).collect();
+        if motions().count() <= MOST_SQUARES {
+            instruments.extend(motions().map(Instrument::Square));
+        }
+        instruments.extend(assets.into_iter().map(Instrument::Return));
         instruments
+    }
+
+    pub fn is_return(self) -> bool {
+        matches!(self, Instrument::Return(_))
     }
 
     /// What one unit gains from the start to the end of `extent`.

@@ -5,11 +5,11 @@ use std::sync::Arc;
 
 use super::steering::{Steering, shared_value};
 use super::symmetry::Symmetries;
-use crate::diagnostic::Outcome;
+use crate::diagnostic::{Outcome, Span};
 use crate::engine::Run;
-use crate::engine::simulation::{Columns, Observation, Paths, Translation, Workspace};
+use crate::engine::simulation::{Columns, Cubature, Observation, Paths, Translation, Workspace};
 use crate::engine::stage_code::{HOLDER, OpenStage, by_party};
-use crate::graph::{Graph, Leaf, Moment, Point, Tape, Val};
+use crate::graph::{Binary, Graph, Leaf, Moment, Op, Point, Tape, Val};
 use crate::market::Market;
 use crate::numerics::lanes::{LANES, Lanes, vectorised};
 use crate::numerics::special::quick_normal_cdf;
@@ -48,6 +48,8 @@ pub struct Layout {
     pub columns: Columns,
     /// One segment for each stage.
     pub paths: Paths,
+    /// For each slot, a formula that tests it for equality, if there is one.
+    pub exact_targets: Vec<Option<Span>>,
     /// Whether decisions change what the insurer spends, which the policyholder ignores.
     pub moves_expenses: bool,
     /// The present value of the policyholder's payments that are left out of the scope.
@@ -79,6 +81,7 @@ impl Layout {
 
         let mut columns = Columns::default();
         let mut reads = read_backwards(&mut stages, &mut columns);
+        let exact_targets = exact_targets(&stages);
         let starts: Vec<_> = plan.stages.iter().map(|stage| stage.start).collect();
         for (read, start) in reads.iter_mut().zip(&starts) {
             read.columns.extend(shown_by_file(market, *start, run).map(|shown| columns.place(shown)));
@@ -113,7 +116,15 @@ impl Layout {
             });
         }
         laid_out.reverse();
-        Ok(Layout { market: plan.market.clone(), stages: laid_out, columns, paths, moves_expenses, shared })
+        Ok(Layout {
+            market: plan.market.clone(),
+            stages: laid_out,
+            columns,
+            paths,
+            exact_targets,
+            moves_expenses,
+            shared,
+        })
     }
 
     /// The columns that a stage fills with a factor whose level the market ignores, each with the
@@ -147,9 +158,18 @@ impl Layout {
         stage.tape(outputs, &mut &self.columns)
     }
 
-    /// The normals that one run of a stage takes: the market's, then one for each draw.
+    pub fn draws(&self, stage: usize) -> usize {
+        self.stages[stage].draws.len()
+    }
+
+    /// The normals that one run of a stage takes: one for each draw, then the market's.
     pub fn dimensions(&self, stage: usize) -> usize {
         self.paths.dimensions(stage) + self.stages[stage].draws.len()
+    }
+
+    /// A rule of so many points over a stage's normals.
+    pub fn cubature(&self, stage: usize, points: usize, seed: u64) -> Cubature {
+        Cubature::new(self.dimensions(stage), self.draws(stage), points, seed)
     }
 
     /// Sets the motions and the draws of a stage from `normals(dimension, lanes)`.
@@ -159,7 +179,8 @@ impl Layout {
         normals: impl Fn(usize, &mut [f32; LANES]),
         workspace: &mut Workspace,
     ) {
-        self.paths.set_motions(stage, &normals, workspace);
+        let draws = self.draws(stage);
+        self.paths.set_motions(stage, |dimension, lanes| normals(draws + dimension, lanes), workspace);
         self.set_draws(stage, normals, workspace);
     }
 
@@ -172,7 +193,7 @@ impl Layout {
     ) {
         let mut lanes = [0.0; LANES];
         for (place, &register) in self.stages[stage].draws.iter().enumerate() {
-            normals(self.paths.dimensions(stage) + place, &mut lanes);
+            normals(place, &mut lanes);
             workspace.policy.reserve(register + 1);
             workspace.policy.lanes[register] =
                 vectorised!(Lanes::from_fn(|lane| quick_normal_cdf(f64::from(lanes[lane]))));
@@ -218,6 +239,27 @@ impl Layout {
         let open = &self.stages[stage].open;
         OVERHEAD + self.paths.cost_of(stage) + open.graph.len() + COMPARISON * open.values.offers.len()
     }
+}
+
+fn exact_targets(stages: &[OpenStage]) -> Vec<Option<Span>> {
+    let mut targets = vec![None; stages[0].slots];
+    for OpenStage { graph, .. } in stages {
+        for node in 0..graph.len() {
+            let Op::Binary(Binary::Equal, a, b) = graph.op(node) else { continue };
+            // Zero is mostly the end of a var's range, for which a grid has a node.
+            if b == Val::ZERO && a.offset == 0.0 || graph.op_of(a) == Some(Op::Leaf(Leaf::Slot(STATE))) {
+                continue;
+            }
+            for leaf in graph.leaves([a, b]) {
+                if let Leaf::Slot(slot) = leaf
+                    && let Some(target) = targets.get_mut(slot).filter(|_| slot != STATE)
+                {
+                    *target = Some(graph.origin_of(node).span);
+                }
+            }
+        }
+    }
+    targets
 }
 
 /// What one stage reads.

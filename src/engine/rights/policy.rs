@@ -7,18 +7,14 @@ use super::design::Traffic;
 use super::effort::Effort;
 use super::instruments::Instrument;
 use super::layout::Layout;
-use crate::engine::only_if;
 use crate::engine::stage_code::{HOLDER, OpenStage};
+use crate::engine::{Estimate, only_if};
 use crate::graph::{Graph, Leaf, Val};
 use crate::ir::Direction;
 use crate::market::Market;
 use crate::numerics::cells::Cells;
 use crate::numerics::fitted::Fitted;
 use crate::plan::{Alternative, Plan};
-
-/// A gain of less than this share of the money that a right moves is within the error of any fit,
-/// and counts as a tie.
-const TIE: f64 = 1e-5;
 
 /// How the values behind the decisions were found.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -39,7 +35,7 @@ pub struct Policy {
     /// The runs of one stage, at each decision, that the fit was made on.
     pub training_paths: usize,
     /// The policyholder's value as the fit itself sees it.
-    pub in_sample: f64,
+    pub in_sample: Estimate,
 }
 
 /// What a plan must share with the one that a policy was fitted on, for the policy to apply to it.
@@ -106,7 +102,7 @@ impl Policy {
             technique,
             effort,
             training_paths: 0,
-            in_sample: 0.0,
+            in_sample: Estimate::default(),
         }
     }
 
@@ -196,7 +192,7 @@ impl Policy {
             };
             let own = graph.add(paid, later);
             let moved = graph.abs(paid);
-            let bid = graph.add(own, moved.affine(-TIE, 0.0));
+            let bid = graph.add(own, moved.affine(-self.effort.tie(), 0.0));
             let mut leads = graph.less(best_bid, bid);
             if !is_rational {
                 let hurdle = hurdle(graph, carrying_on, alternative.threshold, margin);
@@ -229,13 +225,40 @@ impl Policy {
         slots: &[Val],
         in_force: Val,
     ) -> Val {
+        self.hedge_in(graph, stage, slots, in_force, |graph, instrument, extent| {
+            instrument.gain(graph, market, extent)
+        })
+    }
+
+    /// The part of it that is held in the assets themselves.
+    pub(super) fn hedge_in_returns(
+        &self,
+        graph: &mut Graph,
+        market: &Market,
+        stage: usize,
+        slots: &[Val],
+    ) -> Val {
+        let hedge = self.continuation(stage).and_then(|fit| fit.hedge.as_ref());
+        if !hedge.is_some_and(|hedge| hedge.instruments.iter().any(|instrument| instrument.is_return())) {
+            return Val::ZERO;
+        }
+        self.hedge_in(graph, stage, slots, Val::ONE, |graph, instrument, extent| {
+            if instrument.is_return() { instrument.gain(graph, market, extent) } else { Val::ZERO }
+        })
+    }
+
+    fn hedge_in(
+        &self,
+        graph: &mut Graph,
+        stage: usize,
+        slots: &[Val],
+        in_force: Val,
+        gain: impl Fn(&mut Graph, Instrument, (f64, f64)) -> Val,
+    ) -> Val {
         self.read(graph, stage, slots, |graph, fit, position| {
             let Some(hedge) = &fit.hedge else { return Val::ZERO };
-            let gains: Vec<Val> = hedge
-                .instruments
-                .iter()
-                .map(|instrument| instrument.gain(graph, market, hedge.extent))
-                .collect();
+            let gains: Vec<Val> =
+                hedge.instruments.iter().map(|instrument| gain(graph, *instrument, hedge.extent)).collect();
             call(graph, &hedge.gain, in_force, position, &gains)
         })
     }

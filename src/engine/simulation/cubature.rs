@@ -19,12 +19,13 @@ pub struct Cubature {
 }
 
 impl Cubature {
-    /// `points` is a power of two. Each seed gives another rule, whose error is independent.
-    pub fn new(dimensions: usize, points: usize, seed: u64) -> Cubature {
+    /// `points` is a power of two. Each seed gives another rule, whose error is independent. The
+    /// first dimensions are `draws`: only the chances of their tails matter, not their moments.
+    pub fn new(dimensions: usize, draws: usize, points: usize, seed: u64) -> Cubature {
         match dimensions {
             0 => Cubature { weights: vec![1.0], normals: vec![] },
             1 => Cubature::trapezoid(points, seed),
-            _ => Cubature::sobol(dimensions, points, seed),
+            _ => Cubature::sobol(dimensions, draws, points, seed),
         }
     }
 
@@ -50,11 +51,12 @@ impl Cubature {
 
     /// Mirrored Sobol points. In few dimensions they are spread out and weighted back, so that
     /// rare jumps and moves between states get their share.
-    fn sobol(dimensions: usize, points: usize, seed: u64) -> Cubature {
+    fn sobol(dimensions: usize, draws: usize, points: usize, seed: u64) -> Cubature {
         let half = points / 2;
-        let spread = match dimensions {
+        let spread_of = |dimension: usize| match dimensions {
             ..=3 => 1.6,
-            4..=6 => 1.25,
+            _ if dimension < draws.min(3) => 1.6,
+            4..=6 if draws == 0 => 1.25,
             _ => 1.0,
         };
         let mut normals = DMatrix::zeros(half, dimensions);
@@ -63,15 +65,18 @@ impl Cubature {
             for block in 0..half.div_ceil(LANES) {
                 Draws::Sobol { seed, block, size: half.max(LANES) }.normals(dimension, &mut block_of_normals);
                 for (point, z) in (block * LANES..half).zip(block_of_normals) {
-                    normals[(point, dimension)] = spread * f64::from(z);
+                    normals[(point, dimension)] = spread_of(dimension) * f64::from(z);
                 }
             }
         }
-        let steepness = 0.5 * (1.0 - (spread * spread).recip());
-        let weights = normalised(
-            normals.row_iter().map(|point| libm::exp(-steepness * point.norm_squared())).collect(),
-        );
-        match_moments(&mut normals, &weights);
+        let weight = |point: usize| {
+            let term = |dimension: usize| {
+                normals[(point, dimension)].powi(2) * (1.0 - f64::powi(spread_of(dimension), -2))
+            };
+            libm::exp(-0.5 * (0..dimensions).map(term).sum::<f64>())
+        };
+        let weights = normalised((0..half).map(weight).collect());
+        match_moments(&mut normals, draws, &weights);
         let mirrored = |column: &[f64]| column.iter().flat_map(|z| [*z as f32, -*z as f32]).collect();
         Cubature {
             weights: weights.iter().flat_map(|weight| [0.5 * weight; 2]).collect(),
@@ -85,14 +90,14 @@ fn normalised(weights: Vec<f64>) -> Vec<f64> {
     weights.into_iter().map(|weight| weight / sum).collect()
 }
 
-/// Gives every dimension a variance of one, and the leading ones no correlation, by Gram-Schmidt.
-fn match_moments(normals: &mut DMatrix<f64>, weights: &[f64]) {
-    let whitened = WHITENED.min(2 * weights.len() / POINTS_A_DIMENSION);
+/// Gives every dimension from `first` on a variance of one, and the leading ones no correlation, by Gram-Schmidt.
+fn match_moments(normals: &mut DMatrix<f64>, first: usize, weights: &[f64]) {
+    let whitened = first + WHITENED.min(2 * weights.len() / POINTS_A_DIMENSION);
     let moment = |normals: &DMatrix<f64>, a: usize, b: usize| -> f64 {
         (0..weights.len()).map(|point| weights[point] * normals[(point, a)] * normals[(point, b)]).sum()
     };
-    for dimension in 0..normals.ncols() {
-        for earlier in (0..dimension).filter(|_| dimension < whitened) {
+    for dimension in first..normals.ncols() {
+        for earlier in (first..dimension).filter(|_| dimension < whitened) {
             let covariance = moment(normals, dimension, earlier);
             for point in 0..weights.len() {
                 normals[(point, dimension)] -= covariance * normals[(point, earlier)];
@@ -110,7 +115,7 @@ mod tests {
     #[test]
     fn a_lognormal_has_its_mean() {
         for (dimensions, points, allowed) in [(1, 16, 1e-6), (3, 256, 1e-4), (10, 256, 1e-4)] {
-            let rule = Cubature::new(dimensions, points, 7);
+            let rule = Cubature::new(dimensions, 0, points, 7);
             let loading = 0.3 / (dimensions as f64).sqrt();
             let price = |point: usize| {
                 let noise: f64 =

@@ -24,7 +24,7 @@ use super::layout::Layout;
 use super::policy::{Policy, Technique};
 use crate::diagnostic::Outcome;
 use crate::engine::projection::open_slots_like;
-use crate::engine::simulation::{Cubature, Sample, Workspace, average};
+use crate::engine::simulation::{Sample, Workspace, average};
 use crate::engine::stage_code::StageCode;
 use crate::engine::{Engine, Estimate, Run};
 use crate::graph::{Tape, Val};
@@ -41,7 +41,9 @@ const FEWEST_NODES: usize = 4;
 /// If no cell has more sequences of decisions than this, each is tried with a node of its own.
 const MOST_LISTED: usize = 128;
 /// What it costs to place one arrival among the nodes, in additions.
-const PLACING: usize = 500;
+const PLACING: usize = 1_000;
+/// The nodes that one block of paths may have over all stages. Each takes several kilobytes.
+const MOST_IN_ALL: usize = 60_000;
 /// A gain that no path shows may still have this chance, over the number of paths.
 const UNSEEN: f64 = 3.0;
 
@@ -57,6 +59,9 @@ pub struct Dual {
 
 pub struct Gap {
     pub size: Estimate,
+    /// The policyholder's value under the policy, as the fit's value plus its residuals. It shares
+    /// no noise with a valuation, and sees rarer events. `None` if the cubature has a bias.
+    pub earned: Option<Estimate>,
     /// What gains too rare for the paths to show may add: their chance times a typical excess.
     pub unseen: f64,
     /// False if several continuous slots had to share a few nodes, which makes it an estimate.
@@ -65,7 +70,7 @@ pub struct Gap {
 
 /// One stage's tapes.
 struct Code {
-    /// The stage's value alone, for the cubature.
+    /// For the cubature: the stage's value, less the gain of its hedge.
     value: Tape,
     step: StageCode,
 }
@@ -79,15 +84,22 @@ const FIRST_REGRET: usize = 2;
 impl Code {
     fn new(layout: &Layout, policy: &Policy, stage: usize) -> Code {
         let mut decided = policy.decided(layout, stage);
-        let value = layout.tape(&decided.open, &[decided.value]);
         let graph = &mut decided.open.graph;
         let slots = open_slots_like(graph, &layout.stages[stage].known_slots);
+        // In one dimension the cubature is exact for a return, so the hedge would gain nothing.
+        let is_hedged = layout.dimensions(stage) > 1;
+        let gain =
+            if is_hedged { policy.hedge_in_returns(graph, &layout.market, stage, &slots) } else { Val::ZERO };
+        let hedged = graph.sub(decided.value, gain);
         let mut extras = vec![policy.value(graph, stage, &slots, Val::ONE), decided.value];
         for (worth, taken) in decided.decision.worths.iter().zip(&decided.decision.taken) {
             extras.extend([graph.sub(decided.decision.worth, *worth), *taken]);
         }
         decided.open.values.extras = extras;
-        Code { value, step: decided.open.compile(&mut &layout.columns) }
+        Code {
+            value: layout.tape(&decided.open, &[hedged]),
+            step: decided.open.compile(&mut &layout.columns),
+        }
     }
 
     fn output(&self, place: usize, workspace: &Workspace) -> Lanes {
@@ -123,7 +135,11 @@ impl Dual {
             Technique::Regression => policy.effort.finer().finer(),
         };
         let sized = |paths: usize, nodes_a_cell: usize, effort: Effort| {
-            let work = paths * work_a_path(layout, policy, nodes_a_cell, effort);
+            let arrivals =
+                (0..layout.stages.len()).flat_map(|stage| distinct_arrivals(layout, policy, stage));
+            let fits = arrivals.map(|arrivals| arrivals.min(nodes_a_cell)).sum::<usize>() <= MOST_IN_ALL;
+            let work =
+                if fits { paths * work_a_path(layout, policy, nodes_a_cell, effort) } else { usize::MAX };
             Dual { paths, nodes_a_cell, effort, work }
         };
         let arrivals = (0..layout.stages.len()).flat_map(|stage| distinct_arrivals(layout, policy, stage));
@@ -165,7 +181,7 @@ impl Dual {
         let reach = Reach { layout, policy, codes: &codes, nodes_a_cell: self.nodes_a_cell };
         let sample =
             Sample::new(&Run { engine: Engine::Qmc, scenarios: None, ..run.clone() }, self.paths).fresh(3);
-        let means = average(&sample, run, 3, |block, workspace, tally| {
+        let means = average(&sample, run, 4, |block, workspace, tally| {
             let levels = reach.levels(&sample.draws(block), workspace)?;
             let mut later: Vec<Excess> = vec![];
             for (stage, level) in levels.iter().enumerate().rev() {
@@ -180,11 +196,15 @@ impl Dual {
             let is_rough = crowded > 1 || crowded == 1 && self.nodes_a_cell < GRID_NODES;
             tally.add(1, &Lanes::ZERO, 0.0, f64::from(is_rough));
             let own = &later[0].own;
+            tally.add(3, own, 1.0, 0.0);
             let typical = sum(&own[..]) / LANES as f64;
             tally.add(2, &Lanes::from_fn(|lane| (own[lane] - typical).abs()), 1.0, 0.0);
             Ok(())
         })?;
+        let is_unbiased = layout.market.longest_step.is_none()
+            && (0..codes.len()).all(|stage| layout.dimensions(stage) <= 1);
         Ok(Gap {
+            earned: is_unbiased.then(|| &policy.in_sample + &means[3]),
             size: means[0].clone(),
             unseen: UNSEEN / sample.paths() as f64 * means[2].value,
             is_bound: means[1].value == 0.0,
@@ -203,7 +223,7 @@ impl Dual {
         workspace: &mut Workspace,
     ) {
         let dimensions = layout.dimensions(stage);
-        let cubature = Cubature::new(dimensions, self.effort.cubature_points(dimensions), seed);
+        let cubature = layout.cubature(stage, self.effort.cubature_points(dimensions), seed);
         for (point, weight) in cubature.weights.iter().enumerate() {
             layout.set_noise(
                 stage,

@@ -21,7 +21,6 @@ use super::layout::Layout;
 use super::policy::{Continuation, Hedge, Policy, Technique};
 use crate::diagnostic::Outcome;
 use crate::engine::Run;
-use crate::engine::simulation::Cubature;
 use crate::numerics::boxed_sum::BoxedSum;
 use crate::numerics::fitted::{Fitted, Piece};
 use crate::numerics::interpolant::Interpolant;
@@ -35,7 +34,7 @@ pub fn fit(layout: &Layout, survey: &Survey, effort: Effort, run: &Run) -> Outco
         let counts = resolution.counts(stage, survey.nodes(stage.dimensions(), effort));
         let grids = CellGrid::all(stage, &counts);
         let seed = mix(mix(mix(run.seed, 2), effort.0 as u64), index as u64);
-        let cubature = Cubature::new(layout.dimensions(index), survey.points(layout, index, effort), seed);
+        let cubature = layout.cubature(index, survey.points(layout, index, effort), seed);
         let quadrature =
             Quadrature::new(layout, index, &stage.coordinates, policy.decided(layout, index), &cubature);
         let found = quadrature.at_nodes(&grids, run)?;
@@ -43,7 +42,7 @@ pub fn fit(layout: &Layout, survey: &Survey, effort: Effort, run: &Run) -> Outco
 
         let nodes: usize = grids.iter().map(CellGrid::nodes).sum();
         policy.training_paths = policy.training_paths.max(nodes * cubature.points());
-        policy.in_sample = found[0].values[0];
+        policy.in_sample = found[0].values[0].into();
         let hedge = layout.paths.extent(index).filter(|_| !quadrature.instruments.is_empty()).map(|extent| {
             let first = stage.coordinates.axes.len();
             let terms: Vec<usize> = (first..first + quadrature.instruments.len()).collect();

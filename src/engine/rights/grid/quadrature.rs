@@ -18,7 +18,7 @@ use crate::numerics::lanes::{LANES, Lanes, sum, vectorised};
 /// Work that is worth a task of its own, in additions.
 const TASK: usize = 1 << 20;
 /// Keeps a hedge from holding large offsetting amounts of instruments that are nearly alike.
-const RIDGE: f64 = 1e-4;
+const RIDGE: f64 = 1e-7;
 
 /// Runs one stage from the nodes. The lanes of a block hold some points of the cubature for each
 /// of a few nodes.
@@ -70,8 +70,7 @@ impl<'a> Quadrature<'a> {
     ) -> Quadrature<'a> {
         let instruments = Instrument::for_grid(layout, stage);
         let mut outputs = vec![decided.value];
-        for instrument in instruments.iter().filter(|instrument| matches!(instrument, Instrument::Return(_)))
-        {
+        for instrument in instruments.iter().filter(|instrument| instrument.is_return()) {
             let extent = layout.paths.extent(stage).unwrap_or_default();
             outputs.push(instrument.gain(&mut decided.open.graph, &layout.market, extent));
         }
@@ -140,9 +139,10 @@ impl<'a> Quadrature<'a> {
         }
         let mut found = NodeValues::default();
         for (node, missing) in sums.missing.iter().enumerate() {
-            let value = sums.with_value[node * count] / (1.0 - missing);
-            found.values.push(if *missing < 0.5 { value } else { f64::NAN });
             self.add_hedge(&sums, node, &mut found.hedges);
+            let value = (sums.with_value[node * count] - self.chance_gain(&sums, node, &found.hedges))
+                / (1.0 - missing);
+            found.values.push(if *missing < 0.5 { value } else { f64::NAN });
         }
         found
     }
@@ -171,6 +171,17 @@ impl<'a> Quadrature<'a> {
         };
         *last_run =
             is_one_place.then(|| MarketRun { place, moves: self.following.iter().map(moves).collect() });
+    }
+
+    /// What the hedge in the returns gains over the cubature's points, which should be nothing. It
+    /// is most of the cubature's error where a value is nearly that of a fund.
+    fn chance_gain(&self, sums: &Sums, node: usize, hedges: &[f64]) -> f64 {
+        let slopes = &hedges[node * self.instruments.len()..];
+        let returns = self.instruments.iter().enumerate().filter(|(_, instrument)| instrument.is_return());
+        let gain: f64 = returns
+            .map(|(place, _)| slopes[place] * sums.products[node * sums.terms * sums.terms + 1 + place])
+            .sum();
+        if gain.is_finite() { gain } else { 0.0 }
     }
 
     /// The value's regression on the instruments, at one node.

@@ -91,12 +91,14 @@ fn error_along(grid: &CellGrid, place: usize, values: &[f64]) -> f64 {
             others.map(|other| (nodes[at] - nodes[other]) / (nodes[node] - nodes[other])).product::<f64>()
         })
     };
-    let weights: Vec<[f64; 4]> = (2..nodes.len() - 2).map(lagrange).collect();
+    // A jump at a pile is no error.
+    let first = 2 + usize::from(grid.dimensions[place].axis.has_pile);
+    let weights: Vec<[f64; 4]> = (first..nodes.len() - 2).map(lagrange).collect();
     let mut errors = 0.0;
     let mut importances = 0.0;
     for (node, value) in values.iter().enumerate() {
         let at = node / stride % nodes.len();
-        let Some(weights) = at.checked_sub(2).and_then(|inner| weights.get(inner)) else { continue };
+        let Some(weights) = at.checked_sub(first).and_then(|inner| weights.get(inner)) else { continue };
         let line = node - at * stride;
         let cubic: f64 =
             neighbours(at).iter().zip(weights).map(|(at, weight)| weight * values[line + at * stride]).sum();

@@ -148,12 +148,13 @@ impl Survey {
         let (usual, growth) = NODES[dimensions];
         let closeness =
             if dimensions > 0 { (self.stages.len() as f64 / FEW_STAGES).sqrt().max(1.0) } else { 1.0 };
+        let effort = if self.has_jumps && dimensions == 1 { effort.finer().finer() } else { effort };
         effort.scale(usual * closeness, growth).max(1)
     }
 
     /// The points of the cubature at each node.
     pub fn points(&self, layout: &Layout, stage: usize, effort: Effort) -> usize {
-        let effort = if self.has_jumps { effort.finer().finer() } else { effort };
+        let effort = if self.has_jumps { effort.finer().finer().finer() } else { effort };
         effort.cubature_points(layout.dimensions(stage))
     }
 

@@ -131,7 +131,7 @@ pub fn fit_on_file(plan: &Plan, paths: usize, run: &Run) -> Outcome<Policy> {
     let mut policy = on_half(0..paths / 2)?;
     let mut other = on_half(paths / 2..paths)?;
     policy.folds.append(&mut other.folds);
-    policy.in_sample = 0.5 * (policy.in_sample + other.in_sample) + shared_value(&layout, run)?;
+    policy.in_sample = &(&(&policy.in_sample + &other.in_sample) * 0.5) + &shared_value(&layout, run)?;
     policy.training_paths = paths / 2;
     Ok(policy)
 }

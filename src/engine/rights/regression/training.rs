@@ -82,7 +82,7 @@ impl Training<'_> {
 
             let blocks: usize = cloud.points.iter().map(Vec::len).sum();
             policy.training_paths = policy.training_paths.max(blocks * LANES * 2 * self.size.pairs);
-            policy.in_sample = fits[0].value.constant;
+            policy.in_sample = fits[0].value.constant.into();
             policy.folds[0][cloud.stage] = Some(self.continuation(&cloud, regressors.coordinates, fits));
             later = Some(Later { cloud, residuals });
             progress.advance(1)?;

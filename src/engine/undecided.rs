@@ -1,0 +1,39 @@
+//! A contract whose rights have yet to be fitted, and its value under a given policy.
+
+use std::sync::Arc;
+
+use super::closed_form::Values;
+use super::convergence::run_alone;
+use super::job::{Job, Probe, Simulated};
+use super::rights::Policy;
+use super::{Behaviour, Run};
+use crate::diagnostic::Outcome;
+use crate::plan::Plan;
+
+/// A plan with rights, and all else that its valuation needs.
+#[derive(Clone)]
+pub struct Undecided<'a> {
+    pub plan: Arc<Plan>,
+    /// The values without rights, if they have a closed form.
+    pub exact_bare: Option<Values>,
+    pub flow_names: &'a [String],
+    pub probe: Option<Probe<'a>>,
+}
+
+impl Undecided<'_> {
+    /// The valuation under one policy, which is not checked.
+    pub fn follow(&self, policy: Arc<Policy>, run: &Run) -> Outcome<Simulated> {
+        let mut result = run_alone(&self.job(Behaviour::Fitted(policy))?, run)?;
+        result.valuation.shortfall = None;
+        Ok(result)
+    }
+
+    pub fn job(&self, behaviour: Behaviour) -> Outcome<Job> {
+        Job::new(self.plan.clone(), behaviour, self.exact_bare.clone(), self.flow_names, self.probe)
+    }
+
+    /// The same, with nothing asked of it but its value.
+    pub fn unprobed(&self) -> Self {
+        Undecided { probe: None, ..self.clone() }
+    }
+}
