@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::job::Simulated;
-use super::rights::{Budget, Dual, Fitter, Gap, Policy, regret};
+use super::rights::{Budget, Dual, Fitter, Gap, Policy, Technique, regret};
 use super::shortfall::Shortfall;
 use super::undecided::Undecided;
 use super::valuation::Valuation;
@@ -20,6 +20,8 @@ const SHARP: f64 = 0.1;
 /// few, the error may well be this many times the largest difference.
 const OTHER_FITS: u64 = 2;
 const FEW_FITS: f64 = 1.5;
+/// The share of a grid's error in the value that its decisions are taken to lose.
+const LOST_OF_MISJUDGED: f64 = 0.5;
 /// Two estimates that differ by this many standard errors do not differ by chance.
 const BEYOND_CHANCE: f64 = 5.0;
 
@@ -75,6 +77,7 @@ impl Check<'_> {
                 rougher.map_or_else(|| fitter.fit(policy.effort.coarser(), None).map(Arc::new), Ok)?;
             if !is_bound && !has_threshold {
                 size = size.max(cautious(&regret(&contract.plan, policy, &rougher, run)?));
+                size = size.max(LOST_OF_MISJUDGED * misjudgement(policy, &result.valuation));
             }
             if is_two_sided {
                 size += self.change_under_other_fits(&result.valuation, rougher)?;
@@ -108,6 +111,17 @@ impl Check<'_> {
         }
         Ok(largest)
     }
+}
+
+/// By how much, beyond noise, a grid's own figure differs from what its decisions earn. A kink
+/// that is smeared anew at every stage shows here, though a rougher grid decides much the same.
+fn misjudgement(policy: &Policy, valuation: &Valuation) -> f64 {
+    if policy.technique != Technique::Grid {
+        return 0.0;
+    }
+    let earned = &valuation.total - &valuation.expenses;
+    let noise = earned.std_error().hypot(policy.in_sample.std_error());
+    ((earned.value - policy.in_sample.value).abs() - CAUTION * noise).max(0.0)
 }
 
 /// A few paths make most of a gap. One that shows beside the noise is worth measuring well.

@@ -66,8 +66,8 @@ impl Stencil {
         let distance = x - self.origin;
         let mut weights = self.powers[3];
         for power in (0..3).rev() {
-            for node in 0..4 {
-                weights[node] = weights[node].mul_add(distance, self.powers[power][node]);
+            for (weight, coefficient) in weights.iter_mut().zip(self.powers[power]) {
+                *weight = weight.mul_add(distance, coefficient);
             }
         }
         weights

@@ -156,3 +156,63 @@ fn an_error_on_the_finer_grid_is_no_pass() {
     );
     assert!(folder.refusal("value test.contract --paths 256").contains("logarithm"));
 }
+
+const FUND: &str = "market { interest = flat(continuous: 3%); fund = equity(spot: 100, volatility: 20%) }";
+
+fn on_the_fund(terms: &str) -> Json {
+    value(&format!("contract \"T\"\n{FUND}\n{terms}"), "")
+}
+
+#[test]
+fn a_var_on_its_floor_is_worth_what_a_flag_is() {
+    let with = |terms: &str| {
+        on_the_fund(&format!(
+            "term = 10\nvar account = 100\n{terms}
+            each step {{ account = account * clamp(fund / previous(fund), 1, 1.06) }}
+            at maturity {{ pay benefit = if never_rose then 5000 else account }}
+            right surrender at end of each year {{ pay benefit = account; stop }}"
+        ))
+    };
+    let by_var = with("let never_rose = account == 100");
+    let by_flag =
+        with("var rose = 0\neach step when fund > previous(fund) { rose = 1 }\nlet never_rose = rose == 0");
+    assert!(by_flag.value("total") > 101.5, "the refund is worth waiting for");
+    assert_agree(by_var.figure("total"), by_flag.figure("total"), "total");
+}
+
+#[test]
+fn decisions_can_aim_at_an_exact_sum() {
+    let result = on_the_fund(
+        "term = 10\nvar sum = 0
+        right add at end of each year choose units from 1 to 3 by 1 {
+          sum = sum + 137 * units + t
+          receive cost = units * fund / 100
+        }
+        at maturity { pay bonus = if sum == 1527 then 500 else 0 }",
+    );
+    // Eleven units reach the sum, and each costs 1 at present value. No price makes it pay to give up.
+    assert_within_error(result.figure("total"), 500.0 * (-0.3_f64).exp() - 11.0, "total");
+}
+
+#[test]
+fn a_small_right_that_pays_out_a_large_fund_keeps_its_value() {
+    let with = |units: f64| {
+        on_the_fund(&format!(
+            "term = 10\nat maturity {{ pay savings = {units} * fund }}
+            right leave at end of each year {{ pay savings = {units} * fund + max(100 - fund, 0); stop }}"
+        ))
+    };
+    let alone = with(0.0).value("rights");
+    assert_close(with(1e4).value("rights"), alone, 0.005, "rights");
+}
+
+#[test]
+fn an_event_that_only_the_fit_sees_widens_the_error() {
+    let result = on_the_fund(
+        "term = 3\nright quit at end of year 1 { pay refund = 1; stop }
+        right claim at end of year 2 when fund < 27 { pay claim = 1e6 }",
+    );
+    // By quadrature.
+    assert_within_error(result.figure("total"), 2.15, "total");
+    assert!(result.warns_of("too rare"), "{}", result.at("warnings"));
+}

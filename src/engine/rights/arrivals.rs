@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use super::design::{Cloud, Points};
+use super::cloud::{Cloud, Points};
 use crate::numerics::lanes::{LANES, Lanes, View, vectorised};
 
 /// Keys within this share of their usual size are the same but for rounding.

@@ -14,6 +14,7 @@
 
 mod arrivals;
 mod certain;
+mod cloud;
 mod coordinates;
 mod design;
 mod dual;

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
+use super::cloud::Traffic;
 use super::coordinates::{Coordinates, Position};
-use super::design::Traffic;
 use super::effort::Effort;
 use super::instruments::Instrument;
 use super::layout::Layout;

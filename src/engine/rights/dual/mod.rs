@@ -70,6 +70,7 @@ pub struct Gap {
 
 /// One stage's tapes.
 struct Code {
+    stage: usize,
     /// For the cubature: the stage's value, less the gain of its hedge.
     value: Tape,
     step: StageCode,
@@ -97,6 +98,7 @@ impl Code {
         }
         decided.open.values.extras = extras;
         Code {
+            stage,
             value: layout.tape(&decided.open, &[hedged]),
             step: decided.open.compile(&mut &layout.columns),
         }
@@ -185,9 +187,9 @@ impl Dual {
             let levels = reach.levels(&sample.draws(block), workspace)?;
             let mut later: Vec<Excess> = vec![];
             for (stage, level) in levels.iter().enumerate().rev() {
-                let mut excesses = decide(layout, stage, &codes[stage], level, &later, workspace);
+                let mut excesses = decide(layout, &codes[stage], level, &later, workspace);
                 let seed = mix(mix(mix(run.seed, 4), block as u64), stage as u64);
-                self.add_residuals(layout, stage, &codes[stage], level, seed, &mut excesses, workspace);
+                self.add_residuals(layout, &codes[stage], level, seed, &mut excesses, workspace);
                 later = excesses;
                 run.progress.task(0).advance(0)?;
             }
@@ -211,17 +213,16 @@ impl Dual {
         })
     }
 
-    #[allow(clippy::too_many_arguments)]
     fn add_residuals(
         &self,
         layout: &Layout,
-        stage: usize,
         code: &Code,
         level: &Level,
         seed: u64,
         excesses: &mut [Excess],
         workspace: &mut Workspace,
     ) {
+        let stage = code.stage;
         let dimensions = layout.dimensions(stage);
         let cubature = layout.cubature(stage, self.effort.cubature_points(dimensions), seed);
         for (point, weight) in cubature.weights.iter().enumerate() {
@@ -250,14 +251,13 @@ impl Dual {
 /// Each node's excess, but for its residual.
 fn decide(
     layout: &Layout,
-    stage: usize,
     code: &Code,
     level: &Level,
     later: &[Excess],
     workspace: &mut Workspace,
 ) -> Vec<Excess> {
     // Later stages have left the market's columns for this one as they were.
-    layout.restore_draws(stage, &level.draws, workspace);
+    layout.restore_draws(code.stage, &level.draws, workspace);
     let mut excesses = vec![];
     for node in &level.nodes {
         workspace.set_slots(&node.slots);

@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use crate::diagnostic::Outcome;
 use crate::engine::Run;
+use crate::engine::rights::cloud::{Cloud, Points, Traffic};
 use crate::engine::rights::coordinates::{Coordinate, Coordinates, Variable};
-use crate::engine::rights::design::{Cloud, Design, Points, Source, Traffic};
+use crate::engine::rights::design::{Design, Source};
 use crate::engine::rights::effort::Effort;
 use crate::engine::rights::layout::Layout;
 use crate::engine::simulation::Table;
