@@ -15,7 +15,7 @@ const FITTED_BUMP: f64 = 0.01;
 /// is this share of it, as far as this many times the paths and this much work allow.
 const PRECISION: f64 = 0.002;
 const MOST_GROWTH: usize = 32;
-const MOST_WORK: usize = 1 << 33;
+const MOST_WORK: usize = 1 << 31;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Remark {
@@ -96,9 +96,7 @@ pub struct Study<'a> {
 
 impl<'a> Study<'a> {
     pub fn new(case: &Case<'a>, valuation: &Valuation) -> Outcome<Study<'a>> {
-        let is_two_sided = valuation.shortfall.is_some_and(|shortfall| shortfall.is_two_sided)
-            || valuation.expense_gain.value != 0.0
-            || valuation.plan.as_ref().is_some_and(|plan| plan.threshold().is_some());
+        let is_two_sided = valuation.is_two_sided();
         let base = Base::new(case, valuation, is_two_sided)?;
         let mut study = Study { base, rougher: None, most_growth: 1, bump: EXACT_BUMP };
         if valuation.method.paths().is_none() {

@@ -82,10 +82,14 @@ pub fn find<'a>(case: &Case<'a>, goal: &Goal) -> Outcome<(Estimate, Case<'a>, Va
     let mut solved = Case { problems: case.problems, ..case.like(&valuation) };
     solved.run.bounds = case.run.bounds;
     let mut valuation = solved.with(target, Given::Number(root)).value()?;
-    let slope = search.slope(root, &(&valuation.total - &goal.target.into()));
-    if is_fitted && search.bracket().is_some() {
+    let gap = &valuation.total - &goal.target.into();
+    let mut slope = search.slope(root, &gap);
+    let is_two_sided = is_fitted && valuation.is_two_sided();
+    if is_two_sided {
+        // Such a total has cliffs, and where one stands is less certain than its steepness suggests.
+        slope = slope.abs().min(search.overall_slope(root, &gap).abs()).copysign(slope);
+    } else if is_fitted && search.bracket().is_some() {
         // Each refit moves the total a little, so the last steps are made with one checked policy.
-        let gap = &valuation.total - &goal.target.into();
         let mut held = Search { case: solved.holding(&valuation), goal, target, tried: vec![(root, gap)] };
         if let Some(closer) = held.polish(slope)? {
             root = closer;
@@ -95,7 +99,8 @@ pub fn find<'a>(case: &Case<'a>, goal: &Goal) -> Outcome<(Estimate, Case<'a>, Va
         }
     }
     let gap = &valuation.total - &goal.target.into();
-    let doubt = valuation.known_shortfall() + if search.bracket().is_none() { gap.value.abs() } else { 0.0 };
+    let missed = if is_two_sided || search.bracket().is_none() { gap.value.abs() } else { 0.0 };
+    let doubt = valuation.known_shortfall() + missed;
     let solution = Estimate { value: root, ..&gap.with_doubt(doubt) * -slope.recip() };
     Ok((solution, solved.with(target, Given::Number(root)), valuation))
 }
@@ -262,8 +267,16 @@ impl Search<'_, '_> {
         let rise = |point: &&(f64, Estimate)| (point.1.value - gap.value).abs();
         let clear = self.tried.iter().filter(|point| rise(point) > 20.0 * gap.std_error() && point.0 != root);
         let nearest = clear.min_by(|a, b| (a.0 - root).abs().total_cmp(&(b.0 - root).abs()));
-        nearest
-            .or(self.tried.iter().max_by(|a, b| rise(a).total_cmp(&rise(b))))
-            .map_or(1.0, |point| (point.1.value - gap.value) / (point.0 - root))
+        nearest.map_or_else(
+            || self.overall_slope(root, gap),
+            |point| (point.1.value - gap.value) / (point.0 - root),
+        )
+    }
+
+    /// From the value tried whose total is farthest away.
+    fn overall_slope(&self, root: f64, gap: &Estimate) -> f64 {
+        let rise = |point: &&(f64, Estimate)| (point.1.value - gap.value).abs();
+        let farthest = self.tried.iter().max_by(|a, b| rise(a).total_cmp(&rise(b)));
+        farthest.map_or(1.0, |point| (point.1.value - gap.value) / (point.0 - root))
     }
 }

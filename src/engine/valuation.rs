@@ -143,9 +143,20 @@ impl Valuation {
         self.shortfall.map_or(0.0, |shortfall| shortfall.size)
     }
 
-    /// The total less another's, with both shortfalls in its error.
+    /// The total less another's, with the fits' errors in its own. Two totals that can only be too
+    /// low differ by at most the larger shortfall, which counts as two standard errors.
     pub fn change_from(&self, other: &Valuation) -> Estimate {
-        (&self.total - &other.total).with_doubt(self.known_shortfall().hypot(other.known_shortfall()))
+        let (own, others) = (self.known_shortfall(), other.known_shortfall());
+        let is_two_sided = self.is_two_sided() || other.is_two_sided();
+        let doubt = if is_two_sided { own.hypot(others) } else { 0.5 * own.max(others) };
+        (&self.total - &other.total).with_doubt(doubt)
+    }
+
+    /// Whether the total is not what the policyholder maximises, so that a fit can err either way.
+    pub fn is_two_sided(&self) -> bool {
+        self.shortfall.is_some_and(|shortfall| shortfall.is_two_sided)
+            || self.expense_gain.value != 0.0
+            || self.plan.as_ref().is_some_and(|plan| plan.threshold().is_some())
     }
 
     /// The behaviour behind the figures.

@@ -62,11 +62,7 @@ impl Design<'_> {
     /// What `digest` makes of each stage's cloud.
     pub fn survey<T>(&self, digest: impl Fn(Cloud) -> T) -> Outcome<Vec<T>> {
         let mut too_fine = BTreeSet::new();
-        let habits: Vec<_> = (0..self.blocks())
-            .map(|block| {
-                Habits::new(mix(self.seed, block as u64), self.layout.stages.len(), self.guide.is_some())
-            })
-            .collect();
+        let habits: Vec<_> = (0..self.blocks()).map(|block| self.habits(block)).collect();
         'afresh: loop {
             let keys = lattice::keys(self.layout, &too_fine);
             let mut digests = vec![];
@@ -85,6 +81,11 @@ impl Design<'_> {
             digests.push(digest(cloud));
             return Ok(digests);
         }
+    }
+
+    fn habits(&self, block: usize) -> Habits {
+        let seed = mix(self.seed, block as u64);
+        Habits::new(seed, self.layout.stages.len(), self.guide.is_some(), |lane| !self.is_plausible(lane))
     }
 
     fn cell_limit(&self, keys: &[usize]) -> usize {

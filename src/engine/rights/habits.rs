@@ -45,10 +45,14 @@ fn uniform(seed: u64, lane: usize) -> f64 {
 }
 
 impl Habits {
-    pub fn new(seed: u64, stages: usize, has_guide: bool) -> Habits {
+    /// A **scout** pushes at every decision. It finds how far a var can go in each cell, since a
+    /// fit that reaches less far invites decisions that exploit its extrapolation.
+    pub fn new(seed: u64, stages: usize, has_guide: bool, is_scout: impl Fn(usize) -> bool) -> Habits {
         let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
         let follows_guide = Lanes::from_fn(|_| f64::from(has_guide && random.random_bool(0.75)));
         let push = Lanes::from_fn(|lane| match random.random_range(0..6) {
+            ..3 if is_scout(lane) => 1.0,
+            _ if is_scout(lane) => -1.0,
             0 if follows_guide[lane] == 0.0 => 1.0,
             1 if follows_guide[lane] == 0.0 => -1.0,
             _ => 0.0,
@@ -57,7 +61,9 @@ impl Habits {
         let restlessness = Lanes::from_fn(|lane| {
             // From hardly once in the term to every time, evenly on a log scale.
             let chance = rarest.powf(random.random());
-            if follows_guide[lane] != 0.0 {
+            if is_scout(lane) {
+                1.0
+            } else if follows_guide[lane] != 0.0 {
                 STRAYING.min(5.0 * rarest)
             } else if push[lane] != 0.0 {
                 1.0 - chance
