@@ -58,7 +58,7 @@ fn two_year_liability() -> Result {
 fn surrender_options() -> Result {
     let contract = load("contracts/pure_endowment")?;
     let mut table = Table::new(
-        "The surrender option, by least squares (± one standard error)",
+        "The surrender option (± one standard error)",
         &["Term", "Technical rate", "Paper", "True", "Ours"],
     );
     for (term, rate, paper, truth) in OPTIONS {
