@@ -61,7 +61,7 @@ pub struct Budget {
 impl Budget {
     const ALONE: Budget = Budget { negligible: 1 << 22, first_fit: 1 << 34, dual: 1 << 33, whole: 1 << 37 };
     const IN_A_BOOK: Budget =
-        Budget { negligible: 1 << 21, first_fit: 1 << 26, dual: 1 << 27, whole: 1 << 34 };
+        Budget { negligible: 1 << 21, first_fit: 1 << 25, dual: 1 << 27, whole: 1 << 34 };
 
     /// A grid is not tried if even its roughest form is more work than this.
     pub const LARGEST_GRID: usize = 1 << 36;
