@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::Case;
 use crate::diagnostic::Outcome;
-use crate::engine::{Behaviour, Engine, Method, Valuation};
+use crate::engine::{Engine, Method, Valuation};
 use crate::report::{Column, Report, Table};
 
 pub fn add(case: &Case, valuation: &Valuation, report: &mut Report) -> Outcome<()> {
@@ -31,10 +31,7 @@ pub fn add(case: &Case, valuation: &Valuation, report: &mut Report) -> Outcome<(
                 .inputs
                 .without
                 .extend(parts.iter().zip(&on).filter(|(_, is_on)| !**is_on).map(|(part, _)| part.0.clone()));
-            known.insert(
-                on.clone(),
-                Valuation { plan: None, behaviour: Behaviour::Never, ..variation.value()? },
-            );
+            known.insert(on.clone(), variation.value()?.into_figures());
         }
         Ok(known[&on].clone())
     };

@@ -68,13 +68,7 @@ impl<'a> Case<'a> {
 
     /// The case as a base for variations: quiet, and on the random numbers that `valuation` used.
     pub fn like(&self, valuation: &Valuation) -> Case<'a> {
-        let mut run = Run {
-            paths: valuation.method.paths().or(self.run.paths),
-            tolerance: None,
-            bounds: false,
-            halvings: valuation.halvings,
-            ..self.run.clone()
-        };
+        let mut run = valuation.same_paths(&self.run);
         if let Method::Tree(facts) = &valuation.method {
             run.branches = facts.fit.as_ref().map(|fit| fit.branches);
         }

@@ -33,7 +33,7 @@ pub fn add(case: &Case, shortfall: Option<Shortfall>, report: &mut Report) {
     report.styled(Column::new("shortfall", label).rough(), &Estimate::from(shortfall.size));
     report.fact("shortfall_is_proven", shortfall.is_proven);
     if shortfall.size > 0.0 {
-        let direction = if shortfall.is_two_sided { "higher or lower" } else { "higher" };
+        let direction = shortfall.direction();
         let evidence = if shortfall.is_proven { "a dual bound" } else { "an estimate, not a bound" };
         report.notes.push(format!(
             "The ± leaves out the fit of the rights, for which the true total may be {} {direction} ({evidence}).",

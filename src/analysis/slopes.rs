@@ -154,7 +154,7 @@ impl<'a> Study<'a> {
                 .difference(apply, other_bump, slope.remark)
                 .or_else(|_| rougher.difference(apply, slope.bump, slope.remark))?;
             let change = &other - &slope.derivative;
-            doubt = (change.value.powi(2) - change.std_error().powi(2)).max(0.0).sqrt();
+            doubt = change.size_beyond(change.std_error());
         }
         let noise = slope.derivative.std_error() / slope.derivative.value.abs();
         // A derivative that is lost in its noise is too small to matter.

@@ -100,14 +100,12 @@ impl Check<'_> {
             others
                 .push(Arc::new(Fitter::new(&self.contract.plan, &reseeded)?.fit(self.policy.effort, None)?));
         }
-        let same_paths =
-            Run { paths: own.method.paths(), tolerance: None, halvings: own.halvings, ..self.run.clone() };
+        let same_paths = own.same_paths(self.run);
         let mut largest = 0.0_f64;
         for other in others {
             let change = &self.contract.unprobed().follow(other, &same_paths)?.valuation.total - &own.total;
             let noise = change.noise_error();
-            let beyond_noise = (change.value.powi(2) - noise.powi(2)).max(0.0).sqrt();
-            largest = largest.max(FEW_FITS * beyond_noise + noise);
+            largest = largest.max(FEW_FITS * change.size_beyond(noise) + noise);
         }
         Ok(largest)
     }
@@ -119,7 +117,7 @@ fn misjudgement(policy: &Policy, valuation: &Valuation) -> f64 {
     if policy.technique != Technique::Grid {
         return 0.0;
     }
-    let earned = &valuation.total - &valuation.expenses;
+    let earned = valuation.holders_value();
     let noise = earned.std_error().hypot(policy.in_sample.std_error());
     ((earned.value - policy.in_sample.value).abs() - CAUTION * noise).max(0.0)
 }
@@ -133,7 +131,7 @@ fn is_vague(gap: &Gap, valuation: &Valuation) -> bool {
 /// Where what the policy `earned` by cubature disagrees with its valuation, the paths have missed
 /// a rare event. The difference then goes into the error, with a warning if it is `noticeable`.
 pub fn include_rare_events(valuation: &mut Valuation, earned: &Estimate, noticeable: f64) {
-    let simulated = &valuation.total - &valuation.expenses;
+    let simulated = valuation.holders_value();
     let difference = (simulated.value - earned.value).abs();
     let chance = BEYOND_CHANCE * simulated.std_error().hypot(earned.std_error());
     // Rounding in the cubature's normals comes to about this share of the cash flows.

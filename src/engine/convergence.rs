@@ -94,8 +94,8 @@ fn needs_shorter_steps(bias: f64, valuation: &Valuation, run: &Run) -> bool {
 
 /// Where a scheme is only of first order, halving the step removes half of the bias.
 fn bias(coarse: &Estimate, fine: &Estimate) -> f64 {
-    let change = Estimate { grid_error: 0.0, ..coarse - fine };
-    let beyond_chance = (change.value.powi(2) - (CHANCE * change.std_error()).powi(2)).max(0.0).sqrt();
+    let change = coarse - fine;
+    let beyond_chance = change.size_beyond(CHANCE * change.noise_error());
     2.0 * beyond_chance.copysign(change.value)
 }
 

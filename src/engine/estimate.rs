@@ -57,6 +57,11 @@ impl Estimate {
         Estimate { grid_error: 0.0, ..self.clone() }.std_error()
     }
 
+    /// The size of the value, once so much `noise` is taken out of it in squares.
+    pub fn size_beyond(&self, noise: f64) -> f64 {
+        (self.value.powi(2) - noise.powi(2)).max(0.0).sqrt()
+    }
+
     /// The same, with a further error of unknown sign that is not noise.
     pub fn with_doubt(self, doubt: f64) -> Estimate {
         Estimate { grid_error: self.grid_error.hypot(doubt).copysign(self.grid_error), ..self }

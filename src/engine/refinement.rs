@@ -120,7 +120,7 @@ pub fn missed_accuracy(shortfall: Shortfall, wanted: f64, run: &Run) -> Option<P
     if rounded(shortfall.size) == rounded(wanted) || shortfall.size < wanted {
         return None;
     }
-    let direction = if shortfall.is_two_sided { "higher or lower" } else { "higher" };
+    let direction = shortfall.direction();
     let message = format!(
         "the use of the rights is not fitted to the accuracy asked for: the true total may be {direction} by {}, where {} was wanted",
         rounded(shortfall.size),

@@ -15,6 +15,11 @@ pub struct Shortfall {
 impl Shortfall {
     /// That of exact decisions.
     pub const NONE: Shortfall = Shortfall { size: 0.0, is_proven: true, is_two_sided: false };
+
+    /// Where the true total may lie from ours, in words.
+    pub fn direction(self) -> &'static str {
+        if self.is_two_sided { "higher or lower" } else { "higher" }
+    }
 }
 
 impl Add for Shortfall {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::closed_form::Values;
 use super::tree::TreeFacts;
-use super::{Behaviour, Engine, Estimate, Shortfall};
+use super::{Behaviour, Engine, Estimate, Run, Shortfall};
 use crate::diagnostic::{Outcome, Problem};
 use crate::plan::Plan;
 
@@ -135,6 +135,27 @@ impl Valuation {
         if self.total.grid_error.abs() > self.tolerable_grid_error() {
             let message = "the limit of ever smaller steps is reached slowly here; the standard error includes an estimate of what is left";
             self.warnings.push(Problem::warning(message));
+        }
+    }
+
+    /// The part of the total that the policyholder maximises.
+    pub fn holders_value(&self) -> Estimate {
+        &self.total - &self.expenses
+    }
+
+    /// The figures alone: a plan and a fitted policy take too much memory to keep many of.
+    pub fn into_figures(self) -> Valuation {
+        Valuation { plan: None, behaviour: Behaviour::Never, ..self }
+    }
+
+    /// A run on the same paths and steps as this valuation's, with no bounds.
+    pub fn same_paths(&self, run: &Run) -> Run {
+        Run {
+            paths: self.method.paths().or(run.paths),
+            tolerance: None,
+            bounds: false,
+            halvings: self.halvings,
+            ..run.clone()
         }
     }
 

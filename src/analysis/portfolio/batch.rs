@@ -6,7 +6,7 @@ use super::Policy;
 use crate::analysis::Case;
 use crate::diagnostic::{Outcome, Problem};
 use crate::engine::simulation::Sample;
-use crate::engine::{self, Behaviour, Job, Prepared, Run, Simulated, Valuation};
+use crate::engine::{self, Job, Prepared, Run, Valuation};
 use crate::plan::Options;
 
 /// Long plans take memory, so fewer of them wait for their paths at a time.
@@ -27,11 +27,6 @@ struct Group {
     members: Vec<(usize, Box<Job>)>,
 }
 
-/// The figures alone: a plan and a fitted policy take too much memory to keep for every row.
-fn figures(result: Simulated) -> Valuation {
-    Valuation { plan: None, behaviour: Behaviour::Never, ..result.valuation }
-}
-
 /// A policy with rights is seen through at once, since its fit depends on its own valuation.
 fn start(case: &Case, run: &Run) -> Outcome<Started> {
     case.plan(|planner| match engine::prepare(planner, run, Options::default(), None)? {
@@ -40,7 +35,8 @@ fn start(case: &Case, run: &Run) -> Outcome<Started> {
             Ok(Started::Waiting(job, market))
         }
         other => {
-            Ok(Started::Done(Box::new(figures(engine::complete(planner, other, run, Options::default())?))))
+            let result = engine::complete(planner, other, run, Options::default())?;
+            Ok(Started::Done(Box::new(result.valuation.into_figures())))
         }
     })
 }
@@ -96,6 +92,7 @@ impl Group {
         let jobs: Vec<&Job> = self.members.iter().map(|(_, job)| &**job).collect();
         let results = engine::run_together(&jobs, &self.sample, run)
             .unwrap_or_else(|problem| vec![Err(problem); jobs.len()]);
-        self.members.iter().zip(results).map(|((index, _), result)| (*index, result.map(figures))).collect()
+        let figures = results.into_iter().map(|result| Ok(result?.valuation.into_figures()));
+        self.members.iter().map(|(index, _)| *index).zip(figures).collect()
     }
 }

@@ -136,16 +136,16 @@ impl Dual {
             // Noise in the cubature raises the bound, and it falls slowly in many dimensions.
             Technique::Regression => policy.effort.finer().finer(),
         };
+        let arrivals: Vec<usize> =
+            (0..layout.stages.len()).flat_map(|stage| distinct_arrivals(layout, policy, stage)).collect();
         let sized = |paths: usize, nodes_a_cell: usize, effort: Effort| {
-            let arrivals =
-                (0..layout.stages.len()).flat_map(|stage| distinct_arrivals(layout, policy, stage));
-            let fits = arrivals.map(|arrivals| arrivals.min(nodes_a_cell)).sum::<usize>() <= MOST_IN_ALL;
+            let nodes: usize = arrivals.iter().map(|arrivals| nodes_a_cell.min(*arrivals)).sum();
+            let fits = nodes <= MOST_IN_ALL;
             let work =
                 if fits { paths * work_a_path(layout, policy, nodes_a_cell, effort) } else { usize::MAX };
             Dual { paths, nodes_a_cell, effort, work }
         };
-        let arrivals = (0..layout.stages.len()).flat_map(|stage| distinct_arrivals(layout, policy, stage));
-        let all = arrivals.max().unwrap_or(1);
+        let all = arrivals.iter().copied().max().unwrap_or(1);
         let mut choices = vec![];
         if all <= MOST_LISTED {
             // One to spare, for a sequence that the design did not meet.
