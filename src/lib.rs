@@ -43,9 +43,15 @@ mod numerics;
 mod plan;
 mod report;
 mod syntax;
+mod threads;
 
 pub use api::{Contract, Goal, Policies, Settings, TableOptions, parse_number, read_table};
 pub use data::Decimal;
 pub use diagnostic::{Diagnostic, Error};
 pub use engine::{Accuracy, Engine, Progress};
 pub use report::{Cell, Figure, Format, Report, Table};
+
+/// No lock here guards anything that a panic on another thread could leave half changed.
+fn locked<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+}

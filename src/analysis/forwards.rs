@@ -4,7 +4,7 @@
 use super::Case;
 use crate::diagnostic::{Outcome, Problem, short};
 use crate::engine::Estimate;
-use crate::engine::closed_form::{Exact, Expansion, Oracle};
+use crate::engine::closed_form::{Exact, Scalars, expectations};
 use crate::engine::simulation::{Sample, Simulation};
 use crate::graph::{Graph, Val};
 use crate::ir;
@@ -45,8 +45,8 @@ fn weighted_rates(planner: &mut Planner, graph: &mut Graph, times: &[f64]) -> Ou
 }
 
 fn exactly(market: &Market, graph: &Graph, outputs: &[Val]) -> Exact<Vec<Estimate>> {
-    let (expansion, mut oracle) = (Expansion::new(graph, outputs)?, Oracle::new(market));
-    outputs.iter().map(|output| oracle.expectation(&expansion.of(*output)).map(Estimate::from)).collect()
+    let means = expectations(graph, market, outputs, &mut Scalars::default())?;
+    Ok(means.into_iter().map(|mean| mean.constant().unwrap_or(f64::NAN).into()).collect())
 }
 
 pub fn forwards(case: &Case, times: &[f64]) -> Outcome<Report> {

@@ -3,7 +3,7 @@
 
 use super::{Case, tree};
 use crate::diagnostic::{Outcome, Problem};
-use crate::engine::closed_form::{self, Exact, Oracle, Sum, too_many_terms};
+use crate::engine::closed_form::{self, Exact, Oracle, Scalars, Sum, too_many_terms};
 use crate::engine::simulation::{Sample, Simulation};
 use crate::engine::{self, Behaviour, Engine, Estimate, Projection, Valuation, only_if, present_value};
 use crate::graph::{Graph, Leaf, Val};
@@ -54,13 +54,14 @@ fn exactly(planner: &mut Planner, dates: &[f64]) -> Exact<Vec<(Due, Moments)>> {
             value.0.extend(oracle.discounted(&entry.amount, entry.time)?.0);
             span = entry.span;
         }
-        let (value, discount) = (value.plus(Sum::default()), oracle.discount(dates[when.0])?);
+        let (value, discount) =
+            (Sum::collected(value.0, &mut Scalars::default()), oracle.discount(dates[when.0])?);
         terms += value.0.len().pow(2) / 2;
         if terms > MOST_SQUARED_TERMS {
             return Err(too_many_terms(span));
         }
         let product = |a: &Sum, b: &Sum| {
-            a.times(b)
+            a.times(b, &mut Scalars::default())
                 .map_err(|why| Refusal::Beyond(Problem::error(format!("in its variance, {why}")).at(span)))
         };
         let sums = [

@@ -22,6 +22,7 @@ pub mod table;
 pub mod trace;
 pub mod tree;
 pub mod value;
+mod variations;
 
 use std::sync::Mutex;
 
@@ -29,7 +30,7 @@ use crate::data::Files;
 use crate::diagnostic::{Outcome, Problem, Sources};
 use crate::engine::{self, Behaviour, Decisions, Engine, Method, Run, Valuation};
 use crate::ir::Program;
-use crate::plan::{Given, Inputs, Planner, Target};
+use crate::plan::{Given, Inputs, Planner, Source, Target};
 
 /// A contract with its params and the settings of a run.
 #[derive(Clone)]
@@ -55,8 +56,12 @@ impl<'a> Case<'a> {
         }
     }
 
+    pub fn source(&self) -> Source<'_> {
+        Source { program: self.program, sources: self.sources, files: self.files, inputs: &self.inputs }
+    }
+
     pub fn plan<T>(&self, work: impl FnOnce(&mut Planner) -> Outcome<T>) -> Outcome<T> {
-        let mut planner = Planner::new(self.program, self.sources, self.files, &self.inputs)?;
+        let mut planner = Planner::new(self.source())?;
         let result = work(&mut planner);
         planner.warnings.into_iter().for_each(|warning| self.report(warning));
         result

@@ -1,7 +1,5 @@
 //! Expected cash flows, policies in force, exits and reserves, date by date.
 
-use std::collections::BTreeMap;
-
 use super::{Case, shortfall};
 use crate::diagnostic::Outcome;
 use crate::engine::simulation::{Sample, Simulation};
@@ -15,10 +13,8 @@ const LEVELS: [u32; 5] = [5, 25, 50, 75, 95];
 /// Numbers held for the percentiles, which sets their paths.
 const PERCENTILE_CELLS: usize = 1 << 23;
 
-/// For each date: each flow, each flow discounted, each state, each cause of exit, and last the
-/// discounted number in force. Rows of several policies can be added.
-#[derive(Default)]
-pub struct Schedule(BTreeMap<i64, (f64, Vec<Estimate>)>);
+/// Each date with its [`figures`].
+pub struct Schedule(pub Vec<(f64, Vec<Estimate>)>);
 
 fn causes(program: &Program) -> Vec<(Cause, &str)> {
     let decrements = program.decrements.iter().enumerate().filter(|(index, _)| {
@@ -52,7 +48,9 @@ fn causes(program: &Program) -> Vec<(Cause, &str)> {
         .collect()
 }
 
-fn figures(program: &Program, dates: &[f64], projection: &mut Projection) -> Outcome<Vec<Val>> {
+/// For each date: each flow, each flow discounted, each state, each cause of exit, and last the
+/// discounted number in force. Those of several policies can be added.
+pub fn figures(program: &Program, dates: &[f64], projection: &mut Projection) -> Outcome<Vec<Val>> {
     let (flows, states, causes) = (program.flows.len(), program.states.len(), causes(program));
     let width = 2 * flows + states + causes.len() + 1;
     let (mut cells, graph, market) =
@@ -70,6 +68,7 @@ fn figures(program: &Program, dates: &[f64], projection: &mut Projection) -> Out
         add(graph, payment.time, flows + payment.flow, discounted);
     }
     for exit in &projection.ledger.exits {
+        graph.origin.time = exit.time;
         causes
             .iter()
             .position(|cause| cause.0 == exit.cause)
@@ -107,34 +106,13 @@ impl Schedule {
                 Some(&|projection| figures(case.program, &dates, projection)),
             )?;
             let rows = dates.iter().zip(cells.chunks(cells.len() / dates.len()));
-            Ok((
-                Schedule(
-                    rows.map(|(date, row)| (((date - dates[0]) * 1e6).round() as i64, (*date, row.to_vec())))
-                        .collect(),
-                ),
-                valuation,
-            ))
+            Ok((Schedule(rows.map(|(date, row)| (*date, row.to_vec())).collect()), valuation))
         })
-    }
-
-    /// Adds `count` policies, by their time from now.
-    pub fn add(&mut self, other: &Schedule, count: f64) {
-        let start = other.0.values().next().map_or(0.0, |first| first.0);
-        for (key, (date, row)) in &other.0 {
-            let (_, sums) =
-                self.0.entry(*key).or_insert_with(|| (date - start, vec![Estimate::default(); row.len()]));
-            sums.iter_mut().zip(row).for_each(|(sum, cell)| *sum = &*sum + &(cell * count));
-        }
-    }
-
-    /// The length of its first step, in millionths of a year.
-    pub fn first_step(&self) -> Option<i64> {
-        self.0.keys().nth(1).copied()
     }
 
     /// Where the policies' dates differ, a later date has only some of them to share the reserve.
     pub fn keep_first_reserve_only(&mut self) {
-        let in_force = self.0.values_mut().skip(1).filter_map(|(_, cells)| cells.last_mut());
+        let in_force = self.0.iter_mut().skip(1).filter_map(|(_, cells)| cells.last_mut());
         in_force.for_each(|discounted| *discounted = Estimate::default());
     }
 
@@ -179,7 +157,7 @@ impl Schedule {
                 .chain([Cell::from(&value), reserve])
                 .collect()
         };
-        let mut rows: Vec<_> = self.0.values().rev().map(row).collect();
+        let mut rows: Vec<_> = self.0.iter().rev().map(row).collect();
         rows.reverse();
         Table::new(
             "projection",

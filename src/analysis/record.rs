@@ -38,7 +38,7 @@ impl Case<'_> {
 
     /// Every param's value. Defaults that a portfolio or a sweep replaces need not have one.
     pub fn params(&self) -> Vec<(&str, Json)> {
-        let mut planner = Planner::unchecked(self.program, self.sources, self.files, &self.inputs);
+        let mut planner = Planner::unchecked(self.source());
         let value = |(index, param): (usize, &'_ crate::ir::Named)| match planner.param(index).ok()? {
             Value::Number(truth) if self.program.formulas[param.value].ty == Type::Condition => {
                 Some(Json::from(truth != 0.0))

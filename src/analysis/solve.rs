@@ -1,5 +1,6 @@
 //! The value of a param at which the total meets a target, on common random numbers.
 
+use super::variations::Variations;
 use super::{Case, value};
 use crate::diagnostic::{Outcome, Problem, short};
 use crate::engine::{Behaviour, Estimate, Valuation};
@@ -26,6 +27,8 @@ pub struct Goal {
 
 struct Search<'c, 'a> {
     case: Case<'a>,
+    /// The shared plans that serve its steps, if any do.
+    variations: Option<&'c Variations<'a>>,
     goal: &'c Goal,
     target: Target,
     /// Each value tried, with the total's distance from the target there.
@@ -33,7 +36,8 @@ struct Search<'c, 'a> {
 }
 
 pub fn solve(case: &Case, goal: &Goal) -> Outcome<Report> {
-    let (solution, solved, valuation) = find(case, goal)?;
+    let variations = Variations::exact(case, vec![Target::named(case.program, &goal.param)?]);
+    let (solution, solved, valuation) = find(case, goal, variations.as_ref())?;
     let mut report = value::describe(&solved, "solve", &valuation);
     report.fact("solved_for", goal.param.as_str());
     report.fact("target", goal.target);
@@ -44,7 +48,11 @@ pub fn solve(case: &Case, goal: &Goal) -> Outcome<Report> {
 }
 
 /// The solution, and the case and its valuation there.
-pub fn find<'a>(case: &Case<'a>, goal: &Goal) -> Outcome<(Estimate, Case<'a>, Valuation)> {
+pub fn find<'a>(
+    case: &Case<'a>,
+    goal: &Goal,
+    variations: Option<&Variations<'a>>,
+) -> Outcome<(Estimate, Case<'a>, Valuation)> {
     let target = Target::named(case.program, &goal.param)?;
     if target.ty(case.program) != Type::Number {
         return Err(Problem::error(format!("`{}` is not a number, so it cannot be solved for", goal.param)));
@@ -57,10 +65,13 @@ pub fn find<'a>(case: &Case<'a>, goal: &Goal) -> Outcome<(Estimate, Case<'a>, Va
         .rfind(|param| param.0 == goal.param)
         .and_then(|param| param.1.as_f64());
     let first = goal.between.map_or(present.unwrap_or(0.0), |between| between.0);
-    let valuation = Case { problems: None, ..case.with(target, Given::Number(first)) }.value()?;
+    let valuation =
+        Case { problems: None, ..case.with(target, Given::Number(first)) }.value_among(variations)?;
+    let variations = variations.filter(|_| valuation.method.paths().is_none());
     let gap = &valuation.total - &goal.target.into();
     let is_fitted = matches!(valuation.behaviour, Behaviour::Fitted(_));
-    let mut search = Search { case: case.refitting(&valuation), goal, target, tried: vec![(first, gap)] };
+    let mut search =
+        Search { case: case.refitting(&valuation), variations, goal, target, tried: vec![(first, gap)] };
     match goal.between {
         Some((_, other)) => search.gap(other).map(drop)?,
         None => search.widen(first)?,
@@ -81,7 +92,7 @@ pub fn find<'a>(case: &Case<'a>, goal: &Goal) -> Outcome<(Estimate, Case<'a>, Va
 
     let mut solved = Case { problems: case.problems, ..case.like(&valuation) };
     solved.run.bounds = case.run.bounds;
-    let mut valuation = solved.with(target, Given::Number(root)).value()?;
+    let mut valuation = solved.with(target, Given::Number(root)).value_among(variations)?;
     let gap = &valuation.total - &goal.target.into();
     let mut slope = search.slope(root, &gap);
     let is_two_sided = is_fitted && valuation.is_two_sided();
@@ -90,7 +101,8 @@ pub fn find<'a>(case: &Case<'a>, goal: &Goal) -> Outcome<(Estimate, Case<'a>, Va
         slope = slope.abs().min(search.overall_slope(root, &gap).abs()).copysign(slope);
     } else if is_fitted && search.bracket().is_some() {
         // Each refit moves the total a little, so the last steps are made with one checked policy.
-        let mut held = Search { case: solved.holding(&valuation), goal, target, tried: vec![(root, gap)] };
+        let mut held =
+            Search { case: solved.holding(&valuation), variations, goal, target, tried: vec![(root, gap)] };
         if let Some(closer) = held.polish(slope)? {
             root = closer;
             held.case.run.bounds = case.run.bounds;
@@ -131,7 +143,7 @@ impl Search<'_, '_> {
         let total = self
             .case
             .with(self.target, Given::Number(x))
-            .value()
+            .value_among(self.variations)
             .map_err(|problem| problem.within(format!("with {} = {}", self.goal.param, short(x))))?
             .total;
         self.tried.push((x, &total - &self.goal.target.into()));

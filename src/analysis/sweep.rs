@@ -1,6 +1,7 @@
 //! The value, or a fair param, at every combination of some params' values.
 
 use super::solve::{self, Goal};
+use super::variations::Variations;
 use super::{Case, MOST_PROBLEMS, shortfall};
 use crate::diagnostic::{Outcome, Problem};
 use crate::engine::{Estimate, Method, Valuation};
@@ -47,66 +48,128 @@ fn values(case: &Case, target: Target, text: &str) -> Outcome<Vec<(Given, Cell)>
     Ok(values)
 }
 
-pub fn sweep(case: &Case, axes: &[(&str, &str)], goal: Option<&Goal>) -> Outcome<Report> {
-    let mut grid: Vec<(Target, Vec<(Given, Cell)>)> = vec![];
-    for (name, text) in axes {
+/// Points that share their plans and paths at a time.
+const POINTS_AT_ONCE: usize = 1 << 11;
+
+struct Axis<'n> {
+    name: &'n str,
+    target: Target,
+    values: Vec<(Given, Cell)>,
+}
+
+struct Sweep<'s, 'a> {
+    case: &'s Case<'a>,
+    axes: Vec<Axis<'s>>,
+    goal: Option<&'s Goal>,
+    /// The valuation whose method the report shows: the first simulated one, or else an exact one.
+    shown: Option<Valuation>,
+    failures: usize,
+}
+
+pub fn sweep(case: &Case, names: &[(&str, &str)], goal: Option<&Goal>) -> Outcome<Report> {
+    let mut axes: Vec<Axis> = vec![];
+    for (name, text) in names {
         let target = Target::named(case.program, name)?;
-        if grid.iter().any(|axis| axis.0 == target) || goal.is_some_and(|goal| goal.param == *name) {
+        if axes.iter().any(|axis| axis.target == target) || goal.is_some_and(|goal| goal.param == *name) {
             return Err(Problem::error(format!("`{name}` is varied twice")));
         }
-        grid.push((target, values(case, target, text)?));
+        axes.push(Axis { name, target, values: values(case, target, text)? });
     }
-    goal.map(|goal| Target::named(case.program, &goal.param)).transpose()?;
-    limits::at_most(grid.iter().map(|axis| axis.1.len() as f64).product(), limits::SWEEP_POINTS, "points")?;
-    let count: usize = grid.iter().map(|axis| axis.1.len()).product();
-    let (mut base, progress) = (case.clone(), case.run.progress.task(count));
-    let (mut results, mut shown, mut failures) = (vec![], None::<Valuation>, 0);
-    for point in 0..count {
-        let (mut at, mut cells, mut place, mut stride) = (base.clone(), vec![], vec![], count);
-        for ((target, values), (name, _)) in grid.iter().zip(axes) {
-            stride /= values.len();
-            let (given, cell) = &values[point / stride % values.len()];
-            at.inputs.set(*target, given.clone());
-            cells.push(cell.clone());
-            place.push(format!(
-                "{name} = {}",
-                if let Cell::Text(text) = cell {
-                    text.clone()
-                } else {
-                    cell.figure().map_or(String::new(), |x| x.to_string())
-                }
-            ));
-        }
-        let result = match goal {
-            Some(goal) => solve::find(&at, goal).map(|(solution, _, valuation)| (Some(solution), valuation)),
-            None => at.value().map(|valuation| (None, valuation)),
-        };
-        progress.advance(1)?;
-        match &result {
-            // Every later point is simulated on the first one's paths, so that the curve is smooth.
-            Ok((_, valuation)) if shown.as_ref().is_none_or(|shown| shown.method.paths().is_none()) => {
-                base.run.paths = if case.run.tolerance.is_none() {
-                    valuation.method.paths().or(case.run.paths)
-                } else {
-                    case.run.paths
-                };
-                shown = Some(valuation.clone());
+    let solved = goal.map(|goal| Target::named(case.program, &goal.param)).transpose()?;
+    let count: f64 = axes.iter().map(|axis| axis.values.len() as f64).product();
+    limits::at_most(count, limits::SWEEP_POINTS, "points")?;
+    let count = count as usize;
+    let progress = case.run.progress.task(count);
+    let columns: Vec<Target> = axes.iter().map(|axis| axis.target).chain(solved).collect();
+    let mut sweep = Sweep { case, axes, goal, shown: None, failures: 0 };
+
+    // The first point says whether the others need paths, and how many.
+    let mut variations = Variations::exact(case, columns.clone());
+    let mut results = vec![sweep.point(0, None, variations.as_ref())];
+    progress.advance(1)?;
+    if let Some(paths) = sweep.shown.as_ref().and_then(|shown| shown.method.paths()) {
+        variations = Variations::simulated(case, columns, paths).filter(|_| goal.is_none());
+    }
+    for first in (1..count).step_by(POINTS_AT_ONCE) {
+        let points = first..count.min(first + POINTS_AT_ONCE);
+        let mut known = match variations.as_ref().filter(|_| goal.is_none()) {
+            Some(variations) => {
+                variations.values(&points.clone().map(|point| sweep.case_at(point)).collect::<Vec<_>>())?
             }
-            Err(problem) if failures < MOST_PROBLEMS => {
-                failures += 1;
-                case.report(problem.clone().within(format!("at {}", place.join(", "))));
+            None => vec![],
+        }
+        .into_iter();
+        for point in points {
+            results.push(sweep.point(point, known.next().flatten(), variations.as_ref()));
+            progress.advance(1)?;
+        }
+    }
+    let mut report = match &sweep.shown {
+        Some(shown) => case.begin_from("sweep", shown),
+        None => case.begin("sweep", case.run.engine.name(), None),
+    };
+    report.tables.push(table(case, names, goal, results).main());
+    Ok(report)
+}
+
+impl<'s> Sweep<'s, '_> {
+    /// Each axis with its value at a point. The last axis moves fastest.
+    fn place(&self, mut point: usize) -> Vec<(&Axis<'s>, &(Given, Cell))> {
+        let mut place = vec![];
+        for axis in self.axes.iter().rev() {
+            place.push((axis, &axis.values[point % axis.values.len()]));
+            point /= axis.values.len();
+        }
+        place.reverse();
+        place
+    }
+
+    fn case_at(&self, point: usize) -> Case<'s> {
+        let mut case = self.case.clone();
+        for (axis, (given, _)) in self.place(point) {
+            case.inputs.set(axis.target, given.clone());
+        }
+        // Every later point is simulated on the first one's paths, so that the curve is smooth.
+        if case.run.tolerance.is_none() {
+            case.run.paths = self.shown.as_ref().and_then(|shown| shown.method.paths()).or(case.run.paths);
+        }
+        case
+    }
+
+    /// A point's valuation may be `known` already.
+    fn point(&mut self, point: usize, known: Option<Valuation>, variations: Option<&Variations<'s>>) -> Row {
+        let case = self.case_at(point);
+        let result = match (self.goal, known) {
+            (Some(goal), _) => solve::find(&case, goal, variations)
+                .map(|(solution, _, valuation)| (Some(solution), valuation)),
+            (None, Some(known)) => Ok((None, case.with_warnings_reported(known))),
+            (None, None) => case.value().map(|valuation| (None, valuation)),
+        };
+        match &result {
+            Ok((_, valuation)) if self.shown.as_ref().is_none_or(|shown| shown.method.paths().is_none()) => {
+                self.shown = Some(valuation.clone());
+            }
+            Err(problem) if self.failures < MOST_PROBLEMS => {
+                self.failures += 1;
+                case.report(problem.clone().within(format!("at {}", self.describe(point))));
             }
             _ => {}
         }
-        results.push((cells, result.map(|(solution, valuation)| figures(solution, &valuation, case))));
+        let params = self.place(point).into_iter().map(|(_, (_, cell))| cell.clone()).collect();
+        (params, result.map(|(solution, valuation)| figures(solution, &valuation, &case)))
     }
-    let mut report = shown.as_ref().map_or_else(
-        || case.begin("sweep", case.run.engine.name(), None),
-        |shown| case.begin_from("sweep", shown),
-    );
-    report.tables.push(table(case, axes, goal, results).main());
-    Ok(report)
+
+    fn describe(&self, point: usize) -> String {
+        let setting = |(axis, (_, cell)): (&Axis, &(Given, Cell))| match cell {
+            Cell::Text(text) => format!("{} = {text}", axis.name),
+            other => format!("{} = {}", axis.name, other.figure().map_or(String::new(), |x| x.to_string())),
+        };
+        self.place(point).into_iter().map(setting).collect::<Vec<_>>().join(", ")
+    }
 }
+
+/// The cells of a point's params, and those of its results.
+type Row = (Vec<Cell>, Outcome<Vec<Cell>>);
 
 fn figures(solution: Option<Estimate>, valuation: &Valuation, case: &Case) -> Vec<Cell> {
     let buyer =
@@ -129,12 +192,7 @@ fn figures(solution: Option<Estimate>, valuation: &Valuation, case: &Case) -> Ve
         .collect()
 }
 
-fn table(
-    case: &Case,
-    axes: &[(&str, &str)],
-    goal: Option<&Goal>,
-    results: Vec<(Vec<Cell>, Outcome<Vec<Cell>>)>,
-) -> Table {
+fn table(case: &Case, axes: &[(&str, &str)], goal: Option<&Goal>, results: Vec<Row>) -> Table {
     let mut columns: Vec<_> =
         axes.iter().map(|(name, _)| Column::new(format!("params.{name}"), *name)).collect();
     columns.extend(goal.map(|goal| Column::figure("solution", &goal.param)));
@@ -157,7 +215,7 @@ fn table(
     columns.extend(shortfall::columns(case));
     let (width, has_errors) = (columns.len(), results.iter().any(|(_, result)| result.is_err()));
     columns.extend(has_errors.then(|| Column::named("error")));
-    let row = |(mut cells, result): (Vec<Cell>, Outcome<Vec<Cell>>)| {
+    let row = |(mut cells, result): Row| {
         cells.extend(result.iter().flatten().cloned());
         cells.resize(width, Cell::Empty);
         cells

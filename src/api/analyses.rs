@@ -89,6 +89,13 @@ impl Contract {
         })
     }
 
+    /// How many `plans` a portfolio needs, and the params that split it among them.
+    pub fn explain_portfolio(&self, policies: Policies, settings: &Settings) -> Result<Report, Error> {
+        self.analyse(settings, |case| {
+            policies.open(case.files).and_then(|(sheet, mapping)| portfolio::explain(case, sheet, &mapping))
+        })
+    }
+
     /// Adds up the [`Report::subtotals`] of a portfolio's parts, valued with the same settings.
     pub fn combine(&self, subtotals: &[&str], settings: &Settings) -> Result<Report, Error> {
         self.analyse(settings, |case| portfolio::combine(case, subtotals))

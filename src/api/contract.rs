@@ -3,13 +3,14 @@
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
-use super::{Settings, threads};
+use super::Settings;
 use crate::analysis::{self, Case};
 use crate::data::{Files, Reading, Scenarios, Tree};
 use crate::diagnostic::{Outcome, Problem, Sources, short};
 use crate::engine::{Accuracy, Decisions, Run};
 use crate::ir::{Expr, Program};
 use crate::plan::{Given, Inputs, Observed, Options, Target};
+use crate::threads;
 use crate::{Decimal, Diagnostic, Engine, Error, Report, check, limits};
 
 /// A contract that has passed its checks, with any params set and any rights or guarantees
@@ -233,10 +234,13 @@ impl Contract {
         })?;
         let problems = problems.into_inner().unwrap_or_else(|poisoned| poisoned.into_inner());
         match result {
-            Ok(report) => Ok(Report {
-                diagnostics: problems.into_iter().map(|problem| sources.diagnose(problem)).collect(),
-                ..report
-            }),
+            Ok(mut report) => {
+                report.diagnostics = problems.into_iter().map(|problem| sources.diagnose(problem)).collect();
+                for table in &mut report.tables {
+                    table.threads = settings.threads;
+                }
+                Ok(report)
+            }
             Err(error) => Err(sources.fail(problems.into_iter().chain([error]))),
         }
     }

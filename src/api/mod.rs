@@ -3,7 +3,6 @@
 mod analyses;
 mod contract;
 mod options;
-mod threads;
 
 use std::path::Path;
 

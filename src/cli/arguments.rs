@@ -46,7 +46,14 @@ pub enum Command {
     },
     /// What runs when, the engine and why, and what decisions depend on
     #[command(after_help = "Example:\n  valuary explain participating.contract")]
-    Explain(Run),
+    Explain {
+        #[command(flatten)]
+        run: Run,
+        /// A file of policies, to say how many plans they need
+        points: Option<PathBuf>,
+        #[command(flatten)]
+        columns: Columns,
+    },
     /// The value of a param at which the total meets a target
     #[command(
         after_help = "Example:\n  valuary solve indexed_annuity.contract --for participation --target 100"

@@ -57,7 +57,12 @@ fn dispatch(command: Command) -> Result<(), Failure> {
             contract.value(settings)
         }),
         Command::Check { files, flags } => check(&files, &flags),
-        Command::Explain(run) => analyse(&run, None, |contract, settings| contract.explain(settings)),
+        Command::Explain { run, points, columns } => {
+            analyse(&run, points.as_ref(), |contract, settings| match &points {
+                Some(points) => contract.explain_portfolio(columns.policies(points), settings),
+                None => contract.explain(settings),
+            })
+        }
         Command::Solve { run, goal } => {
             let goal = goal.goal().ok_or_else(|| Failure::Plain("`--for PARAM` is needed".to_owned()))?;
             analyse(&run, None, |contract, settings| contract.solve(&goal, settings))

@@ -74,7 +74,7 @@ pub fn read(mut sheet: Sheet, reading: &Reading) -> Outcome<Pillars> {
     };
     let mut points = vec![];
     for row in &rows {
-        sheet.check_width(row, &header).map_err(|problem| sheet.problem(row, problem.summary()))?;
+        row.check_width(&header).map_err(|problem| sheet.problem(row, problem.summary()))?;
         let (years, value) =
             (years(&sheet, row, maturity, header.cell(maturity))?, sheet.number(row, column)?);
         let rate = if unit == Unit::Percent { value / 100.0 } else { value };

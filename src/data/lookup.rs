@@ -43,7 +43,7 @@ pub fn read(mut sheet: Sheet, column: &str, keys: &[&str]) -> Outcome<LookupTabl
     };
     let (mut rows, mut lines, last) = (vec![], FxHashMap::default(), columns[keys.len()]);
     for row in &body {
-        sheet.check_width(row, &header).map_err(|problem| sheet.problem(row, problem.summary()))?;
+        row.check_width(&header).map_err(|problem| sheet.problem(row, problem.summary()))?;
         let key = |column: &usize| match sheet.is_number(row.cell(*column)) {
             true => sheet.cell(row, *column).map(|number| Key::Number(scaled(number, *column))),
             false => Ok(Key::Text(row.cell(*column).to_owned())),
@@ -56,5 +56,5 @@ pub fn read(mut sheet: Sheet, column: &str, keys: &[&str]) -> Outcome<LookupTabl
         }
         rows.push((found, sheet.optional(row, last)?.map(|number| scaled(number, last))));
     }
-    Ok(LookupTable { path: sheet.name, rows })
+    Ok(LookupTable::new(sheet.name, rows))
 }

@@ -18,18 +18,18 @@ use std::any::Any;
 use std::collections::BTreeMap;
 use std::io::{Cursor, Read};
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::{Arc, Mutex};
 
 pub use numbers::Decimal;
 pub use points::Points;
 pub use scenarios::Scenarios;
-pub use sheet::{Row, Sheet, plain};
+pub use sheet::{Notation, Row, Sheet, plain};
 pub use tree::Tree;
 
 use crate::diagnostic::{Outcome, Problem};
 use crate::life::{LookupTable, TableFile};
-use crate::limits;
 use crate::market::Pillars;
+use crate::{limits, locked};
 
 /// What the user has said about a file, to settle what it leaves open.
 #[derive(Clone, Debug, Default)]
@@ -53,10 +53,6 @@ pub struct Files {
     decimal: Option<Decimal>,
     opened: Mutex<Vec<PathBuf>>,
     parsed: Mutex<BTreeMap<String, Parsed>>,
-}
-
-fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(|poisoned| poisoned.into_inner())
 }
 
 fn unreadable(path: &Path, error: &std::io::Error) -> Problem {

@@ -58,6 +58,12 @@ pub fn read(cell: &str, decimal: Option<Decimal>) -> Result<Number, Unreadable> 
     }
 }
 
+/// Most cells of a long file are whole numbers, which need no decimal mark and little work.
+pub fn whole_number(cell: &str) -> Option<f64> {
+    let digit = |number: u64, byte: u8| byte.is_ascii_digit().then(|| 10 * number + u64::from(byte - b'0'));
+    (1..=15).contains(&cell.len()).then(|| cell.bytes().try_fold(0, digit))?.map(|number| number as f64)
+}
+
 fn read_as(cell: &str, decimal: Decimal) -> Option<Number> {
     if let Some(value) = cell.parse::<f64>().ok().filter(|_| decimal == Decimal::Point) {
         return value.is_finite().then_some(Number { value, has_unit: false });

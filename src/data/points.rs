@@ -3,9 +3,8 @@
 use super::{Row, Sheet, plain};
 use crate::diagnostic::{Outcome, Problem, closest, listed};
 
-/// A file of policies, with its header matched to the names that can be set.
+/// The header of a file of policies, matched to the names that can be set.
 pub struct Points {
-    pub sheet: Sheet,
     pub header: Row,
     /// For each name that was asked for, its column.
     pub columns: Vec<Option<usize>>,
@@ -13,7 +12,7 @@ pub struct Points {
 
 impl Points {
     /// `mapped` gives some of `names` a header that is not their own.
-    pub fn open(mut sheet: Sheet, names: &[&str], mapped: &[(String, String)]) -> Outcome<Points> {
+    pub fn open(sheet: &mut Sheet, names: &[&str], mapped: &[(String, String)]) -> Outcome<Points> {
         if let Some((name, _)) = mapped.iter().find(|(name, _)| !names.contains(&name.as_str())) {
             return Err(Problem::error(format!("the contract has no param `{name}` for a column to set"))
                 .suggest(name, names));
@@ -55,7 +54,7 @@ impl Points {
                 _ => return Err(sheet.problem(&header, format!("several columns are headed `{wanted}`"))),
             });
         }
-        Ok(Points { sheet, header, columns })
+        Ok(Points { header, columns })
     }
 
     /// The headers of the columns that nothing reads, each with the name that it may have meant.

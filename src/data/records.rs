@@ -60,7 +60,7 @@ impl Splitter {
 impl Records {
     /// `source` is UTF-8 with plain line feeds.
     pub fn new(source: Box<dyn Read + Send>, delimiter: char) -> Records {
-        let source = BufReader::new(source);
+        let source = BufReader::with_capacity(1 << 16, source);
         Records { source, delimiter, ahead: VecDeque::new(), text: String::new(), line: 0 }
     }
 
@@ -81,7 +81,16 @@ impl Records {
             row.has_stray_quote = true;
         }
         row.cells.clear();
-        self.text.trim_end_matches('\n').split(self.delimiter).for_each(|cell| row.cells.push_field(cell));
+        let line = self.text.trim_end_matches('\n');
+        let mut start = 0;
+        // Cells are short, so a plain loop finds their ends sooner than a search would.
+        for (end, sign) in line.char_indices() {
+            if sign == self.delimiter {
+                row.cells.push_field(&line[start..end]);
+                start = end + sign.len_utf8();
+            }
+        }
+        row.cells.push_field(&line[start..]);
         Ok(true)
     }
 

@@ -87,7 +87,7 @@ impl Scenarios {
             if row.filled().count() == 1 && sheet.is_remark(&row) {
                 continue;
             }
-            sheet.check_width(&row, &header).map_err(|problem| sheet.problem(&row, problem.summary()))?;
+            row.check_width(&header).map_err(|problem| sheet.problem(&row, problem.summary()))?;
             limits::at_most((values.len() + 4 * keys.len()) as f64, limits::SCENARIO_CELLS, "numbers")
                 .map_err(|problem| problem.within(&sheet.name))?;
             // Shuffled, so that the batches behind the standard error are alike even in a sorted file.

@@ -28,10 +28,13 @@ pub struct Row {
 }
 
 impl Row {
+    #[inline]
     pub fn cell(&self, column: usize) -> &str {
-        self.cells
-            .get(column)
-            .map_or("", |cell| cell.trim_matches(|c: char| c.is_whitespace() || c == '\u{200b}'))
+        let cell = self.cells.get(column).unwrap_or("");
+        match cell.as_bytes() {
+            [b'!'..=b'~'] | [b'!'..=b'~', .., b'!'..=b'~'] => cell,
+            _ => cell.trim_matches(|c: char| c.is_whitespace() || c == '\u{200b}'),
+        }
     }
 
     /// The columns that hold something.
@@ -48,8 +51,58 @@ impl Row {
         names.iter().find_map(|name| self.filled().find(|column| plain(self.cell(*column)) == plain(name)))
     }
 
+    /// Refuses a row whose numbers may be in the wrong columns.
+    pub fn check_width(&self, header: &Row) -> Outcome<()> {
+        if self.has_stray_quote {
+            return Err(Problem::error("a quote is opened and not closed on this line"));
+        }
+        let width = header.cells.len();
+        match (width..self.cells.len()).rfind(|column| !self.cell(*column).is_empty()) {
+            Some(last) => {
+                Err(Problem::error(format!("the row has {} cells, but the header has {width}", last + 1))
+                    .help("a number with a comma in it needs quotes, or the file needs semicolons"))
+            }
+            None => Ok(()),
+        }
+    }
+
     pub fn names(&self) -> Vec<&str> {
         self.filled().map(|column| self.cell(column)).collect()
+    }
+}
+
+/// A file's decimal mark, if it is known.
+#[derive(Clone, Copy)]
+pub struct Notation(Option<Decimal>);
+
+impl Notation {
+    /// Reads a cell. The error does not say where the cell is.
+    #[inline]
+    pub fn parse(self, row: &Row, column: usize) -> Outcome<Number> {
+        let cell = row.cell(column);
+        match numbers::whole_number(cell) {
+            Some(value) => Ok(Number { value, has_unit: false }),
+            None => self.parse_text(cell, row, column),
+        }
+    }
+
+    fn parse_text(self, cell: &str, row: &Row, column: usize) -> Outcome<Number> {
+        let decimal = if row.is_fraction(column) { Some(Decimal::Point) } else { self.0 };
+        numbers::read(cell, decimal).map_err(|why| match why {
+            _ if cell.is_empty() => Problem::error("the cell is empty"),
+            Unreadable::NotANumber if numbers::read(cell, None) == Err(Unreadable::NotANumber) => {
+                let beginning: String = cell.chars().take(40).collect();
+                Problem::error(format!("`{}` is not a number", beginning.escape_debug()))
+            }
+            Unreadable::NotANumber => Problem::error(format!("`{cell}` has another decimal mark than the rest of the file")),
+            Unreadable::Ambiguous => {
+                let message =
+                    format!("`{cell}` may have a decimal mark or a thousands separator, and the file does not show which");
+                let help =
+                    "say so with `--decimal point` or `--decimal comma`, or with `decimal:` in `table(…)` and `curve(…)`";
+                Problem::error(message).help(help)
+            }
+        })
     }
 }
 
@@ -302,37 +355,19 @@ impl Sheet {
         Problem::error(format!("{}, line {}: {message}", self.name, row.line))
     }
 
-    /// Refuses a row whose numbers may be in the wrong columns.
-    pub fn check_width(&self, row: &Row, header: &Row) -> Outcome<()> {
-        if row.has_stray_quote {
-            return Err(Problem::error("a quote is opened and not closed on this line"));
-        }
-        match row.filled().next_back().filter(|last| *last >= header.cells.len()) {
-            Some(last) => Err(Problem::error(format!(
-                "the row has {} cells, but the header has {}",
-                last + 1,
-                header.cells.len()
-            ))
-            .help("a number with a comma in it needs quotes, or the file needs semicolons")),
-            None => Ok(()),
-        }
+    /// How this sheet's cells are read as numbers.
+    pub fn notation(&self) -> Notation {
+        Notation(self.decimal)
     }
 
     /// Reads a cell. The error does not say where the cell is.
     pub fn parse(&self, row: &Row, column: usize) -> Outcome<Number> {
-        self.parse_text(row.cell(column), row, column)
+        self.notation().parse(row, column)
     }
 
     /// Reads `cell`, which is the whole or a part of a cell's text.
     pub fn parse_text(&self, cell: &str, row: &Row, column: usize) -> Outcome<Number> {
-        let decimal = if row.is_fraction(column) { Some(Decimal::Point) } else { self.decimal };
-        numbers::read(cell, decimal).map_err(|why| match why {
-            _ if cell.is_empty() => Problem::error("the cell is empty"),
-            Unreadable::NotANumber if !self.is_number(cell) => Problem::error(format!("`{}` is not a number", cell.chars().take(40).collect::<String>().escape_debug())),
-            Unreadable::NotANumber => Problem::error(format!("`{cell}` has another decimal mark than the rest of the file")),
-            Unreadable::Ambiguous => Problem::error(format!("`{cell}` may have a decimal mark or a thousands separator, and the file does not show which"))
-                .help("say so with `--decimal point` or `--decimal comma`, or with `decimal:` in `table(…)` and `curve(…)`"),
-        })
+        self.notation().parse_text(cell, row, column)
     }
 
     /// A cell that may be blank, as `.`, `-` and `n/a` also are.

@@ -38,6 +38,28 @@ impl<'a> Lines<'a> {
         Ok(Lines { source: BufReader::with_capacity(1 << 16, source), line: Cursor::default() })
     }
 
+    /// Takes at once all whole lines ahead that are plain ASCII, and says whether there were any.
+    fn next_plain_lines(&mut self) -> io::Result<bool> {
+        let buffer = self.source.fill_buf()?;
+        let mut lines = std::mem::take(&mut self.line).into_inner();
+        lines.clear();
+        let mut taken = 0;
+        for end in memchr::memchr_iter(b'\n', buffer) {
+            let line = &buffer[taken..end];
+            let line = line.strip_suffix(b"\r").unwrap_or(line);
+            if !line.iter().fold(true, |is_plain, byte| is_plain & (1..128).contains(byte) & (*byte != b'\r'))
+            {
+                break;
+            }
+            lines.extend_from_slice(line);
+            lines.push(b'\n');
+            taken = end + 1;
+        }
+        self.source.consume(taken);
+        self.line = Cursor::new(lines);
+        Ok(taken > 0)
+    }
+
     fn next_line(&mut self) -> io::Result<()> {
         let mut line = std::mem::take(&mut self.line).into_inner();
         line.clear();
@@ -78,7 +100,7 @@ impl<'a> Lines<'a> {
 
 impl Read for Lines<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        if self.line.position() as usize >= self.line.get_ref().len() {
+        if self.line.position() as usize >= self.line.get_ref().len() && !self.next_plain_lines()? {
             self.next_line()?;
         }
         self.line.read(buffer)

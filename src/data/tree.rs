@@ -88,7 +88,7 @@ impl Tree {
             if row.filled().count() == 1 && sheet.is_remark(&row) {
                 continue;
             }
-            sheet.check_width(&row, &header).map_err(|problem| sheet.problem(&row, problem.summary()))?;
+            row.check_width(&header).map_err(|problem| sheet.problem(&row, problem.summary()))?;
             limits::at_most(lines.len() as f64 + 1.0, limits::TREE_NODES, "nodes")
                 .map_err(|problem| problem.within(&sheet.name))?;
             read.labels.push(name(row.cell(fixed[0])).into());

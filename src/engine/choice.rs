@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::bounds::add_bounds;
-use super::closed_form::{self, Exact, Oracle, Values};
+use super::closed_form::{self, Exact, Oracle, Scalars, Values};
 use super::convergence::run_alone;
 use super::job::{Job, Probe, Simulated};
 use super::undecided::Undecided;
@@ -11,9 +11,9 @@ use super::valuation::{Usage, Valuation};
 use super::{Behaviour, Engine, Estimate, Projection, Run, only_if, rights, scenario_rights, tree};
 use crate::diagnostic::{Outcome, Problem};
 use crate::graph::Val;
-use crate::ir::Trigger;
+use crate::ir::Program;
 use crate::market::Refusal;
-use crate::plan::{Options, Plan, Planner};
+use crate::plan::{Inputs, Options, Plan, Planner};
 
 /// A contract as far as it can be taken without paths. Where it needs them, the reason is given,
 /// unless simulation was asked for.
@@ -32,9 +32,18 @@ impl Prepared<'_> {
     }
 }
 
-fn offers_rights(planner: &Planner) -> bool {
-    let is_on = |trigger: &Trigger| matches!(trigger, Trigger::Right(right) if !planner.inputs.is_off(&planner.program.rights[right.index]));
-    planner.program.blocks.iter().any(|block| is_on(&block.trigger))
+pub(super) fn offers_rights(program: &Program, inputs: &Inputs) -> bool {
+    program.rights.iter().any(|right| !inputs.is_off(right))
+}
+
+pub(super) fn warn_of_tree_arguments(planner: &mut Planner) -> Outcome<()> {
+    let market = planner.market()?;
+    for (label, span) in market.quantities.iter().filter_map(|quantity| quantity.asset.as_ref()?.tree_only) {
+        let message =
+            format!("only `--engine tree` honours `{label}`: this value is for a complete, lognormal market");
+        planner.warn(Problem::warning(message).at(span));
+    }
+    Ok(())
 }
 
 fn bare_values(planner: &mut Planner, plan: Option<&Plan>) -> Exact<Values> {
@@ -42,7 +51,7 @@ fn bare_values(planner: &mut Planner, plan: Option<&Plan>) -> Exact<Values> {
     let mut oracle = Oracle::new(&market);
     let (entries, finest_step) =
         match plan.filter(|plan| plan.stages.len() == 1 && !plan.has_draws && plan.finest_step.is_none()) {
-            Some(plan) => (closed_form::planned_entries(plan)?, None),
+            Some(plan) => (closed_form::planned_entries(plan, &mut Scalars::default())?, None),
             None => closed_form::entries(planner, &mut oracle, &[])?,
         };
     Values::of(&entries, planner.program.flows.len(), &mut oracle, finest_step)
@@ -91,15 +100,11 @@ pub fn prepare<'a, 'p: 'a>(
         return Ok(Prepared::done(tree::value(planner, run)?, vec![]));
     }
     let market = planner.market()?;
-    for (label, span) in market.quantities.iter().filter_map(|quantity| quantity.asset.as_ref()?.tree_only) {
-        let message =
-            format!("only `--engine tree` honours `{label}`: this value is for a complete, lognormal market");
-        planner.warn(Problem::warning(message).at(span));
-    }
+    warn_of_tree_arguments(planner)?;
     let is_continuous = planner.calendar()?.step().is_none();
     let may_be_exact = matches!(run.engine, Engine::Auto | Engine::ClosedForm) && run.scenarios.is_none();
     // A continuous contract without rights may never need its grid.
-    let mut plan = (offers_rights(planner) || !is_continuous || !may_be_exact)
+    let mut plan = (offers_rights(planner.program, planner.inputs) || !is_continuous || !may_be_exact)
         .then(|| planner.plan(options))
         .transpose()?;
     let right = plan.as_ref().and_then(|plan| plan.first_right().map(|right| right.span));

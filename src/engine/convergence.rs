@@ -20,20 +20,36 @@ const HALVINGS: u32 = 2;
 /// The paths to begin with, where a tolerance sets their number.
 const FIRST_PATHS: usize = 1 << 14;
 
+/// A job, and for that of a shared plan one policy's coefficients.
+#[derive(Clone, Copy)]
+pub struct Member<'a> {
+    pub job: &'a Job,
+    pub coefficients: &'a [f64],
+}
+
+impl Member<'_> {
+    pub fn alone(job: &Job) -> Member<'_> {
+        Member { job, coefficients: &[] }
+    }
+}
+
 fn paths_of(job: &Job, run: &Run) -> Outcome<Paths> {
     Paths::whole(job.market(), &mut job.columns.clone(), job.market().start, run)
 }
 
 /// The jobs have the same market and columns. One that fails spoils no other.
-fn simulate(jobs: &[&Job], paths: &Paths, sample: &Sample, run: &Run) -> Outcome<Vec<Outcome<Simulated>>> {
-    let tapes: Vec<_> = jobs.iter().map(|job| &job.tape).collect();
-    let means = expectations(paths, &tapes, sample, run)?;
-    Ok(jobs.par_iter().zip(means).map(|(job, means)| Ok(job.finish(means?, sample, run))).collect())
+fn simulate(jobs: &[Member], paths: &Paths, sample: &Sample, run: &Run) -> Outcome<Vec<Outcome<Simulated>>> {
+    let passes: Vec<_> = jobs.iter().map(|member| member.job.pass(member.coefficients)).collect();
+    let means = expectations(paths, &passes, sample, run)?;
+    let finish = |(member, means): (&Member, Outcome<_>)| {
+        Ok(member.job.finish(means?, member.coefficients, sample, run))
+    };
+    Ok(jobs.par_iter().zip(means).map(finish).collect())
 }
 
 /// Values jobs that have the same market and columns on the same paths, each on as short a step
 /// as it needs, with what is left of the bias in its errors.
-pub fn run_together(jobs: &[&Job], sample: &Sample, run: &Run) -> Outcome<Vec<Outcome<Simulated>>> {
+pub fn run_together(jobs: &[Member], sample: &Sample, run: &Run) -> Outcome<Vec<Outcome<Simulated>>> {
     let mut results = on_short_enough_steps(jobs, sample, run)?;
     for result in results.iter_mut().flatten() {
         result.valuation.warn_of_slow_convergence();
@@ -41,14 +57,14 @@ pub fn run_together(jobs: &[&Job], sample: &Sample, run: &Run) -> Outcome<Vec<Ou
     Ok(results)
 }
 
-fn on_short_enough_steps(jobs: &[&Job], sample: &Sample, run: &Run) -> Outcome<Vec<Outcome<Simulated>>> {
-    let paths = paths_of(jobs[0], run)?;
+fn on_short_enough_steps(jobs: &[Member], sample: &Sample, run: &Run) -> Outcome<Vec<Outcome<Simulated>>> {
+    let paths = paths_of(jobs[0].job, run)?;
     let mut results = simulate(jobs, &paths, sample, run)?;
-    if jobs[0].market().longest_step.is_none() || run.scenarios.is_some() {
+    if jobs[0].job.market().longest_step.is_none() || run.scenarios.is_some() {
         return Ok(results);
     }
     let finer = Run { halvings: run.halvings + 1, ..run.clone() };
-    let finer_paths = match paths_of(jobs[0], &finer) {
+    let finer_paths = match paths_of(jobs[0].job, &finer) {
         Ok(paths) => paths,
         Err(why) => {
             let message =
@@ -77,7 +93,7 @@ fn on_short_enough_steps(jobs: &[&Job], sample: &Sample, run: &Run) -> Outcome<V
         }
     }
     if !too_biased.is_empty() {
-        let again: Vec<&Job> = too_biased.iter().map(|index| jobs[*index]).collect();
+        let again: Vec<Member> = too_biased.iter().map(|index| jobs[*index]).collect();
         for (index, result) in too_biased.into_iter().zip(on_short_enough_steps(&again, sample, &finer)?) {
             results[index] = result;
         }
@@ -116,13 +132,13 @@ fn include_bias(valuation: &mut Valuation, coarse: &Valuation, fine: &Valuation)
 /// Values one job, with more paths while a tolerance asks.
 pub fn run_alone(job: &Job, run: &Run) -> Outcome<Simulated> {
     let Some(tolerance) = run.tolerance else {
-        return run_together(&[job], &job.sample(run), run)?.remove(0);
+        return run_together(&[Member::alone(job)], &job.sample(run), run)?.remove(0);
     };
     let mut run = run.clone();
     let most = if run.scenarios.is_some() { 0 } else { run.paths.unwrap_or(limits::PATHS / 8) };
     let mut sample = Sample::new(&run, most.min(FIRST_PATHS));
     loop {
-        let mut result = run_together(&[job], &sample, &run)?.remove(0)?;
+        let mut result = run_together(&[Member::alone(job)], &sample, &run)?.remove(0)?;
         let total = &result.valuation.total;
         let error = total.std_error();
         if error <= tolerance {

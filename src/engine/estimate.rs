@@ -23,6 +23,12 @@ fn inner(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
+/// What is left when two figures cancel is rounding.
+pub fn rounded_sum(a: f64, b: f64) -> f64 {
+    let sum = a + b;
+    if sum.abs() < 1e-14 * a.abs() { 0.0 } else { sum }
+}
+
 impl Estimate {
     /// From independent replicates, each a sum over so many paths.
     pub fn from_sums(sums: &[f64], paths: &[usize]) -> Estimate {
@@ -41,8 +47,17 @@ impl Estimate {
         Estimate::from_sums(values, &vec![1; values.len()])
     }
 
+    #[inline]
     pub fn std_error(&self) -> f64 {
-        let spread = self.noise.iter().fold(0.0, |spread: f64, noise| spread.hypot(*noise));
+        if self.noise.is_empty() { self.grid_error.abs() } else { self.error_with_noise() }
+    }
+
+    fn error_with_noise(&self) -> f64 {
+        let mut spread = inner(&self.noise, &self.noise).sqrt();
+        if !spread.is_normal() {
+            // The squares may be out of range where the noise itself is not.
+            spread = self.noise.iter().fold(0.0, |spread: f64, noise| spread.hypot(*noise));
+        }
         if spread == 0.0 {
             return self.grid_error.abs();
         }
@@ -50,6 +65,19 @@ impl Estimate {
         // term (Hall, 1992) by which 1.96 standard errors cover 95% again.
         let skew: f64 = self.noise.iter().map(|noise| (noise / spread).powi(3)).sum();
         self.grid_error.hypot(spread * (1.0 + 1.21 / self.noise.len() as f64 + 1.08 * skew * skew))
+    }
+
+    /// Adds `factor · other` in place.
+    #[inline]
+    pub fn add_scaled(&mut self, other: &Estimate, factor: f64) {
+        self.value = rounded_sum(self.value, other.value * factor);
+        self.grid_error += other.grid_error * factor;
+        if self.noise.len() < other.noise.len() {
+            self.noise.resize(other.noise.len(), 0.0);
+        }
+        for (own, more) in self.noise.iter_mut().zip(&other.noise) {
+            *own += more * factor;
+        }
     }
 
     /// The part of the standard error that more paths would lessen.
@@ -102,20 +130,22 @@ impl Estimate {
                 basis.push(&own * length.recip());
             }
         }
-        for estimate in estimates.iter_mut().filter(|estimate| !estimate.noise.is_empty()) {
-            let mut controlled = basis
-                .iter()
-                .fold(estimate.clone(), |left, unit| &left - &(unit * inner(&left.noise, &unit.noise)));
-            let (replicates, fitted) = (controlled.noise.len() as f64, basis.len() as f64);
-            if fitted > 0.0 {
-                // The farther the controls are from zero, the more an error in a coefficient costs.
-                let leverage = basis.iter().map(|unit| unit.value.powi(2)).sum::<f64>() / (replicates - 1.0);
-                let usual_leverage = fitted / (replicates - 2.0 - fitted);
-                let widening =
-                    (replicates - 1.0) / (replicates - 1.0 - fitted) * (1.0 + leverage.max(usual_leverage));
-                controlled.noise.iter_mut().for_each(|noise| *noise *= widening.sqrt());
+        for estimate in
+            estimates.iter_mut().filter(|estimate| !estimate.noise.is_empty() && !basis.is_empty())
+        {
+            for unit in &basis {
+                estimate.add_scaled(unit, -inner(&estimate.noise, &unit.noise));
             }
-            *estimate = controlled;
+            let replicates = estimate.noise.len() as f64;
+            let fitted = basis.len() as f64;
+            // The farther the controls are from zero, the more an error in a coefficient costs.
+            let leverage = basis.iter().map(|unit| unit.value.powi(2)).sum::<f64>() / (replicates - 1.0);
+            let usual_leverage = fitted / (replicates - 2.0 - fitted);
+            let widening =
+                (replicates - 1.0) / (replicates - 1.0 - fitted) * (1.0 + leverage.max(usual_leverage));
+            for noise in &mut estimate.noise {
+                *noise *= widening.sqrt();
+            }
         }
     }
 }
@@ -124,16 +154,9 @@ impl Add for &Estimate {
     type Output = Estimate;
 
     fn add(self, other: &Estimate) -> Estimate {
-        let at = |noise: &[f64], index: usize| noise.get(index).copied().unwrap_or(0.0);
-        let noise = (0..self.noise.len().max(other.noise.len()))
-            .map(|index| at(&self.noise, index) + at(&other.noise, index));
-        let sum = self.value + other.value;
-        Estimate {
-            // What is left when two figures cancel is rounding.
-            value: if sum.abs() < 1e-14 * self.value.abs() { 0.0 } else { sum },
-            noise: noise.collect(),
-            grid_error: self.grid_error + other.grid_error,
-        }
+        let mut sum = self.clone();
+        sum.add_scaled(other, 1.0);
+        sum
     }
 }
 
@@ -141,7 +164,9 @@ impl Sub for &Estimate {
     type Output = Estimate;
 
     fn sub(self, other: &Estimate) -> Estimate {
-        self.add(&(other * -1.0))
+        let mut difference = self.clone();
+        difference.add_scaled(other, -1.0);
+        difference
     }
 }
 

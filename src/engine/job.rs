@@ -5,12 +5,12 @@ use std::sync::Arc;
 
 use super::closed_form::Values;
 use super::projection::present_value;
-use super::simulation::{Columns, Sample, Table};
+use super::simulation::{Columns, Pass, Sample, SharedCode, Table};
 use super::tails::{self, Tail};
 use super::valuation::{Method, Usage, Valuation};
 use super::{Behaviour, Estimate, Projection, Run, only_if};
 use crate::diagnostic::{Outcome, Problem};
-use crate::graph::{Address, Tape, Val};
+use crate::graph::{Graph, Tape, Val};
 use crate::ir::Direction;
 use crate::market::Market;
 use crate::plan::{Ledger, Payment, Plan};
@@ -114,6 +114,8 @@ pub struct Job {
     exact_bare: Option<Values>,
     flow_names: Vec<String>,
     pub tape: Tape,
+    /// For a shared plan, what its policies have in common on a block of paths.
+    common: Option<Tape>,
     pub columns: Columns,
     places: Places,
     /// The time and the right of each use that is counted.
@@ -121,6 +123,52 @@ pub struct Job {
     /// What one path costs without the probe's outputs, which must not change the number of paths.
     cost: usize,
 }
+
+/// A projection and its outputs, before they are compiled.
+struct Draft {
+    projection: Projection,
+    outputs: Outputs,
+    places: Places,
+}
+
+impl Draft {
+    fn new(plan: &Plan, behaviour: &Behaviour) -> Outcome<Draft> {
+        let has_rights = !matches!(behaviour, Behaviour::Never);
+        let mut projection = Projection::new(plan, behaviour)?;
+        let mut outputs = Outputs::default();
+        let ledger = projection.ledger.clone();
+        let own = outputs.add_accounts(&mut projection, &ledger, plan.flows)?;
+        let mut bare = own.clone();
+        if has_rights {
+            let ledger = projection.twin_without_rights(plan)?;
+            bare = outputs.add_accounts(&mut projection, &ledger, plan.flows)?;
+        }
+        let moments: Vec<Val> = bare
+            .flows
+            .clone()
+            .flat_map(|flow| tails::moments(&mut projection.graph, outputs.0[flow]))
+            .collect();
+        let prices = tails::wild_prices(&mut projection.graph, &plan.market, &outputs.0[own.flows.clone()]);
+        let places = Places {
+            own,
+            bare,
+            moments: outputs.add(moments),
+            hedge: outputs.add([projection.hedge]).start,
+            prices: outputs.add(prices),
+            uses: outputs.add(projection.uses.iter().map(|used| used.weight)),
+            probed: 0..0,
+        };
+        Ok(Draft { projection, outputs, places })
+    }
+
+    fn add_probe(&mut self, probe: Probe) -> Outcome<()> {
+        self.places.probed = self.outputs.add(probe(&mut self.projection)?);
+        Ok(())
+    }
+}
+
+/// Of filling one column, in additions.
+const COLUMN_COST: usize = 16;
 
 impl Job {
     pub fn new(
@@ -130,38 +178,13 @@ impl Job {
         flow_names: &[String],
         probe: Option<Probe>,
     ) -> Outcome<Job> {
-        let has_rights = !matches!(behaviour, Behaviour::Never);
-        let mut projection = Projection::new(&plan, &behaviour)?;
-        let mut outputs = Outputs::default();
-        let ledger = projection.ledger.clone();
-        let own = outputs.add_accounts(&mut projection, &ledger, plan.flows)?;
-        let mut bare = own.clone();
-        if has_rights {
-            let ledger = projection.twin_without_rights(&plan)?;
-            bare = outputs.add_accounts(&mut projection, &ledger, plan.flows)?;
-        }
-        let moments: Vec<Val> = bare
-            .flows
-            .clone()
-            .flat_map(|flow| tails::moments(&mut projection.graph, outputs.0[flow]))
-            .collect();
-        let prices = tails::wild_prices(&mut projection.graph, &plan.market, &outputs.0[own.flows.clone()]);
-        let mut places = Places {
-            own,
-            bare,
-            moments: outputs.add(moments),
-            hedge: outputs.add([projection.hedge]).start,
-            prices: outputs.add(prices),
-            uses: outputs.add(projection.uses.iter().map(|used| used.weight)),
-            probed: 0..0,
-        };
-        let uses = projection.uses.iter().map(|used| (used.time, used.right)).collect();
+        let mut draft = Draft::new(&plan, &behaviour)?;
         let mut columns = Columns::default();
-        let mut tape = columns.compile(&projection.graph, &outputs.0, 0);
-        let cost = tape.cost() + 16 * columns.list.len();
+        let mut tape = columns.compile(&draft.projection.graph, &draft.outputs.0, 0);
+        let cost = tape.cost() + COLUMN_COST * columns.list.len();
         if let Some(probe) = probe {
-            places.probed = outputs.add(probe(&mut projection)?);
-            tape = columns.compile(&projection.graph, &outputs.0, 0);
+            draft.add_probe(probe)?;
+            tape = columns.compile(&draft.projection.graph, &draft.outputs.0, 0);
         }
         Ok(Job {
             plan,
@@ -169,11 +192,61 @@ impl Job {
             exact_bare,
             flow_names: flow_names.to_vec(),
             tape,
+            common: None,
             columns,
-            places,
-            uses,
+            places: draft.places,
+            uses: draft.projection.uses.iter().map(|used| (used.time, used.right)).collect(),
             cost,
         })
+    }
+
+    /// The job of a shared plan without rights, and its coefficients as values of a graph. The last
+    /// of them say for each flow whether it is random.
+    pub fn shared(
+        plan: &Plan,
+        flow_names: &[String],
+        probe: Option<Probe>,
+    ) -> Outcome<(Job, Graph, Vec<Val>)> {
+        let mut draft = Draft::new(plan, &Behaviour::Never)?;
+        let mut code = SharedCode::compile(&draft.projection.graph, &draft.outputs.0);
+        let cost = code.tape.cost() + code.common.cost() + COLUMN_COST * code.columns.list.len();
+        if let Some(probe) = probe {
+            draft.add_probe(probe)?;
+            code = SharedCode::compile(&draft.projection.graph, &draft.outputs.0);
+        }
+        for flow in draft.places.own.flows.clone() {
+            code.coefficients.push(code.graph.random_part_of(code.outputs[flow]));
+        }
+        let job = Job {
+            plan: Arc::new(plan.outline()),
+            behaviour: Behaviour::Never,
+            exact_bare: None,
+            flow_names: flow_names.to_vec(),
+            tape: code.tape,
+            common: Some(code.common),
+            columns: code.columns,
+            places: draft.places,
+            uses: vec![],
+            cost,
+        };
+        Ok((job, code.graph, code.coefficients))
+    }
+
+    pub fn pass<'a>(&'a self, coefficients: &'a [f64]) -> Pass<'a> {
+        Pass { tape: &self.tape, common: self.common.as_ref(), coefficients }
+    }
+
+    /// In instructions, as a measure of its memory.
+    pub fn size(&self) -> usize {
+        self.tape.size() + self.common.as_ref().map_or(0, Tape::size) + self.columns.list.len()
+    }
+
+    /// Whether a flow of the policy with these coefficients differs among paths, without the rights.
+    fn is_random(&self, flow: usize, coefficients: &[f64]) -> bool {
+        let flows = &self.places.bare.flows;
+        let is_switched_off =
+            self.common.is_some() && coefficients[coefficients.len() - flows.len() + flow] == 0.0;
+        self.tape.outputs[flows.start + flow].uniform(coefficients).is_none() && !is_switched_off
     }
 
     pub fn market(&self) -> &Market {
@@ -203,7 +276,13 @@ impl Job {
     }
 
     /// The valuation that the means of the tape's outputs give.
-    pub fn finish(&self, mut means: Vec<Estimate>, sample: &Sample, run: &Run) -> Simulated {
+    pub fn finish(
+        &self,
+        mut means: Vec<Estimate>,
+        coefficients: &[f64],
+        sample: &Sample,
+        run: &Run,
+    ) -> Simulated {
         let Places { own, bare, .. } = &self.places;
         let exact_bare = self.exact_bare.as_ref().filter(|_| self.has_rights());
         let uncontrolled = bare.cash_flows(&means);
@@ -225,7 +304,7 @@ impl Job {
         let mut warnings = vec![];
         let is_random = self.market().is_random() || run.scenarios.is_some() || self.plan.has_draws;
         for (flow, place) in bare.flows.clone().enumerate() {
-            if is_random && exact_bare.is_none() && self.tape.outputs[place].address != Address::Nowhere {
+            if is_random && exact_bare.is_none() && self.is_random(flow, coefficients) {
                 let name = &self.flow_names[flow];
                 warnings.extend(tails[flow].warning(
                     name,

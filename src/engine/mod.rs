@@ -1,5 +1,6 @@
 //! The engines. None of them knows a product: they see plans, markets and numbers.
 
+pub mod book;
 mod bounds;
 mod check;
 mod choice;
@@ -21,10 +22,10 @@ mod undecided;
 mod valuation;
 
 pub use choice::{Prepared, complete, prepare, probe, value};
-pub use convergence::run_together;
-pub use estimate::Estimate;
+pub use estimate::{Estimate, rounded_sum};
 pub use job::{Job, Simulated};
 pub use projection::{Behaviour, Projection, only_if, present_value};
+pub(crate) use settings::Task;
 pub use settings::{Accuracy, Decisions, Engine, Progress, Run};
 pub use shortfall::Shortfall;
 pub use valuation::{Method, Valuation};

@@ -182,7 +182,16 @@ impl Projection {
     }
 
     fn follow(&mut self, plan: &Plan, behaviour: &Behaviour, stages: std::ops::Range<usize>) -> Outcome<()> {
-        let (mut slots, mut weight) = (open_slots(&mut self.graph, &plan.stages[stages.start]), Val::ONE);
+        if let [only] = &plan.stages[..]
+            && self.graph.len() == 0
+        {
+            // With nothing to fill in, the plan's own graph will do.
+            self.graph = only.graph.clone();
+            self.ledger = only.ledger.clone();
+            return Ok(());
+        }
+        let mut slots = open_slots(&mut self.graph, &plan.stages[stages.start]);
+        let mut weight = Val::ONE;
         for index in stages.clone() {
             let stage = &plan.stages[index];
             if let Behaviour::Fitted(policy) = behaviour {
@@ -194,19 +203,7 @@ impl Projection {
                 let gain = self.graph.mul(discount, gain);
                 self.hedge = self.graph.add_weighed(self.hedge, weight, gain);
             }
-            let placed = match (plan.stages.len(), self.graph.len()) {
-                // With nothing to fill in, the plan's own graph will do.
-                (1, 0) => {
-                    self.graph = stage.graph.clone();
-                    Placed {
-                        ledger: stage.ledger.clone(),
-                        cohorts: vec![],
-                        weight: Val::ZERO,
-                        alternatives: vec![],
-                    }
-                }
-                _ => Placed::new(&mut self.graph, stage, &slots),
-            };
+            let placed = Placed::new(&mut self.graph, stage, &slots);
             self.book(weight, placed.ledger);
             if index + 1 == stages.end {
                 self.cohorts = placed

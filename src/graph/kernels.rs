@@ -3,29 +3,46 @@
 use smallvec::SmallVec;
 
 use super::operations::select;
-use super::tape::{Instruction, Kind};
-use super::{Address, Binary, Operand, Registers, Tape, Unary};
+use super::tape::{Instruction, Kind, Term};
+use super::{Address, Binary, CellTable, Operand, Registers, Tape, Unary};
 use crate::numerics::lanes::{LANES, Lanes, View, vectorised};
-use crate::numerics::{mix, special};
+use crate::numerics::mix;
+use crate::numerics::special::{self, NEAR_ONE, PowerNearOne};
 
 static ZEROS: Lanes = Lanes::ZERO;
 
-impl Operand {
+/// All that an instruction can read: the registers are split around its target.
+#[derive(Clone, Copy)]
+struct Memory<'a> {
+    inputs: &'a [Lanes],
+    coefficients: &'a [f64],
+    below: &'a [Lanes],
+    above: &'a [Lanes],
+}
+
+impl<'a> Memory<'a> {
     #[inline(always)]
-    pub fn view<'a>(self, inputs: &'a [Lanes], registers: &'a [Lanes]) -> View<'a> {
-        self.view_around(inputs, registers, &[])
+    fn lanes(self, address: Address) -> &'a Lanes {
+        match address {
+            Address::Nowhere | Address::Coefficient(_) => &ZEROS,
+            Address::Input(index) => &self.inputs[index as usize],
+            Address::Register(index) if (index as usize) < self.below.len() => &self.below[index as usize],
+            Address::Register(index) => &self.above[index as usize - self.below.len() - 1],
+        }
     }
 
-    /// The same, among registers from which the target has been taken out.
     #[inline(always)]
-    fn view_around<'a>(self, inputs: &'a [Lanes], below: &'a [Lanes], above: &'a [Lanes]) -> View<'a> {
-        let lanes = match self.address {
-            Address::Nowhere => &ZEROS,
-            Address::Input(index) => &inputs[index as usize],
-            Address::Register(index) if (index as usize) < below.len() => &below[index as usize],
-            Address::Register(index) => &above[index as usize - below.len() - 1],
-        };
-        View { lanes, scale: self.scale, offset: self.offset }
+    fn view(self, operand: &Operand) -> View<'a> {
+        let offset = operand.uniform(self.coefficients).unwrap_or(operand.offset);
+        View { lanes: self.lanes(operand.address), scale: operand.scale, offset }
+    }
+}
+
+impl Operand {
+    /// For an operand that is not a coefficient.
+    #[inline(always)]
+    pub fn view<'a>(self, inputs: &'a [Lanes], registers: &'a [Lanes]) -> View<'a> {
+        Memory { inputs, coefficients: &[], below: registers, above: &[] }.view(&self)
     }
 }
 
@@ -38,13 +55,24 @@ fn fill(out: &mut Lanes, value: impl Fn(usize) -> f64) {
 
 impl Tape {
     pub fn run(&self, inputs: &[Lanes], registers: &mut Registers) {
-        self.execute(&self.instructions, inputs, registers);
+        self.run_for(&[], inputs, registers);
     }
 
-    pub(super) fn execute(&self, instructions: &[Instruction], inputs: &[Lanes], registers: &mut Registers) {
+    /// Runs a shared plan's tape for the policy that has these coefficients.
+    pub fn run_for(&self, coefficients: &[f64], inputs: &[Lanes], registers: &mut Registers) {
+        self.execute(&self.instructions, inputs, coefficients, registers);
+    }
+
+    pub(super) fn execute(
+        &self,
+        instructions: &[Instruction],
+        inputs: &[Lanes],
+        coefficients: &[f64],
+        registers: &mut Registers,
+    ) {
         registers.reserve(self.registers);
         vectorised!(simd => for instruction in instructions {
-            self.step(simd, instruction, inputs, registers);
+            self.step(simd, instruction, inputs, coefficients, registers);
         });
     }
 
@@ -54,25 +82,33 @@ impl Tape {
         simd: S,
         instruction: &Instruction,
         inputs: &[Lanes],
+        coefficients: &[f64],
         registers: &mut Registers,
     ) {
         let (below, rest) = registers.lanes.split_at_mut(instruction.target);
         let Some((out, above)) = rest.split_first_mut() else { return };
-        let (below, above) = (&*below, &*above);
-        let view = |operand: &Operand| operand.view_around(inputs, below, above);
+        let memory = Memory { inputs, coefficients, below, above };
         let [a, b, c] = &instruction.operands;
         match instruction.kind {
-            Kind::Unary(op) => unary(op, view(a), out),
-            Kind::Binary(op) => binary(op, view(a), view(b), out),
+            Kind::Unary(op) => unary(op, memory.view(a), out),
+            Kind::Binary(Binary::Power)
+                if b.address == Address::Nowhere && (0.0..1.0).contains(&b.offset) =>
+            {
+                fractional_power(memory.view(a), b.offset, out)
+            }
+            Kind::Binary(Binary::Power) => power(memory.view(a), memory.view(b), out),
+            Kind::Binary(op) => binary(op, memory.view(a), memory.view(b), out),
+            Kind::Sum(first, end) => sum(a.offset, &self.terms[first as usize..end as usize], memory, out),
+            Kind::Cell(table) => cell(&self.tables[table], memory.view(a), memory.view(b), out),
             Kind::Fitted(index) => {
                 let (fitted, operands) = &self.fitted[index];
                 let mut views: SmallVec<[View; 16]> = SmallVec::new();
                 for operand in operands {
-                    views.push(operand.view_around(inputs, below, above));
+                    views.push(memory.view(operand));
                 }
                 fitted.fill(simd, &views, &mut registers.room, out);
             }
-            kind => other(kind, view(a), view(b), view(c), out),
+            kind => other(kind, memory.view(a), memory.view(b), memory.view(c), out),
         }
     }
 }
@@ -86,7 +122,7 @@ macro_rules! each {
 
 #[inline(always)]
 fn unary(op: Unary, a: View, out: &mut Lanes) {
-    each!(op in Unary::Exp, Unary::Ln, Unary::Sqrt, Unary::Root, Unary::Floor, Unary::NormalCdf => {
+    each!(op in Unary::Exp, Unary::Ln, Unary::Sqrt, Unary::Root, Unary::Floor, Unary::NormalCdf, Unary::Probability => {
         for lane in 0..LANES {
             out[lane] = op.quick(a.at(lane));
         }
@@ -96,17 +132,73 @@ fn unary(op: Unary, a: View, out: &mut Lanes) {
 #[inline(always)]
 fn binary(op: Binary, a: View, b: View, out: &mut Lanes) {
     use Binary::*;
-    if op == Power && a.to_lanes().iter().fold(true, |all, base| all & (*base > 0.0)) {
-        for lane in 0..LANES {
-            out[lane] = special::exp(b.at(lane) * special::ln(a.at(lane)));
-        }
-        return;
-    }
     each!(op in Add, Multiply, Divide, Power, Min, Max, Less, Equal, Weigh => {
         for lane in 0..LANES {
             out[lane] = op.exact(a.at(lane), b.at(lane));
         }
     });
+}
+
+/// No lane's digits depend on another lane, which may be another policy.
+#[inline(always)]
+fn power(base: View, exponent: View, out: &mut Lanes) {
+    let mut are_positive = true;
+    for lane in 0..LANES {
+        are_positive &= base.at(lane) > 0.0;
+        out[lane] = special::exp(exponent.at(lane) * special::ln(base.at(lane)));
+    }
+    if !are_positive {
+        for lane in (0..LANES).filter(|lane| base.at(*lane) <= 0.0) {
+            out[lane] = Binary::Power.exact(base.at(lane), exponent.at(lane));
+        }
+    }
+}
+
+#[inline(always)]
+fn fractional_power(base: View, exponent: f64, out: &mut Lanes) {
+    let is_near = |lane: usize| (base.at(lane) - 1.0).abs() <= NEAR_ONE;
+    let series = PowerNearOne::new(exponent);
+    let mut are_near = true;
+    for lane in 0..LANES {
+        are_near &= is_near(lane);
+        out[lane] = series.of(base.at(lane));
+    }
+    if !are_near {
+        let mut far = Lanes::ZERO;
+        power(base, View::constant(exponent), &mut far);
+        for lane in 0..LANES {
+            out[lane] = if is_near(lane) { out[lane] } else { far[lane] };
+        }
+    }
+}
+
+/// The total stays in the processor's registers, so that each term costs one load.
+#[inline(always)]
+fn sum(offset: f64, terms: &[Term], memory: Memory, out: &mut Lanes) {
+    let mut total = [offset; LANES];
+    for term in terms {
+        let weight = term.weight.uniform(memory.coefficients).unwrap_or(f64::NAN);
+        if term.lanes == Address::Nowhere {
+            for lane in 0..LANES {
+                total[lane] += weight;
+            }
+        } else if weight != 0.0 {
+            let lanes = memory.lanes(term.lanes);
+            for lane in 0..LANES {
+                total[lane] = lanes[lane].mul_add(weight, total[lane]);
+            }
+        }
+    }
+    out.0 = total;
+}
+
+#[inline(always)]
+fn cell(table: &CellTable, row: View, column: View, out: &mut Lanes) {
+    let mut places = [0; LANES];
+    for (lane, place) in places.iter_mut().enumerate() {
+        *place = table.place(row.at(lane), column.at(lane));
+    }
+    fill(out, |lane| table.cell(places[lane]));
 }
 
 #[inline(always)]

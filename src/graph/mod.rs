@@ -3,14 +3,19 @@
 //!
 //! - A **node** is one operation in a [`Graph`]. Equal operations share a node, and operands always
 //!   come before their users.
-//! - A **leaf** is a node that stands for an input: a market value, a random number, a var.
+//! - A **leaf** is a node that stands for an input: a market value, a random number, a var, or
+//!   a number that differs among the policies of a shared plan.
 //! - A [`Val`] is `scale · node + offset`, or just a number. Arithmetic with constants therefore
 //!   makes no node, and costs nothing when the graph is run.
 //! - A [`Tape`] is the live part of a graph as straight-line code over blocks of paths.
 
 mod arithmetic;
+mod cells;
+mod compiler;
+mod copying;
 mod kernels;
 mod operations;
+mod separation;
 mod tape;
 
 use std::hash::{BuildHasher, Hash, Hasher};
@@ -19,6 +24,7 @@ use std::sync::Arc;
 use hashbrown::HashTable;
 use rustc_hash::FxBuildHasher;
 
+pub use cells::CellTable;
 pub use operations::{Binary, Unary};
 pub use tape::{Address, Operand, Registers, Tape};
 
@@ -80,7 +86,7 @@ impl Val {
     /// `scale · self + offset`, for numbers that cannot overflow.
     pub fn affine(self, scale: f64, offset: f64) -> Val {
         let val = Val { node: self.node, scale: self.scale * scale, offset: self.offset * scale + offset };
-        if val.scale == 0.0 { val.offset.into() } else { val }
+        if val.scale == 0.0 || val.node == u32::MAX { val.offset.into() } else { val }
     }
 
     /// The opposite of a condition. Conditions are 1 or 0.
@@ -113,8 +119,20 @@ pub struct Point {
     pub factor: usize,
 }
 
+/// What a shared plan is told of each policy.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Input {
+    /// The policy's number in a column of its book.
+    Column(usize),
+    /// A tabulated formula, so many steps after the valuation date.
+    Tabulated { series: usize, step: usize },
+    /// No number: a policy whose result depends on it is planned alone, which says what is wrong.
+    Void,
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Leaf {
+    Policy(Input),
     Market(Point),
     /// The level of one of the market's independent Brownian motions.
     Motion {
@@ -154,10 +172,26 @@ pub enum Op {
     Unary(Unary, Val),
     Binary(Binary, Val, Val),
     Select(Val, Val, Val),
+    /// An index into the graph's tables, and the two keys.
+    Cell(usize, Val, Val),
     /// An index into the graph's fitted functions.
     Fitted(usize),
     /// An error, raised only if a result comes to depend on it: an index into the graph's faults.
     Fault(usize),
+}
+
+/// Whether a value differs among the policies of a shared plan, among paths, or both.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Dependence(u8);
+
+impl Dependence {
+    pub const POLICY: Dependence = Dependence(1);
+    pub const PATH: Dependence = Dependence(2);
+    pub const BOTH: Dependence = Dependence(3);
+
+    pub fn has(self, other: Dependence) -> bool {
+        self.0 & other.0 != 0
+    }
 }
 
 /// The formula and the date that a node was first made for.
@@ -176,9 +210,11 @@ impl Origin {
 #[derive(Clone, Debug, Default)]
 pub struct Graph {
     nodes: Vec<(Op, Origin)>,
+    dependences: Vec<Dependence>,
     /// Each node under half of its hash, which spares hashing it again as the table grows.
     known: HashTable<(u32, u32)>,
     fitted: Vec<(Arc<Fitted>, Vec<Val>)>,
+    tables: Vec<Arc<CellTable>>,
     faults: Vec<String>,
     /// Stamped on new nodes.
     pub origin: Origin,
@@ -202,6 +238,15 @@ impl Graph {
         val.node().map(|node| self.op(node))
     }
 
+    pub fn dependence(&self, val: Val) -> Dependence {
+        val.node().map_or(Dependence::default(), |node| self.dependences[node])
+    }
+
+    /// Whether a value differs among policies, and is the same on all paths.
+    pub fn is_open(&self, val: Val) -> bool {
+        self.dependence(val) == Dependence::POLICY
+    }
+
     /// A graph with room for so many nodes.
     pub fn with_capacity(nodes: usize) -> Graph {
         Graph { nodes: Vec::with_capacity(nodes), known: HashTable::with_capacity(nodes), ..Graph::default() }
@@ -218,8 +263,16 @@ impl Graph {
         self.look_up(&op).unwrap_or_else(|hash| {
             self.known
                 .insert_unique(widened(hash), (self.nodes.len() as u32, hash), |known| widened(known.1));
+            let node = self.nodes.len();
             self.nodes.push((op, self.origin));
-            Val::of(self.nodes.len() - 1)
+            let mut dependence = match op {
+                Op::Leaf(Leaf::Policy(_)) => Dependence::POLICY,
+                Op::Leaf(_) => Dependence::PATH,
+                _ => Dependence::default(),
+            };
+            self.for_operands(node, |operand| dependence.0 |= self.dependence(operand).0);
+            self.dependences.push(dependence);
+            Val::of(node)
         })
     }
 
@@ -234,6 +287,23 @@ impl Graph {
     pub fn fault(&mut self, cause: impl Into<String>) -> Val {
         self.faults.push(cause.into());
         self.intern(Op::Fault(self.faults.len() - 1))
+    }
+
+    /// The value of a policy that cannot be valued by a shared plan.
+    pub fn void(&mut self) -> Val {
+        self.leaf(Leaf::Policy(Input::Void))
+    }
+
+    pub fn cell(&mut self, table: &Arc<CellTable>, row: Val, column: Val) -> Val {
+        let known = row.constant().zip(column.constant()).map(|(row, column)| table.at(row, column));
+        if let Some(number) = known {
+            return if number.is_nan() { self.void() } else { number.into() };
+        }
+        let index = self.tables.iter().position(|known| Arc::ptr_eq(known, table)).unwrap_or_else(|| {
+            self.tables.push(table.clone());
+            self.tables.len() - 1
+        });
+        self.intern(Op::Cell(index, row, column))
     }
 
     pub fn fitted(&mut self, fitted: &Arc<Fitted>, inputs: &[Val]) -> Val {
@@ -261,7 +331,7 @@ impl Graph {
     pub fn for_operands(&self, node: NodeId, visit: impl FnMut(Val)) {
         match self.nodes[node].0 {
             Op::Unary(_, a) => [a].into_iter().for_each(visit),
-            Op::Binary(_, a, b) => [a, b].into_iter().for_each(visit),
+            Op::Binary(_, a, b) | Op::Cell(_, a, b) => [a, b].into_iter().for_each(visit),
             Op::Select(a, b, c) => [a, b, c].into_iter().for_each(visit),
             Op::Fitted(index) => self.fitted[index].1.iter().copied().for_each(visit),
             Op::Leaf(_) | Op::Fault(_) => {}
@@ -325,35 +395,6 @@ impl Graph {
         self.reachable(roots.iter().copied()).into_iter().find_map(|node| self.failure(node))
     }
 
-    /// Copies `roots` from another graph, putting `replace`'s answer in place of each leaf.
-    pub fn import(
-        &mut self,
-        source: &Graph,
-        roots: &[Val],
-        mut replace: impl FnMut(&mut Graph, Leaf) -> Val,
-    ) -> Copies {
-        let (nodes, origin) = (source.reachable(roots.iter().copied()), self.origin);
-        let mut copies = Copies(vec![Val::ZERO; nodes.last().map_or(0, |last| last + 1)]);
-        for node in nodes {
-            // A model's dynamics have no date of their own.
-            let from = source.origin_of(node);
-            self.origin = Origin { time: if from.time.is_nan() { origin.time } else { from.time }, ..from };
-            copies.0[node] = match source.op(node) {
-                Op::Leaf(leaf) => replace(self, leaf),
-                Op::Unary(op, a) => self.unary(op, copies.of(a)),
-                Op::Binary(op, a, b) => self.binary(op, copies.of(a), copies.of(b)),
-                Op::Select(a, b, c) => self.select(copies.of(a), copies.of(b), copies.of(c)),
-                Op::Fault(index) => self.fault(source.faults[index].clone()),
-                Op::Fitted(index) => {
-                    let (fitted, inputs) = &source.fitted[index];
-                    self.fitted(fitted, &copies.all(inputs))
-                }
-            };
-        }
-        self.origin = origin;
-        copies
-    }
-
     /// Evaluates `nodes`, as [`Graph::reachable`] lists them, for one set of leaves.
     pub fn evaluate(&self, nodes: &[NodeId], values: &mut Numbers, mut leaf: impl FnMut(Leaf) -> f64) {
         values.0.resize(nodes.last().map_or(0, |last| last + 1), 0.0);
@@ -363,6 +404,7 @@ impl Graph {
                 Op::Unary(op, a) => op.exact(values.of(a)),
                 Op::Binary(op, a, b) => op.exact(values.of(a), values.of(b)),
                 Op::Select(a, b, c) => operations::select(values.of(a), values.of(b), values.of(c)),
+                Op::Cell(table, a, b) => self.tables[table].at(values.of(a), values.of(b)),
                 Op::Fault(_) => f64::NAN,
                 Op::Fitted(index) => {
                     let (fitted, inputs) = &self.fitted[index];
@@ -375,19 +417,6 @@ impl Graph {
 
 fn widened(hash: u32) -> u64 {
     u64::from(hash) << 32 | u64::from(hash)
-}
-
-/// Where [`Graph::import`] put each node.
-pub struct Copies(Vec<Val>);
-
-impl Copies {
-    pub fn of(&self, val: Val) -> Val {
-        val.node().map_or(val, |node| self.0[node].affine(val.scale, val.offset))
-    }
-
-    pub fn all(&self, vals: &[Val]) -> Vec<Val> {
-        vals.iter().map(|val| self.of(*val)).collect()
-    }
 }
 
 /// What [`Graph::evaluate`] found for each node.

@@ -20,6 +20,8 @@ pub enum Unary {
     Root,
     Floor,
     NormalCdf,
+    /// The number itself from 0 to 1, up to rounding, and none outside.
+    Probability,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -68,6 +70,10 @@ impl Unary {
             Unary::Root => tainted(larger(x, 0.0).sqrt(), x),
             Unary::Floor => (x + (ROUNDING * x.abs()).min(1e-6)).floor(),
             Unary::NormalCdf => special::quick_normal_cdf(x),
+            Unary::Probability => {
+                let within = if x < 1.0 { larger(x, 0.0) } else { 1.0 };
+                if (x - within).abs() <= ROUNDING { within } else { f64::NAN }
+            }
         }
     }
 
@@ -84,6 +90,7 @@ impl Unary {
         match self {
             Unary::Ln if x <= 0.0 => "the logarithm of a number that is not positive",
             Unary::Sqrt if x < 0.0 => "the square root of a negative number",
+            Unary::Probability => "a probability outside 0 to 1",
             _ => "overflow",
         }
     }

@@ -167,6 +167,20 @@ impl Program {
         self.formulas.needs().any(Needs::TIME_IN_STATE)
     }
 
+    /// Whether the market has more than yield curves, and so may be random.
+    pub fn has_market_models(&self) -> bool {
+        self.quantities.iter().any(|quantity| self.formulas[quantity.value].ty != Type::Curve)
+    }
+
+    /// Whether a law, a curve or a model is, or may be chosen to be, the one of this name.
+    pub fn may_call(&self, id: ExprId, name: &str) -> bool {
+        match &self.formulas[id].expr {
+            Expr::If(_, yes, no) => self.may_call(*yes, name) || self.may_call(*no, name),
+            Expr::Model(call) => call.name == name,
+            _ => false,
+        }
+    }
+
     /// Whether an `on` block names the decrement.
     pub fn acts(&self, decrement: usize) -> bool {
         self.blocks.iter().any(|block| matches!(block.trigger, Trigger::On(named) if named == decrement))

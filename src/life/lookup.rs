@@ -1,8 +1,12 @@
 //! A user's own table of rates or charges, for `lookup`.
 
 use std::fmt;
+use std::sync::{Arc, Mutex};
+
+use rustc_hash::FxHashMap;
 
 use crate::diagnostic::short;
+use crate::graph::{CellTable, Graph, Val};
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Key {
@@ -34,4 +38,78 @@ impl fmt::Display for Key {
 pub struct LookupTable {
     pub path: String,
     pub rows: Vec<(Vec<Key>, Option<f64>)>,
+    /// By the text of each key that is not a number.
+    indexes: Mutex<FxHashMap<Vec<Option<String>>, Option<LookupIndex>>>,
+}
+
+/// Finds a cell from keys that are whole numbers, without a search. The first table takes two keys.
+/// Each later one takes what the last one gave and one more key, and the last gives the cell.
+#[derive(Clone, Debug)]
+pub struct LookupIndex(Vec<Arc<CellTable>>);
+
+impl LookupTable {
+    pub fn new(path: String, rows: Vec<(Vec<Key>, Option<f64>)>) -> LookupTable {
+        LookupTable { path, rows, indexes: Mutex::default() }
+    }
+
+    /// The index of the rows that have these `texts`, if their other keys allow one.
+    pub fn index(&self, texts: &[Option<String>]) -> Option<LookupIndex> {
+        let mut indexes = crate::locked(&self.indexes);
+        indexes.entry(texts.to_vec()).or_insert_with(|| LookupIndex::new(&self.cells_with(texts))).clone()
+    }
+
+    fn cells_with(&self, texts: &[Option<String>]) -> Vec<(Vec<f64>, f64)> {
+        let texts: Vec<_> = texts.iter().map(|text| text.clone().map(Key::Text)).collect();
+        let numbers = |keys: &[Key]| {
+            let mut numbers = vec![];
+            for (key, text) in keys.iter().zip(&texts) {
+                match (key, text) {
+                    (_, Some(text)) if key.matches(text) => {}
+                    (Key::Number(number), None) => numbers.push(*number),
+                    _ => return None,
+                }
+            }
+            Some(numbers)
+        };
+        // Reversed, so that the first of two rows that match has the last word.
+        self.rows.iter().rev().filter_map(|(keys, cell)| numbers(keys).zip(*cell)).collect()
+    }
+}
+
+impl LookupIndex {
+    fn new(cells: &[(Vec<f64>, f64)]) -> Option<LookupIndex> {
+        let keys = cells.first()?.0.len();
+        let mut found: Vec<f64> = cells.iter().map(|cell| cell.0.first().copied()).collect::<Option<_>>()?;
+        let mut tables = vec![];
+        for key in 1..keys.max(2) {
+            let mut groups = FxHashMap::default();
+            let mut entries = vec![];
+            for (found, (numbers, cell)) in found.iter_mut().zip(cells) {
+                let place = [*found, numbers.get(key).copied().unwrap_or(0.0)];
+                let new_group = groups.len() as f64;
+                let group = *groups.entry(place.map(|key| (key + 0.0).to_bits())).or_insert(new_group);
+                *found = if key + 1 < keys { group } else { *cell };
+                entries.push((place, *found));
+            }
+            tables.push(Arc::new(CellTable::new(&entries)?));
+        }
+        Some(LookupIndex(tables))
+    }
+
+    fn steps<'a>(&'a self, keys: &'a [Val]) -> impl Iterator<Item = (&'a Arc<CellTable>, Val)> {
+        self.0.iter().zip(keys[1..].iter().copied().chain([Val::ZERO]))
+    }
+
+    /// `None` unless the keys are numbers for which there is a cell.
+    pub fn at(&self, keys: &[Val]) -> Option<f64> {
+        let mut found = keys[0].constant()?;
+        for (table, key) in self.steps(keys) {
+            found = table.at(found, key.constant()?);
+        }
+        Some(found).filter(|cell| !cell.is_nan())
+    }
+
+    pub fn in_graph(&self, graph: &mut Graph, keys: &[Val]) -> Val {
+        self.steps(keys).fold(keys[0], |found, (table, key)| graph.cell(table, found, key))
+    }
 }

@@ -6,7 +6,7 @@ mod rates;
 mod table;
 
 pub use improvement::Improvement;
-pub use lookup::{Key, LookupTable};
+pub use lookup::{Key, LookupIndex, LookupTable};
 pub use rates::{Fractional, Life, TableRates};
 pub use table::{Axis, Content, RateGrid, Table, TableFile};
 

@@ -26,7 +26,7 @@ macro_rules! polynomial {
 }
 
 /// Adding this leaves a small number rounded to a whole one, in the low bits of the sum.
-const ROUNDER: f64 = 6_755_399_441_055_744.0;
+pub const ROUNDER: f64 = 6_755_399_441_055_744.0;
 
 /// eˣ; NaN where that would overflow or `x` is not finite.
 #[inline(always)]
@@ -80,32 +80,62 @@ pub fn ln(x: f64) -> f64 {
     if x > 0.0 { result + x * 0.0 } else { f64::NAN }
 }
 
+/// The largest distance from 1 of a base that [`PowerNearOne`] takes.
+pub const NEAR_ONE: f64 = 0.125;
+
+/// A fixed power between 0 and 1 as its binomial series: survival over a part of a year.
+pub struct PowerNearOne([f64; 18]);
+
+impl PowerNearOne {
+    #[inline(always)]
+    pub fn new(power: f64) -> PowerNearOne {
+        let mut series = [1.0; 18];
+        for term in 1..series.len() {
+            series[term] = series[term - 1] * ((power + 1.0 - term as f64) * (1.0 / term as f64));
+        }
+        PowerNearOne(series)
+    }
+
+    #[inline(always)]
+    pub fn of(&self, base: f64) -> f64 {
+        let gap = base - 1.0;
+        // The leading 1 comes last, so that a small chance keeps its digits.
+        gap.mul_add(polynomial!(gap, &self.0[1..]), 1.0)
+    }
+}
+
 /// The standard normal distribution function, to the last digit.
 pub fn normal_cdf(x: f64) -> f64 {
     0.5 * libm::erfc(-x * FRAC_1_SQRT_2)
 }
 
-/// The same to eleven digits, also far out in the lower tail.
+/// The same to fourteen digits, also far out in the lower tail.
 #[inline(always)]
 pub fn quick_normal_cdf(x: f64) -> f64 {
-    const SERIES: [f64; 17] = [
-        0.18882128260389094,
-        0.1519741604871542,
-        0.09678435019330443,
-        0.04663046477217568,
-        0.01509914351123698,
-        0.0018850432363476165,
-        -0.0008699208548352221,
-        -0.00040767898294898335,
-        3.3324103876958814e-05,
-        5.7686142265810124e-05,
-        -4.404694869973892e-07,
-        -8.614337584736138e-06,
-        1.1160441601821168e-07,
-        1.2836585998073263e-06,
-        -8.073625352810264e-08,
-        -1.3002650470437262e-07,
-        1.5094069997581574e-08,
+    const SERIES: [f64; 23] = [
+        0.18882128260393788,
+        0.15197416049297294,
+        0.09678435018555488,
+        0.046630464489923244,
+        0.015099143722666691,
+        0.0018850472414102834,
+        -0.0008699230904038603,
+        -0.0004077046106913381,
+        3.333606199435641e-05,
+        5.7773706717727624e-05,
+        -4.769584106573112e-07,
+        -8.78605758580794e-06,
+        1.7872491269277163e-07,
+        1.47976670739441e-06,
+        -1.562331764607993e-07,
+        -2.550469912445591e-07,
+        6.587193510196647e-08,
+        3.869334037799865e-08,
+        -1.908412063120268e-08,
+        -3.738652259598705e-09,
+        3.5000750886524682e-09,
+        1.1243312814896398e-11,
+        -2.5335971182309153e-10,
     ];
     let t = 4.0 / (4.0 + x.abs());
     let tail = exp(-0.5 * x * x) * t * polynomial!(2.0 * t - 1.0, SERIES);
@@ -206,7 +236,7 @@ mod tests {
     #[test]
     fn the_quick_distribution_function_matches_erfc() {
         for x in between(-30.0, 9.0) {
-            assert!((quick_normal_cdf(x) / normal_cdf(x) - 1.0).abs() < 1e-11, "{x}");
+            assert!((quick_normal_cdf(x) / normal_cdf(x) - 1.0).abs() < 1e-14 * (1.0 + x * x / 10.0), "{x}");
         }
     }
 

@@ -81,6 +81,7 @@ impl Planner<'_> {
 
     fn force_of_interest(&mut self, id: crate::ir::ExprId, frame: &Frame) -> Outcome<Val> {
         let rate = self.number(id, frame)?;
+        let rate = self.pinned(rate)?;
         if let Some(rate) = rate.constant() {
             if rate <= -1.0 {
                 return Err(Problem::error(format!(
@@ -97,6 +98,9 @@ impl Planner<'_> {
     }
 
     pub(super) fn bond_function(&mut self, function: Function, call: &Call, frame: &Frame) -> Outcome<Val> {
+        if function == Function::Bond {
+            self.require_known_clock(frame)?;
+        }
         let (time, given) = (frame.date(call.name)?, self.constant(call.positional[0], frame)?);
         let years = if function == Function::Bond { given - time } else { given };
         if !(if function == Function::Bond { -1e-9 } else { 1e-9 }..=2.0 * limits::TERM).contains(&years) {

@@ -75,6 +75,7 @@ impl Planner<'_> {
         frame: &Frame,
         book: &mut Book,
     ) -> Outcome<()> {
+        let applies = self.pinned_if_it_moves(block, applies)?;
         let weight = self.graph.weigh(cohort.weight, applies);
         if weight == Val::ZERO {
             return Ok(());
@@ -163,11 +164,36 @@ impl Planner<'_> {
                 Dates::Each(Edge::End, _) | Dates::Year(Edge::End, _) => Phase::End,
                 Dates::Each(Edge::Start, _) | Dates::Year(Edge::Start, _) => Phase::Start,
             };
-            if own == phase && self.falls_on(schedule, frame.time())? {
-                cohorts
-                    .iter_mut()
-                    .try_for_each(|cohort| self.run_if_it_applies(block, cohort, &frame, book))?;
+            let is_due = if own == phase { self.is_due(schedule, &frame)? } else { Val::ZERO };
+            for cohort in
+                cohorts.iter_mut().filter(|cohort| is_due != Val::ZERO && cohort.weight != Val::ZERO)
+            {
+                let applies = self.applies(block, cohort, &frame)?;
+                let applies = self.graph.weigh(is_due, applies);
+                self.run(block, applies, cohort, &frame, book)?;
             }
+        }
+        Ok(())
+    }
+
+    /// Lets the policies of a shared plan for which this date `is_maturity` mature and leave.
+    pub(super) fn mature_early(
+        &mut self,
+        is_maturity: Val,
+        cohorts: &mut [Cohort],
+        frame: &Frame,
+        book: &mut Book,
+    ) -> Outcome<()> {
+        let at_maturity =
+            |block: &&Block| matches!(block.trigger, Trigger::At(at) if at.dates == Dates::Maturity);
+        for cohort in cohorts {
+            let mut leaving =
+                Cohort { weight: self.graph.weigh(is_maturity, cohort.weight), ..cohort.clone() };
+            cohort.weight = self.graph.weigh(is_maturity.not(), cohort.weight);
+            for block in self.program.blocks.iter().filter(at_maturity) {
+                self.run_if_it_applies(block, &mut leaving, frame, book)?;
+            }
+            book.exit(frame.time(), Cause::Maturity, leaving.weight);
         }
         Ok(())
     }

@@ -111,7 +111,7 @@ impl Planner<'_> {
 
     /// The policy just after the valuation's first date, and what is paid on it.
     pub fn first_date(&mut self) -> Outcome<(Cohort, Instant)> {
-        let (policy, start) = (self.opening_cohort()?, self.calendar()?.start);
+        let (policy, start) = (self.first_cohort(Val::ZERO)?, self.calendar()?.start);
         let (mut cohorts, mut ledger) = ([policy], Ledger::default());
         for phase in [Phase::Issue, Phase::Start] {
             self.phase(phase, &mut cohorts, &Frame::ahead_of(start), &mut Book::plain(&mut ledger))?;
@@ -121,7 +121,7 @@ impl Planner<'_> {
     }
 
     fn instant_of(&mut self, ledger: Ledger, transitions: Vec<Transition>) -> Instant {
-        self.work = 0;
+        self.meter.restart();
         Instant { graph: self.swap_graph(Graph::default()), payments: ledger.payments, transitions }
     }
 

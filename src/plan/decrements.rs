@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use super::evaluate::{Frame, When};
+use super::tabulation::Subject;
 use super::{Planner, Stress};
 use crate::data::Reading;
 use crate::diagnostic::{Outcome, Problem, Span, short};
-use crate::graph::{Moment, Val};
+use crate::graph::{Moment, Unary, Val};
 use crate::ir::{Call, ExprId, Named, Needs};
 use crate::life::{Analytic, Axis, Content, Fractional, Improvement, Life, Table, TableRates};
 use crate::numerics::{quadrature, whole};
@@ -24,13 +25,36 @@ impl Planner<'_> {
     pub(super) fn law(&mut self, decrement: usize) -> Outcome<Arc<Law>> {
         let Named { name, span, value } = &self.program.decrements[decrement];
         self.lazily(
-            |planner| &mut planner.laws[decrement],
+            |planner| &mut planner.known.laws[decrement],
             (name, *span),
             |planner| {
                 let (call, span) = planner.model(*value)?;
                 planner.read_law(call, span).map(Arc::new).map_err(|problem| problem.or_at(span))
             },
         )
+    }
+
+    /// Reads a law to find its faults. A shared plan finds them as it tabulates the law.
+    pub(super) fn check_law(&mut self, decrement: usize) -> Outcome<()> {
+        if self.tabulated_strike(decrement, &Frame::AT_ISSUE)?.is_none() {
+            self.law(decrement)?;
+        }
+        Ok(())
+    }
+
+    /// A `yearly` law is a formula like any other, and a random force is part of the market.
+    fn tabulated_strike(&mut self, decrement: usize, frame: &Frame) -> Outcome<Option<Val>> {
+        if self.opening.is_none() {
+            return Ok(None);
+        }
+        let law = self.program.decrements[decrement].value;
+        let (call, _) = self.model(law)?;
+        if call.name == "yearly"
+            || call.arguments().any(|id| self.program.formulas[id].needs.any(Needs::MARKET))
+        {
+            return Ok(None);
+        }
+        self.tabulated(Subject::Strike(decrement), frame)
     }
 
     fn read_law(&mut self, call: &Call, span: Span) -> Outcome<Law> {
@@ -163,11 +187,11 @@ impl Planner<'_> {
     pub(super) fn survival(&mut self, decrement: usize, from: f64, to: f64) -> Outcome<f64> {
         self.spend(1)?;
         let key = (decrement, Moment::at(from), Moment::at(to));
-        if let Some(known) = self.survivals.get(&key) {
+        if let Some(known) = self.known.survivals.get(&key) {
             return Ok(*known);
         }
         let survival = self.stressed_survival(decrement, from, to, 1.0)?;
-        self.survivals.insert(key, survival);
+        self.known.survivals.insert(key, survival);
         Ok(survival)
     }
 
@@ -220,6 +244,9 @@ impl Planner<'_> {
         }
         let graph = &mut self.graph;
         graph.origin.span = self.program.formulas[id].span;
+        if graph.is_open(probability) && stress == 1.0 {
+            return Ok(graph.unary(Unary::Probability, probability));
+        }
         let (too_low, too_high) =
             (graph.less(probability, (-1e-12).into()), graph.less(Val::ONE, probability));
         let (is_wrong, stressed) =
@@ -257,6 +284,9 @@ impl Planner<'_> {
 
     /// The chance that a decrement strikes in the step that `frame` opens and `to` ends.
     pub(super) fn strike(&mut self, decrement: usize, frame: &Frame, to: f64) -> Outcome<Val> {
+        if let Some(chance) = self.tabulated_strike(decrement, frame)? {
+            return Ok(chance);
+        }
         let (from, stress) = (frame.time(), self.stress_on(decrement));
         let survival = match *self.law(decrement)? {
             Law::Yearly(id) => {

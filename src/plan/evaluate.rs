@@ -1,10 +1,10 @@
 //! A checked formula at one date, as a value in the plan's graph.
 
+use super::tabulation::Subject;
 use super::{ENTERED, FIRST_VAR, Planner, Value};
 use crate::diagnostic::{Outcome, Problem, Span, short};
 use crate::graph::{Leaf, Origin, Unary, Val};
-use crate::ir::{Call, Clock, Expr, ExprId, Function, Operator, Type};
-use crate::limits;
+use crate::ir::{Call, Clock, Expr, ExprId, Function, Needs, Operator, Type};
 
 #[derive(Clone, Copy, Debug)]
 pub enum When {
@@ -19,6 +19,8 @@ pub enum When {
 #[derive(Clone, Copy)]
 pub struct Frame<'f> {
     pub when: When,
+    /// The policy's time at the plan's time 0. It is zero unless the time in force is open.
+    pub offset: Val,
     /// Whether `year` is the one that begins now, rather than the one that ends.
     pub looks_ahead: bool,
     /// The step, where that is not the contract's own.
@@ -35,7 +37,15 @@ impl Frame<'_> {
     pub const ALWAYS: Frame<'static> = Frame { when: When::Always { lag: 0.0 }, ..Frame::AT_ISSUE };
 
     pub const fn ahead_of(time: f64) -> Frame<'static> {
-        Frame { when: When::At(time), looks_ahead: true, dt: None, previous: None, slots: &[], locals: &[] }
+        Frame {
+            when: When::At(time),
+            offset: Val::ZERO,
+            looks_ahead: true,
+            dt: None,
+            previous: None,
+            slots: &[],
+            locals: &[],
+        }
     }
 
     pub fn time(&self) -> f64 {
@@ -57,6 +67,11 @@ impl<'a> Planner<'a> {
     /// A formula that must come out as a number now.
     pub(super) fn constant(&mut self, id: ExprId, frame: &Frame) -> Outcome<f64> {
         let value = self.number(id, frame)?;
+        let value = self.pinned(value)?;
+        self.known_number(id, value)
+    }
+
+    pub(super) fn known_number(&self, id: ExprId, value: Val) -> Outcome<f64> {
         let unknown = || Problem::error("this must be known in advance, whatever the market does");
         value
             .constant()
@@ -69,16 +84,11 @@ impl<'a> Planner<'a> {
 
     /// Counts work towards the limit on planning.
     pub(super) fn spend(&mut self, work: usize) -> Outcome<()> {
-        self.work += work;
-        if self.work <= limits::PLANNING_WORK
-            && self.graph.len() <= limits::PLAN_SIZE
-            && self.depth <= 4 * limits::FORMULA_DEPTH
-        {
-            return Ok(());
+        self.meter.spend(work, self.graph.len())?;
+        match &mut self.opening {
+            Some(opening) if opening.retreat.is_some() => Err(opening.retreat_to(opening.openness.clone())),
+            _ => Ok(()),
         }
-        let (work, size) = (limits::PLANNING_WORK, limits::PLAN_SIZE);
-        Err(Problem::error(format!("the contract is too large: over all its dates it passes the limit of {work} operations, or of {size} on each path"))
-            .help("use a longer `step`, or keep intermediate results in params and vars"))
     }
 
     /// A number, or a condition as 1 or 0.
@@ -91,24 +101,32 @@ impl<'a> Planner<'a> {
         }
         let outer =
             std::mem::replace(&mut self.graph.origin, Origin { span: formula.span, time: frame.time() });
-        self.depth += 1;
-        let value = self.spend(1).and_then(|()| self.compound(&formula.expr, frame));
-        self.depth -= 1;
+        self.meter.depth += 1;
+        let mut value =
+            self.spend(1).and_then(|()| self.compound(id, frame).or_else(|why| self.void(why, frame)));
+        if self.opening.is_some() && self.splits_the_book(id) {
+            value = value.and_then(|condition| self.pinned(condition));
+        }
+        self.meter.depth -= 1;
         self.graph.origin = outer;
         value.map_err(|problem| problem.or_at(formula.span))
     }
 
-    fn compound(&mut self, expr: &'a Expr, frame: &Frame) -> Outcome<Val> {
-        Ok(match *expr {
+    /// In a shared plan a formula that fails may be one that only some policies reach. Those are
+    /// planned alone, and so get the error.
+    fn void(&mut self, why: Problem, frame: &Frame) -> Outcome<Val> {
+        if self.opening.is_some() && !frame.slots.is_empty() { Ok(self.graph.void()) } else { Err(why) }
+    }
+
+    fn compound(&mut self, id: ExprId, frame: &Frame) -> Outcome<Val> {
+        Ok(match self.program.formulas[id].expr {
             Expr::Truth(truth) => truth.into(),
             Expr::Param(index) => {
-                if let Value::Number(number) = self.param(index)? {
-                    number.into()
-                } else {
-                    Val::ZERO
-                }
+                let value = self.param_value(index)?;
+                // All of a plan's policies share one market.
+                if let When::Always { .. } = frame.when { self.pinned(value)? } else { value }
             }
-            Expr::Var(var) => self.issue_value(var)?.into(),
+            Expr::Var(var) => self.issue_value(var)?,
             Expr::Local(index) => frame.locals[index],
             Expr::Quantity(index) => self.quantity(index, frame.when)?,
             Expr::Clock(clock) => self.clock(clock, frame)?,
@@ -130,7 +148,7 @@ impl<'a> Planner<'a> {
                 self.number(amount, frame)?
             }
             Expr::Guaranteed { amount, floor, .. } => self.infix(Operator::AtLeast, amount, floor, frame)?,
-            Expr::Function(function, ref call) => self.function(function, call, frame)?,
+            Expr::Function(function, ref call) => self.function(id, function, call, frame)?,
             _ => unreachable!("the checker lets only numbers and conditions through"),
         })
     }
@@ -156,7 +174,7 @@ impl<'a> Planner<'a> {
         let id = self.chosen(id)?;
         match &self.program.formulas[id].expr {
             Expr::Text(text) => Ok(Value::Text(text.as_str().into(), Some(self.span(id).file))),
-            Expr::Param(index) => self.param(*index),
+            Expr::Param(index) if !matches!(self.param(*index)?, Value::Open(_)) => self.param(*index),
             _ => self.constant(id, &Frame::AT_ISSUE).map(Value::Number),
         }
     }
@@ -203,7 +221,15 @@ impl<'a> Planner<'a> {
             When::Always { lag } => self.graph.leaf(Leaf::Time).affine(1.0, -lag),
         };
         Ok(match clock {
-            Clock::Time => time,
+            Clock::Time => self.graph.add(time, frame.offset),
+            Clock::Year if frame.offset != Val::ZERO => {
+                let years = self.within_a_year(frame);
+                let whole_years = (frame.time() + 1e-10).floor();
+                match frame.looks_ahead {
+                    true => self.graph.floor(years).affine(1.0, whole_years + 1.0),
+                    false => self.graph.floor(years.affine(-1.0, 0.0)).affine(-1.0, whole_years),
+                }
+            }
             Clock::Year if frame.looks_ahead => self.graph.floor(time).affine(1.0, 1.0),
             Clock::Year => (frame.time() - 1e-10).ceil().max(1.0).into(),
             Clock::TimeInState => {
@@ -249,14 +275,22 @@ impl<'a> Planner<'a> {
         })
     }
 
-    fn function(&mut self, function: Function, call: &'a Call, frame: &Frame) -> Outcome<Val> {
+    fn function(&mut self, id: ExprId, function: Function, call: &'a Call, frame: &Frame) -> Outcome<Val> {
         use Function::*;
         match function {
             ByYear => return self.by_year(call, frame),
-            Lookup => return self.lookup(call, frame),
+            Lookup => return self.lookup(id, call, frame),
             Previous => return self.previous(call, frame),
             Bond | ZeroRate => return self.bond_function(function, call, frame),
             Q | Survival | AnnuityDue | TermInsurance | PureEndowment | Endowment => {
+                let needs = self.program.formulas[id].needs;
+                if needs.beyond(Needs::TIME | Needs::DT) == Needs::NOTHING
+                    && let Some(entry) =
+                        self.tabulated(Subject::Formula { id, looks_ahead: frame.looks_ahead }, frame)?
+                {
+                    return Ok(entry);
+                }
+                self.require_known_clock(frame)?;
                 return self.actuarial(function, call, frame);
             }
             _ => {}
@@ -269,6 +303,10 @@ impl<'a> Planner<'a> {
             Clamp => {
                 let (is_crossed, clamped) =
                     (graph.less(values[2], values[1]), graph.clamp(x, values[1], values[2]));
+                if graph.is_open(is_crossed) {
+                    let void = graph.void();
+                    return Ok(graph.select(is_crossed, void, clamped));
+                }
                 let is_crossed = if is_crossed == Val::ONE { is_crossed } else { Val::ZERO };
                 graph.provided(is_crossed.not(), clamped, "`clamp` has its low bound above its high one")
             }

@@ -3,7 +3,7 @@
 use super::Planner;
 use super::evaluate::Frame;
 use crate::diagnostic::{Outcome, Problem};
-use crate::graph::{Leaf, Numbers};
+use crate::graph::{Leaf, Numbers, Val};
 use crate::ir::{Block, Clock, Expr, Function, Needs, Operator, Statement, Trigger, Type};
 use crate::limits;
 use crate::numerics::whole;
@@ -95,7 +95,7 @@ impl Planner<'_> {
 
     /// The largest intensity, in the market as it opens. It only sets the grid, whose error is measured.
     fn fastest_exit(&mut self) -> Outcome<f64> {
-        let (calendar, market, policy) = (self.calendar()?, self.market()?, self.opening_cohort()?);
+        let (calendar, market, policy) = (self.calendar()?, self.market()?, self.first_cohort(Val::ZERO)?);
         let (mut fastest, mut numbers) = (0.0_f64, Numbers::default());
         for decrement in (0..self.program.decrements.len()).filter(|decrement| self.program.acts(*decrement))
         {

@@ -18,12 +18,12 @@ pub struct Calendar {
 }
 
 /// The whole number of steps in a length, allowing for a step typed as 0.083333.
-fn steps_in(length: f64, step: f64) -> Option<usize> {
+pub(super) fn steps_in(length: f64, step: f64) -> Option<usize> {
     let steps = length / step;
     ((steps - steps.round()).abs() <= (1e-5 * steps).min(1e-2)).then(|| steps.round() as usize)
 }
 
-fn per_year(unit: Unit) -> Option<f64> {
+pub(super) fn per_year(unit: Unit) -> Option<f64> {
     match unit {
         Unit::Step => None,
         Unit::Month => Some(12.0),
@@ -33,11 +33,28 @@ fn per_year(unit: Unit) -> Option<f64> {
 }
 
 impl Calendar {
+    /// From one step after issue to another.
+    pub(super) fn of_steps(first: usize, last: usize, steps_a_year: f64) -> Calendar {
+        let calendar = Calendar { start: 0.0, term: last as f64 / steps_a_year, steps: Some(last) };
+        Calendar { start: calendar.date(first), ..calendar }
+    }
+
+    /// From issue to past the longest term. Its dates do not depend on how `step` was rounded.
+    pub(super) fn longest(step: f64) -> Calendar {
+        let steps_a_year = whole(step.recip()).map_or(step.recip(), |steps| steps as f64);
+        Calendar::of_steps(0, (limits::TERM * steps_a_year).ceil() as usize, steps_a_year)
+    }
+
+    /// The time so many steps after issue, under a `step` that is not continuous.
+    pub(super) fn date(self, index: usize) -> f64 {
+        self.steps.map_or(f64::NAN, |steps| self.date_of(index, steps))
+    }
+
     pub fn step(self) -> Option<f64> {
         self.steps.map(|steps| self.term / steps as f64)
     }
 
-    fn date(self, index: usize, steps: usize) -> f64 {
+    fn date_of(self, index: usize, steps: usize) -> f64 {
         let time = index as f64 * self.term / steps as f64;
         if index == steps { self.term } else { whole(time).map_or(time, |years| years as f64) }
     }
@@ -45,14 +62,14 @@ impl Calendar {
     /// The date that `time` is, up to rounding.
     pub fn snap(self, time: f64) -> Option<f64> {
         let Some(steps) = self.steps else { return Some(time) };
-        whole(time / self.term * steps as f64).map(|index| self.date(index.max(0) as usize, steps))
+        whole(time / self.term * steps as f64).map(|index| self.date_of(index.max(0) as usize, steps))
     }
 
     /// Every date from the start on; under `step = continuous`, the anniversaries.
     pub fn dates(self) -> Vec<f64> {
         match self.steps {
             Some(steps) => ((self.start / self.term * steps as f64).round() as usize..=steps)
-                .map(|k| self.date(k, steps))
+                .map(|k| self.date_of(k, steps))
                 .collect(),
             None => self.every(1.0),
         }
@@ -66,7 +83,7 @@ impl Calendar {
 impl Planner<'_> {
     pub fn calendar(&mut self) -> Outcome<Calendar> {
         self.lazily(
-            |planner| &mut planner.calendar,
+            |planner| &mut planner.known.calendar,
             ("term", self.program.params[ir::TERM].span),
             Planner::read_calendar,
         )
@@ -75,11 +92,15 @@ impl Planner<'_> {
     fn read_calendar(&mut self) -> Outcome<Calendar> {
         let span = |index: usize| self.program.formulas[self.program.params[index].value].span;
         let [term_span, step_span, elapsed_span] = [ir::TERM, ir::STEP, ir::ELAPSED].map(span);
-        let mut number = |index| {
-            self.param(index).map(|value| if let Value::Number(number) = value { Some(number) } else { None })
-        };
-        let (term, step, elapsed) =
-            (number(ir::TERM)?.unwrap_or(0.0), number(ir::STEP)?, number(ir::ELAPSED)?.unwrap_or(0.0));
+        let step = self.param_value(ir::STEP)?;
+        let step = if self.param(ir::STEP)? == Value::Continuous { None } else { Some(self.pin(step)?) };
+        if let Some(calendar) = self.open_calendar(step)? {
+            return Ok(calendar);
+        }
+        let term = self.param_value(ir::TERM)?;
+        let term = self.pin(term)?;
+        let elapsed = self.param_value(ir::ELAPSED)?;
+        let elapsed = self.pin(elapsed)?;
         if !(1e-6..=limits::TERM).contains(&term) {
             let message = format!(
                 "`term` must be above 0 and at most {} years, but it is {}",
@@ -123,11 +144,11 @@ impl Planner<'_> {
                 Problem::error(message).at(elapsed_span).help("round it to a step, or use a finer `step`")
             })?;
         let calendar = Calendar { start: 0.0, term, steps: Some(steps) };
-        Ok(Calendar { start: calendar.date(first, steps), ..calendar })
+        Ok(Calendar { start: calendar.date_of(first, steps), ..calendar })
     }
 
     /// The time that `start of year N` or `end of year N` means.
-    fn numbered_date(&mut self, edge: Edge, year: ir::ExprId) -> Outcome<f64> {
+    pub(super) fn numbered_date(&mut self, edge: Edge, year: ir::ExprId) -> Outcome<f64> {
         Ok(self.constant(year, &Frame::AT_ISSUE)? - if edge == Edge::Start { 1.0 } else { 0.0 })
     }
 
@@ -149,10 +170,15 @@ impl Planner<'_> {
                     .at(span)
                     .help(help));
             }
-            Dates::Each(edge, unit) => per_year(unit).map(f64::recip).filter(|first| is_within(edge, *first)),
+            Dates::Each(edge, unit) => per_year(unit)
+                .map(f64::recip)
+                .filter(|first| is_within(edge, *first) || self.has_open_dates()),
             Dates::Year(edge, year) => {
                 let time = self.numbered_date(edge, year)?;
-                if !is_within(edge, time) {
+                let is_after_issue = time > 0.0 || time == 0.0 && edge == Edge::Start;
+                if is_after_issue && self.has_open_dates() {
+                    self.expect_within_the_term(time, edge)?;
+                } else if !is_within(edge, time) {
                     let message = format!(
                         "this date, t = {}, is outside the term of {} years",
                         short(time),

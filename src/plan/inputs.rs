@@ -14,6 +14,8 @@ pub struct Inputs {
     pub stress: Stress,
     /// Set where the market's paths come from a file.
     pub observed: Option<Observed>,
+    /// Set for a policy that stands for others of any size, each of which is checked itself.
+    pub skips_requirements: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -30,6 +32,20 @@ pub enum Given {
     Number(f64),
     Text(String),
     Continuous,
+}
+
+/// A given number is always finite.
+impl Eq for Given {}
+
+impl std::hash::Hash for Given {
+    fn hash<H: std::hash::Hasher>(&self, hasher: &mut H) {
+        match self {
+            // Adding zero makes −0 hash as 0, which it equals.
+            Given::Number(number) => (number + 0.0).to_bits().hash(hasher),
+            Given::Text(text) => text.hash(hasher),
+            Given::Continuous => {}
+        }
+    }
 }
 
 /// Changes to the basis that no param need stand for.
@@ -98,7 +114,12 @@ impl Target {
 
     /// Reads a value as it is typed on the command line.
     pub fn read(self, program: &Program, text: &str) -> Outcome<Given> {
-        let (name, word) = (self.name(program), text.trim().to_lowercase());
+        if self != Target::State && self.ty(program) == Type::Text {
+            let unquoted = text.strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
+            return Ok(Given::Text(unquoted.unwrap_or(text).to_owned()));
+        }
+        let name = self.name(program);
+        let word = text.trim().to_lowercase();
         match (self, self.ty(program), word.as_str()) {
             (Target::State, ..) => {
                 let state = program.states.iter().position(|state| state.to_lowercase() == word);
@@ -107,9 +128,6 @@ impl Target {
                 state.map(|state| Given::Number(state as f64)).ok_or_else(unknown)
             }
             (Target::Param(ir::STEP), _, "continuous") => Ok(Given::Continuous),
-            (_, Type::Text, _) => Ok(Given::Text(
-                text.strip_prefix('"').and_then(|t| t.strip_suffix('"')).unwrap_or(text).to_owned(),
-            )),
             (_, Type::Condition, "true" | "yes" | "1") => Ok(Given::Number(1.0)),
             (_, Type::Condition, "false" | "no" | "0") => Ok(Given::Number(0.0)),
             (_, Type::Condition, _) => {

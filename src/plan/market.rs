@@ -26,7 +26,7 @@ impl Planner<'_> {
     pub fn market(&mut self) -> Outcome<Arc<Market>> {
         let span = self.program.quantities.first().map_or(Span::default(), |quantity| quantity.span);
         self.lazily(
-            |planner| &mut planner.market,
+            |planner| &mut planner.known.market,
             ("market", span),
             |planner| {
                 let market = planner.build_market(None)?;
@@ -201,7 +201,7 @@ impl Planner<'_> {
         match when {
             When::At(time) => {
                 if let Some(known) =
-                    self.observed.iter().rev().take(8).find(|known| (known.0, known.1) == (index, time))
+                    self.known.observed.iter().rev().take(8).find(|known| (known.0, known.1) == (index, time))
                 {
                     return Ok(known.2);
                 }
@@ -211,7 +211,7 @@ impl Planner<'_> {
                     market.quantities[index].level,
                     time.max(market.start),
                 )?;
-                self.observed.push((index, time, level));
+                self.known.observed.push((index, time, level));
                 Ok(level)
             }
             When::Always { lag: 0.0 } => self.level(index),

@@ -7,10 +7,13 @@
 //! - **Slots** carry the policy from one stage to the next: its state, the time at which it entered
 //!   that state, and its vars.
 //!
-//! Whatever depends only on the params and on time is folded to a number on the way.
+//! Whatever is known is folded to a number on the way. For one policy that is all that depends only
+//! on the params and on time. A plan that is shared by the policies of a book leaves their columns
+//! open, as `opening` describes.
 
 mod actuarial;
 mod arguments;
+mod batch;
 mod blocks;
 mod cohorts;
 mod continuous;
@@ -18,21 +21,32 @@ mod curves;
 mod decrements;
 mod evaluate;
 mod fine_grid;
+mod first_cohort;
 mod grid;
 mod inputs;
 mod lookup;
 mod market;
+mod meter;
+mod open_dates;
+mod opening;
 mod planner;
+mod policy_tape;
 mod rights;
+mod sharing;
+mod tabulation;
 mod turns;
 mod unroll;
 
 use std::sync::Arc;
 
+pub use batch::Batch;
 pub use cohorts::Cohort;
 pub use continuous::Instant;
 pub use inputs::{Given, Inputs, Observed, Stress, Target};
-pub use planner::{Planner, Value};
+pub use opening::{Answer, Opening, Openness, Question};
+pub use planner::{Planner, Source, Value};
+pub use policy_tape::{PolicyLanes, PolicyTape};
+pub use tabulation::Tabulator;
 
 use crate::diagnostic::Span;
 use crate::graph::{Graph, Val};
@@ -62,6 +76,8 @@ pub struct Plan {
     pub stages: Vec<Stage>,
     /// The dates that results are shown for.
     pub dates: Vec<f64>,
+    /// The steps to each policy's own maturity, as a value of the first stage's graph.
+    pub steps_left: Val,
     /// Under `step = continuous`, the finest of the steps that are extrapolated to zero.
     pub finest_step: Option<f64>,
     /// Whether random draws choose among cohorts.
@@ -165,6 +181,11 @@ pub struct Alternative {
 }
 
 impl Plan {
+    /// The same without its stages, which take nearly all of its memory.
+    pub fn outline(&self) -> Plan {
+        Plan { market: self.market.clone(), stages: vec![], dates: self.dates.clone(), ..*self }
+    }
+
     pub fn alternatives(&self) -> impl Iterator<Item = &Alternative> {
         self.stages.iter().flat_map(|stage| &stage.alternatives)
     }

@@ -8,10 +8,13 @@ use rustc_hash::FxHashMap;
 use super::decrements::Law;
 use super::evaluate::Frame;
 use super::grid::Calendar;
+use super::lookup::Lookup;
 use super::market::Construction;
-use super::{Cohort, Given, Inputs, Target};
+use super::meter::Meter;
+use super::opening::{Opening, Setting};
+use super::{Given, Inputs, Target};
 use crate::data::{Decimal, Files, Reading};
-use crate::diagnostic::{Outcome, Problem, Sources, Span, listed, short};
+use crate::diagnostic::{Outcome, Problem, Sources, Span, short};
 use crate::graph::{Graph, Moment, Val};
 use crate::ir::{self, Expr, Named, Needs, Program, Type};
 use crate::market::Market;
@@ -22,6 +25,8 @@ pub enum Value {
     /// With the contract file that it was written in, if it was.
     Text(Arc<str>, Option<u32>),
     Continuous,
+    /// A number that differs among the policies of a shared plan, in the planner's present graph.
+    Open(Val),
 }
 
 /// Something worked out on first use; meeting it while it is `Open` is a cycle.
@@ -33,6 +38,46 @@ pub(super) enum Lazy<T> {
     Known(T),
 }
 
+/// A checked contract, with all that is needed to plan it.
+#[derive(Clone, Copy)]
+pub struct Source<'a> {
+    pub program: &'a Program,
+    pub sources: &'a Sources,
+    pub files: &'a Files,
+    pub inputs: &'a Inputs,
+}
+
+/// What a planner has worked out so far.
+#[derive(Default)]
+pub(super) struct Known {
+    params: Vec<Lazy<Value>>,
+    issue_values: Vec<Lazy<Val>>,
+    pub calendar: Lazy<Calendar>,
+    pub laws: Vec<Lazy<Arc<Law>>>,
+    pub market: Lazy<Arc<Market>>,
+    pub lookups: FxHashMap<ir::ExprId, Arc<Lookup>>,
+    /// The chance of escaping a decrement between two times.
+    pub survivals: FxHashMap<(usize, Moment, Moment), f64>,
+    pub turns: FxHashMap<ir::ExprId, Vec<f64>>,
+    /// The quantities that have been read in the present graph, each with its time.
+    pub observed: Vec<(usize, f64, Val)>,
+}
+
+impl Known {
+    /// Forgets the values of a graph that has been put aside.
+    fn leave_graph(&mut self) {
+        self.observed.clear();
+        for param in self.params.iter_mut().filter(|param| matches!(param, Lazy::Known(Value::Open(_)))) {
+            *param = Lazy::Unknown;
+        }
+        for value in &mut self.issue_values {
+            if matches!(value, Lazy::Known(known) if known.node().is_some()) {
+                *value = Lazy::Unknown;
+            }
+        }
+    }
+}
+
 pub struct Planner<'a> {
     pub program: &'a Program,
     pub inputs: &'a Inputs,
@@ -40,74 +85,101 @@ pub struct Planner<'a> {
     pub(super) files: &'a Files,
     /// The graph that formulas are being built in.
     pub(super) graph: Graph,
-    /// The quantities that have been read in that graph, each with its time.
-    pub(super) observed: Vec<(usize, f64, Val)>,
-    params: Vec<Lazy<Value>>,
-    issue_values: Vec<Lazy<f64>>,
-    pub(super) calendar: Lazy<Calendar>,
-    pub(super) laws: Vec<Lazy<Arc<Law>>>,
-    pub(super) market: Lazy<Arc<Market>>,
+    pub(super) known: Known,
     pub(super) construction: Construction,
-    /// The chance of escaping a decrement between two times.
-    pub(super) survivals: FxHashMap<(usize, Moment, Moment), f64>,
-    pub(super) known_turns: FxHashMap<ir::ExprId, Vec<f64>>,
-    pub(super) work: usize,
-    pub(super) depth: usize,
+    pub(super) meter: Meter,
     pub(super) draws: usize,
+    /// Set where the plan is to serve many policies.
+    pub opening: Option<Opening<'a>>,
     pub warnings: Vec<Problem>,
 }
 
 impl<'a> Planner<'a> {
     /// A planner that has worked nothing out yet.
-    pub fn unchecked(
-        program: &'a Program,
-        sources: &'a Sources,
-        files: &'a Files,
-        inputs: &'a Inputs,
-    ) -> Planner<'a> {
+    pub fn unchecked(Source { program, sources, files, inputs }: Source<'a>) -> Planner<'a> {
+        let known = Known {
+            params: vec![Lazy::Unknown; program.params.len()],
+            issue_values: vec![Lazy::Unknown; program.vars.len()],
+            laws: vec![Lazy::Unknown; program.decrements.len()],
+            ..Known::default()
+        };
         Planner {
             program,
             inputs,
             sources,
             files,
             graph: Graph::default(),
-            observed: vec![],
-            params: vec![Lazy::Unknown; program.params.len()],
-            issue_values: vec![Lazy::Unknown; program.vars.len()],
-            calendar: Lazy::Unknown,
-            laws: vec![Lazy::Unknown; program.decrements.len()],
-            market: Lazy::Unknown,
+            known,
             construction: Construction::default(),
-            survivals: FxHashMap::default(),
-            known_turns: FxHashMap::default(),
-            work: 0,
-            depth: 0,
+            meter: Meter::default(),
             draws: 0,
+            opening: None,
             warnings: vec![],
         }
     }
 
+    /// The same, for a plan that is to be shared.
+    pub fn open(opening: Opening<'a>) -> Planner<'a> {
+        let planner = Planner::unchecked(opening.source());
+        Planner { opening: Some(opening), ..planner }
+    }
+
+    /// The same, for formulas in these `params` alone, at any step from issue.
+    pub(super) fn without_a_term(
+        source: Source<'a>,
+        step: f64,
+        params: impl IntoIterator<Item = (usize, Value)>,
+    ) -> Planner<'a> {
+        let mut planner = Planner::unchecked(source);
+        planner.known.calendar = Lazy::Known(Calendar::longest(step));
+        for (param, value) in params {
+            planner.known.params[param] = Lazy::Known(value);
+        }
+        planner
+    }
+
+    /// A planner whose contract has passed [`Planner::check`].
+    pub fn new(source: Source<'a>) -> Outcome<Planner<'a>> {
+        let mut planner = Planner::unchecked(source);
+        planner.check()?;
+        Ok(planner)
+    }
+
     /// Works out the params, the laws and the market, and checks the contract's requirements.
-    pub fn new(
-        program: &'a Program,
-        sources: &'a Sources,
-        files: &'a Files,
-        inputs: &'a Inputs,
-    ) -> Outcome<Planner<'a>> {
-        let mut planner = Planner::unchecked(program, sources, files, inputs);
+    pub fn check(&mut self) -> Outcome<()> {
+        let program = self.program;
         // A requirement that fails explains whatever else would go wrong.
-        let mut problems: Vec<_> =
-            (0..program.requirements.len()).filter_map(|index| planner.require(index).err()).collect();
+        let mut problems: Vec<_> = self.check_requirements().err().into_iter().collect();
         if problems.is_empty() {
-            problems.extend(planner.calendar().err());
+            problems.extend(self.calendar().err());
         }
         if problems.is_empty() {
-            problems.extend((0..program.params.len()).filter_map(|index| planner.param(index).err()));
-            problems.extend((0..program.decrements.len()).filter_map(|index| planner.law(index).err()));
-            problems.extend(planner.market().err());
-            problems.extend(program.blocks.iter().filter_map(|block| planner.check_block(block).err()));
+            problems.extend((0..program.params.len()).filter_map(|index| self.check_param(index).err()));
+            problems.extend((0..program.decrements.len()).filter_map(|index| self.check_law(index).err()));
+            problems.extend(self.market().err());
+            problems.extend(program.blocks.iter().filter_map(|block| self.check_block(block).err()));
         }
-        problems.into_iter().reduce(Problem::and).map_or(Ok(planner), Err)
+        problems.into_iter().reduce(Problem::and).map_or(Ok(()), Err)
+    }
+
+    pub fn check_requirements(&mut self) -> Outcome<()> {
+        if self.inputs.skips_requirements {
+            return Ok(());
+        }
+        let failures = (0..self.program.requirements.len()).filter_map(|index| self.require(index).err());
+        failures.reduce(Problem::and).map_or(Ok(()), Err)
+    }
+
+    fn check_param(&mut self, index: usize) -> Outcome<()> {
+        // A cell cannot fail, and to read it here would pin it even if nothing else does.
+        let is_a_cell = |opening: &Opening| opening.column_of(Target::Param(index)).is_some();
+        if !self.opening.as_ref().is_some_and(is_a_cell)
+            && let Value::Open(value) = self.param(index)?
+            && let Some(opening) = &mut self.opening
+        {
+            opening.check(&self.graph, value);
+        }
+        Ok(())
     }
 
     /// The same contract under other inputs.
@@ -115,7 +187,7 @@ impl<'a> Planner<'a> {
     where
         'a: 'b,
     {
-        Planner::new(self.program, self.sources, self.files, inputs)
+        Planner::new(Source { program: self.program, sources: self.sources, files: self.files, inputs })
     }
 
     /// The value in the cell that `cell` picks, computing it first if need be.
@@ -144,7 +216,7 @@ impl<'a> Planner<'a> {
 
     /// Goes on in another graph, and returns the one so far.
     pub(super) fn swap_graph(&mut self, graph: Graph) -> Graph {
-        self.observed.clear();
+        self.known.leave_graph();
         std::mem::replace(&mut self.graph, graph)
     }
 
@@ -155,32 +227,60 @@ impl<'a> Planner<'a> {
     }
 
     pub fn param(&mut self, index: usize) -> Outcome<Value> {
+        let Named { name, span, .. } = &self.program.params[index];
+        self.lazily(
+            |planner| &mut planner.known.params[index],
+            (name, *span),
+            |planner| planner.read_param(index),
+        )
+    }
+
+    fn read_param(&mut self, index: usize) -> Outcome<Value> {
         let Named { name, span, value } = &self.program.params[index];
-        self.lazily(|planner| &mut planner.params[index], (name, *span), |planner| {
-            let formula = &planner.program.formulas[*value];
-            match (planner.inputs.given(Target::Param(index)), &formula.expr) {
-                (Some(Given::Number(number)), _) => Ok(Value::Number(*number)),
-                (Some(Given::Text(text)), _) => Ok(Value::Text(text.as_str().into(), None)),
-                (Some(Given::Continuous), _) | (None, Expr::Continuous) => Ok(Value::Continuous),
-                _ if formula.ty == Type::Text => planner.text(*value),
-                _ => {
-                    if formula.needs.any(Needs::MARKET) && planner.calendar()?.start > 0.0 {
-                        let message = format!("`{name}` depends on the market at issue, but only today's is known, and stands in for it");
-                        planner.warn(Problem::warning(message).at(*span).help(format!("set `{name}` from outside")));
-                    }
-                    planner.constant(*value, &Frame::AT_ISSUE).map(Value::Number)
-                }
+        let formula = &self.program.formulas[*value];
+        let value = match (self.setting(Target::Param(index)), &formula.expr) {
+            (Some(Setting::Open(value)), _) => value,
+            (Some(Setting::Known(Given::Number(number))), _) => number.into(),
+            (Some(Setting::Known(Given::Text(text))), _) => return Ok(Value::Text(text.into(), None)),
+            (Some(Setting::Known(Given::Continuous)), _) | (None, Expr::Continuous) => {
+                return Ok(Value::Continuous);
             }
+            (None, _) if formula.ty == Type::Text => return self.text(*value),
+            (None, _) => {
+                if formula.needs.any(Needs::MARKET) && self.is_in_force()? {
+                    let message = format!(
+                        "`{name}` depends on the market at issue, but only today's is known, and stands in for it"
+                    );
+                    self.warn(Problem::warning(message).at(*span).help(format!("set `{name}` from outside")));
+                }
+                self.at_issue(*value)?
+            }
+        };
+        Ok(value.constant().map_or(Value::Open(value), Value::Number))
+    }
+
+    /// A param as a number, a condition or an open value.
+    pub(super) fn param_value(&mut self, index: usize) -> Outcome<Val> {
+        Ok(match self.param(index)? {
+            Value::Number(number) => number.into(),
+            Value::Open(value) => value,
+            Value::Text(..) | Value::Continuous => Val::ZERO,
         })
     }
 
-    pub(super) fn issue_value(&mut self, var: usize) -> Outcome<f64> {
+    pub(super) fn issue_value(&mut self, var: usize) -> Outcome<Val> {
         let Named { name, span, value } = &self.program.vars[var];
         self.lazily(
-            |planner| &mut planner.issue_values[var],
+            |planner| &mut planner.known.issue_values[var],
             (name, *span),
-            |planner| planner.constant(*value, &Frame::AT_ISSUE),
+            |planner| planner.at_issue(*value),
         )
+    }
+
+    /// A formula at issue, which must come out as a number or an open value.
+    fn at_issue(&mut self, id: ir::ExprId) -> Outcome<Val> {
+        let value = self.number(id, &Frame::AT_ISSUE)?;
+        if self.graph.is_open(value) { Ok(value) } else { self.known_number(id, value).map(Val::from) }
     }
 
     pub(super) fn path(&mut self, id: ir::ExprId) -> Outcome<PathBuf> {
@@ -208,7 +308,9 @@ impl<'a> Planner<'a> {
 
     fn require(&mut self, index: usize) -> Outcome<()> {
         let (condition, message) = &self.program.requirements[index];
-        if self.constant(*condition, &Frame::AT_ISSUE)? != 0.0 {
+        let holds = self.at_issue(*condition)?;
+        if holds != Val::ZERO {
+            self.expect(holds);
             return Ok(());
         }
         let formulas = &self.program.formulas;
@@ -222,62 +324,6 @@ impl<'a> Planner<'a> {
         let problem = Problem::error(message.clone()).label(formulas[*condition].span, "this does not hold");
         Err(if values.is_empty() { problem } else { problem.help(format!("here {}", values.join(", "))) })
     }
-
-    /// The policy as the valuation begins.
-    pub(super) fn opening_cohort(&mut self) -> Outcome<Cohort> {
-        let (program, start) = (self.program, self.calendar()?.start);
-        let mut left_at_issue = vec![];
-        let mut opening = |planner: &Self, target: Target, at_issue: f64| {
-            let name = target.name(program);
-            match planner.inputs.given(target) {
-                Some(Given::Number(given))
-                    if start > 0.0 || (given - at_issue).abs() <= 1e-9 * at_issue.abs() =>
-                {
-                    Ok(*given)
-                }
-                Some(_) => Err(Problem::error(format!(
-                    "`{name}` can be set from outside only for a policy in force"
-                ))
-                .help("set `elapsed` above 0 too; at issue the contract itself says how a policy starts")),
-                None => {
-                    left_at_issue.extend(Some(target).filter(|_| start > 0.0 && !name.is_empty()));
-                    Ok(at_issue)
-                }
-            }
-        };
-        let state = opening(self, Target::State, 0.0)? as usize;
-        let time_in_state = opening(self, Target::TimeInState, start)?;
-        if !(0.0..=start + 1e-9).contains(&time_in_state) {
-            return Err(Problem::error(format!(
-                "`time_in_state` lies between 0 and `elapsed`, but it is {}",
-                short(time_in_state)
-            )));
-        }
-        let mut slots: Vec<Val> = vec![(state as f64).into(), (start - time_in_state).into()];
-        for var in 0..program.vars.len() {
-            let is_given = start > 0.0 && self.inputs.given(Target::Var(var)).is_some();
-            let at_issue = if is_given { 0.0 } else { self.issue_value(var)? };
-            slots.push(opening(self, Target::Var(var), at_issue)?.into());
-        }
-        // The first state, since issue, is what a policy in force is usually in.
-        left_at_issue
-            .retain(|target| matches!(target, Target::Var(_)) || *target == Target::TimeInState && state > 0);
-        if let Some(first) = left_at_issue.first() {
-            let names: Vec<_> = left_at_issue.iter().map(|target| target.name(program)).collect();
-            let span = if let Target::Var(var) = first { program.vars[*var].span } else { Span::default() };
-            let warning = Problem::warning(format!(
-                "the policy is in force, but {} is left at its value at issue",
-                listed(&names)
-            ));
-            self.warn(
-                warning.at(span).help(format!(
-                    "give today's value, as in `--set {}=…` or a column of that name",
-                    names[0]
-                )),
-            );
-        }
-        Ok(Cohort { slots, states: 1 << state, weight: Val::ONE })
-    }
 }
 
 impl std::fmt::Display for Value {
@@ -286,6 +332,7 @@ impl std::fmt::Display for Value {
             Value::Number(number) => f.write_str(&short(*number)),
             Value::Text(text, _) => f.write_str(text),
             Value::Continuous => f.write_str("continuous"),
+            Value::Open(_) => f.write_str("each policy's own"),
         }
     }
 }

@@ -18,7 +18,7 @@ impl Planner<'_> {
     pub fn turns(&mut self, roots: impl IntoIterator<Item = ExprId>) -> Outcome<Vec<f64>> {
         let (formulas, mut turns) = (&self.program.formulas, vec![]);
         for root in roots.into_iter().filter(|root| formulas[*root].needs.any(Needs::TIME)) {
-            if !self.known_turns.contains_key(&root) {
+            if !self.known.turns.contains_key(&root) {
                 let mut found = vec![];
                 // Inner parts first, since a window may open around their turns.
                 for sides in formulas
@@ -30,9 +30,9 @@ impl Planner<'_> {
                 {
                     found.extend(self.crossings(sides, &found)?);
                 }
-                self.known_turns.insert(root, found);
+                self.known.turns.insert(root, found);
             }
-            turns.extend(&self.known_turns[&root]);
+            turns.extend(&self.known.turns[&root]);
         }
         turns.sort_by(f64::total_cmp);
         turns.dedup_by(|later, earlier| *later - *earlier < 1e-9);

@@ -5,6 +5,7 @@
 
 use super::blocks::{Book, Phase};
 use super::evaluate::Frame;
+use super::open_dates::Lifetime;
 use super::{Alternative, Cause, Census, Cohort, Ledger, Options, Plan, Planner, STATE, Stage};
 use crate::diagnostic::{Outcome, Problem, Span, short};
 use crate::graph::{Binary, Graph, Leaf, Op, Val};
@@ -35,6 +36,8 @@ struct Unroller<'p, 'a> {
     times: Vec<f64>,
     /// The contract's own step, unless it is continuous.
     step: Option<f64>,
+    /// Set where the plan serves several terms or times in force.
+    lifetime: Option<Lifetime>,
     levels: Vec<Level>,
     stage: Stage,
     stages: Vec<Stage>,
@@ -49,8 +52,11 @@ impl Planner<'_> {
         } else {
             0
         }));
-        (self.work, self.draws) = (0, 0);
-        let policy = self.opening_cohort()?;
+        self.meter.restart();
+        self.draws = 0;
+        let lifetime = self.lifetime()?;
+        let policy = self.first_cohort(lifetime.map_or(Val::ZERO, |lifetime| lifetime.offset))?;
+        let steps_left = lifetime.map_or(((dates.len() - 1) as f64).into(), |lifetime| lifetime.steps_left);
         let count = if calendar.step().is_some() { 1 } else { 3 + usize::from(options.is_exact) };
         let times = if count == 1 { dates.clone() } else { self.fine_grid(1 << (count - 1), options.cut)? };
         let ratio = if count > 1 && self.is_monitored() { std::f64::consts::SQRT_2 } else { 2.0 };
@@ -62,8 +68,16 @@ impl Planner<'_> {
         let finest_step =
             (count > 1).then(|| times.windows(2).map(|gap| gap[1] - gap[0]).fold(0.0, f64::max));
         let (levels, step) = ((0..count).map(level).collect(), calendar.step());
-        let mut unroller =
-            Unroller { planner: self, options, times, step, levels, stage: Stage::default(), stages: vec![] };
+        let mut unroller = Unroller {
+            planner: self,
+            options,
+            times,
+            step,
+            lifetime,
+            levels,
+            stage: Stage::default(),
+            stages: vec![],
+        };
         unroller.begin(calendar.start, policy);
         (0..unroller.times.len()).try_for_each(|index| unroller.date(index))?;
         unroller.finish(calendar.term, vec![], Val::ZERO)?;
@@ -74,6 +88,7 @@ impl Planner<'_> {
             market,
             stages,
             dates,
+            steps_left,
             finest_step,
             has_draws,
             keeps_census: options.keeps_census,
@@ -93,7 +108,8 @@ impl Unroller<'_, '_> {
         let previous =
             index.checked_sub(stride).map(|before| self.times[before]).filter(|_| self.step.is_none());
         let dt = self.step.or(previous.map(|previous| self.times[index] - previous));
-        Frame { looks_ahead: false, dt, previous, ..Frame::ahead_of(self.times[index]) }
+        let offset = self.lifetime.map_or(Val::ZERO, |lifetime| lifetime.offset);
+        Frame { offset, looks_ahead: false, dt, previous, ..Frame::ahead_of(self.times[index]) }
     }
 
     /// Does `work` on every grid that has this date.
@@ -123,6 +139,7 @@ impl Unroller<'_, '_> {
     fn date(&mut self, index: usize) -> Outcome<()> {
         let (time, is_last) = (self.times[index], index + 1 == self.times.len());
         let (step, finest_share) = (self.step, self.levels[0].share);
+        let maturing = self.lifetime.filter(|lifetime| index > lifetime.steps_for_all && !is_last);
         self.on_each_grid(index, |planner, cohorts, frame, book| {
             if index == 0 {
                 return planner.phase(Phase::Issue, cohorts, frame, book);
@@ -130,11 +147,21 @@ impl Unroller<'_, '_> {
             let calendar = planner.calendar()?;
             let began = frame.previous.or(step.and_then(|step| calendar.snap(time - step))).unwrap_or(time);
             book.is_spread = step.is_none();
-            planner.roll(cohorts, &Frame { dt: frame.dt, ..Frame::ahead_of(began) }, frame, book)?;
+            planner.roll(
+                cohorts,
+                &Frame { offset: frame.offset, dt: frame.dt, ..Frame::ahead_of(began) },
+                frame,
+                book,
+            )?;
             book.is_spread = false;
             // `dt` is the contract's own step in every block but `each step`.
             let frame = Frame { dt: step, previous: None, ..*frame };
             planner.phase(Phase::End, cohorts, &frame, book)?;
+            if let Some(lifetime) = maturing {
+                planner.graph.origin.time = time;
+                let is_maturity = planner.graph.equal(lifetime.steps_left, (index as f64).into());
+                return planner.mature_early(is_maturity, cohorts, &frame, book);
+            }
             planner.phase(Phase::Maturity, cohorts, &frame, book)
         })?;
         if !is_last {

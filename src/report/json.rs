@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use serde_json::{Map, Value, json};
 
-use super::{Cell, Report};
+use super::{Cell, Report, Table};
 
 /// Puts a value under a dotted key.
 fn insert(object: &mut Map<String, Value>, key: &str, value: Value) {
@@ -29,6 +29,69 @@ fn value(cell: Cell) -> Value {
     }
 }
 
+/// A row's object with gaps for its cells, so that the keys are nested and quoted only once.
+#[derive(Default)]
+struct Template {
+    /// The text before each gap, and the column that fills it.
+    gaps: Vec<(String, usize)>,
+    end: String,
+}
+
+impl Template {
+    fn of(table: &Table) -> Template {
+        let mut object = Map::new();
+        for (index, column) in table.columns.iter().enumerate() {
+            insert(&mut object, &column.key, index.into());
+        }
+        let mut template = Template::default();
+        template.add(&object);
+        template
+    }
+
+    fn add(&mut self, object: &Map<String, Value>) {
+        self.end.push('{');
+        for (index, (key, inner)) in object.iter().enumerate() {
+            self.end += &format!("{}{}:", if index > 0 { "," } else { "" }, Value::from(key.as_str()));
+            match inner {
+                Value::Object(nested) => self.add(nested),
+                column => {
+                    self.gaps.push((std::mem::take(&mut self.end), column.as_u64().unwrap_or(0) as usize))
+                }
+            }
+        }
+        self.end.push('}');
+    }
+
+    fn fill(&self, row: &[Cell], text: &mut Vec<u8>) {
+        for (before, column) in &self.gaps {
+            text.extend_from_slice(before.as_bytes());
+            // Writing to memory cannot fail.
+            drop(push_cell(&row[*column], text));
+        }
+        text.extend_from_slice(self.end.as_bytes());
+    }
+}
+
+fn push_cell(cell: &Cell, text: &mut Vec<u8>) -> serde_json::Result<()> {
+    match cell {
+        Cell::Text(words) => serde_json::to_writer(text, words),
+        Cell::Figure(figure) => {
+            text.extend_from_slice(b"{\"value\":");
+            serde_json::to_writer(&mut *text, &figure.value)?;
+            match figure.std_error {
+                0.0 => text.extend_from_slice(b",\"std_error\":0.0"),
+                error => {
+                    text.extend_from_slice(b",\"std_error\":");
+                    serde_json::to_writer(&mut *text, &error)?;
+                }
+            }
+            text.push(b'}');
+            Ok(())
+        }
+        Cell::Empty | Cell::Number(_) | Cell::Truth(_) => serde_json::to_writer(text, &value(cell.clone())),
+    }
+}
+
 pub fn write(report: &Report, out: &mut dyn Write) -> io::Result<()> {
     let mut object = Map::new();
     report.facts.iter().for_each(|(key, fact)| insert(&mut object, key, fact.clone()));
@@ -50,16 +113,11 @@ pub fn write(report: &Report, out: &mut dyn Write) -> io::Result<()> {
     out.write_all(head.trim_end_matches('}').trim_end().as_bytes())?;
     for table in report.tables.iter().filter(|table| table.is_data()) {
         write!(out, ",\n  {}: [", Value::from(table.key.as_str()))?;
-        for (index, row) in table.rows().enumerate() {
-            let mut object = Map::new();
-            table
-                .columns
-                .iter()
-                .zip(row?)
-                .for_each(|(column, cell)| insert(&mut object, &column.key, value(cell)));
-            out.write_all(if index == 0 { b"\n    " } else { b",\n    " })?;
-            serde_json::to_writer(&mut *out, &object)?;
-        }
+        let template = Template::of(table);
+        table.write_rows(out, |row, is_first, text| {
+            text.extend_from_slice(if is_first { b"\n    " } else { b",\n    " });
+            template.fill(row, text);
+        })?;
         out.write_all(b"\n  ]")?;
     }
     out.write_all(b"\n}\n")

@@ -6,6 +6,7 @@ pub(crate) mod html;
 mod json;
 mod rounding;
 mod spool;
+mod stream;
 mod table;
 mod text;
 mod xlsx;
@@ -14,7 +15,7 @@ use std::io::{self, Write};
 
 use serde_json::Value;
 
-pub(crate) use spool::Spool;
+pub(crate) use spool::{Part, Spool};
 pub(crate) use table::Column;
 pub use table::{Cell, Table};
 

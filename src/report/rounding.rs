@@ -10,7 +10,27 @@ fn magnitude(x: f64) -> i32 {
     x.abs().log10().floor() as i32
 }
 
+/// As `format!` would give it, but many times sooner. `None` where rounding could make them differ.
+fn quickly(x: f64, decimals: i32) -> Option<String> {
+    let units = x.abs() * 10_f64.powi(decimals);
+    let is_plain = (0..=15).contains(&decimals) && units < 1e12 && (units.fract() - 0.5).abs() > 1e-3;
+    let units = is_plain.then_some((units + 0.5) as u64)?;
+    let mut buffer = itoa::Buffer::new();
+    let digits = buffer.format(units);
+    let decimals = decimals as usize;
+    let (whole, fraction) = digits.split_at(digits.len().saturating_sub(decimals));
+    let mut text = String::with_capacity(24);
+    text += if x < 0.0 && units > 0 { "-" } else { "" };
+    text += if whole.is_empty() { "0" } else { whole };
+    text += if decimals > 0 { "." } else { "" };
+    text.extend(std::iter::repeat_n('0', decimals - fraction.len()));
+    Some(text + fraction)
+}
+
 fn to_decimals(x: f64, decimals: i32) -> String {
+    if let Some(text) = quickly(x, decimals) {
+        return text;
+    }
     let text = match decimals {
         0.. => format!("{x:.0$}", decimals as usize),
         _ => format!("{:.0}", (x / 10_f64.powi(-decimals)).round() * 10_f64.powi(-decimals)),
@@ -26,12 +46,11 @@ fn significant(x: f64, digits: i32) -> String {
     match magnitude(x) {
         _ if x == 0.0 => "0".to_owned(),
         size @ -8..16 => {
-            let text = to_decimals(x, (digits - 1 - size).max(0));
+            let mut text = to_decimals(x, (digits - 1 - size).max(0));
             if text.contains('.') {
-                text.trim_end_matches('0').trim_end_matches('.').to_owned()
-            } else {
-                text
+                text.truncate(text.trim_end_matches('0').trim_end_matches('.').len());
             }
+            text
         }
         _ => format!("{x:.4e}"),
     }
@@ -83,6 +102,13 @@ pub fn printable(text: &str) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_quick_digits_are_the_usual_ones() {
+        for (x, decimals) in [(0.004_26, 4), (-12.349_9, 2), (99.999_6, 3), (7.0, 0), (1_234.567_8, 6)] {
+            assert_eq!(quickly(x, decimals), Some(format!("{x:.0$}", decimals as usize)));
+        }
+    }
 
     #[test]
     fn the_error_sets_the_digits() {

@@ -1,78 +1,112 @@
 //! Rows kept in a temporary file, so that a portfolio's memory does not grow with its policies.
 
-use std::io::{self, BufReader, BufWriter, Read, Seek, SeekFrom, Write};
+use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::sync::Mutex;
 
 use tempfile::SpooledTempFile;
 
-use super::table::{Rows, Source};
+use super::table::Source;
 use super::{Cell, Figure};
+
+/// A shorter table stays in memory.
+const BYTES_IN_MEMORY: usize = 1 << 18;
+
+/// The first byte of each cell.
+const EMPTY: u8 = 0;
+const TEXT: u8 = 1;
+const NUMBER: u8 = 2;
+const FIGURE: u8 = 3;
+const EXACT_FIGURE: u8 = 4;
+const FALSE: u8 = 5;
+const TRUE: u8 = 6;
+
+/// The cells of some whole rows. Threads fill parts side by side.
+#[derive(Default)]
+pub struct Part(Vec<u8>);
+
+impl Part {
+    fn push_number(&mut self, tag: u8, number: f64) {
+        let mut bytes = [tag; 9];
+        bytes[1..].copy_from_slice(&number.to_le_bytes());
+        self.0.extend_from_slice(&bytes);
+    }
+
+    pub fn push_text(&mut self, text: &str) {
+        self.push_number(TEXT, text.len() as f64);
+        self.0.extend_from_slice(text.as_bytes());
+    }
+
+    pub fn push(&mut self, cell: &Cell) {
+        match cell {
+            Cell::Empty => self.0.push(EMPTY),
+            Cell::Text(text) => self.push_text(text),
+            Cell::Number(number) => self.push_number(NUMBER, *number),
+            Cell::Truth(truth) => self.0.push(if *truth { TRUE } else { FALSE }),
+            Cell::Figure(figure) if figure.std_error == 0.0 => self.push_number(EXACT_FIGURE, figure.value),
+            Cell::Figure(figure) => {
+                self.push_number(FIGURE, figure.value);
+                self.0.extend_from_slice(&figure.std_error.to_le_bytes());
+            }
+        }
+    }
+}
 
 pub struct Spool {
     file: Mutex<SpooledTempFile>,
-    width: usize,
-    rows: usize,
+    /// Where each part begins, and last where the file ends.
+    places: Vec<u64>,
 }
 
 impl Spool {
-    pub fn new(width: usize) -> Spool {
-        Spool { file: Mutex::new(SpooledTempFile::new(1 << 18)), width, rows: 0 }
+    pub fn new() -> Spool {
+        Spool { file: Mutex::new(SpooledTempFile::new(BYTES_IN_MEMORY)), places: vec![0] }
     }
 
-    pub fn extend(&mut self, rows: impl IntoIterator<Item = Vec<Cell>>) -> io::Result<()> {
-        let mut out = BufWriter::new(self.file.get_mut().unwrap_or_else(|poisoned| poisoned.into_inner()));
-        for row in rows {
-            for cell in &row {
-                let (tag, numbers, text): (u8, &[f64], &str) = match cell {
-                    Cell::Empty => (0, &[], ""),
-                    Cell::Text(text) => (1, &[text.len() as f64], text),
-                    Cell::Number(number) => (2, &[*number], ""),
-                    Cell::Truth(truth) => (4 + u8::from(*truth), &[], ""),
-                    Cell::Figure(figure) => (3, &[figure.value, figure.std_error], ""),
-                };
-                out.write_all(&[tag])?;
-                numbers.iter().try_for_each(|number| out.write_all(&number.to_le_bytes()))?;
-                out.write_all(text.as_bytes())?;
-            }
-            self.rows += 1;
-        }
-        out.flush()
+    pub fn add(&mut self, part: &Part) -> io::Result<()> {
+        crate::locked(&self.file).write_all(&part.0)?;
+        self.places.push(self.places[self.places.len() - 1] + part.0.len() as u64);
+        Ok(())
     }
 }
 
-/// One reader's place in the file, which others may be reading too.
-struct Reader<'a>(&'a Spool, u64);
-
-impl Read for Reader<'_> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let mut file = self.0.file.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
-        file.seek(SeekFrom::Start(self.1))?;
-        file.read(buffer).inspect(|count| self.1 += *count as u64)
-    }
+fn number(bytes: &mut &[u8]) -> Option<f64> {
+    let (number, rest) = bytes.split_first_chunk()?;
+    *bytes = rest;
+    Some(f64::from_le_bytes(*number))
 }
 
-fn cell(input: &mut impl Read) -> io::Result<Cell> {
-    let mut tag = [0];
-    input.read_exact(&mut tag)?;
-    let mut number = || {
-        let mut bytes = [0; 8];
-        input.read_exact(&mut bytes).map(|()| f64::from_le_bytes(bytes))
-    };
-    Ok(match tag[0] {
-        0 => Cell::Empty,
-        1 => {
-            let length = number()? as u64;
-            Cell::Text(io::read_to_string(input.take(length))?)
+fn cell(tag: u8, bytes: &mut &[u8]) -> Option<Cell> {
+    Some(match tag {
+        EMPTY => Cell::Empty,
+        TEXT => {
+            let length = number(bytes)? as usize;
+            Cell::Text(std::str::from_utf8(bytes.split_off(..length)?).ok()?.to_owned())
         }
-        2 => Cell::Number(number()?),
-        3 => Cell::Figure(Figure { value: number()?, std_error: number()? }),
-        tag => Cell::Truth(tag == 5),
+        NUMBER => Cell::Number(number(bytes)?),
+        FIGURE => Cell::Figure(Figure { value: number(bytes)?, std_error: number(bytes)? }),
+        EXACT_FIGURE => Cell::Figure(Figure { value: number(bytes)?, std_error: 0.0 }),
+        _ => Cell::Truth(tag == TRUE),
     })
 }
 
 impl Source for Spool {
-    fn rows(&self) -> Rows<'_> {
-        let mut input = BufReader::with_capacity(1 << 16, Reader(self, 0));
-        Box::new((0..self.rows).map(move |_| (0..self.width).map(|_| cell(&mut input)).collect()))
+    fn parts(&self) -> usize {
+        self.places.len() - 1
+    }
+
+    fn part(&self, part: usize) -> io::Result<Vec<Cell>> {
+        let mut bytes = vec![0; (self.places[part + 1] - self.places[part]) as usize];
+        let mut file = crate::locked(&self.file);
+        file.seek(SeekFrom::Start(self.places[part]))?;
+        file.read_exact(&mut bytes)?;
+        drop(file);
+        let mut cells = Vec::with_capacity(bytes.len() / 8);
+        let mut unread = &bytes[..];
+        while let Some(tag) = unread.split_off_first() {
+            cells.push(
+                cell(*tag, &mut unread).ok_or_else(|| io::Error::other("the temporary file was damaged"))?,
+            );
+        }
+        Ok(cells)
     }
 }

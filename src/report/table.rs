@@ -23,6 +23,12 @@ pub enum Cell {
 }
 
 impl Cell {
+    /// The figure for `count` policies that each have this one.
+    pub(crate) fn times(estimate: &Estimate, count: f64) -> Cell {
+        let figure = Figure { value: estimate.value * count + 0.0, std_error: estimate.std_error() * count };
+        if (figure.value + figure.std_error).is_finite() { Cell::Figure(figure) } else { Cell::Empty }
+    }
+
     /// The cell as a figure, if it holds a number of either kind.
     pub fn figure(&self) -> Option<Figure> {
         match self {
@@ -54,9 +60,7 @@ impl From<f64> for Cell {
 
 impl From<&Estimate> for Cell {
     fn from(estimate: &Estimate) -> Cell {
-        Some(Figure::from(estimate))
-            .filter(|figure| (figure.value + figure.std_error).is_finite())
-            .map_or(Cell::Empty, Cell::Figure)
+        Cell::times(estimate, 1.0)
     }
 }
 
@@ -111,15 +115,24 @@ impl Column {
     }
 }
 
-pub(crate) type Rows<'a> = Box<dyn Iterator<Item = io::Result<Vec<Cell>>> + 'a>;
-
+/// Rows in parts, which threads can read side by side.
 pub(crate) trait Source: Send + Sync {
-    fn rows(&self) -> Rows<'_>;
+    fn parts(&self) -> usize;
+
+    /// The cells of some whole rows, row after row.
+    fn part(&self, part: usize) -> io::Result<Vec<Cell>>;
 }
 
+const ROWS_A_PART: usize = 512;
+
+/// So many rows, and how to make each.
 impl<F: Fn(usize) -> Vec<Cell> + Send + Sync> Source for (usize, F) {
-    fn rows(&self) -> Rows<'_> {
-        Box::new((0..self.0).map(|row| Ok(self.1(row))))
+    fn parts(&self) -> usize {
+        self.0.div_ceil(ROWS_A_PART)
+    }
+
+    fn part(&self, part: usize) -> io::Result<Vec<Cell>> {
+        Ok((part * ROWS_A_PART..self.0).take(ROWS_A_PART).flat_map(&self.1).collect())
     }
 }
 
@@ -144,7 +157,9 @@ pub struct Table {
     reach: Reach,
     /// Whether it is what CSV means for its report.
     pub(crate) is_main: bool,
-    source: Arc<dyn Source>,
+    pub(super) source: Arc<dyn Source>,
+    /// Those of the run that made it, which also write it.
+    pub(crate) threads: Option<usize>,
 }
 
 impl std::fmt::Debug for Table {
@@ -174,6 +189,7 @@ impl Table {
             reach: Reach::Everywhere,
             is_main: false,
             source: Arc::new(source),
+            threads: None,
         }
     }
 
@@ -213,7 +229,16 @@ impl Table {
 
     /// The rows. A long table is read back from a temporary file, which can fail.
     pub fn rows(&self) -> impl Iterator<Item = io::Result<Vec<Cell>>> {
-        self.source.rows()
+        let rows_of = |part: usize| match self.source.part(part) {
+            Ok(cells) => {
+                let width = self.columns.len();
+                let rows = cells.len() / width;
+                let mut cells = cells.into_iter();
+                (0..rows).map(|_| Ok(cells.by_ref().take(width).collect())).collect()
+            }
+            Err(error) => vec![Err(error)],
+        };
+        (0..self.source.parts()).flat_map(rows_of)
     }
 
     /// The same table as CSV has it: with plain headers, and each standard error in a column of its own.
@@ -248,15 +273,19 @@ impl Table {
 struct Flattened(Table);
 
 impl Source for Flattened {
-    fn rows(&self) -> Rows<'_> {
-        let split = |(column, cell): (&Column, Cell)| match cell.figure().filter(|_| column.is_figure) {
-            Some(figure) => [Some(figure.value.into()), Some(figure.std_error.into())],
-            None => [Some(cell), column.is_figure.then_some(Cell::Empty)],
-        };
-        Box::new(
-            self.0
-                .rows()
-                .map(move |row| Ok(self.0.columns.iter().zip(row?).flat_map(split).flatten().collect())),
-        )
+    fn parts(&self) -> usize {
+        self.0.source.parts()
+    }
+
+    fn part(&self, part: usize) -> io::Result<Vec<Cell>> {
+        let mut cells = vec![];
+        for (column, cell) in self.0.columns.iter().cycle().zip(self.0.source.part(part)?) {
+            match cell.figure().filter(|_| column.is_figure) {
+                Some(figure) => cells.extend([figure.value.into(), figure.std_error.into()]),
+                None if column.is_figure => cells.extend([cell, Cell::Empty]),
+                None => cells.push(cell),
+            }
+        }
+        Ok(cells)
     }
 }

@@ -1,196 +1,111 @@
-//! A file of policies, one to a row.
+//! A file of policies, one to a row: its value, its projection and its plans.
 //!
-//! Rows are valued a batch at a time. Each policy is valued exactly as it would be alone, on
-//! random numbers that depend on the seed only, so policies in the same market share their paths
-//! and totals carry the right standard error.
+//! Random numbers depend on the seed only, so the policies' errors keep their correlation, and totals
+//! carry the right standard error.
 
-mod batch;
-mod book;
+mod figures;
+mod messages;
+mod reader;
 mod totals;
+mod walk;
 
-use rayon::prelude::*;
+pub use reader::Mapping;
 
-pub use book::Mapping;
-use book::{Book, Policy};
-use totals::Totals;
-
-use super::project::Schedule;
-use super::{Case, MOST_PROBLEMS, shortfall};
+use self::reader::{Book, Policy};
+use self::totals::Totals;
+use self::walk::{BATCH, Walked, run_of, walk};
+use super::project::{self, Schedule};
+use super::{Case, explain, shortfall};
 use crate::data::Sheet;
 use crate::diagnostic::{Outcome, Problem};
-use crate::engine::Valuation;
-use crate::report::{Cell, Column, Report, Spool, Table};
+use crate::engine::book::{Division, Valuer, Worth};
+use crate::report::{Cell, Column, Part, Report, Table};
 
-/// Rows in a batch: enough to share the cost of the paths, few enough to bound the memory.
-const BATCH: usize = 256;
-
-/// Tells the user of a batch's bad rows and warnings, without repeating a warning for every row.
-struct Messenger<'c, 'a> {
-    case: &'c Case<'a>,
-    file: String,
-    /// Each warning as it first came, with its line and how many more rows had one like it.
-    warnings: Vec<(Problem, usize, usize)>,
-    errors: usize,
-    /// The errors that were shown with their source lines.
-    drawn: Vec<Problem>,
+fn columns(case: &Case, book: &Book, has_errors: bool) -> Vec<Column> {
+    let has_ids = book.layout.has_ids();
+    let mut columns = vec![
+        Column { is_detail: !has_ids, ..Column::named("id") },
+        Column { is_detail: has_ids, ..Column::named("line") },
+    ];
+    columns.extend(figures::group_columns(&book.layout.group_by));
+    columns.extend([Column::named("count"), Column::result("per_policy")]);
+    columns.extend(figures::columns(case));
+    columns.extend(shortfall::columns(case));
+    columns.push(Column { is_detail: !has_errors, ..Column::named("error") });
+    columns
 }
 
-impl Messenger<'_, '_> {
-    fn note(&mut self, policy: &Policy, warnings: Vec<Problem>, error: Option<&Problem>) {
-        for warning in warnings {
-            let wording = |problem: &Problem| problem.message().replace(|c: char| c.is_ascii_digit(), "");
-            match self
-                .warnings
-                .iter_mut()
-                .find(|known| known.0.span() == warning.span() && wording(&known.0) == wording(&warning))
-            {
-                Some(known) => known.2 += 1,
-                None => self.warnings.push((warning, policy.line, 0)),
+/// One policy's cells, in the order of [`columns`].
+fn write_row(case: &Case, policy: Policy, count: f64, worth: &Outcome<Worth>, part: &mut Part) {
+    match policy.id() {
+        Some(id) => part.push_text(id),
+        None => part.push(&Cell::Empty),
+    }
+    part.push(&(policy.line() as f64).into());
+    for group in policy.groups() {
+        part.push_text(group);
+    }
+    part.push(&count.into());
+    match worth {
+        Ok(worth) => {
+            figures::for_each(worth, |index, figure| {
+                if index == 0 {
+                    part.push(&figure.into());
+                }
+                part.push(&Cell::times(figure, count));
+            });
+            for cell in shortfall::cells(case, worth.shortfall().map(|shortfall| shortfall * count)) {
+                part.push(&cell);
             }
+            part.push(&Cell::Empty);
         }
-        if let Some(error) = error {
-            self.errors += 1;
-            if self.errors <= MOST_PROBLEMS {
-                let id =
-                    policy.id.as_ref().map_or(String::new(), |id| format!(" (id {})", id.escape_debug()));
-                let is_drawn = |known: &Problem| {
-                    known == error || known.span().is_some() && known.span() == error.span()
-                };
-                let error = if self.drawn.len() == 3 || self.drawn.iter().any(is_drawn) {
-                    Problem::error(error.summary())
-                } else {
-                    self.drawn.push(error.clone());
-                    error.clone()
-                };
-                self.case.report(error.within(format!("{}, line {}{id}", self.file, policy.line)));
+        Err(problem) => {
+            for _ in 0..1 + figures::columns(case).len() + shortfall::columns(case).len() {
+                part.push(&Cell::Empty);
             }
-        }
-    }
-
-    fn finish(self) {
-        for (warning, line, more) in self.warnings {
-            self.case.report(warning.within(format!(
-                "{}, line {line}{}",
-                self.file,
-                if more > 0 { format!(" and {more} more") } else { String::new() }
-            )));
+            part.push_text(problem.message());
         }
     }
 }
 
-/// Reads the book in batches, values each with `value`, and hands every policy to `keep` in order.
-fn walk<T: Send>(
-    case: &Case,
-    book: &mut Book,
-    value: impl Fn(&[Policy]) -> Outcome<Vec<(Outcome<T>, Vec<Problem>)>>,
-    mut keep: impl FnMut(Vec<(Policy, Outcome<T>)>) -> Outcome<()>,
-) -> Outcome<()> {
-    if case.run.tolerance.is_some() {
-        return Err(Problem::error("a tolerance would make each policy's paths depend on the others")
-            .help("set `--paths` instead"));
-    }
-    let (progress, mut messenger) = (
-        case.run.progress.task(0),
-        Messenger { case, file: book.name().to_owned(), warnings: vec![], errors: 0, drawn: vec![] },
-    );
-    loop {
-        let policies = book.take(case, BATCH)?;
-        if policies.is_empty() {
-            break;
-        }
-        let (results, mut valued) = (value(&policies)?, vec![]);
-        progress.advance(policies.len())?;
-        for (policy, (result, warnings)) in policies.into_iter().zip(results) {
-            messenger.note(&policy, warnings, result.as_ref().err());
-            valued.push((policy, result));
-        }
-        keep(valued)?;
-    }
-    messenger.finish();
-    Ok(())
-}
-
-fn row(case: &Case, policy: &Policy, result: &Outcome<Valuation>) -> Vec<Cell> {
-    let id = policy.id.as_deref().map_or(Cell::Empty, Cell::from);
-    let head = [id, (policy.line as f64).into()]
-        .into_iter()
-        .chain(policy.groups.iter().map(|group| group.as_str().into()))
-        .chain([policy.count.into()]);
-    match result {
-        Ok(valuation) => {
-            let figures =
-                totals::figures(valuation).into_iter().map(|figure| Cell::from(&(&figure * policy.count)));
-            let shortfall =
-                shortfall::cells(case, valuation.shortfall.map(|shortfall| shortfall * policy.count));
-            head.chain([Cell::from(&valuation.total)])
-                .chain(figures)
-                .chain(shortfall)
-                .chain([Cell::Empty])
-                .collect()
-        }
-        Err(problem) => head
-            .chain(vec![Cell::Empty; 4 + case.program.flows.len() + shortfall::columns(case).len()])
-            .chain([problem.message().into()])
-            .collect(),
-    }
+fn holds_no_policies(book: &Book) -> Problem {
+    Problem::error(format!("{} holds no policies", book.layout.name))
 }
 
 pub fn portfolio(case: &Case, sheet: Sheet, mapping: &Mapping) -> Outcome<Report> {
     let mut book = Book::open(case, sheet, mapping)?;
-    let mut columns = vec![Column::named("id"), Column::named("line").detail()];
-    columns.extend(
-        mapping.group_by.iter().map(|name| Column::new(format!("group.{}", name.replace('.', "_")), name)),
-    );
-    columns.extend(
-        [Column::named("count"), Column::result("per_policy")]
-            .into_iter()
-            .chain(totals::columns(case))
-            .chain(shortfall::columns(case))
-            .chain([Column::named("error")]),
-    );
-    let (mut totals, mut spool) = (Totals::new(&mapping.group_by), Spool::new(columns.len()));
-    walk(
-        case,
-        &mut book,
-        |policies| batch::value(case, policies),
-        |valued| {
-            valued.iter().for_each(|(policy, result)| totals.add(policy, result.as_ref().ok()));
-            spool.extend(valued.iter().map(|(policy, result)| row(case, policy, result))).map_err(|error| {
-                Problem::error(format!("cannot keep the results in a temporary file: {error}"))
-            })
-        },
-    )?;
+    let writer = |policy: Policy, count: f64, worth: &Outcome<Worth>, part: &mut Part| {
+        write_row(case, policy, count, worth, part)
+    };
+    let Walked { totals, rows, .. } = walk(case, &mut book, None, Some(&writer))?;
     if totals.rows() == 0 && !mapping.is_part {
-        return Err(Problem::error(format!("{} holds no policies", book.name())));
+        return Err(holds_no_policies(&book));
     }
     let mut report = totals.report(case, "portfolio", !mapping.is_part);
-    book.describe(case, &mut report);
-    let last = columns.len() - 1;
-    (columns[0].is_detail, columns[1].is_detail, columns[last].is_detail) =
-        (!book.has_ids(), book.has_ids(), totals.failed() == 0);
-    report.tables.insert(
-        0,
-        Table::streamed(
-            "policies",
-            "Policies; all but `per_policy` is multiplied by the count",
-            columns,
-            spool,
-        )
-        .main(),
-    );
+    book.layout.describe(case, &mut report);
+    let heading = "Policies; all but `per_policy` is multiplied by the count";
+    let policies = Table::streamed("policies", heading, columns(case, &book, totals.failed() > 0), rows);
+    report.tables.insert(0, policies.main());
     report.subtotals = Some(totals.to_text());
     Ok(report)
 }
 
 /// The totals of a portfolio that was valued in parts.
 pub fn combine(case: &Case, parts: &[&str]) -> Outcome<Report> {
-    let parts = parts.iter().map(|part| {
-        Totals::from_text(part).ok_or_else(|| Problem::error("these are not the subtotals of a portfolio"))
-    });
-    let totals = parts.reduce(|all, part| all?.merged(part?)).unwrap_or_else(|| Ok(Totals::new(&[])))?;
-    if totals.rows() == 0 {
-        return Err(Problem::error("the portfolio holds no policies"));
+    let mut all: Option<Totals> = None;
+    for part in parts {
+        let part = Totals::from_text(part)
+            .ok_or_else(|| Problem::error("these are not the subtotals of a portfolio"))?;
+        match &mut all {
+            Some(all) if all.group_by != part.group_by => {
+                return Err(Problem::error("the parts of a portfolio must be grouped alike"));
+            }
+            Some(all) => all.merge(&part),
+            None => all = Some(part),
+        }
     }
+    let totals =
+        all.filter(|all| all.rows() > 0).ok_or_else(|| Problem::error("the portfolio holds no policies"))?;
     Ok(totals.report(case, "portfolio", true))
 }
 
@@ -198,30 +113,53 @@ pub fn combine(case: &Case, parts: &[&str]) -> Outcome<Report> {
 pub fn project(case: &Case, sheet: Sheet, mapping: &Mapping) -> Outcome<Report> {
     case.refuse_tree("project")?;
     let mut book = Book::open(case, sheet, mapping)?;
-    let (mut totals, mut schedule, mut steps) = (Totals::new(&mapping.group_by), Schedule::default(), vec![]);
-    let value = |policies: &[Policy]| {
-        Ok(policies.par_iter().map(|policy| policy.study(case, Schedule::of)).collect())
-    };
-    walk(case, &mut book, value, |valued| {
-        for (policy, result) in valued {
-            totals.add(&policy, result.as_ref().ok().map(|found| &found.1));
-            if let Ok((own, _)) = result {
-                schedule.add(&own, policy.count);
-                steps.extend(own.first_step().filter(|step| !steps.contains(step)));
-            }
-        }
-        Ok(())
-    })?;
+    let projector = |dates: &[f64], projection: &mut _| project::figures(case.program, dates, projection);
+    let Walked { totals, by_date, .. } = walk(case, &mut book, Some(&projector), None)?;
     if totals.rows() == 0 {
-        return Err(Problem::error(format!("{} holds no policies", book.name())));
+        return Err(holds_no_policies(&book));
     }
-    if steps.len() > 1 {
+    let has_one_step = by_date.has_one_step();
+    let mut schedule = Schedule(by_date.into_rows());
+    if !has_one_step {
         schedule.keep_first_reserve_only();
         case.report(Problem::warning("the policies' dates differ, so the numbers in force count only the policies that have each date, and there is no reserve after the first"));
     }
     let mut report = totals.report(case, "project", true);
-    book.describe(case, &mut report);
+    book.layout.describe(case, &mut report);
     report.tables.insert(0, schedule.table(case.program));
     report.notes.push("Here t is the time from the valuation date.".to_owned());
+    Ok(report)
+}
+
+/// How many plans a book needs and what splits it, with the explanation of its first policy.
+pub fn explain(case: &Case, sheet: Sheet, mapping: &Mapping) -> Outcome<Report> {
+    let Book { mut sheet, layout } = Book::open(case, sheet, mapping)?;
+    let mut valuer = Valuer::new(case.source(), run_of(case)?, None);
+    let mut division = Division::default();
+    let mut first = None;
+    let mut unreadable = 0;
+    let mut rows = vec![];
+    layout.read(&mut sheet, &mut rows, BATCH)?;
+    while !rows.is_empty() {
+        let parsed = layout.parse(case.program, &rows);
+        let batch = &parsed.batch;
+        if first.is_none() {
+            let inputs = (0..batch.len()).map(|row| case.inputs.with_row(&batch.columns, batch.row(row)));
+            let mut explained =
+                inputs.map(|inputs| explain::explain(&Case { inputs, problems: None, ..case.clone() }));
+            first = explained.find_map(Result::ok);
+        }
+        unreadable += parsed.faults.len();
+        valuer.divide(batch, &mut division)?;
+        layout.read(&mut sheet, &mut rows, BATCH)?;
+    }
+    let no_policy = || {
+        Problem::error(format!("{} holds no policy that can be planned", layout.name))
+            .help("`valuary portfolio` says what is wrong with each row")
+    };
+    let mut report = first.ok_or_else(no_policy)?;
+    report.sections[0].heading = "The first policy".to_owned();
+    layout.describe(case, &mut report);
+    explain::add_division(case, &division, &layout.targets(), unreadable, &mut report);
     Ok(report)
 }

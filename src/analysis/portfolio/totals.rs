@@ -4,10 +4,12 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::{Value, from_str, from_value, json};
 
-use super::Policy;
+use super::figures::{self, BEFORE_THE_FLOWS, columns, group_columns};
+use super::reader::Policy;
 use crate::analysis::{Case, shortfall};
-use crate::diagnostic::{Outcome, Problem};
-use crate::engine::{Estimate, Shortfall, Valuation};
+use crate::diagnostic::Problem;
+use crate::engine::book::Worth;
+use crate::engine::{Engine, Estimate, Shortfall};
 use crate::report::{Cell, Column, Report, Table};
 
 #[derive(Clone)]
@@ -27,28 +29,11 @@ impl Default for Subtotal {
 }
 
 pub struct Totals {
-    group_by: Vec<String>,
+    pub group_by: Vec<String>,
     groups: BTreeMap<Vec<String>, Subtotal>,
-    engines: BTreeSet<String>,
-    /// The most that any policy had.
-    paths: usize,
-}
-
-/// A valuation's figures, in the order of [`columns`].
-pub fn figures(valuation: &Valuation) -> Vec<Estimate> {
-    [valuation.total.clone(), valuation.without_rights.clone(), valuation.rights()]
-        .into_iter()
-        .chain(valuation.flows.iter().cloned())
-        .collect()
-}
-
-pub fn columns(case: &Case) -> Vec<Column> {
-    let has_rights = case.has_rights();
-    let rights =
-        ["without_rights", "rights"].map(|key| Column { is_detail: !has_rights, ..Column::result(key) });
-    let flows =
-        case.program.flows.iter().map(|name| Column::figure(format!("cash_flows.{name}"), name).detail());
-    [Column::result("total")].into_iter().chain(rights).chain(flows).collect()
+    engines: Vec<Engine>,
+    /// The rows that got each number of paths; 0 for those that needed none.
+    rows_by_paths: BTreeMap<usize, usize>,
 }
 
 impl Subtotal {
@@ -56,35 +41,62 @@ impl Subtotal {
         self.rows += other.rows;
         self.failed += other.failed;
         self.count += other.count;
-        self.shortfall = self.shortfall.zip(other.shortfall).map(|(own, more)| own + more);
-        self.figures.resize(self.figures.len().max(other.figures.len()), Estimate::default());
-        self.figures.iter_mut().zip(&other.figures).for_each(|(sum, figure)| *sum = &*sum + figure);
+        self.add_shortfall(other.shortfall);
+        for (index, figure) in other.figures.iter().enumerate() {
+            self.add_figure(index, figure, 1.0);
+        }
+    }
+
+    fn add_shortfall(&mut self, more: Option<Shortfall>) {
+        self.shortfall = self.shortfall.zip(more).map(|(own, more)| own + more);
+    }
+
+    fn add_figure(&mut self, index: usize, figure: &Estimate, count: f64) {
+        if index == self.figures.len() {
+            self.figures.push(Estimate::default());
+        }
+        self.figures[index].add_scaled(figure, count);
     }
 }
 
-/// What [`Totals::to_text`] writes, and for each group its shortfall, which format 1 lacks.
+/// The first four items of what [`Totals::to_text`] writes, which are all that format 1 has. Each
+/// group's shortfall follows, and then the rows by their paths.
 type Written =
     (Vec<String>, Vec<(Vec<String>, usize, usize, f64, Vec<(f64, Vec<f64>, f64)>)>, BTreeSet<String>, usize);
 type WrittenShortfalls = Vec<Option<(f64, bool, bool)>>;
 
 impl Totals {
     pub fn new(group_by: &[String]) -> Totals {
-        Totals { group_by: group_by.to_vec(), groups: BTreeMap::new(), engines: BTreeSet::new(), paths: 0 }
+        Totals {
+            group_by: group_by.to_vec(),
+            groups: BTreeMap::new(),
+            engines: vec![],
+            rows_by_paths: BTreeMap::new(),
+        }
     }
 
-    pub fn add(&mut self, policy: &Policy, valuation: Option<&Valuation>) {
-        let own = valuation.map_or(Subtotal { rows: 1, failed: 1, ..Subtotal::default() }, |valuation| {
-            self.engines.insert(valuation.method.engine().name().to_owned());
-            self.paths = self.paths.max(valuation.method.paths().unwrap_or(0));
-            Subtotal {
-                rows: 1,
-                failed: 0,
-                count: policy.count,
-                figures: figures(valuation).iter().map(|figure| figure * policy.count).collect(),
-                shortfall: valuation.shortfall.map(|shortfall| shortfall * policy.count),
-            }
-        });
-        self.groups.entry(policy.groups.clone()).or_default().add(&own);
+    fn add_engine(&mut self, engine: Engine) {
+        if !self.engines.contains(&engine) {
+            self.engines.push(engine);
+        }
+    }
+
+    /// Adds a row of `count` policies, or a bad one.
+    pub fn add(&mut self, policy: Policy, count: f64, worth: Option<&Worth>) {
+        if let Some(worth) = worth {
+            self.add_engine(worth.engine());
+            *self.rows_by_paths.entry(worth.paths().unwrap_or(0)).or_default() += 1;
+        }
+        let group = self.groups.entry(policy.groups().map(str::to_owned).collect()).or_default();
+        group.rows += 1;
+        let Some(worth) = worth else { return group.failed += 1 };
+        group.count += count;
+        group.add_shortfall(worth.shortfall().map(|shortfall| shortfall * count));
+        figures::for_each(worth, |index, figure| group.add_figure(index, figure, count));
+    }
+
+    fn most_paths(&self) -> usize {
+        self.rows_by_paths.last_key_value().map_or(0, |(paths, _)| *paths)
     }
 
     pub fn rows(&self) -> usize {
@@ -106,13 +118,16 @@ impl Totals {
             .values()
             .map(|sum| sum.shortfall.map(|found| (found.size, found.is_proven, found.is_two_sided)))
             .collect();
-        json!([self.group_by, groups, self.engines, self.paths, shortfalls]).to_string()
+        let engines: BTreeSet<_> = self.engines.iter().map(|engine| engine.name()).collect();
+        let rows_by_paths = Vec::from_iter(&self.rows_by_paths);
+        json!([self.group_by, groups, engines, self.most_paths(), shortfalls, rows_by_paths]).to_string()
     }
 
     pub fn from_text(text: &str) -> Option<Totals> {
         let mut parts: Vec<Value> = from_str(text).ok()?;
-        let shortfalls: WrittenShortfalls =
-            if parts.len() > 4 { from_value(parts.pop()?).ok()? } else { vec![] };
+        let mut later = parts.split_off(parts.len().min(4)).into_iter();
+        let shortfalls: WrittenShortfalls = later.next().map_or(Ok(vec![]), from_value).ok()?;
+        let rows_by_paths: Option<Vec<(usize, usize)>> = later.next().map(from_value).transpose().ok()?;
         let (group_by, written, engines, paths): Written = from_value(parts.into()).ok()?;
         let mut groups = BTreeMap::new();
         for (index, (key, rows, failed, count, figures)) in written.into_iter().enumerate() {
@@ -123,23 +138,48 @@ impl Totals {
                 shortfall.map(|(size, is_proven, is_two_sided)| Shortfall { size, is_proven, is_two_sided });
             groups.insert(key, Subtotal { rows, failed, count, figures: figures.collect(), shortfall });
         }
-        Some(Totals { group_by, groups, engines, paths })
+        let valued = groups.values().map(|group| group.rows.saturating_sub(group.failed)).sum();
+        let rows_by_paths = rows_by_paths.unwrap_or(vec![(paths, valued)]).into_iter().collect();
+        let engines = engines.iter().map(|engine| engine.parse().ok()).collect::<Option<_>>()?;
+        Some(Totals { group_by, groups, engines, rows_by_paths })
     }
 
-    pub fn merged(mut self, other: Totals) -> Outcome<Totals> {
-        if self.group_by != other.group_by {
-            return Err(Problem::error("the parts of a portfolio must be grouped alike"));
+    /// Adds a part of the book that is grouped alike.
+    pub fn merge(&mut self, other: &Totals) {
+        for (key, sum) in &other.groups {
+            self.groups.entry(key.clone()).or_default().add(sum);
         }
-        other.groups.iter().for_each(|(key, sum)| self.groups.entry(key.clone()).or_default().add(sum));
-        self.engines.extend(other.engines);
-        Ok(Totals { paths: self.paths.max(other.paths), ..self })
+        for engine in &other.engines {
+            self.add_engine(*engine);
+        }
+        for (paths, rows) in &other.rows_by_paths {
+            *self.rows_by_paths.entry(*paths).or_default() += rows;
+        }
+    }
+
+    /// A report that says how the policies were valued, and on how many paths.
+    fn begin(&self, case: &Case, command: &str) -> Report {
+        let engine = self.engines.iter().map(|engine| engine.name()).max().unwrap_or(case.run.engine.name());
+        let engine = if case.run.scenarios.is_some() { "scenarios" } else { engine };
+        let most = self.most_paths();
+        let mut report = case.begin(command, engine, Some(most).filter(|paths| *paths > 0));
+        let listed = self.rows_by_paths.iter().map(|(paths, rows)| json!({"paths": paths, "rows": rows}));
+        report.fact("rows_by_paths", listed.collect::<Vec<_>>());
+        if self.rows_by_paths.len() > 1 {
+            let described = |(paths, rows): (&usize, &usize)| {
+                let plural = if *rows == 1 { "" } else { "s" };
+                let paths = if *paths == 0 { "no".to_owned() } else { paths.to_string() };
+                format!("{paths} paths for {rows} row{plural}")
+            };
+            let all: Vec<_> = self.rows_by_paths.iter().map(described).collect();
+            report.method = report.method.replacen(&format!("{most} paths"), &all.join(", "), 1);
+        }
+        report
     }
 
     pub fn report(&self, case: &Case, command: &str, is_whole: bool) -> Report {
-        let engine = self.engines.iter().next_back().map_or(case.run.engine.name(), String::as_str);
-        let engine = if case.run.scenarios.is_some() { "scenarios" } else { engine };
-        let (mut report, columns) =
-            (case.begin(command, engine, Some(self.paths).filter(|paths| *paths > 0)), columns(case));
+        let mut report = self.begin(case, command);
+        let columns = columns(case);
         let padded = |sum: &Subtotal| {
             sum.figures
                 .iter()
@@ -156,7 +196,7 @@ impl Totals {
             "Portfolio"
         });
         for (index, (column, figure)) in columns.iter().zip(padded(&all)).enumerate() {
-            if index == 3 {
+            if index == BEFORE_THE_FLOWS {
                 shortfall::add(case, all.shortfall, &mut report);
                 report.line("count", "policies valued", all.count);
                 report.line("rows", "rows", all.rows as f64);
@@ -165,7 +205,7 @@ impl Totals {
             }
             report.line(
                 &column.key,
-                if index < 3 { column.label.replace('_', " ") } else { column.label.clone() },
+                if index < BEFORE_THE_FLOWS { column.label.replace('_', " ") } else { column.label.clone() },
                 &figure,
             );
         }
@@ -193,11 +233,7 @@ impl Totals {
             };
             groups
                 .sort_by(|a, b| numeric(a.0).partial_cmp(&numeric(b.0)).unwrap_or(std::cmp::Ordering::Equal));
-            let keys = self
-                .group_by
-                .iter()
-                .map(|name| Column::new(format!("group.{}", name.replace('.', "_")), name));
-            let head = keys.chain([
+            let head = group_columns(&self.group_by).chain([
                 Column::named("count"),
                 Column { is_detail: all.failed == 0, ..Column::named("bad_rows") },
             ]);

@@ -108,7 +108,7 @@ impl Layout {
         let columns = self.second.map(|second| second.1).or(self.spread.as_ref().map(|spread| spread.0));
         for row in rows {
             let located = |problem: Problem| sheet.problem(row, problem.summary());
-            sheet.check_width(row, header).map_err(located)?;
+            row.check_width(header).map_err(located)?;
             let row_key = key(row.cell(self.rows.0)).map_err(located)?;
             let second = self.second.map_or(Ok(0), |second| key(row.cell(second.0))).map_err(located)?;
             for (position, column) in self.values.iter().enumerate() {

@@ -8,7 +8,7 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use super::{Entry, Exact, Expansion, MOST_TERMS, Oracle, Sum, too_many_terms};
+use super::{Entry, Exact, Expansion, MOST_TERMS, Oracle, Scalars, Sum, too_many_terms};
 use crate::diagnostic::{Problem, Span};
 use crate::graph::{Moment, Point, Val};
 use crate::market::Refusal;
@@ -65,7 +65,7 @@ fn undecided() -> Refusal {
 }
 
 fn product(a: &Sum, b: &Sum, span: Span) -> Exact<Sum> {
-    a.times(b).map_err(|why| Refusal::Beyond(Problem::error(why).at(span)))
+    a.times(b, &mut Scalars::default()).map_err(|why| Refusal::Beyond(Problem::error(why).at(span)))
 }
 
 impl Rates {
@@ -74,12 +74,13 @@ impl Rates {
         let amounts = instant.payments.iter().chain(lumps).map(|payment| payment.amount);
         let roots: Vec<_> =
             amounts.chain(instant.transitions.iter().map(|transition| transition.rate)).collect();
-        let expansion = Expansion::new(&instant.graph, &roots)?;
+        let expansion = Expansion::new(&instant.graph, &roots, &mut Scalars::default())?;
+        let sum_of = |value: Val| expansion.of(value, &mut Scalars::default());
         let expand = |payments: &[Payment]| {
-            payments.iter().map(|payment| (*payment, expansion.of(payment.amount))).collect()
+            payments.iter().map(|payment| (*payment, sum_of(payment.amount))).collect()
         };
         let moves = instant.transitions.iter().map(|transition| Move {
-            rate: expansion.of(transition.rate),
+            rate: sum_of(transition.rate),
             fixed: if transition.hazard.is_some() { 0.0 } else { transition.rate.offset },
             hazard: transition.hazard,
             payments: expand(&transition.payments),
@@ -115,7 +116,9 @@ pub fn entries(planner: &mut Planner, oracle: &mut Oracle, breaks: &[f64]) -> Ex
         terms: 0,
     };
     if policy.weight != Val::ZERO {
-        entries.extend(solver.enter(state, start, policy.weight.offset.into(), 0, Span::default())?.1);
+        entries.extend(
+            solver.enter(state, start, Val::from(policy.weight.offset).into(), 0, Span::default())?.1,
+        );
     }
     Ok(entries)
 }
@@ -177,9 +180,7 @@ impl Solver<'_, '_, '_> {
             for (weight, (part, found)) in nodes {
                 size += weight * part;
                 entries.extend(
-                    found
-                        .into_iter()
-                        .map(|entry| Entry { amount: entry.amount.affine(weight, 0.0), ..entry }),
+                    found.into_iter().map(|entry| Entry { amount: entry.amount.scaled(weight), ..entry }),
                 );
             }
             self.carry(&sojourn, from, to, &mut occupancy)?;
@@ -235,7 +236,7 @@ impl Solver<'_, '_, '_> {
                 .iter()
                 .map(move |factor| (Point { time: Moment::at(time), factor: *factor }, sign))
         });
-        product(&sojourn.history, &Sum::exponential(1.0, exponent.collect()), Span::default())
+        product(&sojourn.history, &Sum::exponential(Val::ONE, exponent.collect()), Span::default())
     }
 
     fn pay(
@@ -263,7 +264,7 @@ impl Solver<'_, '_, '_> {
     fn at_instant(&mut self, sojourn: &Sojourn, time: f64, occupancy: &[f64]) -> Exact<(f64, Vec<Entry>)> {
         let (weight, mut size, mut entries) = (self.weight(sojourn, time)?, 0.0, vec![]);
         for (state, share) in occupancy.iter().enumerate().filter(|(_, share)| **share != 0.0) {
-            let (rates, weight) = (self.rates(state, time)?, weight.clone().affine(*share, 0.0));
+            let (rates, weight) = (self.rates(state, time)?, weight.clone().scaled(*share));
             size += self.pay(&weight, &rates.payments, true, &mut entries)?;
             for way in rates.moves.iter().filter(|way| way.to.is_some() || !way.payments.is_empty()) {
                 let moving = product(&weight, &way.rate, way.span)?;
@@ -289,7 +290,7 @@ impl Solver<'_, '_, '_> {
         let before = std::mem::replace(occupancy, vec![0.0; self.hazards.len()]);
         for (state, share) in before.into_iter().enumerate().filter(|(_, share)| *share != 0.0) {
             let rates = Rates::of(self.planner.later_date(&self.slots, state, time)?.ok_or_else(undecided)?)?;
-            size += self.pay(&weight.clone().affine(share, 0.0), &rates.payments, false, entries)?;
+            size += self.pay(&weight.clone().scaled(share), &rates.payments, false, entries)?;
             let way = &rates.moves[0];
             match (self.stays_within(sojourn, way)?, way.to) {
                 (Some(to), _) => occupancy[to] += share * way.fixed,
@@ -297,7 +298,7 @@ impl Solver<'_, '_, '_> {
                     let (later, following) = self.enter(
                         to,
                         time,
-                        weight.clone().affine(share * way.fixed, 0.0),
+                        weight.clone().scaled(share * way.fixed),
                         sojourn.depth + 1,
                         way.span,
                     )?;

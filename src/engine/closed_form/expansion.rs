@@ -1,6 +1,7 @@
 //! A graph's nodes as sums of terms.
 
-use super::algebra::{Algebra, Sum};
+use super::algebra::{Algebra, OPEN_SHAPE, Sum};
+use super::scalars::Scalars;
 use super::{Exact, too_many_terms};
 use crate::diagnostic::Problem;
 use crate::graph::{Binary, Graph, Leaf, NodeId, Op, Unary, Val};
@@ -13,59 +14,85 @@ pub struct Expansion(Vec<Sum>);
 
 impl Expansion {
     /// Expands all that `roots` depend on, or points at the first operation without a closed form.
-    pub fn new(graph: &Graph, roots: &[Val]) -> Exact<Expansion> {
-        let (mut expansion, mut work) = (Expansion(vec![Sum::default(); graph.len()]), 0);
-        for node in graph.reachable(roots.iter().copied()) {
-            let span = graph.origin_of(node).span;
-            let sum = expansion.node(graph, node).map_err(|why| {
-                Refusal::Beyond(
-                    graph
-                        .failure(node)
-                        .filter(|_| !matches!(graph.op(node), Op::Fault(_)))
-                        .unwrap_or_else(|| Problem::error(why).at(span)),
-                )
+    /// Where `graph` has open values, the scalars' graph must begin as a copy of it.
+    pub fn new(graph: &Graph, roots: &[Val], scalars: &mut Scalars) -> Exact<Expansion> {
+        let mut expansion = Expansion(vec![Sum::default(); graph.len()]);
+        let mut work = 0;
+        for node in graph.reachable_above(roots.iter().copied(), |node| graph.is_open(Val::of(node))) {
+            let origin = graph.origin_of(node);
+            scalars.graph.origin = origin;
+            let sum = expansion.node(graph, node, scalars).map_err(|why| {
+                let failure = graph.failure(node).filter(|_| !matches!(graph.op(node), Op::Fault(_)));
+                let problem = failure.unwrap_or_else(|| Problem::error(why).at(origin.span));
+                if why == OPEN_SHAPE { Refusal::Broken(problem) } else { Refusal::Beyond(problem) }
             })?;
             work += sum.0.iter().map(|term| 1 + term.exponent.len() / 8).sum::<usize>();
             if work > MOST_WORK {
-                return Err(too_many_terms(span));
+                return Err(too_many_terms(origin.span));
             }
-            if sum.0.iter().any(|term| !term.coefficient.is_finite()) {
-                return Err(Refusal::Beyond(graph.origin_of(node).blame("overflow")));
+            if sum.0.iter().any(|term| !(term.coefficient.scale + term.coefficient.offset).is_finite()) {
+                return Err(Refusal::Beyond(origin.blame("overflow")));
             }
             expansion.0[node] = sum;
         }
         Ok(expansion)
     }
 
-    pub fn of(&self, val: Val) -> Sum {
-        val.node()
-            .map_or_else(|| val.offset.into(), |node| self.0[node].clone().affine(val.scale, val.offset))
+    pub fn of(&self, val: Val, scalars: &mut Scalars) -> Sum {
+        let Some(node) = val.node() else { return val.into() };
+        let sum = self.0[node].clone().scaled(val.scale);
+        if val.offset == 0.0 { sum } else { sum.plus(Val::from(val.offset).into(), scalars) }
     }
 
-    fn node(&self, graph: &Graph, node: NodeId) -> Algebra<Sum> {
-        let span = graph.origin_of(node).span;
-        let gap = |a: Val, b: Val| self.of(a).minus(self.of(b));
+    fn gap(&self, a: Val, b: Val, scalars: &mut Scalars) -> Sum {
+        self.of(a, scalars).minus(self.of(b, scalars), scalars)
+    }
+
+    /// `yes` where the event holds, and `no` elsewhere.
+    fn choice(&self, event: &Sum, yes: Val, no: Val, scalars: &mut Scalars) -> Algebra<Sum> {
+        let gain = event.times(&self.gap(yes, no, scalars), scalars)?;
+        Ok(gain.plus(self.of(no, scalars), scalars))
+    }
+
+    fn node(&self, graph: &Graph, node: NodeId, scalars: &mut Scalars) -> Algebra<Sum> {
         match graph.op(node) {
+            _ if graph.is_open(Val::of(node)) => Ok(Val::of(node).into()),
             _ if graph.failure(node).is_some() => Err("this may have no value on some paths"),
             Op::Leaf(Leaf::Market(point)) => Ok(Sum::factor(point)),
-            Op::Unary(Unary::Exp, a) => self.of(a).exp(),
-            Op::Unary(Unary::Ln, a) => self.of(a).ln(),
-            Op::Unary(Unary::Sqrt | Unary::Root, a) => self.of(a).power(0.5),
-            Op::Binary(Binary::Add, a, b) => Ok(self.of(a).plus(self.of(b))),
-            Op::Binary(Binary::Multiply | Binary::Weigh, a, b) => self.of(a).times(&self.of(b)),
-            Op::Binary(Binary::Divide, a, b) => self.of(a).times(&self.of(b).power(-1.0)?),
-            Op::Binary(Binary::Power, a, b) => {
-                self.of(a).power(b.constant().ok_or("this power is itself random")?)
-            }
-            Op::Binary(Binary::Less, a, b) => gap(b, a).is_positive(span),
-            Op::Binary(Binary::Equal, a, b) => gap(a, b).is_zero(),
-            Op::Binary(op @ (Binary::Max | Binary::Min), a, b) => {
-                let is_first = if op == Binary::Max { gap(a, b) } else { gap(b, a) }.is_positive(span)?;
-                Ok(is_first.times(&gap(a, b))?.plus(self.of(b)))
-            }
-            Op::Select(condition, a, b) => Ok(self.of(condition).times(&gap(a, b))?.plus(self.of(b))),
+            Op::Unary(Unary::Exp, a) => self.of(a, scalars).exp(scalars),
+            Op::Unary(Unary::Ln, a) => self.of(a, scalars).ln(scalars),
+            Op::Unary(Unary::Sqrt | Unary::Root, a) => self.of(a, scalars).power(0.5, scalars),
             Op::Unary(Unary::Floor, _) => Err("this rounds a market value"),
+            Op::Binary(Binary::Weigh, weight, amount) if graph.is_open(weight) => {
+                Ok(self.of(amount, scalars).weighed(weight, scalars))
+            }
+            Op::Binary(Binary::Power, base, exponent) if graph.is_open(exponent) => {
+                self.of(base, scalars).power(0.5, scalars).and(Err(OPEN_SHAPE))
+            }
+            Op::Binary(op, a, b) => self.binary(op, a, b, scalars),
+            Op::Select(condition, yes, no) if graph.is_open(condition) => {
+                let yes = self.of(yes, scalars).weighed(condition, scalars);
+                let no = self.of(no, scalars).weighed(condition.not(), scalars);
+                Ok(yes.plus(no, scalars))
+            }
+            Op::Select(condition, yes, no) => self.choice(&self.of(condition, scalars), yes, no, scalars),
             _ => Err("this depends on a random draw or a fitted function"),
+        }
+    }
+
+    fn binary(&self, op: Binary, a: Val, b: Val, scalars: &mut Scalars) -> Algebra<Sum> {
+        let span = scalars.graph.origin.span;
+        match op {
+            Binary::Add => Ok(self.of(a, scalars).plus(self.of(b, scalars), scalars)),
+            Binary::Multiply | Binary::Weigh => self.of(a, scalars).times(&self.of(b, scalars), scalars),
+            Binary::Divide => self.of(a, scalars).times(&self.of(b, scalars).power(-1.0, scalars)?, scalars),
+            Binary::Power => {
+                self.of(a, scalars).power(b.constant().ok_or("this power is itself random")?, scalars)
+            }
+            Binary::Less => self.gap(b, a, scalars).is_positive(span, scalars),
+            Binary::Equal => self.gap(a, b, scalars).is_zero(scalars),
+            Binary::Max => self.choice(&self.gap(a, b, scalars).is_positive(span, scalars)?, a, b, scalars),
+            Binary::Min => self.choice(&self.gap(b, a, scalars).is_positive(span, scalars)?, a, b, scalars),
         }
     }
 }

@@ -1,7 +1,7 @@
 //! The expectation of a term, today or given the market up to a later horizon.
 
 use super::Exact;
-use super::algebra::{Band, Sum, Term};
+use super::algebra::{Band, Sum, Term, combine};
 use crate::diagnostic::Problem;
 use crate::graph::{Graph, Moment, Point, Val};
 use crate::market::{Affine, Linear, Market, Measure, Refusal};
@@ -35,16 +35,19 @@ impl<'m> Oracle<'m> {
             .filter(|_| random.node().is_some())
             .map(|factor| (Point { time: Moment::at(time), factor }, -1.0));
         Ok(Sum::exponential(
-            (-self.market.accrued(time)? - random.offset).exp(),
+            (-self.market.accrued(time)? - random.offset).exp().into(),
             exponent.into_iter().collect(),
         ))
     }
 
     pub fn discounted(&self, amount: &Sum, time: f64) -> Exact<Sum> {
-        let discount = self.discount(time)?;
-        // Term by term, since a product of sums is held to a size that one long sum may pass.
-        let terms = amount.0.iter().filter_map(|term| Sum(vec![term.clone()]).times(&discount).ok());
-        Ok(Sum(terms.flat_map(|sum| sum.0).collect()))
+        let discount = &self.discount(time)?.0[0];
+        let discounted = |term: &Term| Term {
+            coefficient: term.coefficient.affine(discount.coefficient.offset, 0.0),
+            exponent: combine(&term.exponent, &discount.exponent, 1.0),
+            ..term.clone()
+        };
+        Ok(Sum(amount.0.iter().map(discounted).collect()))
     }
 
     pub fn expectation(&mut self, sum: &Sum) -> Exact<f64> {
@@ -84,7 +87,7 @@ impl<'m> Oracle<'m> {
 
     fn term(&mut self, graph: &mut Graph, term: &Term, horizon: f64) -> Exact<Val> {
         if term.points().next().is_none() {
-            return Ok(term.coefficient.into());
+            return Ok(term.coefficient);
         }
         let index = self.system(term)?;
         let system = &self.systems[index].1;
@@ -121,8 +124,13 @@ impl<'m> Oracle<'m> {
             }
         };
         let log = self.read(graph, &moments.log, horizon);
-        let scale = graph.exp(log).affine(term.coefficient, 0.0);
-        Ok(graph.mul(scale, polynomial))
+        let scale = graph.exp(log);
+        let mean = graph.mul(scale, polynomial);
+        Ok(if graph.is_open(term.coefficient) {
+            graph.weigh(term.coefficient, mean)
+        } else {
+            graph.mul(mean, term.coefficient)
+        })
     }
 }
 
@@ -130,22 +138,26 @@ fn truncate(graph: &mut Graph, band: &Band, mean: Val, variance: f64) -> Exact<T
     let deviation = if variance > 1e-24 { variance.sqrt() } else { 0.0 };
     let mut moments = [Val::ZERO; 3];
     // From the nearer tail, so that a small chance keeps its digits.
-    let is_upper_tail = band.high.is_infinite() || mean.constant().is_some_and(|mean| mean < band.low);
-    moments[0] = if is_upper_tail { band.low.is_infinite().into() } else { Val::ZERO };
-    for (edge, sign) in [(band.low, 1.0), (band.high, -1.0)].into_iter().filter(|edge| edge.0.is_finite()) {
+    let is_below = mean.constant().zip(band.low.constant()).is_some_and(|(mean, low)| mean < low);
+    let is_upper_tail = band.high.offset.is_infinite() || is_below;
+    moments[0] = if is_upper_tail { band.low.offset.is_infinite().into() } else { Val::ZERO };
+    for (edge, sign) in
+        [(band.low, 1.0), (band.high, -1.0)].into_iter().filter(|edge| edge.0.offset.is_finite())
+    {
+        let gap = graph.sub(edge, mean);
         let side = if is_upper_tail { 1.0 } else { -1.0 };
         if deviation == 0.0 {
-            if mean.constant().is_some_and(|mean| (mean - edge).abs() < 1e-11) {
+            if gap.constant().is_some_and(|gap| gap.abs() < 1e-11) {
                 return Err(Refusal::Beyond(Problem::error("this is an exact tie").at(band.span)));
             }
-            let is_above = graph.less(edge.into(), mean);
+            let is_above = graph.less(edge, mean);
             moments[0] = graph.add(
                 moments[0],
                 if is_upper_tail { is_above } else { is_above.not() }.affine(sign * side, 0.0),
             );
             continue;
         }
-        let score = mean.affine(-1.0 / deviation, edge / deviation);
+        let score = gap.affine(deviation.recip(), 0.0);
         let (tail, square) = (graph.normal_cdf(score.affine(-side, 0.0)), graph.mul(score, score));
         let density = graph.exp(square.affine(-0.5, 0.0)).affine(sign / std::f64::consts::TAU.sqrt(), 0.0);
         moments = [

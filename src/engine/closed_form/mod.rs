@@ -5,18 +5,21 @@
 
 mod algebra;
 mod continuous;
+mod events;
 mod expansion;
 mod expectation;
+mod scalars;
 
 pub use algebra::Sum;
 pub use expansion::Expansion;
 pub use expectation::Oracle;
+pub use scalars::Scalars;
 
 use super::{Behaviour, Estimate, Projection};
 use crate::diagnostic::{Problem, Span, short};
-use crate::graph::Val;
+use crate::graph::{Graph, Origin, Val};
 use crate::ir::Direction;
-use crate::market::Refusal;
+use crate::market::{Market, Refusal};
 use crate::plan::{Options, Plan, Planner};
 
 pub type Exact<T> = Result<T, Refusal>;
@@ -71,20 +74,21 @@ pub fn entries(
             result => return result.map(|entries| (entries, None)),
         }
     }
-    let on_grid = bare_plan(planner, false).and_then(|plan| Ok((planned_entries(&plan)?, plan.finest_step)));
+    let on_grid = bare_plan(planner, false)
+        .and_then(|plan| Ok((planned_entries(&plan, &mut Scalars::default())?, plan.finest_step)));
     on_grid.map_err(|refusal| first_refusal.unwrap_or(refusal))
 }
 
 /// The payments of a plan of one stage.
-pub fn planned_entries(plan: &Plan) -> Exact<Vec<Entry>> {
+pub fn planned_entries(plan: &Plan, scalars: &mut Scalars) -> Exact<Vec<Entry>> {
     let stage = &plan.stages[0];
     let amounts: Vec<_> = stage.ledger.payments.iter().map(|payment| payment.amount).collect();
-    let expansion = Expansion::new(&stage.graph, &amounts)?;
+    let expansion = Expansion::new(&stage.graph, &amounts, scalars)?;
     let entries: Vec<_> = stage
         .ledger
         .payments
         .iter()
-        .map(|payment| Entry::new(payment, expansion.of(payment.amount), payment.is_spread))
+        .map(|payment| Entry::new(payment, expansion.of(payment.amount, scalars), payment.is_spread))
         .collect();
     match entries.iter().map(|entry| entry.amount.random_terms()).sum::<usize>() > MOST_TERMS {
         true => Err(too_many_terms(entries[entries.len() - 1].span)),
@@ -141,10 +145,41 @@ pub fn probe(
 ) -> Exact<Vec<f64>> {
     let mut projection = Projection::new(plan, behaviour)?;
     let wanted = probe(&mut projection)?;
-    let (expansion, mut oracle) = (Expansion::new(&projection.graph, &wanted)?, Oracle::new(&plan.market));
-    let sums: Vec<_> = wanted.iter().map(|val| expansion.of(*val)).collect();
+    let means = expectations(&projection.graph, &plan.market, &wanted, &mut Scalars::default())?;
+    Ok(means.into_iter().map(|mean| mean.constant().unwrap_or(f64::NAN)).collect())
+}
+
+/// The expectation of each of the `wanted` values of `graph`, as a scalar.
+pub fn expectations(
+    graph: &Graph,
+    market: &Market,
+    wanted: &[Val],
+    scalars: &mut Scalars,
+) -> Exact<Vec<Val>> {
+    let expansion = Expansion::new(graph, wanted, scalars)?;
+    let sums: Vec<_> = wanted.iter().map(|val| expansion.of(*val, scalars)).collect();
     if sums.iter().map(Sum::random_terms).sum::<usize>() > 4 * MOST_TERMS {
         return Err(too_many_terms(Span::default()));
     }
-    sums.iter().map(|sum| oracle.expectation(sum)).collect()
+    let mut oracle = Oracle::new(market);
+    let mut means = vec![];
+    for (sum, val) in sums.iter().zip(wanted) {
+        scalars.graph.origin = val.node().map_or(Origin::default(), |node| graph.origin_of(node));
+        means.push(oracle.given(&mut scalars.graph, sum, market.start)?);
+    }
+    Ok(means)
+}
+
+/// The present value of each flow of a shared plan of one stage.
+pub fn shared_flows(plan: &Plan, scalars: &mut Scalars) -> Exact<Vec<Val>> {
+    let mut oracle = Oracle::new(&plan.market);
+    let mut flows = vec![Val::ZERO; plan.flows];
+    for entry in planned_entries(plan, scalars)? {
+        let graph = &mut scalars.graph;
+        graph.origin = Origin { span: entry.span, time: entry.time };
+        let discounted = oracle.discounted(&entry.amount, entry.time)?;
+        let value = oracle.given(graph, &discounted, plan.market.start)?;
+        flows[entry.flow] = graph.add(flows[entry.flow], value);
+    }
+    Ok(flows)
 }

@@ -221,7 +221,7 @@ impl Reader<'_> {
                 self.require_unchanged(condition);
                 self.common(yes, no)
             }
-            Op::Fitted(_) => {
+            Op::Cell(..) | Op::Fitted(_) => {
                 for operand in graph.operands(node) {
                     self.require_unchanged(operand);
                 }

@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use crate::graph::{Address, Graph, Leaf, Moment, NodeId, Op, Point, Tape, Unary, Val};
 
 /// What one column holds for each path.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Observation {
     Factor(Point),
     /// exp(factor), a price, or exp(−factor), a discount: worked out once for all policies.
@@ -78,7 +78,7 @@ impl Table for &Columns {
     }
 }
 
-fn observation(graph: &Graph, node: NodeId) -> Option<Observation> {
+pub(super) fn observation(graph: &Graph, node: NodeId) -> Option<Observation> {
     match graph.op(node) {
         Op::Leaf(Leaf::Market(point)) => Some(Observation::Factor(point)),
         Op::Leaf(Leaf::Shock { motion, from, to }) => Some(Observation::Shock { motion, from, to }),

@@ -8,6 +8,7 @@ mod cubature;
 mod observed;
 mod paths;
 mod sampling;
+mod shared_code;
 
 use std::ops::Range;
 
@@ -18,10 +19,11 @@ pub use cubature::Cubature;
 pub use observed::Translation;
 pub use paths::{Paths, Workspace};
 pub use sampling::{Draws, Sample};
+pub use shared_code::SharedCode;
 
 use super::{Estimate, Run};
-use crate::diagnostic::Outcome;
-use crate::graph::{Address, Graph, Tape, Val};
+use crate::diagnostic::{Outcome, Problem};
+use crate::graph::{Graph, Tape, Val};
 use crate::market::Market;
 use crate::numerics::lanes::{Lanes, sum, vectorised};
 
@@ -66,7 +68,9 @@ pub fn average(
     let sizes = sample.sizes();
     let estimate = |figure: usize| {
         let mut sums = vec![0.0; sizes.len()];
-        tallies.iter().flatten().for_each(|(replicate, totals)| sums[*replicate] += totals[figure]);
+        for (replicate, totals) in tallies.iter().flatten() {
+            sums[*replicate] += totals[figure];
+        }
         Estimate::from_sums(&sums, &sizes)
     };
     Ok((0..count).map(estimate).collect())
@@ -104,52 +108,81 @@ impl Tally {
     }
 }
 
-/// The mean of every output of every tape, all on the same paths. A tape that fails spoils only itself.
+/// One policy's work on a block of paths.
+#[derive(Clone, Copy)]
+pub struct Pass<'a> {
+    pub tape: &'a Tape,
+    /// For a shared plan, what its policies have in common on the block, and this one's coefficients.
+    pub common: Option<&'a Tape>,
+    pub coefficients: &'a [f64],
+}
+
+impl Pass<'_> {
+    /// Adds its outputs to the figures from `first` on, and says whether they are still finite.
+    fn tally(self, first: usize, workspace: &Workspace, tally: &mut Tally) -> bool {
+        let mut is_finite = true;
+        vectorised!(for (output, operand) in self.tape.outputs.iter().enumerate() {
+            is_finite &= match operand.uniform(self.coefficients) {
+                Some(number) => number.is_finite() || self.common.is_none(),
+                None => {
+                    let view = workspace.view(*operand);
+                    tally.add(first + output, view.lanes, view.scale, view.offset)
+                }
+            };
+        });
+        is_finite
+    }
+
+    fn explain(self, paths: &Paths, workspace: &mut Workspace) -> Problem {
+        match self.common {
+            Some(_) => Problem::error("the shared plan has no value for this policy"),
+            None => paths.explain(0, self.tape, workspace),
+        }
+    }
+}
+
+/// The mean of every output of every pass, all on the same paths. One that fails spoils only itself.
 pub fn expectations(
     paths: &Paths,
-    tapes: &[&Tape],
+    passes: &[Pass],
     sample: &Sample,
     run: &Run,
 ) -> Outcome<Vec<Outcome<Vec<Estimate>>>> {
-    let failures = std::sync::Mutex::new(vec![None; tapes.len()]);
-    let count = tapes.iter().map(|tape| tape.outputs.len()).sum();
-    let mut estimates = average(sample, run, count, |block, workspace, tally| {
+    let failures = std::sync::Mutex::new(vec![None; passes.len()]);
+    let count = passes.iter().map(|pass| pass.tape.outputs.len()).sum();
+    let estimates = average(sample, run, count, |block, workspace, tally| {
         paths.generate(0, &sample.draws(block), workspace);
         let mut first = 0;
-        for (index, tape) in tapes.iter().enumerate() {
-            workspace.run(tape);
-            let mut is_finite = true;
-            vectorised!(for (output, operand) in
-                tape.outputs.iter().enumerate().filter(|(_, operand)| operand.address != Address::Nowhere)
+        let mut in_place: Option<&Tape> = None;
+        for (index, pass) in passes.iter().enumerate() {
+            if let Some(common) =
+                pass.common.filter(|own| !in_place.is_some_and(|last| std::ptr::eq(last, *own)))
             {
-                let view = workspace.view(*operand);
-                is_finite &= tally.add(first + output, view.lanes, view.scale, view.offset);
-            });
-            first += tape.outputs.len();
-            if !is_finite {
+                common.run(&[], &mut workspace.market);
+                in_place = Some(common);
+            }
+            pass.tape.run_for(pass.coefficients, &workspace.market.lanes, &mut workspace.policy);
+            if !pass.tally(first, workspace, tally) {
                 // The earliest block has the last word, whichever thread finds it.
-                let mut failures = failures.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
+                let mut failures = crate::locked(&failures);
                 if failures[index].as_ref().is_none_or(|(known, _)| block < *known) {
-                    failures[index] = Some((block, paths.explain(0, tape, workspace)));
+                    failures[index] = Some((block, pass.explain(paths, workspace)));
                 }
             }
+            first += pass.tape.outputs.len();
         }
         Ok(())
-    })?
-    .into_iter();
-    let failures = failures.into_inner().unwrap_or_else(|poisoned| poisoned.into_inner());
-    let results = tapes.iter().zip(failures).map(|(tape, failure)| {
-        let found = tape.outputs.iter().zip(estimates.by_ref());
-        let found = found
-            .map(
-                |(operand, estimate)| {
-                    if operand.address == Address::Nowhere { operand.offset.into() } else { estimate }
-                },
-            )
-            .collect();
-        failure.map_or(Ok(found), |(_, problem)| Err(problem))
-    });
-    Ok(results.collect())
+    })?;
+    let mut estimates = estimates.into_iter();
+    let mut results = vec![];
+    for (pass, failure) in passes.iter().zip(crate::locked(&failures).drain(..)) {
+        let found = pass.tape.outputs.iter().zip(estimates.by_ref());
+        let found =
+            found.map(|(operand, mean)| operand.uniform(pass.coefficients).map_or(mean, Estimate::from));
+        let found = found.collect();
+        results.push(failure.map_or(Ok(found), |(_, problem)| Err(problem)));
+    }
+    Ok(results)
 }
 
 /// A graph's outputs, ready to be run on the market's paths.
@@ -173,7 +206,8 @@ impl Simulation {
     }
 
     pub fn means(&self, sample: &Sample, run: &Run) -> Outcome<Vec<Estimate>> {
-        expectations(&self.paths, &[&self.tape], sample, run)?.remove(0)
+        expectations(&self.paths, &[Pass { tape: &self.tape, common: None, coefficients: &[] }], sample, run)?
+            .remove(0)
     }
 
     /// Every output on every path, in the order of the paths.

@@ -14,13 +14,17 @@ type Kept = (Option<usize>, u32, Arc<ThreadPool>);
 
 /// Runs `work` on a pool of so many threads, or of one for each core.
 pub fn install<T: Send>(threads: Option<usize>, work: impl FnOnce() -> T + Send) -> Outcome<T> {
+    Ok(pool(threads)?.install(work))
+}
+
+pub fn pool(threads: Option<usize>) -> Outcome<Arc<ThreadPool>> {
     static LAST: Mutex<Option<Kept>> = Mutex::new(None);
     if threads == Some(0) {
         return Err(Problem::error("at least one thread is needed"));
     }
     limits::at_most(threads.unwrap_or(1) as f64, limits::THREADS, "threads")?;
-    let mut last = LAST.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
-    let pool = match &*last {
+    let mut last = crate::locked(&LAST);
+    Ok(match &*last {
         Some((count, process, pool)) if (*count, *process) == (threads, std::process::id()) => pool.clone(),
         _ => {
             let pool =
@@ -32,9 +36,7 @@ pub fn install<T: Send>(threads: Option<usize>, work: impl FnOnce() -> T + Send)
             std::mem::forget(stale.filter(|stale| stale.1 != std::process::id()));
             pool
         }
-    };
-    drop(last);
-    Ok(pool.install(work))
+    })
 }
 
 /// Runs `work` on one thread of its own, before anyone has said how many a run should have.

@@ -1,0 +1,41 @@
+//! The figures that a portfolio shows for each policy, each group and the whole.
+
+use crate::analysis::Case;
+use crate::engine::book::Worth;
+use crate::engine::{Estimate, rounded_sum};
+use crate::report::Column;
+
+/// The total, the value without rights and the rights come before the flows.
+pub const BEFORE_THE_FLOWS: usize = 3;
+
+pub fn columns(case: &Case) -> Vec<Column> {
+    let is_detail = !case.has_rights();
+    let rights = ["without_rights", "rights"].map(|key| Column { is_detail, ..Column::result(key) });
+    let flows =
+        case.program.flows.iter().map(|name| Column::figure(format!("cash_flows.{name}"), name).detail());
+    [Column::result("total")].into_iter().chain(rights).chain(flows).collect()
+}
+
+pub fn group_columns(group_by: &[String]) -> impl Iterator<Item = Column> {
+    group_by.iter().map(|name| Column::new(format!("group.{}", name.replace('.', "_")), name))
+}
+
+/// Visits a policy's figures in the order of [`columns`], each with its place there.
+pub fn for_each(worth: &Worth, mut visit: impl FnMut(usize, &Estimate)) {
+    match worth {
+        Worth::Exact(flows) => {
+            let total = flows.iter().copied().fold(0.0, rounded_sum);
+            for (index, figure) in [total, total, 0.0].iter().chain(flows).enumerate() {
+                visit(index, &Estimate::from(*figure));
+            }
+        }
+        Worth::Estimated(own) => {
+            let rights = &own.total - &own.without_rights;
+            for (index, figure) in
+                [&own.total, &own.without_rights, &rights].into_iter().chain(&own.flows).enumerate()
+            {
+                visit(index, figure);
+            }
+        }
+    }
+}

@@ -1,0 +1,67 @@
+//! Telling the user of a book's bad rows and warnings, without repeating a warning for every row.
+
+use super::reader::Policy;
+use crate::analysis::{Case, MOST_PROBLEMS};
+use crate::diagnostic::Problem;
+
+/// Errors that are shown with their source lines.
+const MOST_DRAWN: usize = 3;
+
+pub struct Messages<'c, 'a> {
+    case: &'c Case<'a>,
+    file: String,
+    warnings: Vec<Repeated>,
+    errors: usize,
+    drawn: Vec<Problem>,
+}
+
+/// A warning as it first came.
+struct Repeated {
+    warning: Problem,
+    line: usize,
+    /// The later rows that had one like it.
+    more: usize,
+}
+
+/// Whether two warnings differ only in their numbers.
+fn is_alike(a: &Problem, b: &Problem) -> bool {
+    let wording = |problem: &Problem| problem.message().replace(|c: char| c.is_ascii_digit(), "");
+    a.span() == b.span() && (a.message() == b.message() || wording(a) == wording(b))
+}
+
+impl<'c, 'a> Messages<'c, 'a> {
+    pub fn new(case: &'c Case<'a>, file: &str) -> Messages<'c, 'a> {
+        Messages { case, file: file.to_owned(), warnings: vec![], errors: 0, drawn: vec![] }
+    }
+
+    pub fn warn(&mut self, policy: Policy, warning: &Problem) {
+        match self.warnings.iter_mut().find(|known| is_alike(&known.warning, warning)) {
+            Some(known) => known.more += 1,
+            None => self.warnings.push(Repeated { warning: warning.clone(), line: policy.line(), more: 0 }),
+        }
+    }
+
+    pub fn fail(&mut self, policy: Policy, error: &Problem) {
+        self.errors += 1;
+        if self.errors > MOST_PROBLEMS {
+            return;
+        }
+        let is_drawn =
+            |known: &Problem| known == error || known.span().is_some() && known.span() == error.span();
+        let error = if self.drawn.len() == MOST_DRAWN || self.drawn.iter().any(is_drawn) {
+            Problem::error(error.summary())
+        } else {
+            self.drawn.push(error.clone());
+            error.clone()
+        };
+        let id = policy.id().map_or(String::new(), |id| format!(" (id {})", id.escape_debug()));
+        self.case.report(error.within(format!("{}, line {}{id}", self.file, policy.line())));
+    }
+
+    pub fn finish(self) {
+        for Repeated { warning, line, more } in self.warnings {
+            let others = if more > 0 { format!(" and {more} more") } else { String::new() };
+            self.case.report(warning.within(format!("{}, line {line}{others}", self.file)));
+        }
+    }
+}

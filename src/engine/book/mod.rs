@@ -1,0 +1,212 @@
+//! Valuing many policies of one contract.
+//!
+//! The policies of a [`Batch`] are sorted by the plan that serves them (`plans`). A plan with a
+//! closed form is worked out with a policy in each lane (`exact`); any other runs its policies one
+//! after another on the same paths (`simulated`). The rest are planned one by one (`alone`): those
+//! with rights or in continuous time, and any for which a shared plan gives no finite value, since
+//! its own plan can say why.
+//!
+//! No policy's digits depend on the other rows, their order or the threads.
+
+mod alone;
+mod by_date;
+mod division;
+mod exact;
+mod plans;
+mod shared_plan;
+mod simulated;
+mod sizes;
+
+use rayon::prelude::*;
+use smallvec::SmallVec;
+
+pub use by_date::ByDate;
+pub use division::Division;
+
+use self::alone::Alone;
+use self::plans::{Group, Plans};
+use super::closed_form::Values;
+use super::settings::Task;
+use super::{Engine, Estimate, Method, Projection, Run, Shortfall, Valuation};
+use crate::diagnostic::{Outcome, Problem};
+use crate::graph::Val;
+use crate::plan::{Batch, Options, Source, Tabulator};
+
+/// Jobs whose sums by date wait to be added up.
+const PROJECTED_AT_ONCE: usize = 32;
+
+/// The figures to be summed over the policies: the same number for each of a plan's dates.
+pub type Projector<'p> = &'p (dyn Fn(&[f64], &mut Projection) -> Outcome<Vec<Val>> + Sync);
+
+/// One policy's value.
+#[derive(Clone)]
+pub enum Worth {
+    /// The present value of each flow, from a shared plan's closed form.
+    Exact(SmallVec<[f64; 8]>),
+    Estimated(Box<Estimates>),
+}
+
+/// The figures of a valuation, without its plan.
+#[derive(Clone)]
+pub struct Estimates {
+    pub engine: Engine,
+    pub paths: Option<usize>,
+    pub total: Estimate,
+    pub without_rights: Estimate,
+    pub flows: Vec<Estimate>,
+    pub shortfall: Option<Shortfall>,
+}
+
+impl From<Valuation> for Estimates {
+    fn from(valuation: Valuation) -> Estimates {
+        Estimates {
+            engine: valuation.method.engine(),
+            paths: valuation.method.paths(),
+            total: valuation.total,
+            without_rights: valuation.without_rights,
+            flows: valuation.flows,
+            shortfall: valuation.shortfall,
+        }
+    }
+}
+
+impl Worth {
+    pub fn engine(&self) -> Engine {
+        match self {
+            Worth::Exact(_) => Engine::ClosedForm,
+            Worth::Estimated(own) => own.engine,
+        }
+    }
+
+    pub fn paths(&self) -> Option<usize> {
+        match self {
+            Worth::Exact(_) => None,
+            Worth::Estimated(own) => own.paths,
+        }
+    }
+
+    pub fn shortfall(&self) -> Option<Shortfall> {
+        match self {
+            Worth::Exact(_) => Some(Shortfall::NONE),
+            Worth::Estimated(own) => own.shortfall,
+        }
+    }
+}
+
+#[derive(Clone)]
+pub struct Valued {
+    pub worth: Outcome<Worth>,
+    pub warnings: Vec<Problem>,
+}
+
+impl Valued {
+    /// For a policy without rights.
+    pub fn into_valuation(self) -> Outcome<Valuation> {
+        let valuation = match self.worth? {
+            Worth::Exact(flows) => Valuation::exact(Values {
+                flows: flows.into_iter().map(Estimate::from).collect(),
+                ..Values::default()
+            }),
+            Worth::Estimated(own) => {
+                let Estimates { engine, paths, total, without_rights, flows, shortfall } = *own;
+                let method = paths.map_or(Method::ClosedForm, |paths| Method::Simulation { engine, paths });
+                Valuation { method, total, without_rights, flows, shortfall, ..Valuation::default() }
+            }
+        };
+        Ok(Valuation { warnings: self.warnings, ..valuation })
+    }
+}
+
+/// What some rows of a batch came to. A row that is missing must be planned alone.
+#[derive(Default)]
+struct Results {
+    valued: Vec<(usize, Valued)>,
+    by_date: ByDate,
+}
+
+/// What is asked of every policy.
+struct Request<'a> {
+    tabulator: Tabulator<'a>,
+    run: Run,
+    projector: Option<Projector<'a>>,
+}
+
+impl Request<'_> {
+    fn options(&self) -> Options {
+        Options { keeps_census: self.projector.is_some(), ..Options::default() }
+    }
+}
+
+/// Values batch after batch, and keeps the plans from one to the next.
+pub struct Valuer<'a> {
+    request: Request<'a>,
+    plans: Plans,
+    alone: Alone,
+    /// The projector's figures for all policies so far, each times its count.
+    pub by_date: ByDate,
+}
+
+impl<'a> Valuer<'a> {
+    /// Every batch must have the same columns.
+    pub fn new(source: Source<'a>, run: Run, projector: Option<Projector<'a>>) -> Valuer<'a> {
+        Valuer {
+            request: Request { tabulator: Tabulator::new(source), run, projector },
+            plans: Plans::default(),
+            alone: Alone::default(),
+            by_date: ByDate::default(),
+        }
+    }
+
+    /// Every row's result, in order. The error is a cancellation.
+    pub fn value(&mut self, batch: &Batch, progress: &Task) -> Outcome<Vec<Valued>> {
+        let mut results = self.value_by_shared_plans(batch, progress)?;
+        let left: Vec<usize> = (0..batch.len()).filter(|row| results[*row].is_none()).collect();
+        let done = self.alone.value(&self.request, batch, &left, progress)?;
+        self.by_date.merge(&done.by_date);
+        for (row, valued) in done.valued {
+            results[row] = Some(valued);
+        }
+        Ok(results.into_iter().flatten().collect())
+    }
+
+    /// The same, with `None` for each row that must be planned alone.
+    pub fn value_by_shared_plans(&mut self, batch: &Batch, progress: &Task) -> Outcome<Vec<Option<Valued>>> {
+        let Valuer { request, plans, by_date, .. } = self;
+        let mut results = vec![None; batch.len()];
+        plans.sort(request, batch, |groups| {
+            let shares = shares(groups);
+            let at_once = if request.projector.is_some() { PROJECTED_AT_ONCE } else { usize::MAX };
+            for shares in shares.chunks(at_once) {
+                let value = |share: &Share| {
+                    let done = match share {
+                        Share::Exact(group) => exact::value(request, batch, *group),
+                        Share::Simulated(groups) => simulated::value(request, batch, groups),
+                    };
+                    progress.advance(done.valued.len()).map(|()| done)
+                };
+                for done in shares.par_iter().with_max_len(1).map(value).collect::<Outcome<Vec<_>>>()? {
+                    by_date.merge(&done.by_date);
+                    for (row, valued) in done.valued {
+                        results[row] = Some(valued);
+                    }
+                }
+            }
+            progress.advance(0)
+        })?;
+        Ok(results)
+    }
+}
+
+/// The work that one thread takes at a time.
+enum Share<'g> {
+    Exact(Group<'g>),
+    /// All on the same paths.
+    Simulated(Vec<Group<'g>>),
+}
+
+fn shares<'g>(groups: &[Group<'g>]) -> Vec<Share<'g>> {
+    let (simulated, exact): (Vec<Group>, Vec<Group>) =
+        groups.iter().partition(|group| group.plan.job.is_some());
+    let exact = exact.into_iter().flat_map(|group| group.parts(exact::POLICIES_AT_ONCE)).map(Share::Exact);
+    simulated::on_common_paths(&simulated).into_iter().map(Share::Simulated).chain(exact).collect()
+}

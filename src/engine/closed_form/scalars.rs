@@ -1,0 +1,101 @@
+//! The coefficients and the edges of terms. For one policy they are numbers. In a shared plan they
+//! may be open values, and then the arithmetic on them is written into a graph.
+
+use std::cmp::Ordering;
+
+use crate::graph::{Binary, Graph, Val};
+use crate::plan::Opening;
+
+/// Stands for an infinite edge among open ones: no factor of a market comes near it.
+pub const FAR: f64 = 1e6;
+
+#[derive(Default)]
+pub struct Scalars<'s, 'a> {
+    pub graph: Graph,
+    opening: Option<&'s mut Opening<'a>>,
+    /// Whether all that has been assumed so far holds; `None` before the first assumption.
+    assumed: Option<Val>,
+}
+
+impl<'s, 'a> Scalars<'s, 'a> {
+    /// For the open values of a shared plan's `graph`.
+    pub fn open(graph: Graph, opening: &'s mut Opening<'a>) -> Scalars<'s, 'a> {
+        Scalars { graph, opening: Some(opening), assumed: None }
+    }
+
+    /// Numbers may be infinite here, which a graph would not fold.
+    pub fn binary(&mut self, op: Binary, a: Val, b: Val) -> Val {
+        match a.constant().zip(b.constant()) {
+            Some((a, b)) => op.exact(a, b).into(),
+            None => self.graph.binary(op, a, b),
+        }
+    }
+
+    /// A sum that cancels to rounding is zero.
+    pub fn add(&mut self, a: Val, b: Val) -> Val {
+        let sum = self.binary(Binary::Add, a, b);
+        let is_rounding = |sum: f64, term: f64| sum.abs() <= 1e-14 * term.abs() && sum.is_finite();
+        if is_rounding(sum.offset, b.offset) && is_rounding(sum.scale, b.scale) && a.node() == b.node() {
+            return Val::ZERO;
+        }
+        sum
+    }
+
+    pub fn larger(&mut self, a: Val, b: Val) -> Val {
+        match (a.constant(), b.constant()) {
+            (Some(a), Some(b)) => a.max(b).into(),
+            (Some(f64::NEG_INFINITY), _) | (_, Some(f64::INFINITY)) => b,
+            (_, Some(f64::NEG_INFINITY)) | (Some(f64::INFINITY), _) => a,
+            _ => self.graph.max(a, b),
+        }
+    }
+
+    pub fn smaller(&mut self, a: Val, b: Val) -> Val {
+        match (a.constant(), b.constant()) {
+            (Some(a), Some(b)) => a.min(b).into(),
+            (Some(f64::NEG_INFINITY), _) | (_, Some(f64::INFINITY)) => a,
+            (_, Some(f64::NEG_INFINITY)) | (Some(f64::INFINITY), _) => b,
+            _ => self.graph.min(a, b),
+        }
+    }
+
+    /// The condition that one edge is not above another.
+    pub fn is_at_most(&mut self, a: Val, b: Val) -> Val {
+        match (a.constant(), b.constant()) {
+            (Some(a), Some(b)) => (a <= b).into(),
+            (Some(f64::NEG_INFINITY), _) | (_, Some(f64::INFINITY)) => Val::ONE,
+            (_, Some(f64::NEG_INFINITY)) | (Some(f64::INFINITY), _) => Val::ZERO,
+            _ => self.graph.less(b, a).not(),
+        }
+    }
+
+    /// Whether an open condition may be taken to hold. The first is pinned at once, since it
+    /// mostly fails if any does, and the rest by [`Scalars::assumptions_hold`].
+    pub fn assume(&mut self, condition: Val) -> bool {
+        match self.assumed {
+            Some(so_far) => self.assumed = Some(self.graph.weigh(so_far, condition)),
+            None => {
+                self.assumed = Some(condition);
+                return self.assumptions_hold();
+            }
+        }
+        true
+    }
+
+    pub fn assumptions_hold(&mut self) -> bool {
+        match (&mut self.opening, self.assumed) {
+            (Some(opening), Some(all)) => opening.pin(&self.graph, all).is_ok_and(|holds| holds != 0.0),
+            _ => true,
+        }
+    }
+
+    pub fn is_open(&self) -> bool {
+        self.opening.is_some()
+    }
+}
+
+/// Any fixed order, in which numbers stand as they do on the line.
+pub fn order(a: Val, b: Val) -> Ordering {
+    let scales = || (a.scale + 0.0).total_cmp(&(b.scale + 0.0));
+    a.node().cmp(&b.node()).then_with(scales).then(a.offset.total_cmp(&b.offset))
+}

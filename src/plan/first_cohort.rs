@@ -1,0 +1,92 @@
+//! The policy as the valuation begins: at issue, or in force with values from outside.
+
+use super::opening::Setting;
+use super::{Cohort, Given, Planner, Target};
+use crate::diagnostic::{Outcome, Problem, Span, listed, short};
+use crate::graph::Val;
+
+impl Planner<'_> {
+    /// `offset` is the policy's time at the plan's time 0.
+    pub(super) fn first_cohort(&mut self, offset: Val) -> Outcome<Cohort> {
+        let start = self.calendar()?.start;
+        let elapsed = offset.affine(1.0, start);
+        let mut left_at_issue = vec![];
+        let state = self.first_value(Target::State, &mut left_at_issue, |_| Ok(Val::ZERO))?;
+        let time_in_state = self.first_value(Target::TimeInState, &mut left_at_issue, |_| Ok(elapsed))?;
+        self.check_time_in_state(time_in_state, elapsed)?;
+        let entered =
+            if self.program.uses_time_in_state() { time_in_state.affine(-1.0, start) } else { Val::ZERO };
+        let mut slots = vec![state, entered];
+        for var in 0..self.program.vars.len() {
+            slots.push(
+                self.first_value(Target::Var(var), &mut left_at_issue, |planner| planner.issue_value(var))?,
+            );
+        }
+        // The first state, since issue, is what a policy in force is usually in.
+        let has_moved = state != Val::ZERO && self.program.uses_time_in_state();
+        left_at_issue
+            .retain(|target| matches!(target, Target::Var(_)) || *target == Target::TimeInState && has_moved);
+        self.warn_of_values_at_issue(&left_at_issue);
+        Ok(Cohort { slots, states: 1 << state.offset as usize, weight: Val::ONE })
+    }
+
+    fn first_value(
+        &mut self,
+        target: Target,
+        left_at_issue: &mut Vec<Target>,
+        at_issue: impl FnOnce(&mut Self) -> Outcome<Val>,
+    ) -> Outcome<Val> {
+        let is_in_force = self.is_in_force()?;
+        let given = match self.setting(target) {
+            Some(Setting::Open(value)) => value,
+            Some(Setting::Known(Given::Number(number))) => number.into(),
+            Some(Setting::Known(_)) => return Err(self.only_in_force(target)),
+            None => {
+                left_at_issue.extend(is_in_force.then_some(target));
+                return at_issue(self);
+            }
+        };
+        if is_in_force {
+            return Ok(given);
+        }
+        let at_issue = at_issue(self)?;
+        let gap = self.graph.sub(given, at_issue);
+        let gap = self.graph.abs(gap);
+        let size = self.graph.abs(at_issue);
+        let differs = self.graph.less(size.affine(1e-9, 0.0), gap);
+        if differs == Val::ONE {
+            return Err(self.only_in_force(target));
+        }
+        self.expect(differs.not());
+        Ok(if given.node().is_none() { given } else { at_issue })
+    }
+
+    fn only_in_force(&self, target: Target) -> Problem {
+        let name = target.name(self.program);
+        Problem::error(format!("`{name}` can be set from outside only for a policy in force"))
+            .help("set `elapsed` above 0 too; at issue the contract itself says how a policy starts")
+    }
+
+    fn check_time_in_state(&mut self, time_in_state: Val, elapsed: Val) -> Outcome<()> {
+        let is_negative = self.graph.less(time_in_state, Val::ZERO);
+        let is_too_long = self.graph.less(elapsed.affine(1.0, 1e-9), time_in_state);
+        let is_wrong = self.graph.or(is_negative, is_too_long);
+        if is_wrong == Val::ONE {
+            let given = short(time_in_state.offset);
+            return Err(Problem::error(format!(
+                "`time_in_state` lies between 0 and `elapsed`, but it is {given}"
+            )));
+        }
+        self.expect(is_wrong.not());
+        Ok(())
+    }
+
+    fn warn_of_values_at_issue(&mut self, targets: &[Target]) {
+        let Some(first) = targets.first() else { return };
+        let names: Vec<_> = targets.iter().map(|target| target.name(self.program)).collect();
+        let span = if let Target::Var(var) = first { self.program.vars[*var].span } else { Span::default() };
+        let message = format!("the policy is in force, but {} is left at its value at issue", listed(&names));
+        let help = format!("give today's value, as in `--set {}=…` or a column of that name", names[0]);
+        self.warn(Problem::warning(message).at(span).help(help));
+    }
+}

@@ -1,0 +1,35 @@
+//! Counting a planner's work, so that a contract that is too large is refused in good time.
+
+use crate::diagnostic::{Outcome, Problem};
+use crate::limits;
+
+#[derive(Default)]
+pub(super) struct Meter {
+    work: usize,
+    /// Of the formula in hand, through the params that it names.
+    pub depth: usize,
+}
+
+impl Meter {
+    pub fn restart(&mut self) {
+        self.work = 0;
+    }
+
+    /// Counts `work`, for a plan whose graph now has so many `nodes`.
+    pub fn spend(&mut self, work: usize, nodes: usize) -> Outcome<()> {
+        self.work += work;
+        if self.work <= limits::PLANNING_WORK
+            && nodes <= limits::PLAN_SIZE
+            && self.depth <= 4 * limits::FORMULA_DEPTH
+        {
+            return Ok(());
+        }
+        let message = format!(
+            "the contract is too large: over all its dates it passes the limit of {} operations, or of {} on each path",
+            limits::PLANNING_WORK,
+            limits::PLAN_SIZE
+        );
+        Err(Problem::error(message)
+            .help("use a longer `step`, or keep intermediate results in params and vars"))
+    }
+}

@@ -1,0 +1,220 @@
+//! One plan for several terms and times in force.
+//!
+//! Its dates count from the valuation date, and the time in force is added to the policy's clock.
+//! It runs to a **horizon** that is a little past the longest of its terms. Over the last dates
+//! each policy matures at its own, and from then on has no weight.
+
+use std::sync::{Arc, LazyLock};
+
+use super::evaluate::Frame;
+use super::grid::{Calendar, per_year};
+use super::{Openness, Planner};
+use crate::diagnostic::Outcome;
+use crate::graph::{CellTable, Val};
+use crate::ir::{self, Dates, Edge, Needs, Schedule};
+use crate::limits;
+use crate::numerics::whole;
+
+#[derive(Clone, Copy)]
+pub(super) struct OpenDates {
+    steps_a_year: f64,
+    /// The steps from issue to the valuation date, unless they are open.
+    steps_done: Option<f64>,
+    /// No policy matures within this many steps from the valuation date.
+    steps_for_all: usize,
+}
+
+/// The open dates as values of the plan's graph.
+#[derive(Clone, Copy)]
+pub(super) struct Lifetime {
+    /// The policy's time at the plan's time 0.
+    pub offset: Val,
+    pub steps_left: Val,
+    pub steps_for_all: usize,
+}
+
+/// The spacing of the horizons around a number of years: 1, 2, … 8, 10, … 16, 20, … 32, 40, …
+/// Wider classes would waste steps, and narrower ones plans.
+fn spacing(years: usize) -> usize {
+    (years.next_power_of_two() / 8).max(1)
+}
+
+/// The horizon for each whole number of years that are left.
+static HORIZONS: LazyLock<Option<Arc<CellTable>>> = LazyLock::new(|| {
+    let horizon = |years: usize| ([years as f64, 0.0], years.next_multiple_of(spacing(years)) as f64);
+    CellTable::new(&(1..=limits::TERM as usize).map(horizon).collect::<Vec<_>>()).map(Arc::new)
+});
+
+impl Planner<'_> {
+    fn open_dates(&self) -> Option<OpenDates> {
+        self.opening.as_ref()?.dates
+    }
+
+    pub fn has_open_dates(&self) -> bool {
+        self.open_dates().is_some()
+    }
+
+    /// Whether the policy was issued before the valuation date.
+    pub(super) fn is_in_force(&mut self) -> Outcome<bool> {
+        Ok(self.calendar()?.start > 0.0 || self.open_dates().is_some_and(|dates| dates.steps_done.is_none()))
+    }
+
+    /// A length of time in whole steps. A policy that is further than `slack` from one is planned alone.
+    fn in_steps(&mut self, param: usize, steps_a_year: f64, slack: f64) -> Outcome<Val> {
+        let exact = self.param_value(param)?.affine(steps_a_year, 0.0);
+        let steps = self.graph.floor(exact.affine(1.0, 0.5));
+        let gap = self.graph.sub(exact, steps);
+        let gap = self.graph.abs(gap);
+        let allowed = self.graph.min(steps.affine(slack, 0.0), 0.009.into());
+        let is_off_grid = self.graph.less(allowed, gap);
+        self.expect(is_off_grid.not());
+        Ok(steps)
+    }
+
+    fn steps_done(&mut self, steps_a_year: f64) -> Outcome<Val> {
+        self.in_steps(ir::ELAPSED, steps_a_year, 9e-6)
+    }
+
+    fn steps_left(&mut self, steps_a_year: f64, steps_done: Val) -> Outcome<Val> {
+        let steps = self.in_steps(ir::TERM, steps_a_year, 1e-12)?;
+        let most = (limits::TERM * steps_a_year).min(limits::DATES as f64);
+        let is_too_long = self.graph.less(most.into(), steps);
+        self.expect(is_too_long.not());
+        Ok(self.graph.sub(steps, steps_done))
+    }
+
+    /// The calendar of a plan that leaves its dates open. `None` if they are known or must be pinned.
+    pub(super) fn open_calendar(&mut self, step: Option<f64>) -> Outcome<Option<Calendar>> {
+        let may_be_open = self.opening.as_ref().is_some_and(|opening| opening.openness.dates);
+        let steps_a_year = step.and_then(|step| super::grid::steps_in(1.0, step)).filter(|steps| *steps > 0);
+        let (Some(steps_a_year), Some(horizons), true) = (steps_a_year, &*HORIZONS, may_be_open) else {
+            return Ok(None);
+        };
+        let steps_a_year = steps_a_year as f64;
+        let term = self.param_value(ir::TERM)?;
+        if term.node().is_none() && self.param_value(ir::ELAPSED)?.node().is_none() {
+            return Ok(None);
+        }
+        let mut steps_done = self.steps_done(steps_a_year)?;
+        let is_in_force = self.graph.less(Val::ZERO, steps_done);
+        if self.pin(is_in_force)? == 0.0 || self.market_reads_the_clock() {
+            steps_done = self.pin(steps_done)?.into();
+        }
+        if steps_done.constant().is_some_and(|steps| steps < 0.0) {
+            return Ok(None);
+        }
+        if steps_done.node().is_none()
+            && (term.node().is_none() || self.keeps_whole_terms(steps_done, term)?)
+        {
+            return Ok(None);
+        }
+        let steps_left = self.steps_left(steps_a_year, steps_done)?;
+        let years_left = self.graph.floor(steps_left.affine(-1.0 / steps_a_year, 0.0)).affine(-1.0, 0.0);
+        let horizon = self.graph.cell(horizons, years_left, Val::ZERO);
+        let horizon = self.pin(horizon)? as usize;
+        let steps_for_all = (horizon - spacing(horizon)) * steps_a_year as usize;
+        if let Some(opening) = &mut self.opening {
+            opening.dates =
+                Some(OpenDates { steps_a_year, steps_done: steps_done.constant(), steps_for_all });
+        }
+        let first = steps_done.constant().unwrap_or(0.0) as usize;
+        Ok(Some(Calendar::of_steps(first, first + horizon * steps_a_year as usize, steps_a_year)))
+    }
+
+    /// New business has few terms in whole years. Under a market model each gets a plan of its own,
+    /// since Sobol points do best when the path ends at maturity.
+    fn keeps_whole_terms(&mut self, steps_done: Val, term: Val) -> Outcome<bool> {
+        if steps_done != Val::ZERO || !self.program.has_market_models() {
+            return Ok(false);
+        }
+        let years = self.graph.floor(term);
+        let is_whole = self.graph.equal(years, term);
+        Ok(self.pin(is_whole)? != 0.0)
+    }
+
+    fn market_reads_the_clock(&self) -> bool {
+        let needs = |named: &ir::Named| self.program.formulas[named.value].needs;
+        let forces = self.program.decrements.iter().filter(|named| needs(named).any(Needs::MARKET));
+        let forces = forces.filter(|named| self.program.may_call(named.value, "force"));
+        self.program.quantities.iter().chain(forces).any(|named| needs(named).any(Needs::TIME))
+    }
+
+    pub(super) fn lifetime(&mut self) -> Outcome<Option<Lifetime>> {
+        let Some(OpenDates { steps_a_year, steps_done, steps_for_all }) = self.open_dates() else {
+            return Ok(None);
+        };
+        let done = steps_done.map_or_else(|| self.steps_done(steps_a_year), |steps| Ok(steps.into()))?;
+        let offset = if steps_done.is_some() { Val::ZERO } else { done.affine(steps_a_year.recip(), 0.0) };
+        Ok(Some(Lifetime { offset, steps_left: self.steps_left(steps_a_year, done)?, steps_for_all }))
+    }
+
+    /// For what cannot be written in an open time in force, such as the price of a bond that is due
+    /// at a policy time: starts again with the dates pinned.
+    pub(super) fn require_known_clock(&mut self, frame: &Frame) -> Outcome<()> {
+        match &mut self.opening {
+            Some(opening) if frame.offset != Val::ZERO => {
+                Err(opening.retreat_to(Openness { dates: false, ..opening.openness.clone() }))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Leaves the policies whose term does not reach the `edge` of a year at `time` to be planned alone.
+    pub(super) fn expect_within_the_term(&mut self, time: f64, edge: Edge) -> Outcome<()> {
+        let term = self.param_value(ir::TERM)?;
+        let is_within = match edge {
+            Edge::Start => self.graph.less((time + 1e-9).into(), term),
+            Edge::End => self.graph.less(term, time.into()).not(),
+        };
+        self.expect(is_within);
+        Ok(())
+    }
+
+    /// Whether a schedule includes the date of `frame`, as a condition.
+    pub(super) fn is_due(&mut self, schedule: Schedule, frame: &Frame) -> Outcome<Val> {
+        let time = frame.time();
+        let Some(dates) = self.open_dates().filter(|_| frame.offset != Val::ZERO) else {
+            return Ok(self.falls_on(schedule, time)?.into());
+        };
+        let is_last = time == self.calendar()?.term;
+        self.graph.origin.time = time;
+        Ok(match schedule.dates {
+            Dates::Issue => Val::ZERO,
+            Dates::Maturity => is_last.into(),
+            Dates::Each(Edge::Start, _) | Dates::Year(Edge::Start, _) if is_last => Val::ZERO,
+            Dates::Each(_, unit) => match per_year(unit) {
+                Some(count) if whole(count / dates.steps_a_year).is_none() => {
+                    let periods = self.within_a_year(frame).affine(count, 0.0);
+                    let whole_periods = self.graph.floor(periods);
+                    self.graph.equal(whole_periods, periods)
+                }
+                _ => Val::ONE,
+            },
+            Dates::Year(edge, year) => {
+                let date = self.numbered_date(edge, year)?;
+                self.graph.equal(frame.offset.affine(1.0, time), date.into())
+            }
+        })
+    }
+
+    /// The policy's time, less the whole years since the valuation date. Formulas in it recur every
+    /// year, and so are worked out once.
+    pub(super) fn within_a_year(&self, frame: &Frame) -> Val {
+        let steps_a_year = self.open_dates().map_or(1.0, |dates| dates.steps_a_year);
+        frame.offset.affine(1.0, (frame.time() * steps_a_year).round() % steps_a_year / steps_a_year)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_term_is_in_the_last_stretch_of_its_horizon() {
+        let horizons = HORIZONS.as_ref().unwrap();
+        for years in 1..=200 {
+            let horizon = horizons.at(years as f64, 0.0) as usize;
+            assert!(horizon - spacing(horizon) < years && years <= horizon, "{years} in {horizon}");
+        }
+    }
+}

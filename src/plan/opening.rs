@@ -1,0 +1,238 @@
+//! What a planner keeps track of when its plan is to serve many policies.
+//!
+//! The columns of a book are **open**: they stay leaves of the graph. Where the planner needs to
+//! know a value, as it does for the name of a table, it takes that of a **sample** policy and
+//! **pins** it. The plan then serves every policy that agrees with the sample on all the pins.
+//!
+//! Planning is a function of the pinned answers alone. So whichever policy is the sample, a policy
+//! gets the same plan, and its value does not depend on the other rows.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use super::open_dates::OpenDates;
+use super::policy_tape::{PolicyLanes, PolicyTape};
+use super::tabulation::{Recipe, Series, Subject, Tabulator};
+use super::{Batch, Given, Target};
+use crate::diagnostic::{Outcome, Problem};
+use crate::graph::{Graph, Input, Leaf, NodeId, Val};
+use crate::ir::Type;
+
+/// Past this many pinned formulas, it is better to pin the columns that they are made of.
+const MOST_FORMULAS: usize = 24;
+
+/// How much a plan leaves open.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Openness {
+    /// Whether one plan may serve several terms and times in force.
+    pub dates: bool,
+    pub columns: Vec<bool>,
+}
+
+/// Something that a plan had to know of its policies.
+#[derive(Clone)]
+pub enum Question {
+    Cell(usize),
+    /// Whether a column's cell holds anything.
+    IsFilled(usize),
+    Formula(Arc<PolicyTape>),
+}
+
+/// `None` for an empty cell, and for a formula without a value.
+pub type Answer = Option<Given>;
+
+impl Question {
+    /// The columns that the answer depends on.
+    pub fn columns(&self) -> Vec<usize> {
+        match self {
+            Question::Cell(column) | Question::IsFilled(column) => vec![*column],
+            Question::Formula(tape) => tape.columns(),
+        }
+    }
+
+    /// Calls `each` with every row and its answer.
+    pub fn ask(
+        &self,
+        batch: &Batch,
+        rows: &[usize],
+        tabulator: &Tabulator,
+        mut each: impl FnMut(usize, &Answer),
+    ) {
+        let mut lanes = PolicyLanes::default();
+        for block in rows.chunks(crate::numerics::lanes::LANES) {
+            if let Question::Formula(tape) = self {
+                tape.run(batch, block, tabulator, &mut lanes);
+            }
+            for (lane, &row) in block.iter().enumerate() {
+                match self {
+                    Question::Cell(column) => each(row, &batch.row(row)[*column]),
+                    Question::IsFilled(column) => {
+                        each(row, &batch.row(row)[*column].as_ref().map(|_| Given::Number(1.0)))
+                    }
+                    Question::Formula(tape) => {
+                        let number = tape.output(0, &lanes).at(lane);
+                        each(row, &number.is_finite().then_some(Given::Number(number)));
+                    }
+                }
+            }
+        }
+    }
+}
+
+/// What a run says of a param or a var.
+pub(super) enum Setting {
+    Known(Given),
+    Open(Val),
+}
+
+pub struct Opening<'a> {
+    tabulator: &'a Tabulator<'a>,
+    batch: &'a Batch,
+    sample: usize,
+    pub openness: Openness,
+    /// Every question so far, with the sample's answer.
+    pub pins: Vec<(Question, Answer)>,
+    /// Set once the planner has found that it must start again with less left open.
+    pub retreat: Option<Openness>,
+    pub(super) dates: Option<OpenDates>,
+    /// Holds what must outlive the planner's present graph.
+    graph: Graph,
+    pinned: FxHashMap<NodeId, Option<f64>>,
+    /// A policy for which one of these is not finite must be planned alone.
+    checks: Vec<Val>,
+    series: Vec<Arc<Series>>,
+    /// The place of each series, by its subject and whether it is read from an open time in force.
+    subjects: FxHashMap<(Subject, bool), Option<usize>>,
+}
+
+impl<'a> Opening<'a> {
+    pub fn new(
+        tabulator: &'a Tabulator<'a>,
+        batch: &'a Batch,
+        sample: usize,
+        openness: Openness,
+    ) -> Opening<'a> {
+        Opening {
+            tabulator,
+            batch,
+            sample,
+            openness,
+            pins: vec![],
+            retreat: None,
+            dates: None,
+            graph: Graph::default(),
+            pinned: FxHashMap::default(),
+            checks: vec![],
+            series: vec![],
+            subjects: FxHashMap::default(),
+        }
+    }
+
+    pub(super) fn source(&self) -> super::Source<'a> {
+        self.tabulator.source
+    }
+
+    pub(super) fn column_of(&self, target: Target) -> Option<usize> {
+        self.batch.columns.iter().position(|column| *column == target)
+    }
+
+    fn ask(&mut self, question: Question) -> Answer {
+        let is_repeated = |known: &Question| match (known, &question) {
+            (Question::Cell(a), Question::Cell(b)) | (Question::IsFilled(a), Question::IsFilled(b)) => a == b,
+            _ => false,
+        };
+        if let Some((_, answer)) = self.pins.iter().find(|pin| is_repeated(&pin.0)) {
+            return answer.clone();
+        }
+        let mut answer = None;
+        question.ask(self.batch, &[self.sample], self.tabulator, |_, own| answer = own.clone());
+        self.pins.push((question, answer.clone()));
+        answer
+    }
+
+    /// A column as a leaf of `graph` if it is an open number, and otherwise pinned.
+    pub(super) fn setting(&mut self, graph: &mut Graph, column: usize) -> Option<Setting> {
+        let target = self.batch.columns[column];
+        let is_number =
+            target.ty(self.source().program) == Type::Number && target != Target::Param(crate::ir::STEP);
+        if !is_number || !self.openness.columns[column] {
+            return self.ask(Question::Cell(column)).map(Setting::Known);
+        }
+        if !matches!(target, Target::Param(_)) {
+            self.ask(Question::IsFilled(column))?;
+        }
+        let leaf_date = std::mem::replace(&mut graph.origin.time, 0.0);
+        let leaf = graph.leaf(Leaf::Policy(Input::Column(column)));
+        graph.origin.time = leaf_date;
+        Some(Setting::Open(leaf))
+    }
+
+    /// The sample's number for an open value of `graph`, which all the plan's policies will share.
+    pub fn pin(&mut self, graph: &Graph, value: Val) -> Outcome<f64> {
+        let value = self.graph.import_one(graph, value);
+        let Some(node) = value.node() else { return Ok(value.offset) };
+        if !self.pinned.contains_key(&node) {
+            let tape = PolicyTape::compile(&self.graph, &[Val::of(node)], &self.series);
+            if self.pinned.len() >= MOST_FORMULAS {
+                let mut openness = self.openness.clone();
+                for column in tape.columns() {
+                    openness.columns[column] = false;
+                }
+                return Err(self.retreat_to(openness));
+            }
+            let number = match self.ask(Question::Formula(Arc::new(tape))) {
+                Some(Given::Number(number)) => Some(number),
+                _ => None,
+            };
+            self.pinned.insert(node, number);
+        }
+        let number = self.pinned[&node].ok_or_else(|| Problem::error("this has no value"))?;
+        Ok(number * value.scale + value.offset)
+    }
+
+    /// Ends this attempt at a plan. The error only unwinds the planner, and is never shown.
+    pub fn retreat_to(&mut self, openness: Openness) -> Problem {
+        self.retreat.get_or_insert(openness);
+        Problem::error("the plan leaves too much open")
+    }
+
+    /// Leaves the policies for which a value of `graph` is not finite to be planned alone.
+    pub(super) fn check(&mut self, graph: &Graph, value: Val) {
+        let value = self.graph.import_one(graph, value);
+        if !self.checks.contains(&value) {
+            self.checks.push(value);
+        }
+    }
+
+    /// `Some(None)` where the subject was found to need no series.
+    pub(super) fn series_of(&self, subject: Subject, is_offset: bool) -> Option<Option<usize>> {
+        self.subjects.get(&(subject, is_offset)).copied()
+    }
+
+    /// Notes a series with the `keys` of `graph`, or that a subject needs none because nothing in it is open.
+    pub(super) fn add_series(&mut self, recipe: Recipe, graph: &Graph, keys: &[Val]) -> Option<usize> {
+        let is_offset = keys.last().is_some_and(|done| done.node().is_some());
+        let subject = recipe.subject;
+        let place = (is_offset || !recipe.open.is_empty()).then_some(self.series.len());
+        if place.is_some() {
+            let keys: Vec<Val> = keys.iter().map(|key| self.graph.import_one(graph, *key)).collect();
+            let keys = PolicyTape::compile(&self.graph, &keys, &self.series);
+            self.series.push(Arc::new(Series { shelf: self.tabulator.shelf(recipe), keys }));
+        }
+        self.subjects.insert((subject, is_offset), place);
+        place
+    }
+
+    /// The tape for the `outputs` of `graph`. One more output follows them, which is not finite for
+    /// a policy that fails a check.
+    pub fn compile(&self, graph: &mut Graph, outputs: &[Val]) -> PolicyTape {
+        graph.origin.time = 0.0;
+        let mut all = Val::ZERO;
+        for check in &self.checks {
+            let check = graph.import_one(&self.graph, *check);
+            all = graph.max(all, check);
+        }
+        PolicyTape::compile(graph, &[outputs, &[all]].concat(), &self.series)
+    }
+}

@@ -1,0 +1,125 @@
+//! Formulas in a policy's own numbers, worked out with one policy in each lane.
+
+use std::cell::RefCell;
+use std::sync::Arc;
+
+use super::Batch;
+use super::tabulation::{Series, Tabulator};
+use crate::diagnostic::Problem;
+use crate::graph::{Address, Graph, Input, Leaf, Op, Registers, Tape, Val};
+use crate::numerics::lanes::{LANES, Lanes, View};
+
+pub struct PolicyTape {
+    tape: Tape,
+    inputs: usize,
+    /// Each column that is read, and its place among the inputs.
+    columns: Vec<(usize, usize)>,
+    tabulated: Vec<Tabulated>,
+    void: Option<usize>,
+}
+
+/// The entries that a tape reads of one series.
+struct Tabulated {
+    series: Arc<Series>,
+    /// Each step, in order, and its place among the inputs.
+    steps: Vec<(usize, usize)>,
+}
+
+/// The memory for one block of policies, which holds the results after a run.
+#[derive(Default)]
+pub struct PolicyLanes {
+    inputs: Vec<Lanes>,
+    registers: Registers,
+    /// What tabulating warned of, by lane.
+    pub warnings: Vec<(usize, Problem)>,
+}
+
+impl PolicyLanes {
+    /// Lends this thread's memory, or new memory if that is already lent.
+    pub fn with<T>(work: impl FnOnce(&mut PolicyLanes) -> T) -> T {
+        thread_local!(static SPARE: RefCell<PolicyLanes> = RefCell::default());
+        let mut lanes = SPARE.take();
+        let result = work(&mut lanes);
+        SPARE.set(lanes);
+        result
+    }
+}
+
+impl PolicyTape {
+    /// The `outputs` must not depend on the path.
+    pub(super) fn compile(graph: &Graph, outputs: &[Val], series: &[Arc<Series>]) -> PolicyTape {
+        let mut inputs = vec![];
+        let tape = Tape::compile(graph, outputs, &[], 0, |node| {
+            let Op::Leaf(Leaf::Policy(input)) = graph.op(node) else { return None };
+            inputs.push(input);
+            Some(Address::Input(inputs.len() as u32 - 1))
+        });
+        let mut columns = vec![];
+        let mut steps = vec![vec![]; series.len()];
+        let mut void = None;
+        for (place, input) in inputs.iter().enumerate() {
+            match *input {
+                Input::Column(column) => columns.push((column, place)),
+                Input::Tabulated { series, step } => steps[series].push((step, place)),
+                Input::Void => void = Some(place),
+            }
+        }
+        let mut tabulated = vec![];
+        for (series, mut steps) in series.iter().zip(steps).filter(|(_, steps)| !steps.is_empty()) {
+            steps.sort_unstable();
+            tabulated.push(Tabulated { series: series.clone(), steps });
+        }
+        PolicyTape { tape: tape.without_origins(), inputs: inputs.len(), columns, tabulated, void }
+    }
+
+    pub fn size(&self) -> usize {
+        self.tape.size()
+    }
+
+    pub fn outputs(&self) -> usize {
+        self.tape.outputs.len()
+    }
+
+    /// The columns that the results depend on.
+    pub(super) fn columns(&self) -> Vec<usize> {
+        let of_series = self.tabulated.iter().flat_map(|tabulated| tabulated.series.keys.columns());
+        self.columns.iter().map(|column| column.0).chain(of_series).collect()
+    }
+
+    /// Runs for up to [`LANES`] `rows`. The last of them fills the lanes that are left.
+    pub fn run(&self, batch: &Batch, rows: &[usize], tabulator: &Tabulator, lanes: &mut PolicyLanes) {
+        if lanes.inputs.len() < self.inputs {
+            lanes.inputs.resize(self.inputs, Lanes::ZERO);
+        }
+        lanes.warnings.clear();
+        let row_in = |lane: usize| lane.min(rows.len() - 1);
+        for &(column, place) in &self.columns {
+            for lane in 0..LANES {
+                lanes.inputs[place][lane] = batch.number(rows[row_in(lane)], column);
+            }
+        }
+        if let Some(place) = self.void {
+            lanes.inputs[place].fill(f64::NAN);
+        }
+        for Tabulated { series, steps } in &self.tabulated {
+            let first = steps[0].0;
+            let stretches = tabulator.stretches(series, batch, rows, first..steps[steps.len() - 1].0 + 1);
+            let entries: [&[f64]; LANES] = std::array::from_fn(|lane| stretches[row_in(lane)].entries());
+            for &(step, place) in steps {
+                for (lane, entries) in lanes.inputs[place].iter_mut().zip(entries) {
+                    *lane = entries[step - first];
+                }
+            }
+            for (lane, stretch) in stretches.iter().enumerate() {
+                lanes.warnings.extend(stretch.warnings().iter().map(|warning| (lane, warning.clone())));
+            }
+        }
+        self.tape.run(&lanes.inputs, &mut lanes.registers);
+    }
+
+    /// An output of the last run.
+    #[inline(always)]
+    pub fn output<'l>(&self, output: usize, lanes: &'l PolicyLanes) -> View<'l> {
+        self.tape.outputs[output].view(&lanes.inputs, &lanes.registers.lanes)
+    }
+}

@@ -1,0 +1,139 @@
+//! The planner's side of a shared plan: pinning and checking open values, and tabulating formulas.
+
+use super::evaluate::Frame;
+use super::opening::Setting;
+use super::tabulation::{Recipe, Subject};
+use super::{Openness, Planner, Target, Value};
+use crate::diagnostic::Outcome;
+use crate::graph::{Input, Leaf, Val};
+use crate::ir::{Block, Expr, ExprId, Needs, Trigger, Type};
+use crate::numerics::whole;
+
+impl Planner<'_> {
+    pub(super) fn setting(&mut self, target: Target) -> Option<Setting> {
+        if let Some(opening) = &mut self.opening
+            && let Some(column) = opening.column_of(target)
+        {
+            return opening.setting(&mut self.graph, column);
+        }
+        self.inputs.given(target).cloned().map(Setting::Known)
+    }
+
+    /// An open value as the number that it is for all of the plan's policies. Any other is left as it is.
+    pub(super) fn pinned(&mut self, value: Val) -> Outcome<Val> {
+        match &mut self.opening {
+            Some(opening) if self.graph.is_open(value) => opening.pin(&self.graph, value).map(Val::from),
+            _ => Ok(value),
+        }
+    }
+
+    /// The same for a value that does not depend on the path.
+    pub(super) fn pin(&mut self, value: Val) -> Outcome<f64> {
+        let number = self.pinned(value)?.constant();
+        number.ok_or_else(|| crate::diagnostic::Problem::error("this has no value"))
+    }
+
+    /// Leaves the policies for which an open condition fails to be planned alone.
+    pub(super) fn expect(&mut self, condition: Val) {
+        if let Some(opening) = self.opening.as_mut().filter(|_| condition != Val::ONE) {
+            let void = self.graph.void();
+            let check = self.graph.select(condition, Val::ONE, void);
+            opening.check(&self.graph, check);
+        }
+    }
+
+    /// A condition on the params alone chooses among formulas, of which only some may have a closed
+    /// form or need paths. So under a market model each answer gets a plan of its own.
+    pub(super) fn splits_the_book(&self, id: ExprId) -> bool {
+        let formula = &self.program.formulas[id];
+        formula.ty == Type::Condition && formula.needs == Needs::NOTHING && self.program.has_market_models()
+    }
+
+    /// Cohorts are merged by their states, so where there can be several, a block's move must be
+    /// the same for all policies.
+    pub(super) fn pinned_if_it_moves(&mut self, block: &Block, applies: Val) -> Outcome<Val> {
+        let splits = |block: &Block| matches!(block.trigger, Trigger::On(_)) && block.destination().is_some();
+        if self.graph.is_open(applies)
+            && block.destination().is_some()
+            && self.program.blocks.iter().any(splits)
+        {
+            return self.pinned(applies);
+        }
+        Ok(applies)
+    }
+
+    /// The params that formulas name, also through the laws of the decrements that they name.
+    fn params_in(&self, roots: impl IntoIterator<Item = ExprId>) -> Vec<usize> {
+        let formulas = &self.program.formulas;
+        let mut params = vec![];
+        let mut decrements = vec![];
+        let mut unread: Vec<ExprId> = roots.into_iter().collect();
+        while let Some(root) = unread.pop() {
+            for part in formulas.parts(root) {
+                match formulas[part].expr {
+                    Expr::Param(param) if !params.contains(&param) => params.push(param),
+                    Expr::Decrement(decrement) if !decrements.contains(&decrement) => {
+                        decrements.push(decrement);
+                        unread.push(self.program.decrements[decrement].value);
+                    }
+                    _ => {}
+                }
+            }
+        }
+        params
+    }
+
+    /// The subject as an entry of a table. `None` if nothing in it is open, or if it is read off the grid.
+    pub(super) fn tabulated(&mut self, subject: Subject, frame: &Frame) -> Outcome<Option<Val>> {
+        let Some(opening) = &self.opening else { return Ok(None) };
+        let known = opening.series_of(subject, frame.offset != Val::ZERO);
+        let Some(step) = self.calendar()?.step() else { return Ok(None) };
+        let Some(steps) = whole(frame.time() / step) else { return Ok(None) };
+        let series = known.map_or_else(|| self.new_series(subject, step, frame.offset), Ok)?;
+        let entry = |series| Leaf::Policy(Input::Tabulated { series, step: steps as usize });
+        self.graph.origin.time = frame.time();
+        Ok(series.map(|series| self.graph.leaf(entry(series))))
+    }
+
+    fn new_series(&mut self, subject: Subject, step: f64, offset: Val) -> Outcome<Option<usize>> {
+        let root = match subject {
+            Subject::Strike(decrement) => self.program.decrements[decrement].value,
+            Subject::Formula { id, .. } => id,
+        };
+        let mut recipe = Recipe { subject, step, pinned: vec![], open: vec![] };
+        let mut keys = vec![];
+        for param in self.params_in([root]) {
+            match self.param(param)? {
+                Value::Open(value) => {
+                    recipe.open.push(param);
+                    keys.push(value);
+                }
+                known => recipe.pinned.push((param, known)),
+            }
+        }
+        keys.push(self.graph.floor(offset.affine(step.recip(), 0.5)));
+        Ok(self.opening.as_mut().and_then(|opening| opening.add_series(recipe, &self.graph, &keys)))
+    }
+
+    /// What is left open if only amounts may differ: the dates, the laws and the blocks' conditions are pinned.
+    pub fn only_amounts_open(&self) -> Option<Openness> {
+        let opening = self.opening.as_ref()?;
+        let laws = self.program.decrements.iter().map(|named| named.value);
+        let conditions = self.program.blocks.iter().filter_map(|block| block.condition);
+        let mut openness = Openness { dates: false, ..opening.openness.clone() };
+        let mut seen = vec![];
+        let mut unread = self.params_in(laws.chain(conditions));
+        while let Some(param) = unread.pop() {
+            if let Some(column) = opening.column_of(Target::Param(param)) {
+                openness.columns[column] = false;
+            } else if !seen.contains(&param) {
+                seen.push(param);
+                unread.extend(self.params_in([self.program.params[param].value]));
+            }
+        }
+        if let Some(column) = opening.column_of(Target::TimeInState) {
+            openness.columns[column] = false;
+        }
+        Some(openness)
+    }
+}
