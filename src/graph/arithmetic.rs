@@ -39,7 +39,21 @@ impl Graph {
         }
     }
 
+    /// The commonest cases come first, and are compiled into the caller.
+    #[inline(always)]
     pub fn binary(&mut self, op: Binary, a: Val, b: Val) -> Val {
+        match op {
+            Binary::Multiply | Binary::Weigh if a == Val::ONE && b.is_finite() => b,
+            Binary::Multiply | Binary::Weigh | Binary::Divide if b == Val::ONE && a.is_finite() => a,
+            _ => self.any_binary(op, a, b),
+        }
+    }
+
+    fn any_binary(&mut self, op: Binary, a: Val, b: Val) -> Val {
+        use Binary::*;
+        // One order of the operands, so that equal operations share a node, with any number last.
+        let commutes = matches!(op, Add | Multiply | Min | Max | Equal);
+        let (a, b) = if commutes && a.node > b.node { (b, a) } else { (a, b) };
         let folded = match (a.constant(), b.constant()) {
             (Some(a), Some(b)) => Some(op.exact(a, b).into()),
             _ => self.simplify(op, a, b),
@@ -50,13 +64,11 @@ impl Graph {
         }
     }
 
+    #[inline(always)]
     fn simplify(&mut self, op: Binary, a: Val, b: Val) -> Option<Val> {
         use Binary::*;
         let ((scale_a, bare_a), (scale_b, bare_b)) = (a.split(), b.split());
         Some(match (op, a.constant(), b.constant()) {
-            (Add | Multiply | Min | Max | Equal, ..) if a.node > b.node => {
-                self.simplify(op, b, a).or_else(|| Some(self.intern(Op::Binary(op, b, a))))?
-            }
             (Add, _, Some(c)) => a.affine(1.0, c),
             (Add, ..) if a.node == b.node => Val { scale: a.scale + b.scale, ..a }.affine(1.0, b.offset),
             (Add, ..) => {

@@ -2,7 +2,7 @@
 
 use crate::numerics::special::ROUNDER;
 
-/// A key this near a whole number, for its size, is that number.
+/// A key this near a whole number is that number.
 const NEARNESS: f64 = 1e-9;
 /// A table is laid out only if it has at most so many cells, and so many more for each entry.
 const FEW_CELLS: f64 = 65_536.0;
@@ -41,11 +41,10 @@ impl CellTable {
     #[inline(always)]
     pub fn place(&self, row: f64, column: f64) -> usize {
         let along = |axis: usize, key: f64| {
-            let whole = key.round_ties_even();
-            let position = whole - self.lowest[axis];
-            let size = if whole.abs() > 1.0 { whole.abs() } else { 1.0 };
-            let is_whole = (key - whole).abs() <= NEARNESS * size;
-            (position, is_whole & (position >= 0.0) & (position < self.lengths[axis]))
+            let position = key - self.lowest[axis];
+            let within = if position > 0.0 { position.round_ties_even() } else { 0.0 };
+            let within = if within < self.lengths[axis] { within } else { 0.0 };
+            (within, (position - within).abs() <= NEARNESS)
         };
         let (row, has_row) = along(0, row);
         let (column, has_column) = along(1, column);

@@ -3,6 +3,7 @@
 
 use super::tape::{Instruction, Kind, Term};
 use super::{Address, Binary, Graph, Leaf, NodeId, Op, Operand, Origin, Tape, Val};
+use crate::numerics::special::PowerNearOne;
 
 /// The terms of a fused sum all wait in registers, which must stay in the first-level cache.
 const MOST_TERMS: u32 = 16;
@@ -49,16 +50,19 @@ impl Tape {
             terms: 0,
             due: 0.0,
         };
-        let tape = Tape { registers: first_free, ..Tape::default() };
+        let tape = Tape { registers: first_free, tables: graph.tables.clone(), ..Tape::default() };
         let mut compiler =
             Compiler { graph, usage: vec![unused; graph.len()], free: vec![], read: vec![], tape };
         let roots: Vec<Val> = outputs.iter().copied().chain(stores.iter().map(|store| store.0)).collect();
         let nodes = compiler.schedule(&roots, place);
-        compiler.tape.instructions.reserve(nodes.len());
-        compiler.tape.origins.reserve(nodes.len());
         for node in &nodes {
             compiler.fuse(*node);
         }
+        let is_emitted =
+            |node: &&NodeId| !compiler.usage[**node].is_given && !compiler.usage[**node].is_fused;
+        let emitted = nodes.iter().filter(is_emitted).count();
+        compiler.tape.instructions.reserve_exact(emitted);
+        compiler.tape.origins.reserve_exact(emitted);
         let copies: Vec<_> = stores.iter().filter(|store| !compiler.pin(store.0, store.1)).collect();
         for node in nodes {
             compiler.emit(node);
@@ -260,12 +264,18 @@ impl Compiler<'_> {
         match graph.op(node) {
             Op::Leaf(leaf) => unreachable!("{leaf:?} was given no place"),
             Op::Unary(op, _) => Kind::Unary(op),
+            Op::Binary(Binary::Power, _, power)
+                if power.constant().is_some_and(|power| (0.0..1.0).contains(&power)) =>
+            {
+                let powers = &mut self.tape.powers;
+                if powers.last().is_none_or(|last| last.power != power.offset) {
+                    powers.push(PowerNearOne::new(power.offset));
+                }
+                Kind::FractionalPower(powers.len() - 1)
+            }
             Op::Binary(op, ..) => Kind::Binary(op),
             Op::Select(..) => Kind::Select,
-            Op::Cell(table, ..) => {
-                self.tape.tables.push(graph.tables[table].clone());
-                Kind::Cell(self.tape.tables.len() - 1)
-            }
+            Op::Cell(table, ..) => Kind::Cell(table),
             Op::Fault(index) => {
                 self.tape.faults.push(graph.faults[index].clone());
                 Kind::Fault(self.tape.faults.len() - 1)

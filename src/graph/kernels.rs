@@ -9,6 +9,11 @@ use crate::numerics::lanes::{LANES, Lanes, View, vectorised};
 use crate::numerics::mix;
 use crate::numerics::special::{self, NEAR_ONE, PowerNearOne};
 
+/// These suit a second-level cache of half a megabyte or more.
+const INSTRUCTIONS_A_TURN: usize = 32;
+const REGISTERS_IN_CACHE: usize = 512;
+const MOST_POLICIES_IN_TURN: usize = 16;
+
 static ZEROS: Lanes = Lanes::ZERO;
 
 /// All that an instruction can read: the registers are split around its target.
@@ -55,12 +60,22 @@ fn fill(out: &mut Lanes, value: impl Fn(usize) -> f64) {
 
 impl Tape {
     pub fn run(&self, inputs: &[Lanes], registers: &mut Registers) {
-        self.run_for(&[], inputs, registers);
+        self.execute(&self.instructions, inputs, &[], registers);
     }
 
-    /// Runs a shared plan's tape for the policy that has these coefficients.
-    pub fn run_for(&self, coefficients: &[f64], inputs: &[Lanes], registers: &mut Registers) {
-        self.execute(&self.instructions, inputs, coefficients, registers);
+    /// Runs for several policies of a shared plan, each with its coefficients and registers. They
+    /// take turns, so that the first brings a stretch of the inputs into the cache for all.
+    pub fn run_for_each(&self, coefficients: &[&[f64]], inputs: &[Lanes], registers: &mut [Registers]) {
+        for turn in self.instructions.chunks(INSTRUCTIONS_A_TURN) {
+            for (coefficients, registers) in coefficients.iter().zip(&mut *registers) {
+                self.execute(turn, inputs, coefficients, registers);
+            }
+        }
+    }
+
+    /// How many policies can take turns, for their registers to stay in the cache too.
+    pub fn policies_in_turn(&self) -> usize {
+        (REGISTERS_IN_CACHE / self.registers.max(1)).clamp(1, MOST_POLICIES_IN_TURN)
     }
 
     pub(super) fn execute(
@@ -91,13 +106,13 @@ impl Tape {
         let [a, b, c] = &instruction.operands;
         match instruction.kind {
             Kind::Unary(op) => unary(op, memory.view(a), out),
-            Kind::Binary(Binary::Power)
-                if b.address == Address::Nowhere && (0.0..1.0).contains(&b.offset) =>
-            {
-                fractional_power(memory.view(a), b.offset, out)
-            }
+            Kind::FractionalPower(index) => fractional_power(memory.view(a), &self.powers[index], out),
             Kind::Binary(Binary::Power) => power(memory.view(a), memory.view(b), out),
-            Kind::Binary(op) => binary(op, memory.view(a), memory.view(b), out),
+            Kind::Binary(op) => match (a.uniform(coefficients), b.uniform(coefficients)) {
+                (None, Some(number)) => binary(op, memory.view(a), number, out),
+                (Some(number), None) => binary(op, number, memory.view(b), out),
+                _ => binary(op, memory.view(a), memory.view(b), out),
+            },
             Kind::Sum(first, end) => sum(a.offset, &self.terms[first as usize..end as usize], memory, out),
             Kind::Cell(table) => cell(&self.tables[table], memory.view(a), memory.view(b), out),
             Kind::Fitted(index) => {
@@ -129,8 +144,27 @@ fn unary(op: Unary, a: View, out: &mut Lanes) {
     });
 }
 
+/// An operand: lanes, or one number for all of them, which needs no load.
+trait Argument: Copy {
+    fn at(self, lane: usize) -> f64;
+}
+
+impl Argument for f64 {
+    #[inline(always)]
+    fn at(self, _: usize) -> f64 {
+        self
+    }
+}
+
+impl Argument for View<'_> {
+    #[inline(always)]
+    fn at(self, lane: usize) -> f64 {
+        View::at(self, lane)
+    }
+}
+
 #[inline(always)]
-fn binary(op: Binary, a: View, b: View, out: &mut Lanes) {
+fn binary(op: Binary, a: impl Argument, b: impl Argument, out: &mut Lanes) {
     use Binary::*;
     each!(op in Add, Multiply, Divide, Power, Min, Max, Less, Equal, Weigh => {
         for lane in 0..LANES {
@@ -155,9 +189,8 @@ fn power(base: View, exponent: View, out: &mut Lanes) {
 }
 
 #[inline(always)]
-fn fractional_power(base: View, exponent: f64, out: &mut Lanes) {
+fn fractional_power(base: View, series: &PowerNearOne, out: &mut Lanes) {
     let is_near = |lane: usize| (base.at(lane) - 1.0).abs() <= NEAR_ONE;
-    let series = PowerNearOne::new(exponent);
     let mut are_near = true;
     for lane in 0..LANES {
         are_near &= is_near(lane);
@@ -165,7 +198,7 @@ fn fractional_power(base: View, exponent: f64, out: &mut Lanes) {
     }
     if !are_near {
         let mut far = Lanes::ZERO;
-        power(base, View::constant(exponent), &mut far);
+        power(base, View::constant(series.power), &mut far);
         for lane in 0..LANES {
             out[lane] = if is_near(lane) { out[lane] } else { far[lane] };
         }

@@ -252,6 +252,7 @@ impl Graph {
         Graph { nodes: Vec::with_capacity(nodes), known: HashTable::with_capacity(nodes), ..Graph::default() }
     }
 
+    #[inline(always)]
     fn look_up(&self, op: &Op) -> Result<Val, u32> {
         let hash = FxBuildHasher.hash_one(op) as u32;
         let found =

@@ -6,6 +6,7 @@ use super::{Binary, CellTable, Origin, Unary};
 use crate::diagnostic::Problem;
 use crate::numerics::fitted::Fitted;
 use crate::numerics::lanes::Lanes;
+use crate::numerics::special::PowerNearOne;
 use crate::numerics::surface::Atom;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -35,6 +36,8 @@ pub(super) enum Kind {
     AddProduct(Binary),
     /// The tape's terms from the first to before the second, added to the operand's offset.
     Sum(u32, u32),
+    /// A fixed power between 0 and 1, by its place among the tape's.
+    FractionalPower(usize),
     Select,
     Cell(usize),
     Fitted(usize),
@@ -62,6 +65,7 @@ pub(super) struct Term {
 pub struct Tape {
     pub(super) instructions: Vec<Instruction>,
     pub(super) terms: Vec<Term>,
+    pub(super) powers: Vec<PowerNearOne>,
     pub(super) tables: Vec<Arc<CellTable>>,
     pub(super) fitted: Vec<(Arc<Fitted>, Vec<Operand>)>,
     pub(super) origins: Vec<Origin>,
@@ -121,7 +125,7 @@ impl Tape {
     /// A rough cost of one path, in additions.
     pub fn cost(&self) -> usize {
         let cost = |instruction: &Instruction| match instruction.kind {
-            Kind::Unary(_) | Kind::Binary(Binary::Power) => 6,
+            Kind::Unary(_) | Kind::Binary(Binary::Power) | Kind::FractionalPower(_) => 6,
             Kind::Binary(Binary::Divide) | Kind::Uniform => 2,
             Kind::Sum(first, end) => (end - first - 1).max(1) as usize,
             Kind::Fitted(index) => self.fitted[index].0.cost(),
@@ -185,6 +189,7 @@ impl Tape {
                 }
                 Kind::Unary(op) => (&[a], op.failure(x)),
                 Kind::Binary(op) => (&[a, b], op.failure(x, y)),
+                Kind::FractionalPower(_) => (&[a], Binary::Power.failure(x, y)),
                 Kind::Select => (&[a, if x == 0.0 { c } else { b }], "overflow"),
                 Kind::AddProduct(Binary::Weigh) if y == 0.0 => (&[a], "overflow"),
                 Kind::Fitted(index) => (&self.fitted[index].1, "overflow"),

@@ -81,26 +81,30 @@ pub fn ln(x: f64) -> f64 {
 }
 
 /// The largest distance from 1 of a base that [`PowerNearOne`] takes.
-pub const NEAR_ONE: f64 = 0.125;
+pub const NEAR_ONE: f64 = 0.11;
 
 /// A fixed power between 0 and 1 as its binomial series: survival over a part of a year.
-pub struct PowerNearOne([f64; 18]);
+#[derive(Clone, Debug)]
+pub struct PowerNearOne {
+    pub power: f64,
+    /// From the first power of the base's distance from 1.
+    series: [f64; 15],
+}
 
 impl PowerNearOne {
-    #[inline(always)]
     pub fn new(power: f64) -> PowerNearOne {
-        let mut series = [1.0; 18];
+        let mut series = [power; 15];
         for term in 1..series.len() {
-            series[term] = series[term - 1] * ((power + 1.0 - term as f64) * (1.0 / term as f64));
+            series[term] = series[term - 1] * (power - term as f64) / (term + 1) as f64;
         }
-        PowerNearOne(series)
+        PowerNearOne { power, series }
     }
 
     #[inline(always)]
     pub fn of(&self, base: f64) -> f64 {
         let gap = base - 1.0;
         // The leading 1 comes last, so that a small chance keeps its digits.
-        gap.mul_add(polynomial!(gap, &self.0[1..]), 1.0)
+        gap.mul_add(polynomial!(gap, &self.series), 1.0)
     }
 }
 
@@ -217,6 +221,15 @@ mod tests {
 
     fn between(low: f64, high: f64) -> impl Iterator<Item = f64> {
         (0..=20_000).map(move |i| low + (high - low) * f64::from(i) / 20_000.0)
+    }
+
+    #[test]
+    fn a_power_near_one_is_right_to_the_last_digits() {
+        for power in [1.0 / 365.0, 1.0 / 12.0, 0.25, 0.9] {
+            for base in between(1.0 - NEAR_ONE, 1.0 + NEAR_ONE) {
+                assert!((PowerNearOne::new(power).of(base) - base.powf(power)).abs() < 3e-16, "{base}");
+            }
+        }
     }
 
     #[test]

@@ -11,6 +11,9 @@ use crate::graph::{Graph, Leaf, Moment, Origin, Val};
 use crate::ir::{self, Named};
 use crate::market::{Correlation, Curve, Market, Quantity, Role, Shift};
 
+/// Formulas mostly read the quantities on this date and the last, so only so many readings are searched.
+const RECENT_READINGS: usize = 24;
+
 /// The market while its models declare themselves.
 #[derive(Default)]
 pub(super) struct Construction {
@@ -200,8 +203,13 @@ impl Planner<'_> {
     pub(super) fn quantity(&mut self, index: usize, when: When) -> Outcome<Val> {
         match when {
             When::At(time) => {
-                if let Some(known) =
-                    self.known.observed.iter().rev().take(8).find(|known| (known.0, known.1) == (index, time))
+                if let Some(known) = self
+                    .known
+                    .observed
+                    .iter()
+                    .rev()
+                    .take(RECENT_READINGS)
+                    .find(|known| (known.0, known.1) == (index, time))
                 {
                     return Ok(known.2);
                 }

@@ -9,6 +9,8 @@ use crate::diagnostic::Problem;
 use crate::graph::{Address, Graph, Input, Leaf, Op, Registers, Tape, Val};
 use crate::numerics::lanes::{LANES, Lanes, View};
 
+const STEPS_AT_ONCE: usize = 8;
+
 pub struct PolicyTape {
     tape: Tape,
     inputs: usize,
@@ -105,9 +107,12 @@ impl PolicyTape {
             let first = steps[0].0;
             let stretches = tabulator.stretches(series, batch, rows, first..steps[steps.len() - 1].0 + 1);
             let entries: [&[f64]; LANES] = std::array::from_fn(|lane| stretches[row_in(lane)].entries());
-            for &(step, place) in steps {
-                for (lane, entries) in lanes.inputs[place].iter_mut().zip(entries) {
-                    *lane = entries[step - first];
+            // A few steps at a time, so that each line of the cache is fetched once.
+            for steps in steps.chunks(STEPS_AT_ONCE) {
+                for (lane, entries) in entries.iter().enumerate() {
+                    for &(step, place) in steps {
+                        lanes.inputs[place][lane] = entries[step - first];
+                    }
                 }
             }
             for (lane, stretch) in stretches.iter().enumerate() {

@@ -23,9 +23,13 @@ fn push_text(text: &str, line: &mut Vec<u8>) {
 }
 
 /// The fewest digits that read back as the same number.
+#[inline]
 fn push_number(number: f64, line: &mut Vec<u8>) {
+    if number == 0.0 { line.push(b'0') } else { push_digits(number, line) }
+}
+
+fn push_digits(number: f64, line: &mut Vec<u8>) {
     match number.abs() {
-        0.0 => line.push(b'0'),
         ..1e15 if number as i64 as f64 == number => {
             line.extend_from_slice(itoa::Buffer::new().format(number as i64).as_bytes())
         }

@@ -25,6 +25,7 @@ const TRUE: u8 = 6;
 pub struct Part(Vec<u8>);
 
 impl Part {
+    #[inline]
     fn push_number(&mut self, tag: u8, number: f64) {
         let mut bytes = [tag; 9];
         bytes[1..].copy_from_slice(&number.to_le_bytes());
@@ -36,6 +37,7 @@ impl Part {
         self.0.extend_from_slice(text.as_bytes());
     }
 
+    #[inline]
     pub fn push(&mut self, cell: &Cell) {
         match cell {
             Cell::Empty => self.0.push(EMPTY),

@@ -24,12 +24,14 @@ pub enum Cell {
 
 impl Cell {
     /// The figure for `count` policies that each have this one.
+    #[inline]
     pub(crate) fn times(estimate: &Estimate, count: f64) -> Cell {
         let figure = Figure { value: estimate.value * count + 0.0, std_error: estimate.std_error() * count };
         if (figure.value + figure.std_error).is_finite() { Cell::Figure(figure) } else { Cell::Empty }
     }
 
     /// The cell as a figure, if it holds a number of either kind.
+    #[inline]
     pub fn figure(&self) -> Option<Figure> {
         match self {
             Cell::Number(value) => Some(Figure { value: *value, std_error: 0.0 }),

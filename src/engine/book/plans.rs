@@ -3,7 +3,6 @@
 //! A batch is sorted from the root down. Rows that reach a leaf with no plan yet give it a sample,
 //! and whatever the planner asks of that sample beyond the questions so far is grafted on there.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use rayon::prelude::*;
@@ -132,7 +131,7 @@ impl Plans {
         else {
             return vec![arrival];
         };
-        let mut rows_by_node: BTreeMap<usize, Vec<usize>> = BTreeMap::new();
+        let mut rows_by_node: FxHashMap<usize, Vec<usize>> = FxHashMap::default();
         question.ask(batch, &arrival.rows, &request.tabulator, |row, answer| {
             let node = children.get(answer).copied().unwrap_or_else(|| {
                 children.insert(answer.clone(), next_node);

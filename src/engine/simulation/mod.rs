@@ -13,6 +13,7 @@ mod shared_code;
 use std::ops::Range;
 
 use rayon::prelude::*;
+use smallvec::SmallVec;
 
 pub use columns::{Columns, Observation, Table};
 pub use cubature::Cubature;
@@ -23,7 +24,7 @@ pub use shared_code::SharedCode;
 
 use super::{Estimate, Run};
 use crate::diagnostic::{Outcome, Problem};
-use crate::graph::{Graph, Tape, Val};
+use crate::graph::{Graph, Registers, Tape, Val};
 use crate::market::Market;
 use crate::numerics::lanes::{Lanes, sum, vectorised};
 
@@ -119,26 +120,51 @@ pub struct Pass<'a> {
 
 impl Pass<'_> {
     /// Adds its outputs to the figures from `first` on, and says whether they are still finite.
-    fn tally(self, first: usize, workspace: &Workspace, tally: &mut Tally) -> bool {
+    fn tally(self, first: usize, market: &Registers, own: &Registers, tally: &mut Tally) -> bool {
         let mut is_finite = true;
         vectorised!(for (output, operand) in self.tape.outputs.iter().enumerate() {
             is_finite &= match operand.uniform(self.coefficients) {
                 Some(number) => number.is_finite() || self.common.is_none(),
                 None => {
-                    let view = workspace.view(*operand);
+                    let view = operand.view(&market.lanes, &own.lanes);
                     tally.add(first + output, view.lanes, view.scale, view.offset)
                 }
             };
         });
         is_finite
     }
+}
 
-    fn explain(self, paths: &Paths, workspace: &mut Workspace) -> Problem {
-        match self.common {
-            Some(_) => Problem::error("the shared plan has no value for this policy"),
-            None => paths.explain(0, self.tape, workspace),
+/// Runs passes that have one tape on the block in the workspace, and tallies them from the figure
+/// `first` on. Returns the place and the cause of each failure.
+fn run_passes(
+    passes: &[Pass],
+    first: usize,
+    paths: &Paths,
+    workspace: &mut Workspace,
+    tally: &mut Tally,
+) -> Vec<(usize, Problem)> {
+    let Pass { tape, common, .. } = passes[0];
+    let Some(common) = common else {
+        workspace.run(tape);
+        let is_finite = passes[0].tally(first, &workspace.market, &workspace.policy, tally);
+        return Vec::from_iter((!is_finite).then(|| (0, paths.explain(0, tape, workspace))));
+    };
+    let Workspace { market, policies, .. } = workspace;
+    common.run(&[], market);
+    let in_turn = tape.policies_in_turn();
+    policies.resize_with(policies.len().max(in_turn), Registers::default);
+    let mut failures = vec![];
+    for (turn, passes) in passes.chunks(in_turn).enumerate() {
+        let coefficients: SmallVec<[&[f64]; 16]> = passes.iter().map(|pass| pass.coefficients).collect();
+        tape.run_for_each(&coefficients, &market.lanes, policies);
+        for ((pass, own), place) in passes.iter().zip(&*policies).zip(turn * in_turn..) {
+            if !pass.tally(first + place * tape.outputs.len(), market, own, tally) {
+                failures.push((place, Problem::error("the shared plan has no value for this policy")));
+            }
         }
     }
+    failures
 }
 
 /// The mean of every output of every pass, all on the same paths. One that fails spoils only itself.
@@ -152,24 +178,18 @@ pub fn expectations(
     let count = passes.iter().map(|pass| pass.tape.outputs.len()).sum();
     let estimates = average(sample, run, count, |block, workspace, tally| {
         paths.generate(0, &sample.draws(block), workspace);
-        let mut first = 0;
-        let mut in_place: Option<&Tape> = None;
-        for (index, pass) in passes.iter().enumerate() {
-            if let Some(common) =
-                pass.common.filter(|own| !in_place.is_some_and(|last| std::ptr::eq(last, *own)))
-            {
-                common.run(&[], &mut workspace.market);
-                in_place = Some(common);
-            }
-            pass.tape.run_for(pass.coefficients, &workspace.market.lanes, &mut workspace.policy);
-            if !pass.tally(first, workspace, tally) {
+        let mut first_pass = 0;
+        let mut first_figure = 0;
+        for alike in passes.chunk_by(|a, b| a.common.is_some() && std::ptr::eq(a.tape, b.tape)) {
+            for (place, problem) in run_passes(alike, first_figure, paths, workspace, tally) {
                 // The earliest block has the last word, whichever thread finds it.
-                let mut failures = crate::locked(&failures);
-                if failures[index].as_ref().is_none_or(|(known, _)| block < *known) {
-                    failures[index] = Some((block, pass.explain(paths, workspace)));
+                let failure = &mut crate::locked(&failures)[first_pass + place];
+                if failure.as_ref().is_none_or(|(known, _)| block < *known) {
+                    *failure = Some((block, problem));
                 }
             }
-            first += pass.tape.outputs.len();
+            first_pass += alike.len();
+            first_figure += alike.len() * alike[0].tape.outputs.len();
         }
         Ok(())
     })?;

@@ -24,6 +24,8 @@ pub struct Workspace {
     pub market: Registers,
     /// The slots, then the contract's scratch.
     pub policy: Registers,
+    /// The same for each of the policies of a shared plan that run together.
+    pub policies: Vec<Registers>,
 }
 
 impl Workspace {
