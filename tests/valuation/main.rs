@@ -16,6 +16,7 @@ mod output;
 mod paths;
 mod portfolios;
 mod repeatability;
+mod shared_plans;
 mod shortfall;
 mod support;
 mod trees;

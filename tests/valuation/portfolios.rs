@@ -68,9 +68,7 @@ fn a_bad_row_is_named_and_the_others_are_valued() {
     let folder = Folder::of_examples();
     let good = book(&folder, "portfolio", &POLICIES[..2], "");
     folder.write("book.csv", &format!("{HEADER}\n{}\nx,old,F,12,350,1\n{}\n", POLICIES[0], POLICIES[1]));
-    let output = folder.run("portfolio savings.contract book.csv --paths 1024 --format json");
-    let result = Json(serde_json::from_slice(&output.stdout).unwrap());
-    assert_eq!(output.status.code(), Some(1));
+    let result = folder.partial("portfolio savings.contract book.csv --paths 1024");
     assert_eq!(result.at("complete"), false);
     assert!(result.at("errors").to_string().contains("line 3"), "{}", result.at("errors"));
     assert_close(result.value("total"), good.value("total"), 1e-12, "the good rows");

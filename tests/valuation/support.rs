@@ -95,6 +95,16 @@ impl Folder {
         Json(serde_json::from_str(&self.text(&format!("{line} --format json"))).unwrap())
     }
 
+    /// A result that may be incomplete, as that of a book with bad rows is.
+    #[track_caller]
+    pub fn partial(&self, line: &str) -> Json {
+        let output = self.run(&format!("{line} --format json"));
+        let failure = |_| panic!("`{line}` failed:\n{}", String::from_utf8_lossy(&output.stderr));
+        let result = Json(serde_json::from_slice(&output.stdout).unwrap_or_else(failure));
+        assert_eq!(result.at("complete"), output.status.success());
+        result
+    }
+
     /// The message of a command that must give no result, with its lines joined.
     #[track_caller]
     pub fn refusal(&self, line: &str) -> String {

@@ -67,6 +67,8 @@ pub struct Features {
     pub rights: bool,
     pub moving_decrements: bool,
     pub expenses: bool,
+    /// Further leaves of formulas, which the test must declare.
+    pub more_names: &'static [&'static str],
 }
 
 /// A small payment that differs by right and by choice, so that no two alternatives tie.
@@ -78,8 +80,8 @@ fn above(formula: impl Strategy<Value = Formula>) -> impl Strategy<Value = Above
     (formula, -1..4).prop_map(|(formula, bound)| Above(formula, 0.5 * f64::from(bound) + 0.061_803_398_9))
 }
 
-fn formula() -> BoxedStrategy<Formula> {
-    let names = vec!["t", "year", "dt", "time_in_state", "fund", "fund", PREVIOUS_FUND];
+fn formula(features: Features) -> BoxedStrategy<Formula> {
+    let names = [&["t", "year", "dt", "time_in_state", "fund", "fund", PREVIOUS_FUND], features.more_names].concat();
     let leaf = prop_oneof![
         (1..12).prop_map(|quarters| Formula::Number(f64::from(quarters) / 4.0)),
         sample::select(names).prop_map(Formula::Name),
@@ -99,12 +101,12 @@ fn formula() -> BoxedStrategy<Formula> {
 fn body(features: Features, ending: impl Strategy<Value = Ending>) -> impl Strategy<Value = Body> {
     let flows = &["pay", "receive", "expense"][..if features.expenses { 3 } else { 2 }];
     let statement = prop_oneof![
-        (sample::select(flows), formula()).prop_map(|(verb, amount)| Statement::Flow(verb, amount)),
-        (0..OPENING_VARS.len(), formula()).prop_map(|(var, value)| Statement::Assign(var, value)),
+        (sample::select(flows), formula(features)).prop_map(|(verb, amount)| Statement::Flow(verb, amount)),
+        (0..OPENING_VARS.len(), formula(features)).prop_map(|(var, value)| Statement::Assign(var, value)),
     ];
     (
         option::weighted(0.3, 0..STATES),
-        option::weighted(0.3, above(formula())),
+        option::weighted(0.3, above(formula(features))),
         collection::vec(statement, 1..3),
         ending,
     )
@@ -133,7 +135,7 @@ pub fn contracts(features: Features) -> impl Strategy<Value = Contract> {
     (
         sample::select(vec![(1, 1.0), (2, 1.0), (3, 1.0), (4, 1.0), (4, 0.5)]),
         collection::vec(block, 1..6),
-        collection::vec((formula(), body(features, exit)), 0..3),
+        collection::vec((formula(features), body(features, exit)), 0..3),
         collection::vec(right, if features.rights { 1..3 } else { 0..1 }),
     )
         .prop_map(|((steps, step), blocks, decrements, rights)| Contract {

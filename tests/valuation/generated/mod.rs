@@ -1,6 +1,7 @@
 //! Properties of generated contracts. The seed is fixed; `PROPTEST_RNG_SEED` and `PROPTEST_CASES`
 //! search further.
 
+mod books;
 mod contract;
 mod gaussian;
 mod one_factor;
@@ -16,7 +17,7 @@ use contract::{Contract, Features, contracts};
 use one_factor::{MultipleOption, Spelling, options, spellings};
 use reference::Path;
 
-const PLAIN: Features = Features { rights: false, moving_decrements: false, expenses: true };
+const PLAIN: Features = Features { rights: false, moving_decrements: false, expenses: true, more_names: &[] };
 const WITH_RIGHTS: Features = Features { rights: true, ..PLAIN };
 
 fn config(cases: u32) -> ProptestConfig {
@@ -83,7 +84,7 @@ proptest! {
 
     #[test]
     fn the_value_under_fitted_rights_is_that_of_its_cash_flows(
-        contract in contracts(Features { rights: true, moving_decrements: true, expenses: true }),
+        contract in contracts(Features { moving_decrements: true, ..WITH_RIGHTS }),
     ) {
         let result = value(&contract.to_string(), &format!("--set volatility=25% {FEW_PATHS}"));
         assert_close(result.sum("cash_flows"), result.value("total"), 1e-9, "cash flows");
