@@ -1,13 +1,17 @@
 //! The Rust core as a Python module. It only carries values across; `valuary/` gives it its shape.
 
+mod column;
+
 use std::path::PathBuf;
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::Duration;
 
 use pyo3::exceptions::{PyException, PyKeyError, PyValueError};
 use pyo3::prelude::*;
-use pyo3::types::{PyBool, PyFloat};
-use valuary::{Accuracy, Cell, Decimal, Diagnostic, Error, Format, Goal, Policies};
+use pyo3::types::{PyBool, PyFloat, PyInt, PyString};
+use valuary::{Accuracy, Decimal, Diagnostic, Error, Format, Goal, Policies};
+
+use crate::column::{Column, Values};
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
@@ -94,14 +98,20 @@ struct Book<'py> {
 }
 
 fn cell_text(value: &Bound<PyAny>) -> PyResult<String> {
-    Ok(match (value.cast::<PyFloat>(), value.cast::<PyBool>()) {
-        _ if value.is_none() => String::new(),
-        (Ok(number), _) => Some(number.value())
-            .filter(|number| !number.is_nan())
-            .map_or(String::new(), |number| number.to_string()),
-        (_, Ok(truth)) => truth.is_true().to_string(),
-        _ => value.str()?.to_string(),
-    })
+    if let Ok(text) = value.cast::<PyString>() {
+        return Ok(text.to_str()?.to_owned());
+    }
+    if let Ok(truth) = value.cast::<PyBool>() {
+        return Ok(truth.is_true().to_string());
+    }
+    if let Ok(number) = value.cast::<PyFloat>() {
+        return Ok(if number.value().is_nan() { String::new() } else { number.value().to_string() });
+    }
+    match value.cast::<PyInt>().ok().and_then(|whole| whole.extract::<i64>().ok()) {
+        Some(whole) => Ok(whole.to_string()),
+        None if value.is_none() => Ok(String::new()),
+        None => Ok(value.str()?.to_string()),
+    }
 }
 
 impl Book<'_> {
@@ -262,24 +272,20 @@ impl Contract {
         self.run(py, settings, |contract, settings| contract.forwards(&times, settings))
     }
 
-    fn portfolio(&self, py: Python, settings: Settings, book: Book, is_projection: bool) -> PyResult<Report> {
-        let (policies, analysis) = (
-            book.policies()?,
-            if is_projection { valuary::Contract::project_portfolio } else { valuary::Contract::portfolio },
-        );
+    fn analyse_book(&self, py: Python, settings: Settings, book: Book, analysis: &str) -> PyResult<Report> {
+        let analysis = match analysis {
+            "portfolio" => valuary::Contract::portfolio,
+            "project" => valuary::Contract::project_portfolio,
+            "explain" => valuary::Contract::explain_portfolio,
+            _ => return Err(PyValueError::new_err(format!("there is no analysis `{analysis}` of a book"))),
+        };
+        let policies = book.policies()?;
         self.run(py, settings, |contract, settings| analysis(contract, policies, settings))
     }
 
     fn combine(&self, py: Python, settings: Settings, subtotals: Vec<String>) -> PyResult<Report> {
         self.run(py, settings, |contract, settings| contract.combine(&borrowed(&subtotals), settings))
     }
-}
-
-#[derive(IntoPyObject)]
-enum Value {
-    Number(f64),
-    Text(String),
-    Truth(bool),
 }
 
 #[pyclass(frozen)]
@@ -308,19 +314,16 @@ impl Report {
     }
 
     /// A table column by column, as CSV has it.
-    fn table(&self, key: &str) -> PyResult<Vec<(String, Vec<Option<Value>>)>> {
+    fn table<'py>(&self, py: Python<'py>, key: &str) -> PyResult<Vec<(String, Values<'py>)>> {
         let table = self.0.table(key).ok_or_else(|| PyKeyError::new_err(key.to_owned()))?.flattened();
-        let mut columns: Vec<_> = table.columns().into_iter().map(|name| (name.to_owned(), vec![])).collect();
+        let mut columns: Vec<Column> = table.columns().iter().map(|_| Column::default()).collect();
         for row in table.rows() {
             for (column, cell) in columns.iter_mut().zip(row?) {
-                column.1.push(match cell {
-                    Cell::Text(text) => Some(Value::Text(text)),
-                    Cell::Truth(truth) => Some(Value::Truth(truth)),
-                    other => other.figure().map(|figure| Value::Number(figure.value)),
-                });
+                column.push(cell);
             }
         }
-        Ok(columns)
+        let names = table.columns().into_iter().map(str::to_owned);
+        Ok(names.zip(columns.into_iter().map(|column| column.into_values(py))).collect())
     }
 
     fn findings(&self) -> Vec<Finding> {

@@ -148,3 +148,10 @@ def test_a_param_called_accuracy_is_still_set_by_its_keyword():
         "at maturity { pay x = accuracy }"
     )
     assert contract.value(accuracy=7).total.value == 7
+
+
+def test_explain_says_how_many_plans_a_book_needs(contracts):
+    policies = pd.DataFrame({"age": [30, 41.5, 55], "sex": ["F", "M", "F"], "premium": [100, 200, 300]})
+    explained = valuary.load(contracts / "savings.contract").explain(policies)
+    assert explained["plans"] == 2
+    assert explained["split_by"] == ["sex"]

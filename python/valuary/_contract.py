@@ -46,12 +46,17 @@ def _whole(name: str, given: object) -> int:
     return int(math.trunc(given))
 
 
+def _cells(column: "pd.Series[Any]") -> list[object]:
+    """With None for whatever pandas counts as missing."""
+    whole = column.astype(object).where(column.notna(), None) if column.hasnans else column
+    return list(whole.tolist())
+
+
 def cells_of(policies: pd.DataFrame) -> tuple[list[str], list[list[object]]]:
     """The header, and the cells column by column. A named index counts as a column."""
     levels = [name for name in policies.index.names if name is not None and name not in policies.columns]
     frame = policies.reset_index(level=levels) if levels else policies
-    cells = [column.astype(object).where(column.notna(), None).tolist() for _, column in frame.items()]
-    return [str(name) for name in frame.columns], cells
+    return [str(name) for name in frame.columns], [_cells(column) for _, column in frame.items()]
 
 
 def describe_book(
@@ -174,9 +179,20 @@ class Contract:
         """`total`, `without_rights`, `rights` and `cash_flows`."""
         return self._run(options, lambda core, settings: core.analyse(settings, "value"))
 
-    def explain(self, /, **options: Any) -> Result:
-        """What runs when, the engine and why, and what the decisions depend on."""
-        return self._run(options, lambda core, settings: core.analyse(settings, "explain"))
+    def explain(
+        self,
+        policies: pd.DataFrame | PathLike | None = None,
+        /,
+        *,
+        columns: Mapping[str, str] | None = None,
+        sheet: str | None = None,
+        **options: Any,
+    ) -> Result:
+        """What runs when, the engine and why; with `policies`, also how many `plans` they need."""
+        if policies is None:
+            return self._run(options, lambda core, settings: core.analyse(settings, "explain"))
+        book = describe_book(_source(policies), columns, (), sheet)
+        return self._run(options, lambda core, settings: core.analyse_book(settings, book, "explain"))
 
     def solve(
         self,
@@ -221,7 +237,7 @@ class Contract:
         if policies is None:
             return self._run(options, lambda core, settings: core.analyse(settings, "project"))
         book = describe_book(_source(policies), columns, (), sheet)
-        return self._run(options, lambda core, settings: core.portfolio(settings, book, True))
+        return self._run(options, lambda core, settings: core.analyse_book(settings, book, "project"))
 
     def trace(self, path: int = 1, /, **options: Any) -> Result:
         """The table `trace`: every statement that runs on one path."""
@@ -271,7 +287,7 @@ class Contract:
         if isinstance(policies, pd.DataFrame) and options.get("decimal", self._decimal) == "comma":
             _refuse_numbers_as_text(policies)
         book = describe_book(_source(policies), columns, group_by, sheet)
-        result = self._run(options, lambda core, settings: core.portfolio(settings, book, False))
+        result = self._run(options, lambda core, settings: core.analyse_book(settings, book, "portfolio"))
         if isinstance(policies, pd.DataFrame):
             # So that a column of results can be assigned to the policies.
             result["policies"].index = policies.index[result["policies"]["line"].to_numpy() - FIRST_LINE]

@@ -9,6 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from valuary import _core
@@ -65,7 +66,11 @@ class Result:
     def __getitem__(self, key: str) -> Any:
         if key in self._report.table_keys():
             if key not in self._frames:
-                frame = pd.DataFrame(dict(self._report.table(key)))
+                columns = {
+                    name: np.frombuffer(values) if isinstance(values, bytearray) else values
+                    for name, values in self._report.table(key)
+                }
+                frame = pd.DataFrame(columns)
                 self._frames[key] = frame.astype({"line": "int64"}) if key == "policies" else frame
             return self._frames[key]
         entry: Any = self._entries

@@ -78,7 +78,7 @@ class _Task:
         source = (self.name, header, cells, first_line)
         book = describe_book(source, self.columns, self.group_by, is_part=True)
         with translated():
-            report = contract._native.portfolio(self.settings, book, False)
+            report = contract._native.analyse_book(self.settings, book, "portfolio")
         result = Result(report)
         policies: pd.DataFrame = result["policies"]
         texts = [policies.columns[0], *policies.columns[2 : 2 + len(self.group_by)], policies.columns[-1]]

@@ -3,10 +3,12 @@
 //! Names are indices and every `let` is written out, so a formula is a graph in one arena.
 
 mod formula;
+mod liveness;
 mod signature;
 
 pub use crate::syntax::ast::{Dates, Direction, Edge, Operator, Unit};
 pub use formula::{Call, Clock, Expr, ExprId, Formulas, Function, Needs, Type};
+pub use liveness::Liveness;
 pub use signature::{Accepts, Argument, Signature};
 
 use crate::diagnostic::Span;

@@ -4,7 +4,7 @@ use super::evaluate::Frame;
 use super::{Cause, Cohort, ENTERED, Exit, FIRST_VAR, Ledger, Line, Options, Payment, Planner, STATE};
 use crate::diagnostic::{Outcome, Span};
 use crate::graph::{Origin, Val};
-use crate::ir::{Block, Dates, Direction, Edge, Statement, Trigger};
+use crate::ir::{Block, Dates, Direction, Edge, Needs, Statement, Trigger};
 
 /// Where a date's events are written, and what they count for.
 pub(super) struct Book<'l> {
@@ -246,6 +246,10 @@ impl Planner<'_> {
                 if applies == Val::ZERO {
                     continue;
                 }
+                let reads_the_time =
+                    program.formulas[program.decrements[decrement].value].needs.any(Needs::TIME_IN_STATE);
+                self.known.reads_time_across_moves |=
+                    reads_the_time && life.opening[STATE] != life.cohort.slots[STATE];
                 let chance = match shared_chance {
                     Some(chance) => chance,
                     None => {

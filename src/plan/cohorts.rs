@@ -2,8 +2,9 @@
 
 use rustc_hash::FxHashMap;
 
-use super::{Planner, STATE};
+use super::{ENTERED, FIRST_VAR, Planner, STATE};
 use crate::graph::{Graph, Leaf, Val};
+use crate::ir::Liveness;
 
 #[derive(Clone, Debug)]
 pub struct Cohort {
@@ -23,6 +24,16 @@ impl Cohort {
         let tests: Vec<_> =
             wanted.map(|state| graph.equal(self.slots[STATE], f64::from(state).into())).collect();
         graph.sum(tests)
+    }
+
+    /// Sets to zero what will never be read again, so that it keeps no cohorts apart.
+    pub(super) fn forget(&mut self, liveness: &Liveness) {
+        let vars = (FIRST_VAR..).zip(&liveness.vars);
+        for (slot, read_in) in vars.chain([(ENTERED, &liveness.time_in_state)]) {
+            if self.states & read_in == 0 {
+                self.slots[slot] = Val::ZERO;
+            }
+        }
     }
 }
 

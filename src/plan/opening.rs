@@ -14,7 +14,7 @@ use rustc_hash::FxHashMap;
 use super::open_dates::OpenDates;
 use super::policy_tape::{PolicyLanes, PolicyTape};
 use super::tabulation::{Recipe, Series, Subject, Tabulator};
-use super::{Batch, Given, Target};
+use super::{Batch, Given, Inputs, Target};
 use crate::diagnostic::{Outcome, Problem};
 use crate::graph::{Graph, Input, Leaf, NodeId, Val};
 use crate::ir::Type;
@@ -189,6 +189,17 @@ impl<'a> Opening<'a> {
         }
         let number = self.pinned[&node].ok_or_else(|| Problem::error("this has no value"))?;
         Ok(number * value.scale + value.offset)
+    }
+
+    /// The run's inputs with the cells that have been pinned: a policy that is the same whichever is the sample.
+    pub fn pinned_inputs(&self) -> Inputs {
+        let mut inputs = self.source().inputs.clone();
+        for pin in &self.pins {
+            if let (Question::Cell(column), Some(given)) = pin {
+                inputs.set(self.batch.columns[*column], given.clone());
+            }
+        }
+        inputs
     }
 
     /// Ends this attempt at a plan. The error only unwinds the planner, and is never shown.

@@ -59,6 +59,8 @@ pub(super) struct Known {
     /// The chance of escaping a decrement between two times.
     pub survivals: FxHashMap<(usize, Moment, Moment), f64>,
     pub turns: FxHashMap<ir::ExprId, Vec<f64>>,
+    /// Set once a law has been read, for a policy that has just moved, with the time in its old state.
+    pub reads_time_across_moves: bool,
     /// The quantities that have been read in the present graph, each with its time.
     pub observed: Vec<(usize, f64, Val)>,
 }

@@ -9,6 +9,9 @@ use crate::graph::{Input, Leaf, Val};
 use crate::ir::{Block, Expr, ExprId, Needs, Trigger, Type};
 use crate::numerics::whole;
 
+/// The nodes of a plan that keeps all cohorts apart, past which it is better to pin its laws.
+const MOST_NODES_WITH_OPEN_LAWS: usize = 3 << 18;
+
 impl Planner<'_> {
     pub(super) fn setting(&mut self, target: Target) -> Option<Setting> {
         if let Some(opening) = &mut self.opening
@@ -113,6 +116,17 @@ impl Planner<'_> {
         }
         keys.push(self.graph.floor(offset.affine(step.recip(), 0.5)));
         Ok(self.opening.as_mut().and_then(|opening| opening.add_series(recipe, &self.graph, &keys)))
+    }
+
+    /// With the laws pinned the cohorts' weights are numbers, so that many cohorts make no large plan.
+    pub(super) fn limit_open_cohorts(&mut self) -> Outcome<()> {
+        if self.graph.len() > MOST_NODES_WITH_OPEN_LAWS
+            && let Some(narrower) = self.only_amounts_open()
+            && let Some(opening) = self.opening.as_mut().filter(|opening| opening.openness != narrower)
+        {
+            return Err(opening.retreat_to(narrower));
+        }
+        Ok(())
     }
 
     /// What is left open if only amounts may differ: the dates, the laws and the blocks' conditions are pinned.

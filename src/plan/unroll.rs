@@ -9,6 +9,7 @@ use super::open_dates::Lifetime;
 use super::{Alternative, Cause, Census, Cohort, Ledger, Options, Plan, Planner, STATE, Stage};
 use crate::diagnostic::{Outcome, Problem, Span, short};
 use crate::graph::{Binary, Graph, Leaf, Op, Val};
+use crate::ir::Liveness;
 use crate::limits;
 
 /// The policy on one grid, which takes every `stride`-th date of the finest.
@@ -38,6 +39,8 @@ struct Unroller<'p, 'a> {
     step: Option<f64>,
     /// Set where the plan serves several terms or times in force.
     lifetime: Option<Lifetime>,
+    /// Set where the cohorts' vars are not shown, and all cohorts are kept apart.
+    liveness: Option<Liveness>,
     levels: Vec<Level>,
     stage: Stage,
     stages: Vec<Stage>,
@@ -68,18 +71,33 @@ impl Planner<'_> {
         let finest_step =
             (count > 1).then(|| times.windows(2).map(|gap| gap[1] - gap[0]).fold(0.0, f64::max));
         let (levels, step) = ((0..count).map(level).collect(), calendar.step());
+        let reads_across_moves = self.known.reads_time_across_moves;
+        let liveness = (options.is_exact && !options.keeps_lines)
+            .then(|| Liveness::of(self.program, reads_across_moves));
         let mut unroller = Unroller {
             planner: self,
             options,
             times,
             step,
             lifetime,
+            liveness,
             levels,
             stage: Stage::default(),
             stages: vec![],
         };
         unroller.begin(calendar.start, policy);
-        (0..unroller.times.len()).try_for_each(|index| unroller.date(index))?;
+        for index in 0..unroller.times.len() {
+            unroller.date(index)?;
+            if unroller.liveness.is_some()
+                && unroller.planner.known.reads_time_across_moves != reads_across_moves
+            {
+                // What was forgotten has turned out to matter.
+                return self.plan(options);
+            }
+            if options.is_exact {
+                unroller.planner.limit_open_cohorts()?;
+            }
+        }
         unroller.finish(calendar.term, vec![], Val::ZERO)?;
         let stages = unroller.stages;
         let has_draws = self.draws > 0;
@@ -130,6 +148,11 @@ impl Unroller<'_, '_> {
                     options: self.options,
                 };
                 work(self.planner, cohorts, &frame, &mut book)?;
+                if let Some(liveness) = &self.liveness {
+                    for cohort in cohorts.iter_mut() {
+                        cohort.forget(liveness);
+                    }
+                }
                 self.planner.merge(cohorts, self.options.is_exact);
             }
         }

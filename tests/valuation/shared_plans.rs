@@ -100,14 +100,20 @@ fn only_what_shapes_a_plan_splits_a_book() {
 fn a_fault_in_one_policy_names_its_row_and_spoils_no_other() {
     let book = "age,sum_assured,units,months\n40,100000,1,5\n40,100000,0,5\n40,-1,1,5\n400,1,1,5\n40,1,1,0.5\n50,100000,1,7\n";
     for engine in ["auto", "qmc"] {
-        let result = folder(TERM, book).partial(&format!("portfolio test.contract book.csv --engine {engine} --paths 64"));
+        let result = folder(TERM, book)
+            .partial(&format!("portfolio test.contract book.csv --engine {engine} --paths 64"));
         let rows = result.rows("policies");
         let causes = ["division by zero", "must be positive", "between 0 and 200", "not on the grid"];
         for (index, cause) in (1..).zip(causes) {
             assert!(rows[index].at("error").to_string().contains(cause), "{}", rows[index].at("error"));
             assert!(result.at("errors").to_string().contains(&format!("line {}: ", index + 2)));
         }
-        assert_close(result.value("total"), term_insurance(40, 10, 5) + term_insurance(50, 10, 7), 1e-9, engine);
+        assert_close(
+            result.value("total"),
+            term_insurance(40, 10, 5) + term_insurance(50, 10, 7),
+            1e-9,
+            engine,
+        );
     }
 }
 
@@ -138,7 +144,9 @@ fn new_business_is_simulated_on_the_paths_that_it_has_alone() {
 
 #[test]
 fn the_header_says_how_many_paths_the_policies_got() {
-    let monthly_ratchet = COLLAR.replace("step = 1 / 4", "step = 1 / 12").replace("(1 - fee * dt) }", "(1 - fee * dt) at least 80 }");
+    let monthly_ratchet = COLLAR
+        .replace("step = 1 / 4", "step = 1 / 12")
+        .replace("(1 - fee * dt) }", "(1 - fee * dt) at least 80 }");
     let folder = folder(&monthly_ratchet, "term\n1\n1\n40\n");
     let counts = folder.json("portfolio test.contract book.csv").rows("rows_by_paths");
     assert_eq!(counts.iter().map(|count| count.number("rows")).collect::<Vec<_>>(), [1.0, 2.0]);
@@ -168,7 +176,8 @@ fn policies_with_rights_that_differ_in_size_share_one_fit() {
 #[test]
 fn a_fixed_charge_keeps_policies_with_rights_apart() {
     let put = std::fs::read_to_string(project("contracts/bermudan_put.contract")).unwrap();
-    let put = put.replace("max(strike - stock, 0)", "max(units * (strike - stock) - 1, 0)") + "param units = 1\n";
+    let put =
+        put.replace("max(strike - stock, 0)", "max(units * (strike - stock) - 1, 0)") + "param units = 1\n";
     let book = "units\n1\n100";
     let folder = folder(&put, book);
     let rows = folder.json("portfolio test.contract book.csv").rows("policies");
@@ -181,14 +190,19 @@ fn a_fixed_charge_keeps_policies_with_rights_apart() {
 fn a_sweep_and_a_search_agree_with_single_valuations() {
     let folder = Folder::of_contract(COLLAR);
     for flags in ["", "--engine qmc --paths 1024"] {
-        let points = folder.json(&format!("sweep test.contract --vary floor_level=80,95 --vary term=2,5 {flags}")).rows("sweep");
+        let points = folder
+            .json(&format!("sweep test.contract --vary floor_level=80,95 --vary term=2,5 {flags}"))
+            .rows("sweep");
         let alone = each_alone(&folder, "floor_level,term\n80,2\n80,5\n95,2\n95,5", flags);
         for (point, alone) in points.iter().zip(alone) {
             assert_close(point.value("total"), alone.value("total"), 1e-10, flags);
         }
     }
-    for point in folder.json("sweep test.contract --vary floor_level=80,95 --for fee --target 95").rows("sweep") {
-        let book = format!("floor_level,fee\n{},{}", point.number("params.floor_level"), point.value("solution"));
+    for point in
+        folder.json("sweep test.contract --vary floor_level=80,95 --for fee --target 95").rows("sweep")
+    {
+        let book =
+            format!("floor_level,fee\n{},{}", point.number("params.floor_level"), point.value("solution"));
         assert_close(each_alone(&folder, &book, "")[0].value("total"), 95.0, 1e-10, "at the fair fee");
     }
 }

@@ -4,15 +4,15 @@ use std::hash::BuildHasher;
 
 use rustc_hash::FxBuildHasher;
 
-use super::Request;
+use super::{Projector, Request};
 use crate::diagnostic::{Outcome, Problem};
 use crate::engine::choice::warn_of_tree_arguments;
-use crate::engine::closed_form::{self, Exact, Scalars};
+use crate::engine::closed_form::{self, Scalars};
 use crate::engine::simulation::{Paths, Sample};
-use crate::engine::{Behaviour, Engine, Job, Projection};
+use crate::engine::{Behaviour, Engine, Job, Prepared, Projection, prepare};
 use crate::graph::{Graph, Val};
 use crate::market::Refusal;
-use crate::plan::{Opening, Plan, Planner, PolicyLanes, PolicyTape};
+use crate::plan::{Opening, Options, Plan, Planner, PolicyLanes, PolicyTape, Source};
 
 pub struct SharedPlan {
     /// Its outputs are the figures, then the steps to the policy's maturity, then its check. With a
@@ -58,10 +58,12 @@ impl SharedPlan {
         // Simulation cannot see that an expectation is infinite, so ask wherever that could be.
         if may_be_exact || plan.market.longest_step.is_some() && run.scenarios.is_none() {
             match closed_form(planner, &plan, request) {
-                Ok(figures) if may_be_exact => return Ok(SharedPlan::of(planner, &plan, figures, None)),
-                Ok(_) => {}
-                Err(Refusal::Beyond(_)) if run.engine != Engine::ClosedForm && plan.market.is_random() => {}
-                Err(_) => return Ok(None),
+                Route::Exact(figures) if may_be_exact => {
+                    return Ok(SharedPlan::of(planner, &plan, *figures, None));
+                }
+                Route::Exact(_) => {}
+                Route::Simulated if run.engine != Engine::ClosedForm && plan.market.is_random() => {}
+                Route::Simulated | Route::Alone => return Ok(None),
             }
         }
         if planner.opening.as_ref().is_some_and(|opening| opening.retreat.is_some()) {
@@ -126,40 +128,52 @@ impl SharedPlan {
     }
 }
 
-fn closed_form(planner: &mut Planner, plan: &Plan, request: &Request) -> Exact<Figures> {
-    let mut apart = None;
-    if plan.has_draws {
-        let exact = closed_form::bare_plan(planner, request.projector.is_some());
-        // With the laws pinned the cohorts' weights are numbers, and the plan is far smaller.
-        if let (Err(_), Some(narrower)) = (&exact, planner.only_amounts_open())
-            && let Some(opening) = planner.opening.as_mut().filter(|opening| opening.openness != narrower)
-        {
-            return Err(Refusal::Broken(opening.retreat_to(narrower)));
-        }
-        apart = Some(exact?);
-    }
-    match &mut planner.opening {
-        Some(opening) => exact_figures(apart.as_ref().unwrap_or(plan), opening, request),
-        None => Err(Refusal::Broken(Problem::error("the plan is not shared"))),
-    }
+/// How a shared plan's policies can be valued.
+enum Route {
+    Exact(Box<Figures>),
+    Simulated,
+    Alone,
 }
 
-fn exact_figures(plan: &Plan, opening: &mut Opening, request: &Request) -> Exact<Figures> {
-    let mut projected = None;
-    if let Some(projector) = request.projector {
-        let mut projection = Projection::new(plan, &Behaviour::Never)?;
-        let wanted = projector(&plan.dates, &mut projection)?;
-        projected = Some(Figures { graph: projection.graph, values: wanted });
-    }
+fn closed_form(planner: &mut Planner, plan: &Plan, request: &Request) -> Route {
+    let apart = plan.has_draws.then(|| closed_form::bare_plan(planner, request.projector.is_some()));
+    let (Ok(apart), Some(opening)) = (apart.transpose(), &mut planner.opening) else {
+        return Route::Simulated;
+    };
+    let plan = apart.as_ref().unwrap_or(plan);
+    let Ok(projected) = request.projector.map(|projector| projected(plan, projector)).transpose() else {
+        return Route::Alone;
+    };
     // A projection's graph begins as that of the plan.
     let graph = projected.as_ref().map_or(&plan.stages[0].graph, |projected| &projected.graph);
     let mut scalars = Scalars::open(graph.clone(), opening);
-    let mut values = closed_form::shared_flows(plan, &mut scalars)?;
-    if let Some(projected) = &projected {
-        values.extend(closed_form::expectations(graph, &plan.market, &projected.values, &mut scalars)?);
+    let values = closed_form::shared_flows(plan, &mut scalars).and_then(|mut values| {
+        let wanted = projected.as_ref().map_or(&[][..], |projected| &projected.values);
+        values.extend(closed_form::expectations(graph, &plan.market, wanted, &mut scalars)?);
+        Ok(values)
+    });
+    match values {
+        Ok(values) if scalars.assumptions_hold() => {
+            Route::Exact(Box::new(Figures { graph: scalars.graph, values }))
+        }
+        Err(Refusal::Broken(_)) => Route::Alone,
+        Err(_) if scalars.has_open_shape && !is_simulated_alone(opening, request) => Route::Alone,
+        Ok(_) | Err(Refusal::Beyond(_)) => Route::Simulated,
     }
-    if !scalars.assumptions_hold() {
-        return Err(Refusal::Beyond(Problem::error("a sum of market values has terms of either sign")));
-    }
-    Ok(Figures { graph: scalars.graph, values })
+}
+
+fn projected(plan: &Plan, projector: Projector) -> Outcome<Figures> {
+    let mut projection = Projection::new(plan, &Behaviour::Never)?;
+    let values = projector(&plan.dates, &mut projection)?;
+    Ok(Figures { graph: projection.graph, values })
+}
+
+/// Whether the contract needs paths even with its own defaults in the open columns. If it does
+/// not, each policy may have a closed form, and is worth planning alone.
+fn is_simulated_alone(opening: &Opening, request: &Request) -> bool {
+    let inputs = opening.pinned_inputs();
+    let Ok(mut planner) = Planner::new(Source { inputs: &inputs, ..request.tabulator.source }) else {
+        return false;
+    };
+    matches!(prepare(&mut planner, &request.run, Options::default(), None), Ok(Prepared::Waiting(..)))
 }

@@ -12,8 +12,6 @@ const MOST_TERMS: usize = 20_000;
 const MOST_OPEN_TERMS: usize = 2_500;
 pub const TOO_MANY: &str = "this expands into too many terms";
 pub const TWO_CONDITIONS: &str = "this joins conditions on two different market values";
-/// A policy alone might have a closed form here, but the policies of a shared plan have no common one.
-pub const OPEN_SHAPE: &str = "the terms of this differ among the policies";
 
 /// Σ weight · factor, in the order of the points.
 pub type Form = Vec<(Point, f64)>;
@@ -197,7 +195,7 @@ impl Sum {
     }
 
     /// The constant and the form, if the sum is linear in the factors; if not, the error is `why`.
-    pub(super) fn linear(&self, why: &'static str) -> Algebra<(Val, Form)> {
+    pub(super) fn linear(&self, why: &'static str, scalars: &mut Scalars) -> Algebra<(Val, Form)> {
         if self.0.iter().any(|term| !term.exponent.is_empty() || term.factors.len() > 1) {
             return Err(why);
         }
@@ -205,7 +203,9 @@ impl Sum {
         let mut form = vec![];
         for term in &self.0 {
             match term.factors.first() {
-                Some(point) => form.push((*point, term.coefficient.constant().ok_or(OPEN_SHAPE)?)),
+                Some(point) => {
+                    form.push((*point, term.coefficient.constant().ok_or_else(|| scalars.open_shape())?))
+                }
                 // Like terms have been collected, so there is only one.
                 None => constant = term.coefficient,
             }
@@ -215,7 +215,8 @@ impl Sum {
 
     pub fn exp(&self, scalars: &mut Scalars) -> Algebra<Sum> {
         self.piecewise(scalars, |sum, scalars| {
-            let (constant, form) = sum.linear("this exponent is not linear in the market's factors")?;
+            let (constant, form) =
+                sum.linear("this exponent is not linear in the market's factors", scalars)?;
             let scale =
                 constant.constant().map_or_else(|| scalars.graph.exp(constant), |known| known.exp().into());
             Ok(Sum::exponential(scale, form))

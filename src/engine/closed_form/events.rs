@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::algebra::{Algebra, Band, Form, OPEN_SHAPE, Sum, TOO_MANY, TWO_CONDITIONS, Term, combine, key};
+use super::algebra::{Algebra, Band, Form, Sum, TOO_MANY, TWO_CONDITIONS, Term, combine, key};
 use super::scalars::{FAR, Scalars, order};
 use crate::diagnostic::Span;
 use crate::graph::{Binary, Val};
@@ -65,7 +65,7 @@ impl Sum {
             let has_one_sign = |sign: f64| sum.0.iter().all(|term| sign * term.coefficient.offset > 0.0);
             match &sum.0[..] {
                 _ if !are_exponentials => {
-                    let (constant, form) = sum.linear(NO_HALF_SPACE)?;
+                    let (constant, form) = sum.linear(NO_HALF_SPACE, scalars)?;
                     Ok(half_space(constant, form, span))
                 }
                 [a, b] if is_open => Ok(open_comparison(a, b, span, scalars)),
@@ -104,7 +104,7 @@ fn sorted_edges(mut edges: Vec<Val>, scalars: &mut Scalars) -> Algebra<Vec<Val>>
     }
     if edges.iter().any(|edge| edge.node().is_some()) {
         if edges.len() > MOST_OPEN_EDGES {
-            return Err(OPEN_SHAPE);
+            return Err(scalars.open_shape());
         }
         for last in 1..edges.len() {
             for upper in (1..=last).rev() {

@@ -1,6 +1,6 @@
 //! A graph's nodes as sums of terms.
 
-use super::algebra::{Algebra, OPEN_SHAPE, Sum};
+use super::algebra::{Algebra, Sum};
 use super::scalars::Scalars;
 use super::{Exact, too_many_terms};
 use crate::diagnostic::Problem;
@@ -23,8 +23,7 @@ impl Expansion {
             scalars.graph.origin = origin;
             let sum = expansion.node(graph, node, scalars).map_err(|why| {
                 let failure = graph.failure(node).filter(|_| !matches!(graph.op(node), Op::Fault(_)));
-                let problem = failure.unwrap_or_else(|| Problem::error(why).at(origin.span));
-                if why == OPEN_SHAPE { Refusal::Broken(problem) } else { Refusal::Beyond(problem) }
+                Refusal::Beyond(failure.unwrap_or_else(|| Problem::error(why).at(origin.span)))
             })?;
             work += sum.0.iter().map(|term| 1 + term.exponent.len() / 8).sum::<usize>();
             if work > MOST_WORK {
@@ -67,7 +66,7 @@ impl Expansion {
                 Ok(self.of(amount, scalars).weighed(weight, scalars))
             }
             Op::Binary(Binary::Power, base, exponent) if graph.is_open(exponent) => {
-                self.of(base, scalars).power(0.5, scalars).and(Err(OPEN_SHAPE))
+                self.of(base, scalars).power(0.5, scalars).and_then(|_| Err(scalars.open_shape()))
             }
             Op::Binary(op, a, b) => self.binary(op, a, b, scalars),
             Op::Select(condition, yes, no) if graph.is_open(condition) => {

@@ -15,12 +15,14 @@ pub struct Scalars<'s, 'a> {
     opening: Option<&'s mut Opening<'a>>,
     /// Whether all that has been assumed so far holds; `None` before the first assumption.
     assumed: Option<Val>,
+    /// Set where each policy alone might have a closed form, but they have no common one.
+    pub has_open_shape: bool,
 }
 
 impl<'s, 'a> Scalars<'s, 'a> {
     /// For the open values of a shared plan's `graph`.
     pub fn open(graph: Graph, opening: &'s mut Opening<'a>) -> Scalars<'s, 'a> {
-        Scalars { graph, opening: Some(opening), assumed: None }
+        Scalars { graph, opening: Some(opening), ..Scalars::default() }
     }
 
     /// Numbers may be infinite here, which a graph would not fold.
@@ -87,6 +89,12 @@ impl<'s, 'a> Scalars<'s, 'a> {
             (Some(opening), Some(all)) => opening.pin(&self.graph, all).is_ok_and(|holds| holds != 0.0),
             _ => true,
         }
+    }
+
+    /// The reason for giving up on a term whose shape differs among the policies.
+    pub fn open_shape(&mut self) -> &'static str {
+        self.has_open_shape = true;
+        "the terms of this differ among the policies"
     }
 
     pub fn is_open(&self) -> bool {

@@ -40,7 +40,8 @@ fn policy() -> impl Strategy<Value = String> {
     let weight = sample::select(vec![0.0, 0.3, 0.7, 1.3, 1.9, 2.3]);
     (dates, 1..2_000, weight, 40..=44, sample::select(vec!["a", "b"]), option::of(-3..3)).prop_map(
         |((steps, done), size, weight, age, kind, var)| {
-            let [term, elapsed] = [steps, done % steps].map(|steps| f64::from(steps) / f64::from(STEPS_A_YEAR));
+            let [term, elapsed] =
+                [steps, done % steps].map(|steps| f64::from(steps) / f64::from(STEPS_A_YEAR));
             let var = var.filter(|_| elapsed > 0.0).map_or(String::new(), |var| format!("{var}.1"));
             format!("{term},{elapsed},{size},{weight},{age},{kind},{var}")
         },

@@ -81,7 +81,8 @@ fn above(formula: impl Strategy<Value = Formula>) -> impl Strategy<Value = Above
 }
 
 fn formula(features: Features) -> BoxedStrategy<Formula> {
-    let names = [&["t", "year", "dt", "time_in_state", "fund", "fund", PREVIOUS_FUND], features.more_names].concat();
+    let names =
+        [&["t", "year", "dt", "time_in_state", "fund", "fund", PREVIOUS_FUND], features.more_names].concat();
     let leaf = prop_oneof![
         (1..12).prop_map(|quarters| Formula::Number(f64::from(quarters) / 4.0)),
         sample::select(names).prop_map(Formula::Name),
