@@ -6,9 +6,10 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from benches.measure import contract
+from benches.measure import ROOT, contract
 
 Policy = dict[str, object]
+BOOKS = ROOT / "benches" / "books"
 
 
 def write(path: Path, policies: Sequence[Policy]) -> Path:
@@ -43,6 +44,36 @@ def savings(count: int) -> list[Policy]:
         }
 
     return [policy() for _ in range(count)]
+
+
+def term_insurances(count: int) -> list[Policy]:
+    draw = random.Random(0)
+    return [
+        {"age": draw.randint(20, 59), "term": draw.randint(5, 30), "sum_assured": 1_000 * draw.randint(50, 500)}
+        for _ in range(count)
+    ]
+
+
+def annuities(folder: Path, count: int) -> Path:
+    """Variable annuities in force, with their columns in the order that `annuity_book.c` reads."""
+    draw = random.Random(0)
+
+    def policy() -> Policy:
+        premium = draw.randint(50_000, 500_000)
+        held = draw.sample(range(1, 11), draw.randint(1, 10))
+        funds = {fund: round(premium / len(held) * draw.uniform(0.7, 1.6), 2) for fund in held}
+        return {
+            "age": draw.randint(35, 60),
+            "policy_term": draw.randint(15, 30),
+            "months_in_force": draw.randint(1, 160),
+            "rider": draw.choice(["death", "maturity", "death_and_maturity", "withdrawal"]),
+            "base_rule": draw.choice(["premium", "roll_up", "ratchet"]),
+            "rider_fee": draw.choice([0.0025, 0.0035, 0.005, 0.0065, 0.0075]),
+            "base": premium,
+            **{f"fund{fund}": funds.get(fund, 0) for fund in range(1, 11)},
+        }
+
+    return write(folder / f"annuities-{count}.csv", [policy() for _ in range(count)])
 
 
 def participating(count: int) -> list[Policy]:

@@ -4,7 +4,7 @@ import math
 import textwrap
 from collections.abc import Iterable, Sequence
 
-from benches.measure import CORES
+from benches.measure import CORES, Run
 
 ALL_THREADS = f"{CORES} threads"
 Row = Sequence[str]
@@ -43,6 +43,15 @@ def paragraph(text: str) -> str:
 
 def join(*parts: str) -> str:
     return "\n\n".join(parts)
+
+
+def growth(name: str, small: Run, large: Run) -> Row:
+    return [
+        name,
+        f"{duration(small.seconds)} to {duration(large.seconds)}",
+        times(large.seconds / small.seconds),
+        f"{memory(small.megabytes)} to {memory(large.megabytes)}",
+    ]
 
 
 def target(goal: str, measured: str, is_met: bool) -> Row:

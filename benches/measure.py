@@ -87,10 +87,14 @@ class Bench:
         words = [str(word) for word in (self.binary, *arguments, "--threads", 1, "--format", "json")]
         return json.loads(subprocess.run(words, capture_output=True, check=True).stdout)
 
-    def script(self, name: str, *arguments: object) -> Run:
-        """A Python script of the benchmark, with the time that it reports for its own work."""
-        run = self._once([str(word) for word in (self.python, ROOT / "benches" / name, *arguments)])
+    def program(self, *words: object) -> Run:
+        """A peer that prints JSON, with the time that it reports for its own work."""
+        run = self._once([str(word) for word in words])
         return replace(run, seconds=run.result["seconds"])
+
+    def script(self, name: str, *arguments: object) -> Run:
+        """The same for a Python script of the benchmark."""
+        return self.program(self.python, ROOT / "benches" / name, *arguments)
 
     def version(self, package: str) -> str:
         ask = f"from importlib.metadata import version; print(version({package!r}))"

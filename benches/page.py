@@ -37,7 +37,8 @@ def _verdicts(text: str) -> str:
 def _method() -> str:
     return join(
         paragraph(
-            f"The machine: {_machine()}. The benchmark needs Linux, Python 3.10 or later and GNU time."
+            f"The machine: {_machine()}. The benchmark needs Linux, Python 3.10 or later, "
+            "GNU time and a C compiler."
         ),
         paragraph(
             f"""Valuary's time is that of the whole process, from start to exit, with its result written to a

@@ -3,7 +3,18 @@
 from collections.abc import Callable
 
 from benches.measure import Bench
-from benches.sections import books, cluster, contracts, peers, rights_book, scaling, threads, tree
+from benches.sections import (
+    book_scaling,
+    books,
+    cluster,
+    contracts,
+    floors,
+    peers,
+    rights_book,
+    scaling,
+    threads,
+    tree,
+)
 
 SECTIONS: dict[str, tuple[str, Callable[[Bench], str]]] = {
     "peers": ("Against other tools", peers.measure),
@@ -11,7 +22,9 @@ SECTIONS: dict[str, tuple[str, Callable[[Bench], str]]] = {
     "threads": ("Long runs and threads", threads.measure),
     "scaling": ("Growth with the job", scaling.measure),
     "tree": ("Scenario trees", tree.measure),
-    "books": ("Portfolios", books.measure),
+    "floors": ("Books against hand-written code", floors.measure),
+    "books": ("Other books", books.measure),
+    "book-scaling": ("Growth with the book", book_scaling.measure),
     "rights-book": ("A portfolio with rights", rights_book.measure),
     "dask": ("Dask", cluster.measure),
 }

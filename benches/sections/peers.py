@@ -58,7 +58,7 @@ def _put(bench: Bench) -> str:
         ),
         _table(one, many, error, peers, _distance),
         md.targets(
-            md.faster("Bermudan put", "ORE", ore.seconds / many.seconds, 40),
+            md.faster("Bermudan put", "ORE", ore.seconds / many.seconds, 50),
             md.target(
                 "Bermudan put: no further from the truth than ORE",
                 f"{md.times(error / ore_error)} its distance",

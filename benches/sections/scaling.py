@@ -32,15 +32,7 @@ def measure(bench: Bench) -> str:
         "policies": ("Maturity guarantees at 1,024 paths, 10,000 to 100,000", book(10_000), book(100_000)),
     }
     term = ("Participating contract, three rights, 10 to 40 years", participating(10), participating(40))
-    rows = [
-        [
-            name,
-            f"{md.duration(small.seconds)} to {md.duration(large.seconds)}",
-            md.times(large.seconds / small.seconds),
-            f"{md.memory(small.megabytes)} to {md.memory(large.megabytes)}",
-        ]
-        for name, small, large in [*tenfold.values(), term]
-    ]
+    rows = [md.growth(*line) for line in [*tenfold.values(), term]]
     goals = []
     for what, (_, small, large) in tenfold.items():
         slower, larger = large.seconds / small.seconds, large.megabytes / small.megabytes

@@ -36,7 +36,7 @@ def measure(bench: Bench) -> str:
         md.table(["Contract", "Paths", "1 thread", "2 threads", "Peak memory"], rows),
         md.targets(
             md.target(
-                "The put's valuation pass: 5 ns a path-step on one core", f"{md.number(step)} ns", step <= 5
+                "The put's valuation pass: 4 ns a path-step on one core", f"{md.number(step)} ns", step <= 4
             ),
             md.within_memory("Ten million paths of the annuity", runs["indexed_annuity"][1].megabytes, 100),
             *goals,
