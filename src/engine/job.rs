@@ -9,7 +9,7 @@ use super::simulation::{Columns, Pass, Sample, SharedCode, Table};
 use super::tails::{self, Tail};
 use super::valuation::{Method, Usage, Valuation};
 use super::{Behaviour, Estimate, Projection, Run, only_if};
-use crate::diagnostic::{Outcome, Problem};
+use crate::diagnostic::Outcome;
 use crate::graph::{Graph, Tape, Val};
 use crate::ir::Direction;
 use crate::market::Market;
@@ -72,25 +72,31 @@ impl Outputs {
         ledger: &Ledger,
         flows: usize,
     ) -> Outcome<Accounts> {
-        let mut add = |share: &dyn Fn(&Payment) -> f64| {
-            let Projection { graph, market, start, .. } = projection;
-            let value = present_value(graph, market, *start, &ledger.payments, share)?;
-            Ok::<_, Problem>(self.add([value]).start)
+        let Projection { graph, market, start, .. } = projection;
+        let value_of = |graph: &mut Graph, share: &dyn Fn(&Payment) -> f64| {
+            present_value(graph, market, *start, &ledger.payments, share)
         };
-        let premiums = add(&|payment| -only_if(payment.direction == Direction::Receive))?;
-        let expenses = add(&|payment| only_if(payment.direction == Direction::Expense))?;
+        let mut premiums = Val::ZERO;
+        let mut expenses = Val::ZERO;
+        let mut values = vec![];
+        let mut grid_errors = vec![];
+        // Each payment is added up on the paths once, and the sums are then combined.
         for flow in 0..flows {
-            add(&|payment| only_if(payment.flow == flow))?;
+            let mut part = |direction| {
+                value_of(graph, &|payment| only_if(payment.flow == flow && payment.direction == direction))
+            };
+            let [paid, received, spent] =
+                [part(Direction::Pay)?, part(Direction::Receive)?, part(Direction::Expense)?];
+            premiums = graph.sub(premiums, received);
+            expenses = graph.add(expenses, spent);
+            values.push(graph.sum([paid, received, spent]));
+            grid_errors.push(value_of(graph, &|payment| payment.grid_error * only_if(payment.flow == flow))?);
         }
-        for flow in 0..flows {
-            add(&|payment| payment.grid_error * only_if(payment.flow == flow))?;
-        }
-        let first = expenses + 1;
         Ok(Accounts {
-            premiums,
-            expenses,
-            flows: first..first + flows,
-            grid_errors: first + flows..first + 2 * flows,
+            premiums: self.add([premiums]).start,
+            expenses: self.add([expenses]).start,
+            flows: self.add(values),
+            grid_errors: self.add(grid_errors),
         })
     }
 }

@@ -25,7 +25,6 @@ pub use choice::{Prepared, complete, prepare, probe, value};
 pub use estimate::{Estimate, rounded_sum};
 pub use job::{Job, Simulated};
 pub use projection::{Behaviour, Projection, only_if, present_value};
-pub(crate) use settings::Task;
 pub use settings::{Accuracy, Decisions, Engine, Progress, Run};
 pub use shortfall::Shortfall;
 pub use valuation::{Method, Valuation};

@@ -8,6 +8,16 @@ use crate::numerics::special::PowerNearOne;
 /// The terms of a fused sum all wait in registers, which must stay in the first-level cache.
 const MOST_TERMS: u32 = 16;
 
+/// When a node's value is read.
+#[derive(Clone, Copy, PartialEq)]
+enum Need {
+    /// By no reader so far.
+    Never,
+    /// Only by a policy for which this coefficient is not zero, as on its own anniversary.
+    Under(u32),
+    Always,
+}
+
 /// What the compiler knows of a node.
 #[derive(Clone, Copy)]
 struct Usage {
@@ -19,6 +29,7 @@ struct Usage {
     is_fused: bool,
     /// The terms that it has as a sum; 0 if it is not computed as one.
     terms: u32,
+    need: Need,
     /// The date of the latest input that it needs.
     due: f64,
 }
@@ -48,6 +59,7 @@ impl Tape {
             is_given: false,
             is_fused: false,
             terms: 0,
+            need: Need::Never,
             due: 0.0,
         };
         let tape = Tape { registers: first_free, tables: graph.tables.clone(), ..Tape::default() };
@@ -55,6 +67,9 @@ impl Tape {
             Compiler { graph, usage: vec![unused; graph.len()], free: vec![], read: vec![], tape };
         let roots: Vec<Val> = outputs.iter().copied().chain(stores.iter().map(|store| store.0)).collect();
         let nodes = compiler.schedule(&roots, place);
+        for node in nodes.iter().rev() {
+            compiler.pass_on_need(*node);
+        }
         for node in &nodes {
             compiler.fuse(*node);
         }
@@ -70,7 +85,7 @@ impl Tape {
         for (val, target) in copies {
             let operands = [compiler.operand(*val), Operand::UNUSED, Operand::UNUSED];
             let origin = val.node().map_or(Origin::default(), |node| graph.origin_of(node));
-            compiler.push(Instruction { kind: Kind::Copy, target: *target, operands }, origin);
+            compiler.push(Instruction { kind: Kind::Copy, target: *target, guard: None, operands }, origin);
         }
         Tape { outputs: outputs.iter().map(|val| compiler.operand(*val)).collect(), ..compiler.tape }
     }
@@ -90,6 +105,7 @@ impl Compiler<'_> {
         });
         for root in roots.iter().filter_map(|root| root.node()) {
             usage[root].readers += 1;
+            usage[root].need = Need::Always;
         }
         for &node in &nodes {
             // A formula in a policy's own numbers needs no input of its date, but belongs to it.
@@ -129,6 +145,30 @@ impl Compiler<'_> {
     /// The node under a value, if nothing else reads it.
     fn lone(&self, val: Val) -> Option<NodeId> {
         val.node().filter(|node| self.usage[*node].readers == 1 && !self.usage[*node].is_given)
+    }
+
+    /// Tells a node's operands when it reads them. Its own readers have all told it.
+    fn pass_on_need(&mut self, node: NodeId) {
+        let graph = self.graph;
+        let Usage { need: own, is_given: false, .. } = self.usage[node] else { return };
+        let guard = match graph.op(node) {
+            Op::Binary(Binary::Weigh, guard, _) | Op::Select(guard, ..) if guard.offset == 0.0 => {
+                self.operand(guard).address
+            }
+            _ => Address::Nowhere,
+        };
+        let mut place = 0;
+        graph.for_operands(node, |operand| {
+            let need = match (guard, place) {
+                (Address::Coefficient(coefficient), 1) => Need::Under(coefficient),
+                _ => own,
+            };
+            place += 1;
+            if let Some(operand) = operand.node() {
+                let so_far = &mut self.usage[operand].need;
+                *so_far = if *so_far == Need::Never || *so_far == need { need } else { Need::Always };
+            }
+        });
     }
 
     /// Decides which of a node's operands are computed within it.
@@ -205,7 +245,9 @@ impl Compiler<'_> {
             }),
         };
         self.usage[node].address = Address::Register(target as u32);
-        self.push(Instruction { kind, target, operands }, origin);
+        let guard =
+            if let Need::Under(coefficient) = self.usage[node].need { Some(coefficient) } else { None };
+        self.push(Instruction { kind, target, guard, operands }, origin);
         // Freed only now, so that no instruction writes a register that it reads.
         for operand in self.read.iter().filter_map(|operand| operand.node()) {
             self.usage[operand].readers -= 1;

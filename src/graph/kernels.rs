@@ -10,7 +10,7 @@ use crate::numerics::mix;
 use crate::numerics::special::{self, NEAR_ONE, PowerNearOne};
 
 /// These suit a second-level cache of half a megabyte or more.
-const INSTRUCTIONS_A_TURN: usize = 32;
+const INSTRUCTIONS_A_TURN: usize = 16;
 const REGISTERS_IN_CACHE: usize = 512;
 const MOST_POLICIES_IN_TURN: usize = 16;
 
@@ -100,6 +100,9 @@ impl Tape {
         coefficients: &[f64],
         registers: &mut Registers,
     ) {
+        if instruction.guard.is_some_and(|guard| coefficients[guard as usize] == 0.0) {
+            return;
+        }
         let (below, rest) = registers.lanes.split_at_mut(instruction.target);
         let Some((out, above)) = rest.split_first_mut() else { return };
         let memory = Memory { inputs, coefficients, below, above };

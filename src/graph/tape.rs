@@ -50,6 +50,8 @@ pub(super) enum Kind {
 pub(super) struct Instruction {
     pub kind: Kind,
     pub target: usize,
+    /// A coefficient without which nothing reads the result. If it is zero, the instruction is skipped.
+    pub guard: Option<u32>,
     pub operands: [Operand; 3],
 }
 

@@ -64,6 +64,7 @@ impl Splines {
             piece.rank += handicaps[splines.axes[piece.axis].regressor];
         }
         splines.add_terms(most_terms);
+        splines.drop_unused_pieces();
         splines
     }
 
@@ -134,6 +135,17 @@ impl Splines {
             }
         }
         terms.truncate(most);
+    }
+
+    /// With many regressors most pieces are in no term, and need not be worked out on the sample.
+    fn drop_unused_pieces(&mut self) {
+        let mut used = self.terms.concat();
+        used.sort_unstable();
+        used.dedup();
+        for piece in self.terms.iter_mut().flatten() {
+            *piece = used.partition_point(|other| other < piece);
+        }
+        self.pieces = used.into_iter().map(|piece| self.pieces[piece]).collect();
     }
 
     /// The slope that a term reaches beyond its knots.

@@ -9,8 +9,8 @@ use super::totals::Totals;
 use crate::analysis::Case;
 use crate::data::Row;
 use crate::diagnostic::{Outcome, Problem};
+use crate::engine::Run;
 use crate::engine::book::{ByDate, Projector, Valued, Valuer, Worth};
-use crate::engine::{Run, Task};
 use crate::report::{Part, Spool};
 
 /// Rows in a batch: enough to fill the lanes of its plans, and few enough to bound the memory.
@@ -43,68 +43,75 @@ pub fn run_of(case: &Case) -> Outcome<Run> {
     Ok(Run { is_one_of_many: true, bounds: false, ..case.run.clone() })
 }
 
+/// A batch between the stages.
+#[derive(Default)]
+struct Load {
+    rows: Vec<Row>,
+    parsed: Parsed,
+    /// Once it is valued: one for each row that could be read.
+    results: Vec<Valued>,
+}
+
 pub fn walk(
     case: &Case,
     book: &mut Book,
     projector: Option<Projector>,
     writer: Option<Writer>,
 ) -> Outcome<Walked> {
-    let mut stage = Stage {
-        case,
-        layout: &book.layout,
-        valuer: Valuer::new(case.source(), run_of(case)?, projector),
+    let Book { sheet, layout } = book;
+    let layout = &*layout;
+    let progress = case.run.progress.task(0);
+    let mut valuer = Valuer::new(case.source(), run_of(case)?, projector);
+    let mut store = Store {
+        layout,
         writer,
-        messages: Messages::new(case, &book.layout.name),
-        progress: case.run.progress.task(0),
+        messages: Messages::new(case, &layout.name),
+        totals: Totals::new(&layout.group_by),
+        spool: Spool::new(),
     };
-    let mut totals = Totals::new(&book.layout.group_by);
-    let mut spool = Spool::new();
-    let mut rows = vec![];
-    let mut next_rows = vec![];
-    let mut summaries: Vec<Summary> = vec![];
-    book.layout.read(&mut book.sheet, &mut rows, BATCH)?;
-    while !rows.is_empty() || !summaries.is_empty() {
-        let put_away_and_read = || {
-            for summary in &summaries {
-                totals.merge(&summary.totals);
-                spool.add(&summary.rows).map_err(cannot_keep)?;
-            }
-            book.layout.read(&mut book.sheet, &mut next_rows, BATCH)
+    let [mut to_read, mut to_value, mut to_store] = <[Load; 3]>::default();
+    loop {
+        let read = || {
+            layout.read(sheet, &mut to_read.rows, BATCH)?;
+            to_read.parsed = layout.parse(case.program, &to_read.rows);
+            Ok(())
         };
-        let (read, valued) = rayon::join(put_away_and_read, || stage.value(&rows));
-        summaries = valued?;
-        read?;
-        std::mem::swap(&mut rows, &mut next_rows);
+        let value = || {
+            progress.advance(to_value.parsed.faults.len())?;
+            valuer.value(&to_value.parsed.batch, &progress)
+        };
+        let (valued, (read, stored)): (_, (Outcome<()>, _)) =
+            rayon::join(value, || rayon::join(read, || store.add(&mut to_store)));
+        to_value.results = valued?;
+        stored.and(read)?;
+        if to_read.rows.is_empty() && to_value.rows.is_empty() {
+            break;
+        }
+        (to_read, to_value, to_store) = (to_store, to_read, to_value);
     }
-    stage.messages.finish();
-    Ok(Walked { totals, rows: spool, by_date: stage.valuer.by_date })
+    store.messages.finish();
+    Ok(Walked { totals: store.totals, rows: store.spool, by_date: valuer.by_date })
 }
 
-fn cannot_keep(error: std::io::Error) -> Problem {
-    Problem::error(format!("cannot keep the results in a temporary file: {error}"))
-}
-
-/// The middle of the three stages, from rows to their sums.
-struct Stage<'s, 'a> {
-    case: &'s Case<'a>,
+/// The last stage: from results to sums, rows and messages.
+struct Store<'s, 'a> {
     layout: &'s Layout,
-    valuer: Valuer<'s>,
     writer: Option<Writer<'s>>,
     messages: Messages<'s, 'a>,
-    progress: Task<'s>,
+    totals: Totals,
+    spool: Spool,
 }
 
-impl Stage<'_, '_> {
-    fn value(&mut self, rows: &[Row]) -> Outcome<Vec<Summary>> {
-        let Parsed { batch, faults } = self.layout.parse(self.case.program, rows);
-        let mut results = self.valuer.value(&batch, &self.progress)?;
+impl Store<'_, '_> {
+    fn add(&mut self, load: &mut Load) -> Outcome<()> {
+        let Parsed { batch, faults } = std::mem::take(&mut load.parsed);
+        let mut results = std::mem::take(&mut load.results);
         let mut counts = batch.counts;
         for fault in faults {
             results.insert(fault.row, Valued { worth: Err(fault.problem), warnings: vec![] });
             counts.insert(fault.row, fault.count);
-            self.progress.advance(1)?;
         }
-        for (row, valued) in rows.iter().zip(&results) {
+        for (row, valued) in load.rows.iter().zip(&results) {
             for warning in &valued.warnings {
                 self.messages.warn(self.layout.policy(row), warning);
             }
@@ -112,18 +119,29 @@ impl Stage<'_, '_> {
                 self.messages.fail(self.layout.policy(row), error);
             }
         }
-        let (layout, writer) = (self.layout, self.writer);
-        let summarise = |(part, rows): (usize, &[Row])| {
-            let mut summary = Summary { totals: Totals::new(&layout.group_by), rows: Part::default() };
-            for (index, row) in (part * PART..).zip(rows) {
-                let policy = layout.policy(row);
-                summary.totals.add(policy, counts[index], results[index].worth.as_ref().ok());
-                if let Some(writer) = writer {
-                    writer(policy, counts[index], &results[index].worth, &mut summary.rows);
-                }
-            }
-            summary
-        };
-        Ok(rows.par_chunks(PART).enumerate().map(summarise).collect())
+        let parts = load.rows.par_chunks(PART).zip(counts.par_chunks(PART)).zip(results.par_chunks(PART));
+        let summaries: Vec<Summary> =
+            parts.map(|((rows, counts), results)| self.summarise(rows, counts, results)).collect();
+        for summary in summaries {
+            self.totals.merge(&summary.totals);
+            self.spool.add(&summary.rows).map_err(cannot_keep)?;
+        }
+        Ok(())
     }
+
+    fn summarise(&self, rows: &[Row], counts: &[f64], results: &[Valued]) -> Summary {
+        let mut summary = Summary { totals: Totals::new(&self.layout.group_by), rows: Part::default() };
+        for ((row, count), valued) in rows.iter().zip(counts).zip(results) {
+            let policy = self.layout.policy(row);
+            summary.totals.add(policy, *count, valued.worth.as_ref().ok());
+            if let Some(writer) = self.writer {
+                writer(policy, *count, &valued.worth, &mut summary.rows);
+            }
+        }
+        summary
+    }
+}
+
+fn cannot_keep(error: std::io::Error) -> Problem {
+    Problem::error(format!("cannot keep the results in a temporary file: {error}"))
 }

@@ -159,6 +159,9 @@ impl<'a> Valuer<'a> {
 
     /// Every row's result, in order. The error is a cancellation.
     pub fn value(&mut self, batch: &Batch, progress: &Task) -> Outcome<Vec<Valued>> {
+        if batch.len() == 0 {
+            return Ok(vec![]);
+        }
         let mut results = self.value_by_shared_plans(batch, progress)?;
         let left: Vec<usize> = (0..batch.len()).filter(|row| results[*row].is_none()).collect();
         let done = self.alone.value(&self.request, batch, &left, progress)?;

@@ -3,7 +3,7 @@
 use nalgebra::DMatrix;
 
 use super::Draws;
-use crate::numerics::lanes::LANES;
+use crate::numerics::lanes::{LANES, vectorised};
 use crate::numerics::mix;
 
 /// The leading dimensions whose covariances are matched; the others match their variance only.
@@ -63,7 +63,8 @@ impl Cubature {
         let mut block_of_normals = [0.0; LANES];
         for dimension in 0..dimensions {
             for block in 0..half.div_ceil(LANES) {
-                Draws::Sobol { seed, block, size: half.max(LANES) }.normals(dimension, &mut block_of_normals);
+                let draws = Draws::Sobol { seed, block, size: half.max(LANES) };
+                vectorised!(draws.normals(dimension, &mut block_of_normals));
                 for (point, z) in (block * LANES..half).zip(block_of_normals) {
                     normals[(point, dimension)] = spread_of(dimension) * f64::from(z);
                 }
