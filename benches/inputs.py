@@ -49,7 +49,11 @@ def savings(count: int) -> list[Policy]:
 def term_insurances(count: int) -> list[Policy]:
     draw = random.Random(0)
     return [
-        {"age": draw.randint(20, 59), "term": draw.randint(5, 30), "sum_assured": 1_000 * draw.randint(50, 500)}
+        {
+            "age": draw.randint(20, 59),
+            "term": draw.randint(5, 30),
+            "sum_assured": 1_000 * draw.randint(50, 500),
+        }
         for _ in range(count)
     ]
 

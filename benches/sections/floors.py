@@ -34,7 +34,9 @@ class Race:
         gain = self.one.seconds / self.two.seconds
         return [
             md.target(f"{self.name}, 1 thread: at most {most} times {floor}", md.times(ratio), ratio <= most),
-            md.target(f"{self.name}: 2 threads {LEAST_GAIN} times as fast", md.times(gain), gain >= LEAST_GAIN),
+            md.target(
+                f"{self.name}: 2 threads {LEAST_GAIN} times as fast", md.times(gain), gain >= LEAST_GAIN
+            ),
         ]
 
 

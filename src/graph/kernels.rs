@@ -215,8 +215,8 @@ fn sum(offset: f64, terms: &[Term], memory: Memory, out: &mut Lanes) {
     for term in terms {
         let weight = term.weight.uniform(memory.coefficients).unwrap_or(f64::NAN);
         if term.lanes == Address::Nowhere {
-            for lane in 0..LANES {
-                total[lane] += weight;
+            for lane_total in &mut total {
+                *lane_total += weight;
             }
         } else if weight != 0.0 {
             let lanes = memory.lanes(term.lanes);

@@ -24,7 +24,13 @@ const MOST_KEPT: usize = 1 << 13;
 pub struct Alone {
     sizes: OnceLock<Sizes>,
     /// By the cells of a policy of standard size. `None` where its result cannot be scaled.
-    kept: FxHashMap<Vec<Option<Given>>, Option<(Estimates, Vec<Problem>)>>,
+    kept: FxHashMap<Vec<Option<Given>>, Option<Standard>>,
+}
+
+/// The result of a policy of standard size.
+struct Standard {
+    estimates: Estimates,
+    warnings: Vec<Problem>,
 }
 
 /// One policy on its way through the engines.
@@ -84,7 +90,7 @@ impl Alone {
             let end = rest + self.value_next_shapes(request, batch, &scaled[rest..]);
             for (row, Scaled { cells, size }) in rows[rest..end].iter().zip(&scaled[rest..end]) {
                 match &self.kept[cells] {
-                    Some((estimates, warnings)) if meets_requirements(source, batch, *row) => {
+                    Some(Standard { estimates, warnings }) if meets_requirements(source, batch, *row) => {
                         let worth = Worth::Estimated(Box::new(estimates.times(*size)));
                         done.valued.push((*row, Valued { worth: Ok(worth), warnings: warnings.clone() }));
                         progress.advance(1)?;
@@ -129,7 +135,7 @@ impl Alone {
                 }
                 _ => None,
             };
-            self.kept.insert(cells.clone(), estimates.map(|estimates| (estimates, warnings)));
+            self.kept.insert(cells.clone(), estimates.map(|estimates| Standard { estimates, warnings }));
         }
         covered
     }
