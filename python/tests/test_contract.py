@@ -105,7 +105,8 @@ def test_results_line_up_with_the_policies():
     contract = valuary.parse(CALL)
     policies = pd.DataFrame({"id": ["b", "a"], "strike": [120, 90]}).set_index("id")
     policies["price"] = contract.portfolio(policies).policies.total
-    assert policies.price["a"] == contract.value(strike=90).total.value
+    # A shared plan multiplies in another order, so the last digits can differ.
+    assert policies.price["a"] == pytest.approx(contract.value(strike=90).total.value, rel=1e-13)
     by_strike = contract.portfolio(pd.DataFrame(index=pd.Index([120, 90], name="strike")))
     assert list(by_strike.policies.total) == list(policies.price)
 

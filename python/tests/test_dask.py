@@ -144,4 +144,5 @@ def test_semicolons_with_decimal_commas(client, contracts, tmp_path):
     frame = valuary.dask.read_policies(points, sep=";", decimal="comma")
     book = valuary.dask.portfolio(contract, frame, client=client)
     expected = [contract.value(premium=premium).total.value for premium in (400_000.5, 1.2)]
-    assert list(book.policies.total.compute()) == expected
+    # A shared plan multiplies in another order, so the last digits can differ.
+    assert list(book.policies.total.compute()) == pytest.approx(expected, rel=1e-13)
