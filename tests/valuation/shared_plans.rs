@@ -143,6 +143,38 @@ fn new_business_is_simulated_on_the_paths_that_it_has_alone() {
 }
 
 #[test]
+fn a_policy_keeps_its_closed_form_where_its_shared_plan_has_none() {
+    let contract = |default_fee: u32| {
+        format!(
+            "contract \"Call on an account\"\nterm = 5\nparam fee = {default_fee}
+            market {{ interest = flat(continuous: 3%); fund = equity(spot: 1, volatility: 20%) }}
+            var account = 100
+            each step {{ account = account * fund / previous(fund) - fee }}
+            at maturity {{ pay call = max(account - 100, 0) }}"
+        )
+    };
+    // By the formula of Black and Scholes (1973).
+    let call = 24.326_053_427;
+    for (default_fee, flags) in [(1, ""), (0, "--paths 256")] {
+        let folder = folder(&contract(default_fee), "fee\n0\n2\n");
+        let rows = folder.json(&format!("portfolio test.contract book.csv {flags}")).rows("policies");
+        assert_close(rows[0].value("per_policy"), call, 1e-9, "the call");
+        assert!(rows[1].figure("per_policy").std_error > 0.0);
+    }
+}
+
+#[test]
+fn payments_that_overflow_only_together_spoil_their_own_row() {
+    let contract = "contract \"Annuity\"\nterm = 10\nparam amount = 1
+        market { interest = flat(annual: 0) }
+        at end of each year { pay annuity = amount }";
+    let rows =
+        folder(contract, "amount\n2\n1e308\n").partial("portfolio test.contract book.csv").rows("policies");
+    assert_close(rows[0].value("per_policy"), 20.0, 1e-12, "the annuity");
+    assert!(rows[1].at("error").to_string().contains("overflow at t = 2"));
+}
+
+#[test]
 fn the_header_says_how_many_paths_the_policies_got() {
     let monthly_ratchet = COLLAR
         .replace("step = 1 / 4", "step = 1 / 12")

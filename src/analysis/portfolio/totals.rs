@@ -168,8 +168,8 @@ impl Totals {
         if self.rows_by_paths.len() > 1 {
             let described = |(paths, rows): (&usize, &usize)| {
                 let plural = if *rows == 1 { "" } else { "s" };
-                let paths = if *paths == 0 { "no".to_owned() } else { paths.to_string() };
-                format!("{paths} paths for {rows} row{plural}")
+                let method = if *paths == 0 { "closed form".to_owned() } else { format!("{paths} paths") };
+                format!("{method} for {rows} row{plural}")
             };
             let all: Vec<_> = self.rows_by_paths.iter().map(described).collect();
             report.method = report.method.replacen(&format!("{most} paths"), &all.join(", "), 1);

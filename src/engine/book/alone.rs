@@ -34,7 +34,7 @@ struct Standard {
 }
 
 /// One policy on its way through the engines.
-struct Attempt {
+pub(super) struct Attempt {
     dates: Vec<f64>,
     /// Those of planning, which name no amount of money.
     warnings: Vec<Problem>,
@@ -178,7 +178,7 @@ fn together(request: &Request, policies: &[Inputs]) -> Vec<Attempt> {
 }
 
 impl Attempt {
-    fn begin(request: &Request, inputs: &Inputs) -> Attempt {
+    pub(super) fn begin(request: &Request, inputs: &Inputs) -> Attempt {
         let mut planner = Planner::unchecked(Source { inputs, ..request.tabulator.source });
         let dates = planner.check().and_then(|()| Ok(planner.calendar()?.dates()));
         let stage = dates.clone().and_then(|dates| Attempt::first_stage(&mut planner, request, &dates));
@@ -205,7 +205,12 @@ impl Attempt {
         Ok(Stage::Done(Ok(Box::new(result))))
     }
 
-    fn into_valued(self, count: f64, by_date: &mut ByDate) -> Valued {
+    /// Whether it has a value or an error without any paths.
+    pub(super) fn is_done(&self) -> bool {
+        matches!(self.stage, Stage::Done(_))
+    }
+
+    pub(super) fn into_valued(self, count: f64, by_date: &mut ByDate) -> Valued {
         let Attempt { dates, mut warnings, stage } = self;
         let Stage::Done(result) = stage else { unreachable!("`together` leaves no policy waiting") };
         let worth = result.map(|mut result| {

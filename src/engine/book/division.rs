@@ -5,8 +5,8 @@ use std::hash::BuildHasher;
 
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
-use super::Valuer;
 use super::sizes::Sizes;
+use super::{Results, Valuer, own_closed_form};
 use crate::diagnostic::Outcome;
 use crate::plan::{Batch, Given};
 
@@ -44,13 +44,16 @@ impl Valuer<'_> {
         let mut is_shared = vec![false; batch.len()];
         self.plans.sort(&self.request, batch, |groups| {
             for group in groups {
-                division.nodes.insert(group.node);
-                match group.plan.job {
-                    Some(_) => division.simulated_rows += group.rows.len(),
-                    None => division.exact_rows += group.rows.len(),
+                let rows = own_closed_form::value(&self.request, batch, group, &mut Results::default())?;
+                if !rows.is_empty() {
+                    division.nodes.insert(group.node);
                 }
-                for row in group.rows {
-                    is_shared[*row] = true;
+                match group.plan.job {
+                    Some(_) => division.simulated_rows += rows.len(),
+                    None => division.exact_rows += rows.len(),
+                }
+                for row in rows {
+                    is_shared[row] = true;
                 }
             }
             Ok(())

@@ -2,9 +2,9 @@
 //!
 //! The policies of a [`Batch`] are sorted by the plan that serves them (`plans`). A plan with a
 //! closed form is worked out with a policy in each lane (`exact`); any other runs its policies one
-//! after another on the same paths (`simulated`). The rest are planned one by one (`alone`): those
-//! with rights or in continuous time, and any for which a shared plan gives no finite value, since
-//! its own plan can say why.
+//! after another on the same paths (`simulated`), but for those that need none (`own_closed_form`).
+//! The rest are planned one by one (`alone`): those with rights or in continuous time, and any for
+//! which a shared plan gives no finite value, since its own plan can say why.
 //!
 //! No policy's digits depend on the other rows, their order or the threads.
 
@@ -12,10 +12,13 @@ mod alone;
 mod by_date;
 mod division;
 mod exact;
+mod own_closed_form;
 mod plans;
 mod shared_plan;
 mod simulated;
 mod sizes;
+
+use std::sync::OnceLock;
 
 use rayon::prelude::*;
 use smallvec::SmallVec;
@@ -124,11 +127,21 @@ struct Results {
     by_date: ByDate,
 }
 
+impl Results {
+    fn add_to(self, results: &mut [Option<Valued>], by_date: &mut ByDate) {
+        by_date.merge(&self.by_date);
+        for (row, valued) in self.valued {
+            results[row] = Some(valued);
+        }
+    }
+}
+
 /// What is asked of every policy.
 struct Request<'a> {
     tabulator: Tabulator<'a>,
     run: Run,
     projector: Option<Projector<'a>>,
+    are_defaults_exact: OnceLock<bool>,
 }
 
 impl Request<'_> {
@@ -150,7 +163,12 @@ impl<'a> Valuer<'a> {
     /// Every batch must have the same columns.
     pub fn new(source: Source<'a>, run: Run, projector: Option<Projector<'a>>) -> Valuer<'a> {
         Valuer {
-            request: Request { tabulator: Tabulator::new(source), run, projector },
+            request: Request {
+                tabulator: Tabulator::new(source),
+                run,
+                projector,
+                are_defaults_exact: OnceLock::new(),
+            },
             plans: Plans::default(),
             alone: Alone::default(),
             by_date: ByDate::default(),
@@ -165,10 +183,7 @@ impl<'a> Valuer<'a> {
         let mut results = self.value_by_shared_plans(batch, progress)?;
         let left: Vec<usize> = (0..batch.len()).filter(|row| results[*row].is_none()).collect();
         let done = self.alone.value(&self.request, batch, &left, progress)?;
-        self.by_date.merge(&done.by_date);
-        for (row, valued) in done.valued {
-            results[row] = Some(valued);
-        }
+        done.add_to(&mut results, &mut self.by_date);
         Ok(results.into_iter().flatten().collect())
     }
 
@@ -177,7 +192,18 @@ impl<'a> Valuer<'a> {
         let Valuer { request, plans, by_date, .. } = self;
         let mut results = vec![None; batch.len()];
         plans.sort(request, batch, |groups| {
-            let shares = shares(groups);
+            let mut without_paths = Results::default();
+            let mut groups_left = vec![];
+            let mut rows_left = vec![];
+            for group in groups {
+                rows_left.push(own_closed_form::value(request, batch, group, &mut without_paths)?);
+            }
+            for (group, rows) in groups.iter().zip(&rows_left).filter(|(_, rows)| !rows.is_empty()) {
+                groups_left.push(Group { rows, ..*group });
+            }
+            progress.advance(without_paths.valued.len())?;
+            without_paths.add_to(&mut results, by_date);
+            let shares = shares(&groups_left);
             let at_once = if request.projector.is_some() { PROJECTED_AT_ONCE } else { usize::MAX };
             for shares in shares.chunks(at_once) {
                 let value = |share: &Share| {
@@ -188,10 +214,7 @@ impl<'a> Valuer<'a> {
                     progress.advance(done.valued.len()).map(|()| done)
                 };
                 for done in shares.par_iter().with_max_len(1).map(value).collect::<Outcome<Vec<_>>>()? {
-                    by_date.merge(&done.by_date);
-                    for (row, valued) in done.valued {
-                        results[row] = Some(valued);
-                    }
+                    done.add_to(&mut results, by_date);
                 }
             }
             progress.advance(0)

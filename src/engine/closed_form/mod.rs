@@ -107,10 +107,12 @@ impl Entry {
         let value = oracle.expectation(&discounted)?;
         match value.is_finite() {
             true => Ok(value),
-            false => Err(Refusal::Broken(
-                Problem::error(format!("overflow at t = {}", short(self.time))).at(self.span),
-            )),
+            false => Err(self.overflow()),
         }
+    }
+
+    fn overflow(&self) -> Refusal {
+        Refusal::Broken(Problem::error(format!("overflow at t = {}", short(self.time))).at(self.span))
     }
 }
 
@@ -123,8 +125,14 @@ impl Values {
     ) -> Exact<Values> {
         let mut values =
             Values { flows: vec![Estimate::default(); flows], premiums: Estimate::default(), finest_step };
+        // While this is finite, so is every sum of the payments.
+        let mut turnover = 0.0;
         for entry in entries {
             let value = entry.present_value(oracle)?;
+            turnover += value.abs();
+            if turnover == f64::INFINITY {
+                return Err(entry.overflow());
+            }
             values.flows[entry.flow].value += value;
             values.flows[entry.flow].grid_error += value * entry.grid_error;
             values.premiums.value -= if entry.direction == Direction::Receive { value } else { 0.0 };

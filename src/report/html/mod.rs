@@ -116,7 +116,7 @@ fn lines(fact: &Json) -> Vec<String> {
 
 fn record(report: &Report) -> Markup {
     let is_shown = |key: &str, fact: &Json| {
-        !matches!((key, fact.as_u64()), ("params" | "format", _) | ("paths", Some(0)))
+        !matches!((key, fact.as_u64()), ("params" | "format" | "rows_by_paths", _) | ("paths", Some(0)))
     };
     let facts =
         report.facts.iter().filter(|(key, fact)| is_shown(key, fact)).map(|(key, fact)| (key, lines(fact)));
