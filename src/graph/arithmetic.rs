@@ -80,6 +80,8 @@ impl Graph {
             (Multiply, _, Some(0.0)) if self.failure(a.node()?).is_some() => a,
             (Multiply | Weigh, _, Some(c)) => a.affine(c, 0.0),
             (Weigh, Some(c), _) => b.affine(c, 0.0),
+            // A policy's own numbers are divided as constants are, not multiplied by a rounded inverse.
+            (Divide, _, Some(_)) if self.is_open(a) && !b.is_power_of_two() => return None,
             (Divide, _, Some(c)) => a.affine(c.recip(), 0.0),
             (Divide, ..) if bare_a == bare_b && matches!(self.op_of(a), Some(Op::Unary(Unary::Exp, _))) => {
                 (scale_a / scale_b).into()

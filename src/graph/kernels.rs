@@ -140,7 +140,8 @@ macro_rules! each {
 
 #[inline(always)]
 fn unary(op: Unary, a: View, out: &mut Lanes) {
-    each!(op in Unary::Exp, Unary::Ln, Unary::Sqrt, Unary::Root, Unary::Floor, Unary::NormalCdf, Unary::Probability => {
+    use Unary::*;
+    each!(op in Exp, Ln, Sqrt, Root, Floor, NormalCdf, Probability, Settled => {
         for lane in 0..LANES {
             out[lane] = op.quick(a.at(lane));
         }

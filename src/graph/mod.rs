@@ -10,6 +10,7 @@
 //! - A [`Tape`] is the live part of a graph as straight-line code over blocks of paths.
 
 mod arithmetic;
+mod as_written;
 mod cells;
 mod compiler;
 mod copying;

@@ -22,6 +22,8 @@ pub enum Unary {
     NormalCdf,
     /// The number itself from 0 to 1, up to rounding, and none outside.
     Probability,
+    /// The number itself, which later arithmetic cannot look into.
+    Settled,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -70,6 +72,7 @@ impl Unary {
             Unary::Root => tainted(larger(x, 0.0).sqrt(), x),
             Unary::Floor => (x + (ROUNDING * x.abs()).min(1e-6)).floor(),
             Unary::NormalCdf => special::quick_normal_cdf(x),
+            Unary::Settled => x,
             Unary::Probability => {
                 let within = if x < 1.0 { larger(x, 0.0) } else { 1.0 };
                 if (x - within).abs() <= ROUNDING { within } else { f64::NAN }

@@ -3,7 +3,7 @@
 use super::tabulation::Subject;
 use super::{ENTERED, FIRST_VAR, Planner, Value};
 use crate::diagnostic::{Outcome, Problem, Span, short};
-use crate::graph::{Leaf, Origin, Unary, Val};
+use crate::graph::{Binary, Leaf, Origin, Unary, Val};
 use crate::ir::{Call, Clock, Expr, ExprId, Function, Needs, Operator, Type};
 
 #[derive(Clone, Copy, Debug)]
@@ -221,7 +221,8 @@ impl<'a> Planner<'a> {
             When::Always { lag } => self.graph.leaf(Leaf::Time).affine(1.0, -lag),
         };
         Ok(match clock {
-            Clock::Time => self.graph.add(time, frame.offset),
+            Clock::Time if frame.offset != Val::ZERO => self.open_time(time, frame),
+            Clock::Time => time,
             Clock::Year if frame.offset != Val::ZERO => {
                 let years = self.within_a_year(frame);
                 let whole_years = (frame.time() + 1e-10).floor();
@@ -257,10 +258,10 @@ impl<'a> Planner<'a> {
         }
         let (b, graph) = (self.number(right, frame)?, &mut self.graph);
         Ok(match operator {
-            Add => graph.add(a, b),
-            Subtract => graph.sub(a, b),
-            Multiply => graph.mul(a, b),
-            Divide => graph.div(a, b),
+            Add => graph.as_written(Binary::Add, a, b),
+            Subtract => graph.as_written(Binary::Add, a, b.affine(-1.0, 0.0)),
+            Multiply => graph.as_written(Binary::Multiply, a, b),
+            Divide => graph.as_written(Binary::Divide, a, b),
             Power if b == 0.5.into() && frame.time().is_nan() => graph.root(a),
             Power => graph.pow(a, b),
             AtLeast => graph.max(a, b),
@@ -318,10 +319,11 @@ impl<'a> Planner<'a> {
             Sqrt => graph.unary(Unary::Sqrt, x),
             Floor => graph.floor(x),
             _ => {
-                let quotient = graph.div(x, values[1]);
+                let quotient = graph.as_written(Binary::Divide, x, values[1]);
                 let whole = graph.floor(quotient);
-                let (divides, rest) =
-                    (graph.equal(quotient, whole), graph.add_product(x, whole.affine(-1.0, 0.0), values[1]));
+                let divides = graph.equal(quotient, whole);
+                let taken = graph.as_written(Binary::Multiply, whole.affine(-1.0, 0.0), values[1]);
+                let rest = graph.as_written(Binary::Add, x, taken);
                 graph.weigh(divides.not(), rest)
             }
         })

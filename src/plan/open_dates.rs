@@ -197,6 +197,18 @@ impl Planner<'_> {
         })
     }
 
+    /// The policy's time. It is counted in whole steps, so that an anniversary is a whole number.
+    pub(super) fn open_time(&mut self, time: Val, frame: &Frame) -> Val {
+        let steps_a_year = self.open_dates().map_or(1.0, |dates| dates.steps_a_year);
+        let steps_ahead = frame.time() * steps_a_year;
+        let is_on_the_grid = (steps_ahead - steps_ahead.round()).abs() < 1e-9;
+        if !is_on_the_grid {
+            return self.graph.add(time, frame.offset);
+        }
+        let steps_done = self.graph.floor(frame.offset.affine(steps_a_year, 0.5));
+        self.graph.div(steps_done.affine(1.0, steps_ahead.round()), steps_a_year.into())
+    }
+
     /// The policy's time, less the whole years since the valuation date. Formulas in it recur every
     /// year, and so are worked out once.
     pub(super) fn within_a_year(&self, frame: &Frame) -> Val {

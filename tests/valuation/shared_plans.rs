@@ -174,6 +174,45 @@ fn payments_that_overflow_only_together_spoil_their_own_row() {
     assert!(rows[1].at("error").to_string().contains("overflow at t = 2"));
 }
 
+/// Each policy's result, of a contract without interest that pays `amount` at the end of each year.
+fn yearly_payments(amount: &str, book: &str) -> Vec<Json> {
+    let contract = format!(
+        "contract \"Payments\"\nterm = 10\nstep = 1 / 12\nparam cover = 1
+        market {{ interest = flat(annual: 0) }}
+        at end of each year {{ pay amount = {amount} }}
+        at maturity {{ pay nothing = 0 * cover }}"
+    );
+    let folder = folder(&contract, book);
+    let run = if book.contains("fault") { Folder::partial } else { Folder::json };
+    run(&folder, "portfolio test.contract book.csv").rows("policies")
+}
+
+#[test]
+fn a_formula_that_is_exactly_on_a_boundary_stays_there() {
+    let book = "cover\n500000\n500001\n";
+    let above = yearly_payments("if (cover - 500_000) * 7% > 0 then 1 else 0", book);
+    assert_eq!([above[0].value("total"), above[1].value("total")], [0.0, 10.0]);
+    let tenth = yearly_payments("if cover * 0.1 - 1 > 0 then 1 else 0", "cover\n10\n");
+    assert_eq!(tenth[0].value("total"), 0.0);
+
+    let terms = 3..40_u32;
+    let lines: String =
+        terms.clone().map(|term| format!("{term},{}\n", f64::from(term % 12) / 12.0)).collect();
+    let rows = yearly_payments("floor((term - t) / 5)", &format!("term,elapsed\n{lines}"));
+    for (row, term) in rows.iter().zip(terms) {
+        let by_hand: u32 = (1..=term).map(|year| (term - year) / 5).sum();
+        assert_close(row.value("total"), f64::from(by_hand), 1e-12, "the whole periods left");
+    }
+}
+
+#[test]
+fn rounding_hides_no_division_by_zero() {
+    let book = "id,term,elapsed\nfault,10,0\nfault,19,0\nfault,7,0.4166666666666667\n";
+    for row in yearly_payments("1 / ((term - t) / 3)", book) {
+        assert!(row.at("error").to_string().contains("division by zero"));
+    }
+}
+
 #[test]
 fn the_header_says_how_many_paths_the_policies_got() {
     let monthly_ratchet = COLLAR

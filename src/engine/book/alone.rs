@@ -90,7 +90,9 @@ impl Alone {
             let end = rest + self.value_next_shapes(request, batch, &scaled[rest..]);
             for (row, Scaled { cells, size }) in rows[rest..end].iter().zip(&scaled[rest..end]) {
                 match &self.kept[cells] {
-                    Some(Standard { estimates, warnings }) if meets_requirements(source, batch, *row) => {
+                    Some(Standard { estimates, warnings })
+                        if estimates.are_finite_at(*size) && meets_requirements(source, batch, *row) =>
+                    {
                         let worth = Worth::Estimated(Box::new(estimates.times(*size)));
                         done.valued.push((*row, Valued { worth: Ok(worth), warnings: warnings.clone() }));
                         progress.advance(1)?;
@@ -225,6 +227,11 @@ impl Attempt {
 }
 
 impl Estimates {
+    fn are_finite_at(&self, size: f64) -> bool {
+        let turnover: f64 = self.flows.iter().map(|flow| flow.value.abs()).sum();
+        (turnover * size).is_finite()
+    }
+
     fn times(&self, size: f64) -> Estimates {
         Estimates {
             total: &self.total * size,
