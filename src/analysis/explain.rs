@@ -272,7 +272,7 @@ pub fn add_division(
     }
     report.sections.rotate_right(1);
     if division.rows_alone > 0 {
-        let note = "A policy is planned on its own if it has rights, runs in continuous time or on a tree, or has a fault. Those that differ only in size then share one plan.";
+        let note = "A policy is planned on its own if it has rights, runs in continuous time or on a tree, has a fault, or may have a closed form that a shared plan lacks. Those that differ only in size then share one plan.";
         report.notes.push(note.to_owned());
     }
 }
