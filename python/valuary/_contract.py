@@ -84,6 +84,18 @@ def _source(policies: pd.DataFrame | PathLike) -> object:
     raise TypeError(f"policies are a pandas DataFrame or a file's path, not a {type(policies).__name__}")
 
 
+def _alone_or_on_a_book(
+    analysis: str,
+    policies: pd.DataFrame | PathLike | None,
+    columns: Mapping[str, str] | None,
+    sheet: str | None,
+) -> Callable[[_core.Contract, dict[str, object]], _core.Report]:
+    if policies is None:
+        return lambda core, settings: core.analyse(settings, analysis)
+    book = describe_book(_source(policies), columns, (), sheet)
+    return lambda core, settings: core.analyse_book(settings, book, analysis)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Contract:
     """A checked contract, from `load` or `parse`. It never changes, and it pickles with its files.
@@ -189,10 +201,7 @@ class Contract:
         **options: Any,
     ) -> Result:
         """What runs when, the engine and why; with `policies`, also how many `plans` they need."""
-        if policies is None:
-            return self._run(options, lambda core, settings: core.analyse(settings, "explain"))
-        book = describe_book(_source(policies), columns, (), sheet)
-        return self._run(options, lambda core, settings: core.analyse_book(settings, book, "explain"))
+        return self._run(options, _alone_or_on_a_book("explain", policies, columns, sheet))
 
     def solve(
         self,
@@ -234,10 +243,7 @@ class Contract:
         **options: Any,
     ) -> Result:
         """The table `projection`, of this contract or of a portfolio of `policies`."""
-        if policies is None:
-            return self._run(options, lambda core, settings: core.analyse(settings, "project"))
-        book = describe_book(_source(policies), columns, (), sheet)
-        return self._run(options, lambda core, settings: core.analyse_book(settings, book, "project"))
+        return self._run(options, _alone_or_on_a_book("project", policies, columns, sheet))
 
     def trace(self, path: int = 1, /, **options: Any) -> Result:
         """The table `trace`: every statement that runs on one path."""
