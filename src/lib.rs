@@ -46,7 +46,7 @@ mod syntax;
 mod threads;
 
 pub use api::{Contract, Goal, Policies, Settings, TableOptions, parse_number, read_table};
-pub use data::Decimal;
+pub use data::{DateOrder, Decimal};
 pub use diagnostic::{Diagnostic, Error};
 pub use engine::{Accuracy, Engine, Progress};
 pub use report::{Cell, Figure, Format, Report, Table};

@@ -11,6 +11,12 @@ pub const SHEET_CELLS: usize = 20_000_000;
 pub const ROW_BYTES: usize = 1 << 20;
 /// Operators above any one operand; a parenthesis counts as four.
 pub const NESTING: usize = 400;
+pub const NESTED_LOOPS: usize = 8;
+/// Of one `for` or `sum`.
+pub const ROUNDS: usize = 100_000;
+pub const LIST_LENGTH: usize = 1_000;
+/// In all the params that are lists.
+pub const PARAM_ENTRIES: usize = 10_000;
 pub const USE_DEPTH: usize = 16;
 pub const USED_FILES: usize = 256;
 /// Operations in one formula once every `let` in it is written out.
@@ -24,8 +30,11 @@ pub const PLANNING_WORK: usize = 20_000_000;
 pub const PLAN_SIZE: usize = 1_000_000;
 pub const TERM: f64 = 200.0;
 pub const DATES: usize = 40_000;
+/// Shares of one policy that an exact plan keeps apart on a date.
+pub const COHORTS: usize = 100_000;
 pub const STATES: usize = 64;
-pub const VARS: usize = 200;
+/// Each entry of a list counts.
+pub const VARS: usize = 1_000;
 /// `pay`, `receive` and `expense` statements.
 pub const PAYMENTS: usize = 500;
 pub const QUANTITIES: usize = 100;

@@ -23,11 +23,11 @@ fn phase(block: &Block) -> u32 {
     match &block.trigger {
         Trigger::EachStep => 2,
         Trigger::On(_) => 3,
-        Trigger::At(schedule) => match schedule.dates {
-            Dates::Issue => 1,
-            Dates::Each(Edge::End, _) | Dates::Year(Edge::End, _) => 4,
-            Dates::Maturity => 5,
-            _ => 7,
+        Trigger::At(schedule) => match schedule.dates.edge() {
+            None if schedule.dates == Dates::Issue => 1,
+            Some(Edge::End) => 4,
+            None => 5,
+            Some(Edge::Start) => 7,
         },
         Trigger::Right(_) => 6,
     }
@@ -43,8 +43,8 @@ fn schedule(case: &Case, planner: &mut Planner) -> Outcome<Table> {
         let mut running = vec![];
         for (index, block) in blocks.iter().enumerate() {
             let is_its_turn = match phase(block) {
-                2 | 3 => time > calendar.start && !is_continuous,
-                4 => time > calendar.start,
+                2 | 3 => time > calendar.start.max(0.0) && !is_continuous,
+                4 => time > calendar.start.max(0.0),
                 6 => time < calendar.term && (time > calendar.start || time == 0.0),
                 _ => true,
             };

@@ -7,6 +7,7 @@ use crate::diagnostic::short;
 use crate::engine::rights::Technique;
 use crate::engine::{Behaviour, Engine, Valuation};
 use crate::ir::Type;
+use crate::numerics::days;
 use crate::plan::{Given, Planner, Target, Value};
 use crate::report::Report;
 
@@ -25,6 +26,7 @@ impl Case<'_> {
                 self.program.states[*state as usize].as_str().into()
             }
             Given::Number(truth) if target.ty(self.program) == Type::Condition => (*truth != 0.0).into(),
+            Given::Number(day) if target.ty(self.program) == Type::Date => days::text(*day).into(),
             Given::Number(number) => (*number).into(),
             Given::Text(text) => text.as_str().into(),
             Given::Continuous => "continuous".into(),
@@ -43,7 +45,11 @@ impl Case<'_> {
             Value::Number(truth) if self.program.formulas[param.value].ty == Type::Condition => {
                 Some(Json::from(truth != 0.0))
             }
+            Value::Number(day) if self.program.formulas[param.value].ty == Type::Date => {
+                Some(days::text(day).into())
+            }
             Value::Number(number) => Some(number.into()),
+            Value::Open(_) => None,
             other => Some(other.to_string().into()),
         };
         let values: Vec<_> = self.program.params.iter().enumerate().map(value).collect();

@@ -50,10 +50,11 @@ fn apply_stress<'s>(case: &mut Case, market: &Market, stress: &'s str) -> Outcom
             .filter(|decrement| program.acts(*decrement));
         let price =
             market.quantities.iter().position(|quantity| quantity.name == what && quantity.asset.is_some());
+        let own_name = Target::named(program, what).map_or(what, |target| target.name(program));
         let param = params
             .iter()
-            .find(|param| param.0 == what)
-            .and_then(|param| Some((ir::find(&program.params, what)?, param.1?)));
+            .find(|param| param.0 == own_name)
+            .and_then(|param| Some((ir::find(&program.params, own_name)?, param.1?)));
         match (decrement, price, param) {
             _ if what == "interest" => case.inputs.stress.rates += size,
             _ if size < -1.0 || size == -1.0 && price.is_some() => {

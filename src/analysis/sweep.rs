@@ -15,7 +15,7 @@ fn values(case: &Case, target: Target, text: &str) -> Outcome<Vec<(Given, Cell)>
     for part in text.split(',').map(str::trim) {
         let is_number = target.ty(case.program) == crate::ir::Type::Number;
         let Some((from, rest)) = part.split_once("..").filter(|_| is_number) else {
-            let given = target.read(case.program, part)?;
+            let given = target.read(case.program, part, case.files.date_order)?;
             let cell = if let (Given::Number(number), true) = (&given, is_number) {
                 (*number).into()
             } else {

@@ -72,7 +72,7 @@ pub fn trace(case: &Case, path: usize) -> Outcome<Report> {
             outputs.extend([
                 graph.wherever(line.weight, line.value.unwrap_or_default()),
                 line.weight,
-                discount,
+                graph.mul(discount, line.roll_up),
             ]);
         }
     }

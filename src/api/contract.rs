@@ -8,10 +8,10 @@ use crate::analysis::{self, Case};
 use crate::data::{Files, Reading, Scenarios, Tree};
 use crate::diagnostic::{Outcome, Problem, Sources, short};
 use crate::engine::{Accuracy, Decisions, Run};
-use crate::ir::{Expr, Program};
-use crate::plan::{Given, Inputs, Observed, Options, Target};
+use crate::ir::{Expr, Program, Type};
+use crate::plan::{Given, Inputs, Observed, Options};
 use crate::threads;
-use crate::{Decimal, Diagnostic, Engine, Error, Report, check, limits};
+use crate::{DateOrder, Decimal, Diagnostic, Engine, Error, Report, check, limits};
 
 /// A contract that has passed its checks, with any params set and any rights or guarantees
 /// switched off. It is cheap to clone, and never changes: each `with` gives a new one.
@@ -26,6 +26,16 @@ struct Checked {
     program: Program,
     sources: Sources,
     warnings: Vec<Problem>,
+}
+
+impl check::Reader for Files {
+    fn contract(&self, path: &Path) -> Outcome<String> {
+        Files::contract(self, path)
+    }
+
+    fn column_type(&self, path: &Path, column: &str) -> Option<Type> {
+        Files::column_type(self, path, column)
+    }
 }
 
 impl std::fmt::Debug for Contract {
@@ -52,7 +62,7 @@ impl Contract {
     ) -> Result<Contract, Error> {
         let (path, files, mut sources) = (path.as_ref(), Files::bundled(files), Sources::default());
         sources.add(path.to_owned(), files.contract(path)?);
-        match threads::on_a_large_stack(|| check::check(&mut sources, &|path| files.contract(path)))? {
+        match threads::on_a_large_stack(|| check::check(&mut sources, &files))? {
             (Some(program), warnings) => Ok(Contract {
                 checked: Arc::new(Checked { program, sources, warnings }),
                 files: Arc::new(files),
@@ -68,11 +78,10 @@ impl Contract {
     }
 
     /// Sets a param, or a var or the `state` of a policy in force. The value is read as `--set`
-    /// reads it, so `0.04`, `"4%"` and `"1/12"` all do.
+    /// reads it, so `0.04`, `"4%"`, `"1/12"`, `"2025-12-31"` and, for a list, `"[0.6, 0.4]"` all do.
     pub fn with(&self, name: &str, value: impl ToString) -> Result<Contract, Error> {
-        let (program, mut contract) = (&self.checked.program, self.clone());
-        let target = Target::named(program, name)?;
-        contract.inputs.set(target, target.read(program, &value.to_string())?);
+        let mut contract = self.clone();
+        contract.inputs.read(&self.checked.program, name, &value.to_string(), self.files.date_order)?;
         Ok(contract)
     }
 
@@ -87,6 +96,12 @@ impl Contract {
     #[must_use]
     pub fn with_decimal(&self, decimal: Decimal) -> Contract {
         Contract { files: Arc::new(self.files.with_decimal(decimal)), ..self.clone() }
+    }
+
+    /// Says whether the day or the month comes first, in dates that are read from now on and do not show it.
+    #[must_use]
+    pub fn with_dates(&self, order: DateOrder) -> Contract {
+        Contract { files: Arc::new(self.files.with_date_order(order)), ..self.clone() }
     }
 
     /// Checks the contract with its params and data, and returns the warnings.
@@ -227,6 +242,7 @@ impl Contract {
                     path: file.name.clone(),
                     opening: opening.collect(),
                     has_rate: file.column("interest").is_some(),
+                    scenarios: Some(file.clone()),
                 });
                 analysis::scenarios::check_file(&case);
             }

@@ -3,7 +3,7 @@
 use super::formulas::Scope;
 use super::{Checker, push};
 use crate::diagnostic::{Problem, Span};
-use crate::ir::{self, Block, Dates, Expr, ExprId, Needs, Right, Schedule, Statement, Trigger, Type};
+use crate::ir::{self, Block, Dates, Expr, ExprId, Needs, Place, Right, Schedule, Statement, Trigger, Type};
 use crate::limits;
 use crate::syntax::ast::{self, Kind, Name};
 
@@ -11,9 +11,24 @@ fn intern(names: &mut Vec<String>, name: &Name) -> usize {
     names.iter().position(|known| *known == name.text).unwrap_or_else(|| push(names, name.text.clone()))
 }
 
+/// A block's statements in one list, in which those of a `for` follow it.
+#[derive(Default)]
+struct Body {
+    statements: Vec<Statement>,
+    spans: Vec<Span>,
+}
+
+impl Body {
+    fn push(&mut self, statement: Statement, span: Span) {
+        self.statements.push(statement);
+        self.spans.push(span);
+    }
+}
+
 impl<'a> Checker<'a> {
     pub(super) fn block(&mut self, block: &'a ast::Block) {
         let mut scope = vec![];
+        self.locals.clear();
         let trigger = match &block.trigger {
             ast::Trigger::EachStep => Trigger::EachStep,
             ast::Trigger::On(name) => Trigger::On(self.decrement(name)),
@@ -29,15 +44,18 @@ impl<'a> Checker<'a> {
         };
         let condition =
             block.condition.as_ref().map(|condition| self.typed(condition, &scope, Type::Condition));
-        let mut body: Vec<_> = block.body.iter().map(|(line, _)| self.statement(line, &mut scope)).collect();
+        let mut body = Body::default();
+        self.statements(&block.body, &mut scope, &mut body);
+        let Body { statements: mut body, mut spans } = body;
         let stop = body.iter().position(|line| matches!(line, Statement::Stop));
         if let Some(dead) = stop.map(|stop| stop + 1).filter(|dead| *dead < body.len()) {
-            let problem = Problem::warning("nothing runs after `stop`").at(block.body[dead].1);
+            let problem = Problem::warning("nothing runs after `stop`").at(spans[dead]);
             self.report(problem.help("move `stop` to the end of the block"));
             body.truncate(dead);
+            spans.truncate(dead);
         }
-        let spans = block.body.iter().map(|(_, span)| *span).collect();
-        self.program.blocks.push(Block { trigger, states, condition, body, spans, header: block.header });
+        let ast::Block { is_from, timing, header, .. } = *block;
+        self.program.blocks.push(Block { trigger, states, is_from, timing, condition, body, spans, header });
     }
 
     fn right(
@@ -66,7 +84,10 @@ impl<'a> Checker<'a> {
                 );
                 id
             });
-            self.bind(chosen, Type::Number, scope);
+            // A chosen amount is no more known in advance than a var is.
+            let amount = self.add(Expr::Invalid, chosen.span, Type::Number, Needs::POLICY);
+            let local = self.new_local(amount, chosen.span);
+            self.bind(chosen, local, scope);
             range
         });
         let threshold = block.threshold.as_ref().map(|threshold| self.typed(threshold, scope, Type::Number));
@@ -78,6 +99,11 @@ impl<'a> Checker<'a> {
             Dates::Issue => Dates::Issue,
             Dates::Maturity => Dates::Maturity,
             Dates::Each(edge, unit) => Dates::Each(*edge, *unit),
+            Dates::Every(edge, count, unit) => {
+                let count = self.typed(count, &[], Type::Number);
+                self.restrict(count, Needs::NOTHING, "the number after `every`");
+                Dates::Every(*edge, count, *unit)
+            }
             Dates::Year(edge, year) => {
                 let year = self.typed(year, &[], Type::Number);
                 self.restrict(year, Needs::NOTHING, "the number of the year");
@@ -108,46 +134,111 @@ impl<'a> Checker<'a> {
         })
     }
 
-    fn bind(&mut self, name: &'a Name, ty: Type, scope: &mut Vec<(&'a str, ExprId)>) {
-        if ir::find(&self.program.vars, &name.text).is_some() {
+    /// Gives `name` its meaning for the rest of the scope.
+    fn bind(&mut self, name: &'a Name, meaning: ExprId, scope: &mut Vec<(&'a str, ExprId)>) {
+        if self.var_named(&name.text).is_some() {
             let help = format!("to change the var, write `{} = …` without `let`", name.text);
             self.report(Problem::error(format!("`{}` is already a var", name.text)).at(name.span).help(help));
         }
-        let local = self.add(Expr::Local(scope.len()), name.span, ty, Needs::POLICY);
-        scope.push((&name.text, local));
+        scope.push((&name.text, meaning));
     }
 
-    fn statement(&mut self, statement: &'a ast::Statement, scope: &mut Vec<(&'a str, ExprId)>) -> Statement {
-        match statement {
-            ast::Statement::Payment(direction, name, amount) => {
-                self.payments += 1;
-                if self.payments == limits::PAYMENTS + 1 {
-                    let message = format!("the limit is {} payment statements", limits::PAYMENTS);
-                    self.report(Problem::error(message).at(name.span));
+    fn new_local(&mut self, value: ExprId, span: Span) -> ExprId {
+        let local = Expr::Local(push(&mut self.locals, value));
+        self.add(local, span, self.type_of(value), Needs::POLICY)
+    }
+
+    /// The symbol of a var.
+    fn var_named(&self, name: &str) -> Option<usize> {
+        self.names.get(name).copied().filter(|symbol| self.symbols[*symbol].definition.kind == Kind::Var)
+    }
+
+    fn statements(
+        &mut self,
+        statements: &'a [(ast::Statement, Span)],
+        scope: &mut Vec<(&'a str, ExprId)>,
+        body: &mut Body,
+    ) {
+        for (statement, span) in statements {
+            match statement {
+                ast::Statement::Payment(direction, name, amount) => {
+                    let flow = self.flow(name);
+                    let amount = self.typed(amount, scope, Type::Number);
+                    body.push(Statement::Payment { direction: *direction, flow, amount }, *span);
                 }
-                let is_over = self.payments > limits::PAYMENTS;
-                let flow = if is_over { 0 } else { intern(&mut self.program.flows, name) };
-                Statement::Payment {
-                    direction: *direction,
-                    flow,
-                    amount: self.typed(amount, scope, Type::Number),
+                ast::Statement::Local(name, value) => self.local(name, value, *span, scope, body),
+                ast::Statement::Assign { var, index, value } => {
+                    body.push(self.assignment(var, index.as_ref(), value, scope), *span)
                 }
+                ast::Statement::For(range, inner) => self.for_loop(range, inner, *span, scope, body),
+                ast::Statement::Goto(name) => body.push(Statement::Goto(self.state(name)), *span),
+                ast::Statement::Stop => body.push(Statement::Stop, *span),
             }
-            ast::Statement::Local(name, value) => {
-                let value = self.one_of(value, scope, &[Type::Number, Type::Condition]);
-                self.bind(name, self.type_of(value), scope);
-                Statement::Local(value)
-            }
-            ast::Statement::Assign(name, value) => self.assignment(name, value, scope),
-            ast::Statement::Goto(name) => Statement::Goto(self.state(name)),
-            ast::Statement::Stop => Statement::Stop,
         }
     }
 
-    fn assignment(&mut self, name: &Name, value: &'a ast::Expr, scope: &Scope<'a>) -> Statement {
-        if let Some(var) = ir::find(&self.program.vars, &name.text) {
-            let ty = self.type_of(self.program.vars[var].value);
-            return Statement::Assign { var, value: self.typed(value, scope, ty) };
+    fn flow(&mut self, name: &Name) -> usize {
+        self.payments += 1;
+        if self.payments == limits::PAYMENTS + 1 {
+            let message = format!("the limit is {} payment statements", limits::PAYMENTS);
+            self.report(Problem::error(message).at(name.span));
+        }
+        if self.payments > limits::PAYMENTS { 0 } else { intern(&mut self.program.flows, name) }
+    }
+
+    fn local(
+        &mut self,
+        name: &'a Name,
+        value: &'a ast::Expr,
+        span: Span,
+        scope: &mut Vec<(&'a str, ExprId)>,
+        body: &mut Body,
+    ) {
+        let value = self.one_of(value, scope, &[Type::Number, Type::Condition, Type::Date, Type::List]);
+        let mut locals = vec![];
+        for entry in self.entries_or_copies(value, 1) {
+            body.push(Statement::Local(entry), span);
+            locals.push(self.new_local(entry, name.span));
+        }
+        let meaning = match self.type_of(value) {
+            Type::List => self.add(Expr::List(locals), name.span, Type::List, Needs::NOTHING),
+            _ => locals[0],
+        };
+        self.bind(name, meaning, scope);
+    }
+
+    fn for_loop(
+        &mut self,
+        range: &'a ast::Range,
+        statements: &'a [(ast::Statement, Span)],
+        span: Span,
+        scope: &Scope<'a>,
+        body: &mut Body,
+    ) {
+        for (statement, span) in statements {
+            if matches!(statement, ast::Statement::Goto(_) | ast::Statement::Stop) {
+                let problem = Problem::error("`goto` and `stop` cannot be repeated").at(*span);
+                self.report(problem.help("move it out of the `for`"));
+            }
+        }
+        let (range, mut scope) = self.counting(range, scope);
+        let head = body.statements.len();
+        body.push(Statement::For { range, statements: 0 }, span);
+        self.statements(statements, &mut scope, body);
+        body.statements[head] = Statement::For { range, statements: body.statements.len() - head - 1 };
+    }
+
+    fn assignment(
+        &mut self,
+        name: &Name,
+        index: Option<&'a ast::Expr>,
+        value: &'a ast::Expr,
+        scope: &Scope<'a>,
+    ) -> Statement {
+        if let Some(symbol) = self.var_named(&name.text) {
+            let place = self.place(symbol, name, index, scope);
+            let ty = self.type_of(self.program.vars[place.first].value);
+            return Statement::Assign { place, value: self.typed(value, scope, ty) };
         }
         let text = &name.text;
         let declare = format!("declare it with its value at issue: `var {text} = …`");
@@ -160,6 +251,6 @@ impl<'a> Checker<'a> {
                 .suggest(text, self.program.vars.iter().map(|var| &var.name)),
         };
         self.report(problem.at(name.span));
-        Statement::Assign { var: 0, value: self.formula(value, scope) }
+        Statement::Assign { place: Place::var(0), value: self.formula(value, scope) }
     }
 }

@@ -2,77 +2,15 @@
 
 use super::Checker;
 use super::formulas::Scope;
-use crate::diagnostic::{Problem, Span, closest};
+use super::functions::{Callee, signature};
+use crate::diagnostic::{Problem, Span};
 use crate::ir::{Accepts, Argument, Call, Expr, ExprId, Function, Needs, Signature, Type};
 use crate::syntax::ast::{self, Form, Name};
-use crate::{life, market};
-
-#[derive(Clone, Copy)]
-pub enum Callee {
-    Function(Function),
-    Model(Type),
-}
-
-const fn takes(name: &'static str, positional: &'static [Argument], named: &'static [Argument]) -> Signature {
-    Signature { name, positional, named }
-}
-
-const X: Argument = Argument::number("x");
-const MORE: Argument = Argument::number("*").optional();
-const DECREMENT: Argument = Argument::new("decrement", Type::Decrement, Accepts::Params);
-const YEARS: Argument = Argument::new("years", Type::Number, Accepts::Time);
-const BASIS: &[Argument] =
-    &[YEARS, Argument::number("interest").optional(), Argument::constant("per_year").optional()];
-
-const FUNCTIONS: &[(Function, Signature)] = &[
-    (Function::Min, takes("min", &[X, Argument::number("y"), MORE], &[])),
-    (Function::Max, takes("max", &[X, Argument::number("y"), MORE], &[])),
-    (Function::Clamp, takes("clamp", &[X, Argument::number("low"), Argument::number("high")], &[])),
-    (Function::Abs, takes("abs", &[X], &[])),
-    (Function::Exp, takes("exp", &[X], &[])),
-    (Function::Ln, takes("ln", &[X], &[])),
-    (Function::Sqrt, takes("sqrt", &[X], &[])),
-    (Function::Floor, takes("floor", &[X], &[])),
-    (Function::Mod, takes("mod", &[X, Argument::number("divisor")], &[])),
-    (Function::ByYear, takes("by_year", &[Argument::number("first"), MORE], &[])),
-    (
-        Function::Lookup,
-        takes(
-            "lookup",
-            &[Argument::text("file"), Argument::text("column")],
-            &[Argument::new("*", Type::Unknown, Accepts::Anything).optional()],
-        ),
-    ),
-    (
-        Function::Previous,
-        takes("previous", &[Argument::new("quantity", Type::Number, Accepts::History)], &[YEARS.optional()]),
-    ),
-    (Function::Bond, takes("bond", &[Argument::new("maturity", Type::Number, Accepts::Time)], &[])),
-    (Function::ZeroRate, takes("zero_rate", &[YEARS], &[])),
-    (Function::Q, takes("q", &[DECREMENT], &[])),
-    (Function::Survival, takes("survival", &[DECREMENT], &[YEARS])),
-    (Function::AnnuityDue, takes("annuity_due", &[DECREMENT], BASIS)),
-    (Function::TermInsurance, takes("term_insurance", &[DECREMENT], BASIS)),
-    (Function::PureEndowment, takes("pure_endowment", &[DECREMENT], BASIS)),
-    (Function::Endowment, takes("endowment", &[DECREMENT], BASIS)),
-];
-
-fn signatures() -> impl Iterator<Item = (&'static Signature, Callee)> {
-    let functions = FUNCTIONS.iter().map(|(function, signature)| (signature, Callee::Function(*function)));
-    let laws = life::LAWS.iter().map(|signature| (signature, Callee::Model(Type::Law)));
-    let curves = market::CURVES.iter().map(|signature| (signature, Callee::Model(Type::Curve)));
-    let models = market::MODELS.iter().map(|model| (&model.signature, Callee::Model(Type::Model)));
-    functions.chain(laws).chain(curves).chain(models)
-}
-
-pub fn signature(name: &str) -> Option<(&'static Signature, Callee)> {
-    signatures().find(|(signature, _)| signature.name == name)
-}
 
 pub fn allowed(accepts: Accepts) -> Needs {
     match accepts {
         Accepts::Params => Needs::NOTHING,
-        Accepts::Time => allowed(Accepts::Params) | Needs::TIME | Needs::DT,
+        Accepts::Time => allowed(Accepts::Params) | Needs::TIME | Needs::DT | Needs::COUNTER,
         Accepts::Market => allowed(Accepts::Time) | Needs::MARKET,
         Accepts::History => allowed(Accepts::Market) | Needs::PAST,
         Accepts::Anything => allowed(Accepts::History) | Needs::POLICY | Needs::TIME_IN_STATE,
@@ -94,6 +32,9 @@ impl<'a> Checker<'a> {
                 self.symbols[symbol].used = true;
                 return self.call_formula(symbol, parameters, arguments, span, scope);
             }
+            _ if name.text == "root" || name.text == "sum" && arguments.len() != 1 => {
+                return self.call_over_a_range(name, arguments, span, scope);
+            }
             (_, Some((signature, callee))) => {
                 return self.call_built_in(signature, callee, arguments, span, scope);
             }
@@ -106,19 +47,6 @@ impl<'a> Checker<'a> {
             (None, None) => self.unknown_function(&name.text),
         };
         self.reject(problem.at(name.span))
-    }
-
-    fn unknown_function(&self, name: &str) -> Problem {
-        let own = self.symbols.iter().map(|symbol| symbol.definition).filter(|own| own.parameters.is_some());
-        let known: Vec<_> =
-            own.map(|own| own.name.text.as_str()).chain(signatures().map(|s| s.0.name)).collect();
-        Problem::error(format!("unknown function `{name}`")).help(match (name, closest(name, &known)) {
-            ("log", _) => "the natural logarithm is `ln`".to_owned(),
-            ("round", _) => "round to the nearest whole number with `floor(x + 0.5)`".to_owned(),
-            ("pow" | "power", _) => "a power is written `x^y`".to_owned(),
-            (_, Some(meant)) => format!("did you mean `{meant}`?"),
-            _ => format!("declare it, as in `let {name}(x) = …`"),
-        })
     }
 
     fn call_formula(
@@ -159,8 +87,14 @@ impl<'a> Checker<'a> {
         scope: &Scope<'a>,
     ) -> ExprId {
         let Some(call) = self.arguments(signature, arguments, span, scope) else { return self.anything() };
+        if signature.positional.first().is_some_and(|first| first.ty == Type::Decrement) {
+            for decrement in &call.positional {
+                self.require_fixed_law(*decrement, signature.name);
+            }
+        }
         let function = match callee {
             Callee::Model(ty) => return self.add(Expr::Model(call), span, ty, Needs::NOTHING),
+            Callee::Function(Function::Lookup) => return self.lookup(call, span),
             Callee::Function(function) => function,
         };
         let needs = match function {
@@ -179,10 +113,10 @@ impl<'a> Checker<'a> {
             }
             _ => Needs::NOTHING,
         };
-        if signature.positional[0].ty == Type::Decrement {
-            self.require_fixed_law(call.positional[0], signature.name);
-        }
-        self.add(Expr::Function(function, call), span, Type::Number, needs)
+        let is_of_dates = matches!(function, Function::Min | Function::Max)
+            && self.type_of(call.positional[0]) == Type::Date;
+        let ty = if is_of_dates { Type::Date } else { Type::Number };
+        self.add(Expr::Function(function, call), span, ty, needs)
     }
 
     fn require_fixed_law(&mut self, decrement: ExprId, function: &str) {
@@ -217,10 +151,11 @@ impl<'a> Checker<'a> {
         for argument in arguments {
             match match_argument(signature, &call, argument) {
                 Ok(wanted) => {
-                    let id = self.argument(signature, wanted, &argument.value, scope);
-                    match &argument.label {
-                        Some(label) => call.named.push((label.text.clone(), id)),
-                        None => call.positional.push(id),
+                    let id = self.argument(&call, wanted, &argument.value, scope);
+                    match (&argument.label, &self.program.formulas[id].expr) {
+                        (Some(label), _) => call.named.push((label.text.clone(), id)),
+                        (None, Expr::List(entries)) => call.positional.extend(entries),
+                        (None, _) => call.positional.push(id),
                     }
                 }
                 Err(problem) => {
@@ -240,15 +175,16 @@ impl<'a> Checker<'a> {
         (fits && missing.is_empty()).then_some(call)
     }
 
+    /// `call` holds the arguments before this one.
     fn argument(
         &mut self,
-        signature: &Signature,
+        call: &Call,
         wanted: &Argument,
         value: &'a ast::Expr,
         scope: &Scope<'a>,
     ) -> ExprId {
         // A column of a lookup table may be named without quotes.
-        if let ("lookup", "column", Form::Name(word)) = (signature.name, wanted.name, &value.form) {
+        if let ("lookup", "column", Form::Name(word)) = (call.name, wanted.name, &value.form) {
             let declared = self.names.get(word.as_str()).map(|symbol| self.symbols[*symbol].definition);
             let being_defined = declared
                 .is_some_and(|d| self.open.iter().any(|s| std::ptr::eq(self.symbols[*s].definition, d)));
@@ -256,9 +192,17 @@ impl<'a> Checker<'a> {
                 return self.add(Expr::Text(word.clone()), value.span, Type::Text, Needs::NOTHING);
             }
         }
-        let id = match wanted.ty {
-            Type::Unknown => self.one_of(value, scope, &[Type::Number, Type::Text]),
-            ty => self.typed(value, scope, ty),
+        let id = match (call.name, wanted.ty) {
+            ("lookup", Type::Unknown) => self.key(value, scope),
+            (_, Type::Unknown) => self.one_of(value, scope, &[Type::Number, Type::Text]),
+            ("min" | "max", _) => match call.positional.first().map(|first| self.type_of(*first)) {
+                Some(Type::Date) => self.typed(value, scope, Type::Date),
+                Some(Type::Number) => self.one_of(value, scope, &[Type::Number, Type::List]),
+                _ => self.one_of(value, scope, &[Type::Number, Type::List, Type::Date]),
+            },
+            ("by_year", _) => self.one_of(value, scope, &[Type::Number, Type::List]),
+            (_, Type::Decrement) => self.exit(value, scope),
+            (_, ty) => self.typed(value, scope, ty),
         };
         if wanted.name == "quantity"
             && self.type_of(id) != Type::Unknown
@@ -269,8 +213,17 @@ impl<'a> Checker<'a> {
                 .reject(Problem::error("`previous` takes a market quantity").at(value.span).help(help));
         }
         let name = if wanted.name == "w#" { "loading" } else { wanted.name };
-        self.restrict(id, allowed(wanted.accepts), &format!("the {name} of `{}`", signature.name));
+        self.restrict(id, allowed(wanted.accepts), &format!("the {name} of `{}`", call.name));
         id
+    }
+
+    /// The name of a decrement, or the first or the last of several.
+    fn exit(&mut self, value: &'a ast::Expr, scope: &Scope<'a>) -> ExprId {
+        let id = self.formula(value, scope);
+        match self.program.formulas[id].expr {
+            Expr::Model(Call { name: "first_of" | "last_of", .. }) => id,
+            _ => self.expect(id, value.span, &[Type::Decrement]),
+        }
     }
 }
 

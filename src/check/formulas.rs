@@ -1,15 +1,13 @@
 //! Names and types within a formula.
 
-use super::{Checker, calls};
-use crate::diagnostic::{Problem, Span, closest};
+use super::Checker;
+use crate::diagnostic::{Problem, Span};
 use crate::ir::{self, Clock, Expr, ExprId, Needs, Operator, Type};
 use crate::limits;
 use crate::syntax::ast::{self, Form, Kind};
 
 /// The locals of a block or the parameters of a formula; later ones hide earlier ones.
 pub type Scope<'a> = [(&'a str, ExprId)];
-
-const BUILT_IN: [&str; 5] = ["t", "dt", "term", "year", "time_in_state"];
 
 impl<'a> Checker<'a> {
     pub(super) fn add(&mut self, expr: Expr, span: Span, ty: Type, needs: Needs) -> ExprId {
@@ -44,15 +42,31 @@ impl<'a> Checker<'a> {
 
     pub(super) fn one_of(&mut self, expr: &'a ast::Expr, scope: &Scope<'a>, wanted: &[Type]) -> ExprId {
         let id = self.formula(expr, scope);
+        self.expect(id, expr.span, wanted)
+    }
+
+    /// Holds a formula that was written at `span` to the `wanted` types.
+    pub(super) fn expect(&mut self, id: ExprId, span: Span, wanted: &[Type]) -> ExprId {
         let found = self.type_of(id);
         if found == Type::Unknown || wanted.contains(&Type::Unknown) || wanted.contains(&found) {
             return id;
+        }
+        if let Some(lookup) = self.lookup_as(id, wanted[0]) {
+            return lookup;
         }
         let problem = Problem::error(format!("expected {}, but this is {}", wanted[0].noun(), found.noun()));
         let help = match (wanted[0], found) {
             (Type::Number, Type::Condition) => {
                 "write `if CONDITION then 1 else 0`; join two comparisons with `and`"
             }
+            (Type::Number, Type::Date) => {
+                "a date can only be compared; `years_between(a, b)` and `year_of(a)` make numbers of dates"
+            }
+            (Type::Date, _) => "a date is written like 2025-12-31, without quotes",
+            (Type::Number, Type::List) => {
+                "take one entry, as in `fund[1]`, or `sum(fund)`; declare a list with its length: `var fund[10]`"
+            }
+            (Type::List, _) => "a list is written `[a, b, c]`, or declared like `var fund[10] = 0`",
             (Type::Number, Type::Decrement) => "its probability within the coming year is `q(NAME)`",
             (Type::Number, Type::Model | Type::Curve) => "name it in `market { … }` and use that name",
             (Type::Condition, Type::Number) => "compare it with something, as in `x > 0`",
@@ -60,9 +74,9 @@ impl<'a> Checker<'a> {
             (Type::Model, Type::Curve) => "a curve can only be the market's `interest`",
             (Type::Model, _) => "use a model such as `flat(annual: 3%)` or `equity(…)`; a formula is a `let`",
             (Type::Decrement, _) => "declare one with `decrement NAME = …`",
-            _ => return self.reject(problem.at(expr.span)),
+            _ => return self.reject(problem.at(span)),
         };
-        self.reject(problem.at(expr.span).help(help))
+        self.reject(problem.at(span).help(help))
     }
 
     /// Reports the part of a formula that needs more than is `allowed` where it stands.
@@ -76,6 +90,7 @@ impl<'a> Checker<'a> {
             (Needs::MARKET, "the market"),
             (Needs::TIME, "time"),
             (Needs::DT, "`dt`"),
+            (Needs::COUNTER, "a counter"),
         ];
         if let Some((need, noun)) = nouns.into_iter().find(|(need, _)| excess.any(*need)) {
             let source = formulas[formulas.source_of(id, need)].span;
@@ -92,6 +107,12 @@ impl<'a> Checker<'a> {
         let plain = |checker: &mut Self, (expr, ty)| checker.add(expr, span, ty, Needs::NOTHING);
         let id = match &expr.form {
             Form::Number(x) => plain(self, (Expr::Number(*x), Type::Number)),
+            Form::Date(day) => plain(self, (Expr::Number(*day), Type::Date)),
+            Form::List(entries) => self.list(entries, span, scope),
+            Form::Entry(parts) => self.entry(parts, span, scope),
+            Form::Range(_) => self.reject(
+                Problem::error("only `sum` and `root` take a range, as their first argument").at(span),
+            ),
             Form::Text(text) => plain(self, (Expr::Text(text.clone()), Type::Text)),
             Form::Name(name) => self.name(name, span, scope),
             Form::Call(name, arguments) => self.call(name, arguments, span, scope),
@@ -104,6 +125,7 @@ impl<'a> Checker<'a> {
                 plain(self, (Expr::Not(operand), Type::Condition))
             }
             Form::Infix(operator, sides) => {
+                self.warn_if_like_a_date(expr);
                 let checked = self.infix(*operator, sides, scope);
                 plain(self, checked)
             }
@@ -119,12 +141,24 @@ impl<'a> Checker<'a> {
     fn conditional(&mut self, [condition, yes, no]: &'a [ast::Expr; 3], scope: &Scope<'a>) -> (Expr, Type) {
         let condition = self.typed(condition, scope, Type::Condition);
         let yes = self.formula(yes, scope);
-        let no = self.typed(no, scope, self.type_of(yes));
+        let (yes, no) = self.alike(yes, no, scope);
+        if let Some(entries) = self.choice_of_lists(condition, yes, no) {
+            return (Expr::List(entries), Type::List);
+        }
         let ty = if self.type_of(yes) == Type::Unknown { self.type_of(no) } else { self.type_of(yes) };
-        if !matches!(ty, Type::Number | Type::Condition | Type::Unknown) {
+        if !matches!(ty, Type::Number | Type::Condition | Type::Date | Type::Unknown) {
             self.restrict(condition, Needs::NOTHING, &format!("the choice of {}", ty.noun()));
         }
         (Expr::If(condition, yes, no), ty)
+    }
+
+    /// Checks a second formula that must have the type of the `first`. A lookup yields to the other.
+    fn alike(&mut self, first: ExprId, second: &'a ast::Expr, scope: &Scope<'a>) -> (ExprId, ExprId) {
+        let id = self.formula(second, scope);
+        let ty = self.type_of(id);
+        let first =
+            if ty == self.type_of(first) { first } else { self.lookup_as(first, ty).unwrap_or(first) };
+        (first, self.expect(id, second.span, &[self.type_of(first)]))
     }
 
     fn infix(
@@ -136,8 +170,8 @@ impl<'a> Checker<'a> {
         use Operator::*;
         let (operands, result): (&[Type], _) = match operator {
             Add | Subtract | Multiply | Divide | Power | AtLeast => (&[Type::Number], Type::Number),
-            Less | LessOrEqual | Greater | GreaterOrEqual => (&[Type::Number], Type::Condition),
-            Equal | Unequal => (&[Type::Number, Type::Text, Type::Condition], Type::Condition),
+            Less | LessOrEqual | Greater | GreaterOrEqual => (&[Type::Number, Type::Date], Type::Condition),
+            Equal | Unequal => (&[Type::Number, Type::Text, Type::Condition, Type::Date], Type::Condition),
             And | Or => (&[Type::Condition], Type::Condition),
         };
         let left = self.one_of(left, scope, operands);
@@ -149,7 +183,10 @@ impl<'a> Checker<'a> {
             let floor = self.resolve(symbol, right.span);
             return (Expr::Guaranteed { amount: left, floor, guarantee: self.symbols[symbol].index }, result);
         }
-        let right = self.typed(right, scope, self.type_of(left));
+        let (left, right) = match operator {
+            Equal | Unequal => self.alike(left, right, scope),
+            _ => (left, self.typed(right, scope, self.type_of(left))),
+        };
         (Expr::Infix(operator, left, right), result)
     }
 
@@ -181,9 +218,12 @@ impl<'a> Checker<'a> {
             ),
             kind => {
                 let value = self.resolve(symbol, span);
+                if let Some(length) = self.symbols[symbol].length {
+                    return self.declared_list(kind, index..index + length, span);
+                }
                 match kind {
                     Kind::Grid if index == ir::STEP => {
-                        self.add(Expr::Clock(Clock::Dt), span, Type::Number, Needs::DT)
+                        self.add(Expr::Clock(Clock::Step), span, Type::Number, Needs::DT)
                     }
                     Kind::Grid | Kind::Param => {
                         self.add(Expr::Param(index), span, self.type_of(value), Needs::NOTHING)
@@ -205,7 +245,9 @@ impl<'a> Checker<'a> {
             }
             "t" => (Expr::Clock(Clock::Time), Needs::TIME),
             "year" => (Expr::Clock(Clock::Year), Needs::TIME),
-            "dt" | "step" => (Expr::Clock(Clock::Dt), Needs::DT),
+            "month" => (Expr::Clock(Clock::Month), Needs::TIME),
+            "dt" => (Expr::Clock(Clock::Dt), Needs::DT),
+            "step" => (Expr::Clock(Clock::Step), Needs::DT),
             "time_in_state" => (Expr::Clock(Clock::TimeInState), Needs::TIME_IN_STATE),
             "term" => (Expr::Param(ir::TERM), Needs::NOTHING),
             "elapsed" => (Expr::Param(ir::ELAPSED), Needs::NOTHING),
@@ -215,23 +257,6 @@ impl<'a> Checker<'a> {
             }
         };
         self.add(expr, span, Type::Number, needs)
-    }
-
-    fn unknown_name(&self, name: &str, scope: &Scope<'a>) -> Problem {
-        let problem = Problem::error(format!("unknown name `{name}`"));
-        if self.problems.len() >= super::MOST_PROBLEMS {
-            return problem;
-        }
-        let known: Vec<_> =
-            self.names.keys().copied().chain(scope.iter().map(|local| local.0)).chain(BUILT_IN).collect();
-        problem.help(match (closest(name, &known), calls::signature(name)) {
-            _ if self.states.iter().any(|state| state.text == name) => {
-                format!("`{name}` is a state: put `in {name}` in the block's header")
-            }
-            (_, Some((signature, _))) => format!("`{name}` is a function: write `{}`", signature.usage()),
-            (Some(meant), _) => format!("did you mean `{meant}`?"),
-            _ => format!("declare it, as in `param {name} = …`"),
-        })
     }
 
     /// Writes out a formula with parameters for one call.

@@ -3,7 +3,12 @@
 mod blocks;
 mod calls;
 mod formulas;
+mod functions;
+mod hints;
 mod imports;
+mod lists;
+mod lookups;
+mod ranges;
 mod slips;
 
 use std::path::Path;
@@ -17,17 +22,21 @@ use crate::syntax::ast::{Correlation, Declaration, Definition, Form, Kind, Name}
 
 const MOST_PROBLEMS: usize = 50;
 
+/// The checker's way to files.
+pub trait Reader {
+    fn contract(&self, path: &Path) -> Outcome<String>;
+    /// What a column of a lookup table seems to hold, if it can be read.
+    fn column_type(&self, path: &Path, column: &str) -> Option<Type>;
+}
+
 /// Checks file 0 of `sources`, adding the files that it uses. There is a program unless one of
 /// the problems is an error.
-pub fn check(
-    sources: &mut Sources,
-    read: &dyn Fn(&Path) -> Outcome<String>,
-) -> (Option<Program>, Vec<Problem>) {
-    let declarations = match imports::gather(sources, read) {
+pub fn check(sources: &mut Sources, reader: &dyn Reader) -> (Option<Program>, Vec<Problem>) {
+    let declarations = match imports::gather(sources, &|path| reader.contract(path)) {
         Ok(declarations) => declarations,
         Err(problems) => return (None, problems),
     };
-    let mut checker = Checker::default();
+    let mut checker = Checker { files: Some((sources, reader)), ..Checker::default() };
     checker.declare(&declarations);
     checker.define(&declarations);
     // An error leaves names unused and blocks incomplete, which would look like further slips.
@@ -42,6 +51,7 @@ pub fn check(
 #[derive(Default)]
 struct Checker<'a> {
     program: Program,
+    files: Option<(&'a Sources, &'a dyn Reader)>,
     symbols: Vec<Symbol<'a>>,
     names: FxHashMap<&'a str, usize>,
     states: Vec<&'a Name>,
@@ -49,6 +59,10 @@ struct Checker<'a> {
     open: Vec<usize>,
     depth: usize,
     payments: usize,
+    /// In the params that are lists.
+    param_entries: usize,
+    /// The formulas of the present block's locals.
+    locals: Vec<ExprId>,
     /// Set once a size limit is passed, after which nothing more is expanded.
     exhausted: bool,
     problems: Vec<Problem>,
@@ -57,8 +71,10 @@ struct Checker<'a> {
 
 struct Symbol<'a> {
     definition: &'a Definition,
-    /// The position among the program's items of its kind.
+    /// The position among the program's items of its kind; for a list, that of its first entry.
     index: usize,
+    /// Of a param or a var that is a list.
+    length: Option<usize>,
     value: Option<ExprId>,
     used: bool,
 }
@@ -147,14 +163,15 @@ impl<'a> Checker<'a> {
             return self.report(declared_twice(&definition.name, first));
         }
         let named = Named { name: text.clone(), span: *span, value: self.anything() };
+        let length = self.declared_length(definition);
         let program = &mut self.program;
         let index = match (definition.kind, grid) {
             (Kind::Grid, Some(index)) => {
                 program.params[index] = named;
                 index
             }
-            (Kind::Grid | Kind::Param, _) => push(&mut program.params, named),
-            (Kind::Var, _) => push(&mut program.vars, named),
+            (Kind::Grid | Kind::Param, _) => lists::push_entries(&mut program.params, named, length),
+            (Kind::Var, _) => lists::push_entries(&mut program.vars, named, length),
             (Kind::Decrement, _) => push(&mut program.decrements, named),
             (Kind::Quantity, _) => push(&mut program.quantities, named),
             (Kind::Guarantee, _) => push(&mut program.guarantees, text.clone()),
@@ -163,11 +180,12 @@ impl<'a> Checker<'a> {
         if definition.kind == Kind::Quantity && index == limits::QUANTITIES {
             self.report(Problem::error(format!("the limit is {index} market quantities")).at(*span));
         }
-        if definition.kind == Kind::Var && index == limits::VARS {
-            self.report(Problem::error(format!("the limit is {index} vars")).at(*span));
+        if definition.kind == Kind::Var && (index..self.program.vars.len()).contains(&limits::VARS) {
+            let message = format!("the limit is {} vars, counting each entry of a list", limits::VARS);
+            self.report(Problem::error(message).at(*span));
         }
-        self.names
-            .insert(text, push(&mut self.symbols, Symbol { definition, index, value: None, used: false }));
+        let symbol = Symbol { definition, index, length, value: None, used: false };
+        self.names.insert(text, push(&mut self.symbols, symbol));
     }
 
     fn introduce_states(&mut self, names: &'a [Name]) {
@@ -223,16 +241,20 @@ impl<'a> Checker<'a> {
             return self.reject(cycle);
         }
         self.open.push(symbol);
-        let value = self.definition(self.symbols[symbol].definition);
+        let Symbol { definition, index, length, .. } = self.symbols[symbol];
+        let value = self.definition(definition, length);
         self.open.pop();
-        let Symbol { definition, index, .. } = self.symbols[symbol];
         self.symbols[symbol].value = Some(value);
-        match definition.kind {
-            Kind::Grid | Kind::Param => self.program.params[index].value = value,
-            Kind::Var => self.program.vars[index].value = value,
-            Kind::Decrement => self.program.decrements[index].value = value,
-            Kind::Quantity => self.program.quantities[index].value = value,
-            Kind::Formula | Kind::Guarantee => {}
+        let entries = length.map_or(vec![value], |length| self.entries_or_copies(value, length));
+        let items = match definition.kind {
+            Kind::Grid | Kind::Param => &mut self.program.params,
+            Kind::Var => &mut self.program.vars,
+            Kind::Decrement => &mut self.program.decrements,
+            Kind::Quantity => &mut self.program.quantities,
+            Kind::Formula | Kind::Guarantee => return value,
+        };
+        for (item, entry) in items[index..].iter_mut().zip(entries) {
+            item.value = entry;
         }
         value
     }
@@ -246,7 +268,7 @@ impl<'a> Checker<'a> {
         Some(problem.at(used_at).help("a value that builds on its own past is a `var`, updated in a block"))
     }
 
-    fn definition(&mut self, definition: &'a Definition) -> ExprId {
+    fn definition(&mut self, definition: &'a Definition, length: Option<usize>) -> ExprId {
         let Definition { kind, name, value, .. } = definition;
         if name.text == "step" && matches!(&value.form, Form::Name(word) if word == "continuous") {
             return self.program.formulas.add(Expr::Continuous, value.span, Type::Number, Needs::NOTHING);
@@ -261,10 +283,13 @@ impl<'a> Checker<'a> {
             }
             Kind::Quantity => return self.typed(value, &[], Type::Model),
             Kind::Grid => (&[Type::Number], Needs::NOTHING),
-            Kind::Param => (&[Type::Number, Type::Text, Type::Condition], at_issue),
+            Kind::Param => (&[Type::Number, Type::Text, Type::Condition, Type::Date], at_issue),
             Kind::Var => (&[Type::Number, Type::Condition], at_issue | Needs::POLICY | Needs::TIME_IN_STATE),
         };
-        let id = self.one_of(value, &[], types);
+        let id = match length {
+            Some(length) => self.list_of_length(value, length),
+            None => self.one_of(value, &[], types),
+        };
         self.restrict(id, needs, &format!("`{}` is fixed at issue, so it", name.text));
         id
     }

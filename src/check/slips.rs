@@ -1,7 +1,7 @@
 //! Warnings for what is legal but probably not meant.
 
 use super::Checker;
-use crate::diagnostic::Problem;
+use crate::diagnostic::{Problem, Span};
 use crate::ir::{Block, Dates, Direction, Edge, Expr, Noise, Program, Statement, Trigger};
 use crate::syntax::ast::Kind;
 
@@ -17,19 +17,6 @@ impl Checker<'_> {
         slips.extend(program.blocks.iter().filter_map(|block| idle_right(program, block)));
         slips.extend(program.blocks.iter().flat_map(|block| unused_locals(program, block)));
         slips.extend(program.blocks.iter().filter_map(|block| right_before_premium(program, block)));
-        if (0..program.decrements.len()).all(|decrement| !program.acts(decrement)) {
-            let bases = self.symbols.iter().filter(|symbol| symbol.definition.kind == Kind::Decrement);
-            // A library may offer laws that this contract has no use for.
-            slips.extend(bases.filter(|symbol| symbol.used).map(|symbol| {
-                let name = &symbol.definition.name;
-                Problem::warning(format!(
-                    "`{}` is only a basis for formulas: nobody ever leaves by it",
-                    name.text
-                ))
-                .at(name.span)
-                .help(format!("to let it act, add `on {} {{ … }}`; the block may be empty", name.text))
-            }));
-        }
         if program.flows.is_empty() {
             slips.push(
                 Problem::warning("the contract pays and receives nothing")
@@ -118,9 +105,13 @@ fn unused_locals(program: &Program, block: &Block) -> Vec<Problem> {
             }
         }
     }
-    unused
-        .into_iter()
-        .flatten()
+    // The entries of a list come from one statement, and one that is used will do.
+    let is_local = |(line, _): &(&Statement, &Span)| matches!(line, Statement::Local(_));
+    let spans = block.body.iter().zip(&block.spans).filter(is_local).map(|(_, span)| span);
+    let locals: Vec<_> = unused.into_iter().zip(spans).collect();
+    let statements = locals.chunk_by(|a, b| a.1 == b.1);
+    let idle = statements.filter(|entries| entries.iter().all(|entry| entry.0.is_some()));
+    idle.filter_map(|entries| entries[0].0)
         .map(|id| Problem::warning("this `let` is never used").at(formulas[id].span))
         .collect()
 }
@@ -129,7 +120,7 @@ fn right_before_premium(program: &Program, block: &Block) -> Option<Problem> {
     let runs_at_issue = |block: &Block| {
         block.states & 1 != 0
             && match block.schedule().map(|schedule| schedule.dates) {
-                Some(Dates::Each(Edge::Start, _)) => true,
+                Some(Dates::Each(Edge::Start, _) | Dates::Every(Edge::Start, ..)) => true,
                 Some(Dates::Year(Edge::Start, year)) => {
                     matches!(program.formulas[year].expr, Expr::Number(1.0))
                 }

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint};
-use valuary::{Accuracy, Decimal, Engine, Format, Goal, Policies, Settings};
+use valuary::{Accuracy, DateOrder, Decimal, Engine, Format, Goal, Policies, Settings};
 
 #[derive(Parser)]
 #[command(
@@ -200,6 +200,9 @@ pub struct Flags {
     /// The decimal mark of data files that do not show it
     #[arg(long, value_enum, help_heading = "Contract")]
     pub decimal: Option<Mark>,
+    /// Which comes first in dates such as 05/06/1980
+    #[arg(long, value_enum, value_name = "ORDER", help_heading = "Contract")]
+    pub dates: Option<Order>,
     /// The method of valuation
     #[arg(long, default_value = "auto", value_parser = ["auto", "closed-form", "qmc", "mc", "tree"], help_heading = "Engine")]
     engine: String,
@@ -309,6 +312,21 @@ pub enum Style {
 pub enum Mark {
     Point,
     Comma,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Order {
+    DayFirst,
+    MonthFirst,
+}
+
+impl From<Order> for DateOrder {
+    fn from(order: Order) -> DateOrder {
+        match order {
+            Order::DayFirst => DateOrder::DayFirst,
+            Order::MonthFirst => DateOrder::MonthFirst,
+        }
+    }
 }
 
 impl From<Style> for Format {

@@ -114,6 +114,7 @@ fn dispatch(command: Command) -> Result<(), Failure> {
 fn load(file: &Path, flags: &Flags) -> Result<Contract, valuary::Error> {
     let contract = Contract::load(file)?;
     let contract = flags.decimal.map_or_else(|| contract.clone(), |mark| contract.with_decimal(mark.into()));
+    let contract = flags.dates.map_or_else(|| contract.clone(), |order| contract.with_dates(order.into()));
     let contract =
         flags.set.iter().try_fold(contract, |contract, (name, value)| contract.with(name, value))?;
     flags.without.iter().try_fold(contract, |contract, name| contract.without(name))

@@ -1,8 +1,9 @@
 //! Reading files. Every reader stands on one layer that copes with files as people save them:
 //! `text` for encodings and line ends, `records` and `workbook` for cells, `sheet` for headers,
-//! `numbers` for the rest.
+//! `numbers` and `dates` for the rest.
 
 mod curves;
+mod dates;
 mod lookup;
 mod numbers;
 mod points;
@@ -20,13 +21,15 @@ use std::io::{Cursor, Read};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
+pub use dates::{DateOrder, read as read_date};
 pub use numbers::Decimal;
 pub use points::Points;
-pub use scenarios::Scenarios;
+pub use scenarios::{Between, Scenarios};
 pub use sheet::{Notation, Row, Sheet, plain};
 pub use tree::Tree;
 
 use crate::diagnostic::{Outcome, Problem};
+use crate::ir::Type;
 use crate::life::{LookupTable, TableFile};
 use crate::market::Pillars;
 use crate::{limits, locked};
@@ -51,6 +54,7 @@ pub struct Files {
     /// Files that came with the contract, and are found before the disk's.
     bundled: BTreeMap<PathBuf, Arc<[u8]>>,
     decimal: Option<Decimal>,
+    pub date_order: Option<DateOrder>,
     opened: Mutex<Vec<PathBuf>>,
     parsed: Mutex<BTreeMap<String, Parsed>>,
 }
@@ -79,12 +83,17 @@ impl Files {
 
     /// The same files, with ambiguous numbers read one way.
     pub fn with_decimal(&self, decimal: Decimal) -> Files {
-        Files {
-            bundled: self.bundled.clone(),
-            decimal: Some(decimal),
-            opened: Mutex::new(self.opened()),
-            ..Files::default()
-        }
+        Files { decimal: Some(decimal), ..self.unparsed() }
+    }
+
+    /// The same files, with ambiguous dates read one way.
+    pub fn with_date_order(&self, order: DateOrder) -> Files {
+        Files { date_order: Some(order), ..self.unparsed() }
+    }
+
+    fn unparsed(&self) -> Files {
+        let opened = Mutex::new(self.opened());
+        Files { bundled: self.bundled.clone(), opened, parsed: Mutex::default(), ..*self }
     }
 
     pub fn exists(&self, path: &Path) -> bool {
@@ -141,10 +150,21 @@ impl Files {
         })
     }
 
-    pub fn lookup(&self, path: &Path, column: &str, keys: &[&str]) -> Outcome<Arc<LookupTable>> {
-        self.once(format!("lookup {path:?} {column:?} {keys:?}"), || {
-            lookup::read(self.small_sheet(path, &Reading::default())?, column, keys)
+    /// The `columns` are the keys and last the value, each with the type that it is read as.
+    pub fn lookup(&self, path: &Path, columns: &[(&str, Type)]) -> Outcome<Arc<LookupTable>> {
+        self.once(format!("lookup {path:?} {columns:?}"), || {
+            lookup::read(self.small_sheet(path, &Reading::default())?, columns, self.date_order)
         })
+    }
+
+    /// What the first cells of a column hold.
+    pub fn column_type(&self, path: &Path, column: &str) -> Option<Type> {
+        // A pipe could be read only once.
+        let read = || Ok(lookup::column_type(self.small_sheet(path, &Reading::default())?, column));
+        self.exists(path)
+            .then(|| self.once(format!("type {path:?} {column:?}"), read).ok())
+            .flatten()
+            .and_then(|ty| *ty)
     }
 
     fn small_sheet(&self, path: &Path, reading: &Reading) -> Outcome<Sheet> {

@@ -25,6 +25,14 @@ pub struct Scenarios {
     rows: Vec<u32>,
 }
 
+/// Two neighbouring times of a file, and a share of the way from one to the other.
+#[derive(Clone, Copy)]
+pub struct Between {
+    pub earlier: usize,
+    pub later: usize,
+    pub share: f64,
+}
+
 impl Scenarios {
     pub fn value(&self, path: usize, time: usize, column: usize) -> f64 {
         self.values[self.rows[path * self.times.len() + time] as usize * self.columns.len() + column]
@@ -53,6 +61,17 @@ impl Scenarios {
         (above.saturating_sub(1)..self.times.len().min(above + 1))
             .min_by(|a, b| distance(a).total_cmp(&distance(b)))
             .filter(|time| distance(time) < 6e-4)
+    }
+
+    /// Where a time lies among the file's, if it is within them.
+    pub fn between(&self, years: f64) -> Option<Between> {
+        if let Some(time) = self.time(years) {
+            return Some(Between { earlier: time, later: time, share: 0.0 });
+        }
+        let later = self.times.partition_point(|time| *time < years);
+        let earlier = later.checked_sub(1)?;
+        let share = (years - self.times[earlier]) / (self.times.get(later)? - self.times[earlier]);
+        Some(Between { earlier, later, share })
     }
 
     pub fn read(mut sheet: Sheet) -> Outcome<Scenarios> {

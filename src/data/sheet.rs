@@ -106,6 +106,10 @@ impl Notation {
     }
 }
 
+pub fn is_blank(cell: &str) -> bool {
+    matches!(cell, "" | "." | "-" | "–" | "NA" | "N/A" | "n/a" | "#N/A")
+}
+
 /// A header without case, spaces or punctuation.
 pub fn plain(header: &str) -> String {
     header.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
@@ -370,12 +374,9 @@ impl Sheet {
         self.notation().parse_text(cell, row, column)
     }
 
-    /// A cell that may be blank, as `.`, `-` and `n/a` also are.
+    /// A cell that may be blank.
     pub fn optional(&self, row: &Row, column: usize) -> Outcome<Option<Number>> {
-        match row.cell(column) {
-            "" | "." | "-" | "–" | "NA" | "N/A" | "n/a" | "#N/A" => Ok(None),
-            _ => self.cell(row, column).map(Some),
-        }
+        if is_blank(row.cell(column)) { Ok(None) } else { self.cell(row, column).map(Some) }
     }
 
     pub fn number(&self, row: &Row, column: usize) -> Outcome<f64> {
@@ -383,9 +384,20 @@ impl Sheet {
     }
 
     pub fn cell(&self, row: &Row, column: usize) -> Outcome<Number> {
-        self.parse(row, column).map_err(|problem| {
-            problem.within(format!("{}, line {}, column {}", self.name, row.line, column + 1))
-        })
+        self.parse(row, column).map_err(|problem| problem.within(self.place(row, column)))
+    }
+
+    pub fn place(&self, row: &Row, column: usize) -> String {
+        format!("{}, line {}, column {}", self.name, row.line, column + 1)
+    }
+
+    /// A row that has not been taken yet, by its place among those; it is read ahead if need be.
+    pub(super) fn peek(&mut self, place: usize) -> Outcome<Option<&Row>> {
+        let mut row = Row::default();
+        while self.ahead.len() <= place && self.read(&mut row)? {
+            self.ahead.push_back(row.clone());
+        }
+        Ok(self.ahead.get(place))
     }
 
     /// Whether a row is a lone remark, such as a source below a table.

@@ -101,6 +101,17 @@ pub fn rows(bytes: Vec<u8>, wanted: Option<&str>) -> Outcome<Vec<Row>> {
     Ok(found)
 }
 
+/// The serial number of the day after 31 December 9999.
+const LAST_DAY: f64 = 2_958_466.0;
+
+fn date_text(date: &calamine::ExcelDateTime) -> String {
+    let (year, month, day, hour, minute, second, _) = date.to_ymd_hms_milli();
+    match (hour, minute, second) {
+        (0, 0, 0) => format!("{year}-{month:02}-{day:02}"),
+        _ => format!("{year}-{month:02}-{day:02} {hour:02}:{minute:02}:{second:02}"),
+    }
+}
+
 fn sheet(workbook: &mut Workbook, name: &str) -> Outcome<Vec<Row>> {
     let mut cells = workbook.worksheet_cells_reader(name).map_err(damaged)?;
     let (mut rows, mut count, mut bytes) = (Vec::<Row>::new(), 0, 0);
@@ -110,7 +121,10 @@ fn sheet(workbook: &mut Workbook, name: &str) -> Outcome<Vec<Row>> {
             DataRef::String(text) if text.len() > limits::ROW_BYTES => return Err(long_cell()),
             DataRef::SharedString(text) if text.len() > limits::ROW_BYTES => return Err(long_cell()),
             DataRef::SharedString(text) => (*text).to_owned(),
-            DataRef::DateTime(date) => format!("date {date}"),
+            DataRef::DateTime(date) if date.is_datetime() && (1.0..LAST_DAY).contains(&date.as_f64()) => {
+                date_text(date)
+            }
+            DataRef::DateTime(time) => format!("time {time}"),
             other => calamine::Data::from(other.clone()).to_string(),
         };
         if text.trim().is_empty() {

@@ -49,11 +49,12 @@ pub(super) fn warn_of_tree_arguments(planner: &mut Planner) -> Outcome<()> {
 fn bare_values(planner: &mut Planner, plan: Option<&Plan>) -> Exact<Values> {
     let market = planner.market()?;
     let mut oracle = Oracle::new(&market);
-    let (entries, finest_step) =
-        match plan.filter(|plan| plan.stages.len() == 1 && !plan.has_draws && plan.finest_step.is_none()) {
-            Some(plan) => (closed_form::planned_entries(plan, &mut Scalars::default())?, None),
-            None => closed_form::entries(planner, &mut oracle, &[])?,
-        };
+    let (entries, finest_step) = match plan
+        .filter(|plan| plan.stages.len() == 1 && !plan.is_merged_at_random && plan.finest_step.is_none())
+    {
+        Some(plan) => (closed_form::planned_entries(plan, &mut Scalars::default())?, None),
+        None => closed_form::entries(planner, &mut oracle, &[])?,
+    };
     Values::of(&entries, planner.program.flows.len(), &mut oracle, finest_step)
 }
 

@@ -67,7 +67,8 @@ impl Placed {
             .lines
             .iter()
             .chain(stage.alternatives.iter().flat_map(|alternative| &alternative.lines));
-        roots.extend(lines.flat_map(|line| [line.weight, line.value.unwrap_or_default()]));
+        roots.extend(lines.flat_map(|line| [line.weight, line.value.unwrap_or_default(), line.roll_up]));
+        roots.extend(stage.payments().map(|payment| payment.roll_up));
         let copies = graph.import(&stage.graph, &roots, |graph, leaf| {
             match (leaf, draws.iter().position(|draw| *draw == leaf)) {
                 (Leaf::Slot(slot), _) => slots[slot],
@@ -76,7 +77,12 @@ impl Placed {
             }
         });
         let payments = |payments: &[Payment]| {
-            payments.iter().map(|payment| Payment { amount: copies.of(payment.amount), ..*payment }).collect()
+            let copy = |payment: &Payment| Payment {
+                amount: copies.of(payment.amount),
+                roll_up: copies.of(payment.roll_up),
+                ..*payment
+            };
+            payments.iter().map(copy).collect()
         };
         let lines = |lines: &[Line]| {
             lines
@@ -84,6 +90,7 @@ impl Placed {
                 .map(|line| Line {
                     weight: copies.of(line.weight),
                     value: line.value.map(|value| copies.of(value)),
+                    roll_up: copies.of(line.roll_up),
                     ..*line
                 })
                 .collect()

@@ -206,6 +206,15 @@ impl Graph {
         self.select(is_absent, Val::ZERO, value)
     }
 
+    /// `share` of one value and the rest of another. A part of zero need have no value.
+    pub fn mixture(&mut self, share: Val, of: Val, rest: Val) -> Val {
+        if of == rest {
+            return of;
+        }
+        let part = self.weigh(share, of);
+        self.add_weighed(part, share.not(), rest)
+    }
+
     pub fn or(&mut self, a: Val, b: Val) -> Val {
         self.weigh(a.not(), b.not()).not()
     }

@@ -322,6 +322,12 @@ impl Compiler<'_> {
                 self.tape.faults.push(graph.faults[index].clone());
                 Kind::Fault(self.tape.faults.len() - 1)
             }
+            Op::Zero(index) => {
+                let (equation, operands) = &graph.equations[index];
+                let operands = operands.iter().map(|val| self.operand(*val)).collect();
+                self.tape.equations.push((equation.clone(), operands));
+                Kind::Zero(self.tape.equations.len() - 1)
+            }
             Op::Fitted(index) => {
                 let (fitted, inputs) = &graph.fitted[index];
                 let inputs = inputs.iter().map(|val| self.operand(*val)).collect();

@@ -78,6 +78,10 @@ impl Graph {
             Op::Select(a, b, c) => self.select(copied(a), copied(b), copied(c)),
             Op::Cell(table, a, b) => self.cell(&source.tables[table], copied(a), copied(b)),
             Op::Fault(index) => self.fault(source.faults[index].clone()),
+            Op::Zero(index) => {
+                let (equation, operands) = &source.equations[index];
+                self.solved(equation, operands.iter().copied().map(copied).collect())
+            }
             Op::Fitted(index) => {
                 let (fitted, inputs) = &source.fitted[index];
                 self.fitted(fitted, &inputs.iter().copied().map(copied).collect::<Vec<_>>())

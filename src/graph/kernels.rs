@@ -126,6 +126,10 @@ impl Tape {
                 }
                 fitted.fill(simd, &views, &mut registers.room, out);
             }
+            Kind::Zero(index) => {
+                let (equation, operands) = &self.equations[index];
+                equation.fill(&operands.iter().map(|operand| memory.view(operand)).collect::<Vec<_>>(), out);
+            }
             kind => other(kind, memory.view(a), memory.view(b), memory.view(c), out),
         }
     }
@@ -141,7 +145,7 @@ macro_rules! each {
 #[inline(always)]
 fn unary(op: Unary, a: View, out: &mut Lanes) {
     use Unary::*;
-    each!(op in Exp, Ln, Sqrt, Root, Floor, NormalCdf, Probability, Settled => {
+    each!(op in Exp, Ln, Sqrt, Root, Floor, NormalCdf, Probability, Settled, OrZero, YearOf => {
         for lane in 0..LANES {
             out[lane] = op.quick(a.at(lane));
         }
@@ -170,7 +174,7 @@ impl Argument for View<'_> {
 #[inline(always)]
 fn binary(op: Binary, a: impl Argument, b: impl Argument, out: &mut Lanes) {
     use Binary::*;
-    each!(op in Add, Multiply, Divide, Power, Min, Max, Less, Equal, Weigh => {
+    each!(op in Add, Multiply, Divide, Power, Min, Max, Less, Equal, Weigh, YearsBetween, MonthsBetween => {
         for lane in 0..LANES {
             out[lane] = op.exact(a.at(lane), b.at(lane));
         }

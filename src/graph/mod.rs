@@ -14,6 +14,10 @@ mod as_written;
 mod cells;
 mod compiler;
 mod copying;
+mod draw_noise;
+mod equation;
+mod functions;
+mod interval;
 mod kernels;
 mod operations;
 mod separation;
@@ -26,9 +30,12 @@ use hashbrown::HashTable;
 use rustc_hash::FxBuildHasher;
 
 pub use cells::CellTable;
+pub use draw_noise::Draw;
+pub use functions::OptionTerms;
 pub use operations::{Binary, Unary};
 pub use tape::{Address, Operand, Registers, Tape};
 
+use self::equation::Equation;
 use crate::diagnostic::{Problem, Span, short};
 use crate::numerics::fitted::Fitted;
 
@@ -101,15 +108,17 @@ impl Val {
 pub struct Moment(u64);
 
 impl Moment {
-    pub const ZERO: Moment = Moment(0);
+    const SIGN: u64 = 1 << 63;
+    pub const ZERO: Moment = Moment(Moment::SIGN);
 
-    /// The bits of numbers from zero up sort as the numbers do.
+    /// The bits are turned so that they sort as the numbers do. Adding zero makes −0 into 0.
     pub fn at(years: f64) -> Moment {
-        Moment((years.max(0.0) + 0.0).to_bits())
+        let bits = (years + 0.0).to_bits();
+        Moment(if bits & Moment::SIGN == 0 { bits | Moment::SIGN } else { !bits })
     }
 
     pub fn years(self) -> f64 {
-        f64::from_bits(self.0)
+        f64::from_bits(if self.0 & Moment::SIGN == 0 { !self.0 } else { self.0 ^ Moment::SIGN })
     }
 }
 
@@ -150,6 +159,8 @@ pub enum Leaf {
     Slot(usize),
     /// A uniform random number of the path's own.
     Draw(usize),
+    /// What a `root` is solving for, until its formula has been taken out of the graph.
+    Unknown(usize),
     /// 1 on the second half of a file's paths, and 0 on the first.
     Half,
     /// The leaves of a model's dynamics, which hold at any time.
@@ -177,6 +188,8 @@ pub enum Op {
     Cell(usize, Val, Val),
     /// An index into the graph's fitted functions.
     Fitted(usize),
+    /// The zero of one of the graph's equations.
+    Zero(usize),
     /// An error, raised only if a result comes to depend on it: an index into the graph's faults.
     Fault(usize),
 }
@@ -215,6 +228,7 @@ pub struct Graph {
     /// Each node under half of its hash, which spares hashing it again as the table grows.
     known: HashTable<(u32, u32)>,
     fitted: Vec<(Arc<Fitted>, Vec<Val>)>,
+    equations: Vec<(Arc<Equation>, Vec<Val>)>,
     tables: Vec<Arc<CellTable>>,
     faults: Vec<String>,
     /// Stamped on new nodes.
@@ -336,6 +350,7 @@ impl Graph {
             Op::Binary(_, a, b) | Op::Cell(_, a, b) => [a, b].into_iter().for_each(visit),
             Op::Select(a, b, c) => [a, b, c].into_iter().for_each(visit),
             Op::Fitted(index) => self.fitted[index].1.iter().copied().for_each(visit),
+            Op::Zero(index) => self.equations[index].1.iter().copied().for_each(visit),
             Op::Leaf(_) | Op::Fault(_) => {}
         }
     }
@@ -408,6 +423,10 @@ impl Graph {
                 Op::Select(a, b, c) => operations::select(values.of(a), values.of(b), values.of(c)),
                 Op::Cell(table, a, b) => self.tables[table].at(values.of(a), values.of(b)),
                 Op::Fault(_) => f64::NAN,
+                Op::Zero(index) => {
+                    let (equation, operands) = &self.equations[index];
+                    equation.at(&operands.iter().map(|x| values.of(*x)).collect::<Vec<_>>())
+                }
                 Op::Fitted(index) => {
                     let (fitted, inputs) = &self.fitted[index];
                     fitted.at(&inputs.iter().map(|x| values.of(*x)).collect::<Vec<_>>())

@@ -5,7 +5,7 @@
 //! a branch. Only the branch of a selection that is not taken, and an amount of weight zero, are
 //! excused.
 
-use crate::numerics::special;
+use crate::numerics::{days, special};
 
 /// Numbers this close compare as equal, so that twelve monthly steps make a year, and a balance
 /// drawn down in sevenths reaches zero.
@@ -24,6 +24,10 @@ pub enum Unary {
     Probability,
     /// The number itself, which later arithmetic cannot look into.
     Settled,
+    /// The number itself, or zero if it has no value.
+    OrZero,
+    /// Of a day number.
+    YearOf,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -38,6 +42,9 @@ pub enum Binary {
     Equal,
     /// A weight times an amount, which need not exist where the weight is zero.
     Weigh,
+    /// From one day number to another.
+    YearsBetween,
+    MonthsBetween,
 }
 
 /// `result`, or NaN if `operand` is not finite.
@@ -73,6 +80,9 @@ impl Unary {
             Unary::Floor => (x + (ROUNDING * x.abs()).min(1e-6)).floor(),
             Unary::NormalCdf => special::quick_normal_cdf(x),
             Unary::Settled => x,
+            Unary::OrZero if x.is_finite() => x,
+            Unary::OrZero => 0.0,
+            Unary::YearOf => days::year_of(x),
             Unary::Probability => {
                 let within = if x < 1.0 { larger(x, 0.0) } else { 1.0 };
                 if (x - within).abs() <= ROUNDING { within } else { f64::NAN }
@@ -112,6 +122,8 @@ impl Binary {
             Binary::Less => truth(b - a > ROUNDING * b.abs(), a, b),
             Binary::Equal => truth((b - a).abs() <= ROUNDING * b.abs(), a, b),
             Binary::Weigh => a * if a != 0.0 { b } else { 0.0 },
+            Binary::YearsBetween => days::years_between(a, b),
+            Binary::MonthsBetween => days::months_between(a, b),
         }
     }
 

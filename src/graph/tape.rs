@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::equation::{Equation, NO_ZERO};
 use super::{Binary, CellTable, Origin, Unary};
 use crate::diagnostic::Problem;
 use crate::numerics::fitted::Fitted;
@@ -41,6 +42,7 @@ pub(super) enum Kind {
     Select,
     Cell(usize),
     Fitted(usize),
+    Zero(usize),
     Fault(usize),
     /// A hash of the path's key, which is the operand.
     Uniform,
@@ -70,6 +72,7 @@ pub struct Tape {
     pub(super) powers: Vec<PowerNearOne>,
     pub(super) tables: Vec<Arc<CellTable>>,
     pub(super) fitted: Vec<(Arc<Fitted>, Vec<Operand>)>,
+    pub(super) equations: Vec<(Arc<Equation>, Vec<Operand>)>,
     pub(super) origins: Vec<Origin>,
     pub(super) faults: Vec<String>,
     pub(super) registers: usize,
@@ -131,6 +134,7 @@ impl Tape {
             Kind::Binary(Binary::Divide) | Kind::Uniform => 2,
             Kind::Sum(first, end) => (end - first - 1).max(1) as usize,
             Kind::Fitted(index) => self.fitted[index].0.cost(),
+            Kind::Zero(index) => self.equations[index].0.cost(),
             _ => 1,
         };
         self.instructions.iter().map(cost).sum()
@@ -140,7 +144,8 @@ impl Tape {
     pub fn inputs(&self) -> Vec<usize> {
         let of_fitted = self.fitted.iter().flat_map(|fitted| &fitted.1);
         let of_instructions = self.instructions.iter().flat_map(|instruction| &instruction.operands);
-        let operands = of_instructions.chain(of_fitted).chain(&self.outputs);
+        let of_equations = self.equations.iter().flat_map(|equation| &equation.1);
+        let operands = of_instructions.chain(of_fitted).chain(of_equations).chain(&self.outputs);
         let mut inputs = vec![];
         for address in operands.map(|operand| operand.address).chain(self.terms.iter().map(|term| term.lanes))
         {
@@ -195,6 +200,7 @@ impl Tape {
                 Kind::Select => (&[a, if x == 0.0 { c } else { b }], "overflow"),
                 Kind::AddProduct(Binary::Weigh) if y == 0.0 => (&[a], "overflow"),
                 Kind::Fitted(index) => (&self.fitted[index].1, "overflow"),
+                Kind::Zero(index) => (&self.equations[index].1, NO_ZERO),
                 Kind::Fault(index) => (&[], &self.faults[index]),
                 _ => (&[a, b, c], "overflow"),
             };

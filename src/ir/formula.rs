@@ -10,6 +10,7 @@ pub struct ExprId(u32);
 
 #[derive(Debug)]
 pub enum Expr {
+    /// Also a date, as its day number.
     Number(f64),
     Text(String),
     Truth(bool),
@@ -31,17 +32,47 @@ pub enum Expr {
         guarantee: usize,
     },
     Function(Function, Call),
+    /// Only the checker sees one: wherever a list is used, its entries stand in its place.
+    List(Vec<ExprId>),
+    Entry {
+        entries: Vec<ExprId>,
+        /// From 1.
+        index: ExprId,
+    },
+    /// The number that a `for`, a `sum` or a `root` runs through.
+    Counter(usize),
+    Sum(Range, ExprId),
+    Root(Range, ExprId),
     /// A decrement law, a curve or a market model, told apart by its type.
     Model(Call),
     /// Stands in for whatever an error was reported about.
     Invalid,
 }
 
+/// `k from A to B by C`. Counters are numbered as they are met, so an inner one has the higher number.
+#[derive(Clone, Copy, Debug)]
+pub struct Range {
+    pub counter: usize,
+    pub from: ExprId,
+    pub to: ExprId,
+    pub by: Option<ExprId>,
+}
+
+impl Range {
+    pub fn formulas(self) -> impl Iterator<Item = ExprId> {
+        [self.from, self.to].into_iter().chain(self.by)
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Clock {
     Time,
+    /// The length of the step at hand, which may be short.
     Dt,
+    /// That of a whole step.
+    Step,
     Year,
+    Month,
     TimeInState,
 }
 
@@ -55,9 +86,22 @@ pub enum Function {
     Ln,
     Sqrt,
     Floor,
+    Ceil,
+    Round,
     Mod,
+    NormalCdf,
+    BlackScholesCall,
+    BlackScholesPut,
+    /// `sum` of a list.
+    Total,
+    YearsBetween,
+    MonthsBetween,
+    YearOf,
     ByYear,
     Lookup,
+    /// These two wrap a key of `lookup`.
+    Band,
+    Linear,
     Previous,
     Bond,
     ZeroRate,
@@ -69,7 +113,7 @@ pub enum Function {
     Endowment,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Call {
     pub name: &'static str,
     pub positional: Vec<ExprId>,
@@ -93,6 +137,9 @@ impl Expr {
             Expr::Infix(_, a, b) | Expr::Guaranteed { amount: a, floor: b, .. } => vec![a, b],
             Expr::If(a, b, c) => vec![a, b, c],
             Expr::Function(_, ref call) | Expr::Model(ref call) => call.arguments().collect(),
+            Expr::List(ref entries) => entries.clone(),
+            Expr::Entry { ref entries, index } => entries.iter().copied().chain([index]).collect(),
+            Expr::Sum(range, body) | Expr::Root(range, body) => range.formulas().chain([body]).collect(),
             _ => vec![],
         }
     }
@@ -103,6 +150,9 @@ pub enum Type {
     Number,
     Condition,
     Text,
+    Date,
+    /// Of numbers.
+    List,
     Decrement,
     Law,
     Curve,
@@ -117,6 +167,8 @@ impl Type {
             Type::Number | Type::Unknown => "a number",
             Type::Condition => "a condition",
             Type::Text => "text",
+            Type::Date => "a date",
+            Type::List => "a list",
             Type::Decrement => "the name of a decrement",
             Type::Law => "a decrement law",
             Type::Curve => "a yield curve",
@@ -139,6 +191,8 @@ impl Needs {
     pub const POLICY: Needs = Needs(8);
     pub const TIME_IN_STATE: Needs = Needs(16);
     pub const DT: Needs = Needs(32);
+    /// The counter of a `for`, a `sum` or a `root` around the formula.
+    pub const COUNTER: Needs = Needs(64);
 
     pub fn any(self, others: Needs) -> bool {
         self.0 & others.0 != 0
@@ -166,21 +220,41 @@ pub struct Formula {
     /// Operations and depth once shared parts are written out.
     pub size: usize,
     pub depth: usize,
+    /// The outermost counter that it needs.
+    counter: Option<usize>,
 }
 
 #[derive(Debug, Default)]
 pub struct Formulas {
     all: Vec<Formula>,
     needs: Needs,
+    counters: usize,
 }
 
 impl Formulas {
+    pub fn new_counter(&mut self) -> usize {
+        self.counters += 1;
+        self.counters - 1
+    }
+
+    pub fn counters(&self) -> usize {
+        self.counters
+    }
+
     pub fn add(&mut self, expr: Expr, span: Span, ty: Type, own_needs: Needs) -> ExprId {
-        let mut formula = Formula { expr, span, ty, needs: own_needs, size: 1, depth: 1 };
+        let counter = if let Expr::Counter(counter) = expr { Some(counter) } else { None };
+        let mut formula = Formula { expr, span, ty, needs: own_needs, size: 1, depth: 1, counter };
         for operand in formula.expr.operands() {
             formula.needs = formula.needs | self[operand].needs;
             formula.size = formula.size.saturating_add(self[operand].size);
             formula.depth = formula.depth.max(self[operand].depth + 1);
+            formula.counter = formula.counter.into_iter().chain(self[operand].counter).min();
+        }
+        if let Expr::Sum(range, _) | Expr::Root(range, _) = formula.expr
+            && formula.counter == Some(range.counter)
+        {
+            formula.counter = None;
+            formula.needs = formula.needs.beyond(Needs::COUNTER);
         }
         self.needs = self.needs | own_needs;
         self.all.push(formula);

@@ -3,11 +3,13 @@
 //! Names are indices and every `let` is written out, so a formula is a graph in one arena.
 
 mod formula;
+mod linearity;
 mod liveness;
 mod signature;
 
-pub use crate::syntax::ast::{Dates, Direction, Edge, Operator, Unit};
-pub use formula::{Call, Clock, Expr, ExprId, Formulas, Function, Needs, Type};
+pub use crate::syntax::ast::{Dates, Direction, Edge, Operator, Timing, Unit};
+pub use formula::{Call, Clock, Expr, ExprId, Formulas, Function, Needs, Range, Type};
+pub use linearity::Varying;
 pub use liveness::Liveness;
 pub use signature::{Accepts, Argument, Signature};
 
@@ -38,6 +40,7 @@ pub const TERM: usize = 0;
 pub const STEP: usize = 1;
 pub const ELAPSED: usize = 2;
 
+/// Each entry of a list is a param or a var of its own, named like `fund[3]`.
 #[derive(Debug)]
 pub struct Named {
     pub name: String,
@@ -70,6 +73,9 @@ pub struct Block {
     pub trigger: Trigger,
     /// A bit for each state in which the block runs.
     pub states: u64,
+    /// Whether it is only for those who have been in their state since the step began.
+    pub is_from: bool,
+    pub timing: Timing,
     pub condition: Option<ExprId>,
     pub body: Vec<Statement>,
     /// Where each statement stands.
@@ -108,13 +114,47 @@ pub enum Statement {
         amount: ExprId,
     },
     Assign {
-        var: usize,
+        place: Place,
         value: ExprId,
     },
     /// Defines the block's next local.
     Local(ExprId),
+    /// Repeats the statements that follow, so many of them.
+    For {
+        range: Range,
+        statements: usize,
+    },
     Goto(usize),
     Stop,
+}
+
+/// What an assignment changes: one var, or the one that an index picks from a list.
+#[derive(Clone, Copy, Debug)]
+pub struct Place {
+    pub first: usize,
+    pub length: usize,
+    pub index: Option<ExprId>,
+}
+
+impl Place {
+    pub fn var(var: usize) -> Place {
+        Place { first: var, length: 1, index: None }
+    }
+
+    /// The vars that it may change.
+    pub fn vars(self) -> std::ops::Range<usize> {
+        self.first..self.first + self.length
+    }
+}
+
+impl<E> Dates<E> {
+    /// Whether the dates open or close a period; issue and maturity do neither.
+    pub fn edge(&self) -> Option<Edge> {
+        match self {
+            Dates::Each(edge, _) | Dates::Every(edge, ..) | Dates::Year(edge, _) => Some(*edge),
+            Dates::Issue | Dates::Maturity => None,
+        }
+    }
 }
 
 impl Block {
@@ -147,20 +187,34 @@ impl Block {
             .any(|line| matches!(line, Statement::Payment { direction, .. } if *direction == wanted))
     }
 
-    /// The condition and the formula of every statement.
+    /// The condition and the formulas of every statement.
     pub fn formulas(&self) -> impl Iterator<Item = ExprId> {
-        self.condition.into_iter().chain(self.body.iter().filter_map(Statement::formula))
+        self.condition.into_iter().chain(self.body.iter().flat_map(Statement::formulas))
     }
 }
 
 impl Statement {
-    pub fn formula(&self) -> Option<ExprId> {
+    /// The amount that it pays, assigns or names.
+    pub fn value(&self) -> Option<ExprId> {
         match *self {
             Statement::Payment { amount: id, .. }
             | Statement::Assign { value: id, .. }
             | Statement::Local(id) => Some(id),
-            Statement::Goto(_) | Statement::Stop => None,
+            Statement::For { .. } | Statement::Goto(_) | Statement::Stop => None,
         }
+    }
+
+    /// Its index or its bounds.
+    pub fn counts(&self) -> Vec<ExprId> {
+        match *self {
+            Statement::Assign { place, .. } => Vec::from_iter(place.index),
+            Statement::For { range, .. } => range.formulas().collect(),
+            Statement::Payment { .. } | Statement::Local(_) | Statement::Goto(_) | Statement::Stop => vec![],
+        }
+    }
+
+    pub fn formulas(&self) -> impl Iterator<Item = ExprId> + use<> {
+        self.counts().into_iter().chain(self.value())
     }
 }
 

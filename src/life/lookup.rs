@@ -5,7 +5,8 @@ use std::sync::{Arc, Mutex};
 
 use rustc_hash::FxHashMap;
 
-use crate::diagnostic::short;
+use super::{Branch, Matching};
+use crate::diagnostic::{Outcome, Problem, short};
 use crate::graph::{CellTable, Graph, Val};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -38,9 +39,14 @@ impl fmt::Display for Key {
 pub struct LookupTable {
     pub path: String,
     pub rows: Vec<(Vec<Key>, Option<f64>)>,
+    /// For a column of text, whose cells in `rows` are places in this list.
+    pub texts: Vec<Arc<str>>,
+    trees: Mutex<FxHashMap<TreeKey, Outcome<Arc<Branch>>>>,
     /// By the text of each key that is not a number.
     indexes: Mutex<FxHashMap<Vec<Option<String>>, Option<LookupIndex>>>,
 }
+
+type TreeKey = (Vec<Option<String>>, Vec<Matching>);
 
 /// Finds a cell from keys that are whole numbers, without a search. The first table takes two keys.
 /// Each later one takes what the last one gave and one more key, and the last gives the cell.
@@ -48,8 +54,43 @@ pub struct LookupTable {
 pub struct LookupIndex(Vec<Arc<CellTable>>);
 
 impl LookupTable {
-    pub fn new(path: String, rows: Vec<(Vec<Key>, Option<f64>)>) -> LookupTable {
-        LookupTable { path, rows, indexes: Mutex::default() }
+    pub fn new(path: String, rows: Vec<(Vec<Key>, Option<f64>)>, texts: Vec<Arc<str>>) -> LookupTable {
+        LookupTable { path, rows, texts, trees: Mutex::default(), indexes: Mutex::default() }
+    }
+
+    /// The rows that have these `texts`, as a tree of their other keys, which are matched as
+    /// `matchings` say. The exact ones come first in it.
+    pub fn tree(&self, texts: &[Option<String>], matchings: &[Matching]) -> Outcome<Arc<Branch>> {
+        let mut trees = crate::locked(&self.trees);
+        let key = (texts.to_vec(), matchings.to_vec());
+        trees.entry(key).or_insert_with(|| self.grow(texts, matchings).map(Arc::new)).clone()
+    }
+
+    fn grow(&self, texts: &[Option<String>], matchings: &[Matching]) -> Outcome<Branch> {
+        let mut rows = vec![];
+        for (keys, cell) in &self.rows {
+            let has_text = |(key, text): (&Key, &Option<String>)| {
+                text.as_ref().is_none_or(|text| key.matches(&Key::Text(text.clone())))
+            };
+            if !keys.iter().zip(texts).all(has_text) {
+                continue;
+            }
+            let mut numbers = vec![];
+            let others = keys.iter().zip(texts).filter(|(_, text)| text.is_none());
+            for ((key, _), matching) in others.zip(matchings) {
+                let Key::Number(number) = key else {
+                    let message = format!("{} has the key {key}, which is not a number", self.path);
+                    return Err(
+                        Problem::error(message).help("give each band by the number at which it begins")
+                    );
+                };
+                numbers.push((*matching, *number));
+            }
+            numbers.sort_by_key(|(matching, _)| *matching != Matching::Exact);
+            rows.push((numbers.into_iter().map(|(_, number)| number).collect::<Vec<_>>(), *cell));
+        }
+        rows.sort_by(|a, b| a.0.partial_cmp(&b.0).unwrap_or(std::cmp::Ordering::Equal));
+        Ok(Branch::new(&rows, 0))
     }
 
     /// The index of the rows that have these `texts`, if their other keys allow one.

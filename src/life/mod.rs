@@ -2,11 +2,13 @@
 
 mod improvement;
 mod lookup;
+mod pivots;
 mod rates;
 mod table;
 
 pub use improvement::Improvement;
 pub use lookup::{Key, LookupIndex, LookupTable};
+pub use pivots::{Branch, Matching};
 pub use rates::{Fractional, Life, TableRates};
 pub use table::{Axis, Content, RateGrid, Table, TableFile};
 
@@ -14,6 +16,11 @@ use crate::ir::{Accepts, Argument, Signature, Type};
 use crate::numerics::special::decay_integral;
 
 const AGE: Argument = Argument::constant("age");
+const EXITS: &[Argument] = &[exit("a"), exit("b"), exit("*").optional()];
+
+const fn exit(name: &'static str) -> Argument {
+    Argument::new(name, Type::Decrement, Accepts::Params)
+}
 
 pub const LAWS: &[Signature] = &[
     Signature {
@@ -32,6 +39,9 @@ pub const LAWS: &[Signature] = &[
         named: &[AGE, Argument::constant("shape"), Argument::constant("scale")],
     },
     Signature { name: "yearly", positional: &[Argument::number("probability")], named: &[] },
+    Signature { name: "chance", positional: &[Argument::number("probability")], named: &[] },
+    Signature { name: "first_of", positional: EXITS, named: &[] },
+    Signature { name: "last_of", positional: EXITS, named: &[] },
     Signature { name: "force", positional: &[Argument::dynamic("intensity")], named: &[] },
     Signature {
         name: "table",

@@ -43,6 +43,8 @@ pub struct Market {
     pub start: f64,
     /// The contract's dates, on which a series moves.
     pub dates: Vec<f64>,
+    /// The length of a whole step, if the first or the last is shorter.
+    pub whole_step: Option<f64>,
     /// The times at which a coefficient jumps or bends.
     pub turns: Vec<f64>,
     pub templates: Graph,

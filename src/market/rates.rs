@@ -96,13 +96,23 @@ impl Market {
 
     /// The discount factor along the path between two times.
     pub fn discount(&self, graph: &mut Graph, from: f64, to: f64) -> Outcome<Val> {
-        let random = self.rate.accrual.map_or(Val::ZERO, |accrual| {
-            let (earlier, later) = (self.read(graph, accrual, from), self.read(graph, accrual, to));
-            graph.sub(earlier, later)
-        });
+        let random = self.random_log_discount(graph, from, to);
         let (random, certain) =
             (graph.exp(random), graph.exp((self.accrued(from)? - self.accrued(to)?).into()));
         Ok(graph.mul(random, certain))
+    }
+
+    /// Its log.
+    pub fn log_discount(&self, graph: &mut Graph, from: f64, to: f64) -> Outcome<Val> {
+        let random = self.random_log_discount(graph, from, to);
+        Ok(random.affine(1.0, self.accrued(from)? - self.accrued(to)?))
+    }
+
+    fn random_log_discount(&self, graph: &mut Graph, from: f64, to: f64) -> Val {
+        let Some(accrual) = self.rate.accrual else { return Val::ZERO };
+        let earlier = self.read(graph, accrual, from);
+        let later = self.read(graph, accrual, to);
+        graph.sub(earlier, later)
     }
 
     /// The log of the price at `time` of 1 due at `maturity`.

@@ -242,6 +242,11 @@ impl Step<'_> {
                 [next].into_iter().chain(factor.loadings.iter().map(|loading| loading.1)).collect();
             let known = self.market.instantiate(self.graph, &templates, since, &mut earlier)?;
             let mut value = known[0];
+            let share = self.market.whole_step.map_or(1.0, |step| (self.to - since) / step);
+            if share < 1.0 - 1e-9 {
+                // A short step goes its share of the way.
+                value = self.graph.add(value.affine(share, 0.0), self.before[index].affine(1.0 - share, 0.0));
+            }
             for ((motion, _), loading) in factor.loadings.iter().zip(&known[1..]) {
                 let increment = self.motion_between(*motion, since);
                 value = self.graph.add_product(value, *loading, increment);

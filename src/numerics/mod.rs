@@ -1,8 +1,10 @@
 //! Numerical methods that know nothing of contracts.
 
 pub mod boxed_sum;
+pub mod bracket;
 pub mod bridge;
 pub mod cells;
+pub mod days;
 pub mod fitted;
 pub mod grid_axis;
 pub mod interpolant;

@@ -4,18 +4,19 @@ use super::Planner;
 use super::evaluate::Frame;
 use crate::diagnostic::{Outcome, Problem, short};
 use crate::graph::Val;
-use crate::ir::{Call, Expr, Function};
+use crate::ir::{Call, Function};
 use crate::limits;
 use crate::numerics::whole;
 
 impl Planner<'_> {
-    fn years(&mut self, call: &Call, frame: &Frame) -> Outcome<f64> {
-        let Some(id) = call.get("years") else { return Ok(1.0) };
+    /// An argument that is a length of time.
+    fn years(&mut self, call: &Call, label: &str, frame: &Frame) -> Outcome<Option<f64>> {
+        let Some(id) = call.get(label) else { return Ok(None) };
         match self.constant(id, frame)? {
-            years if (-1e-9..=limits::TERM).contains(&years) => Ok(years.max(0.0)),
+            years if (-1e-9..=limits::TERM).contains(&years) => Ok(Some(years.max(0.0))),
             years => {
                 let message = format!(
-                    "`years` lies between 0 and {}, but at t = {} it is {}",
+                    "`{label}` lies between 0 and {}, but at t = {} it is {}",
                     limits::TERM,
                     short(frame.time()),
                     short(years)
@@ -26,13 +27,11 @@ impl Planner<'_> {
     }
 
     pub(super) fn actuarial(&mut self, function: Function, call: &Call, frame: &Frame) -> Outcome<Val> {
-        let (time, years) = (frame.date(call.name)?, self.years(call, frame)?);
-        let chosen = self.chosen(call.positional[0])?;
-        let Expr::Decrement(decrement) = self.program.formulas[chosen].expr else {
-            unreachable!("the checker asks for a decrement")
-        };
+        let time = frame.date(call.name)?;
+        let years = self.years(call, "years", frame)?.unwrap_or(1.0);
+        let mut basis = self.basis(call.positional[0])?;
         if matches!(function, Function::Q | Function::Survival) {
-            let survival = Val::from(self.survival(decrement, time, time + years)?);
+            let survival = Val::from(self.follow(&mut basis, time, time + years)?);
             return Ok(if function == Function::Q { survival.not() } else { survival });
         }
         let is_frequency = |count: f64| whole(count).is_some_and(|count| (1..=366).contains(&count));
@@ -49,16 +48,19 @@ impl Planner<'_> {
             .help("use it on anniversaries only, or add `per_year:`")
         })?;
         let force = call.get("interest").map(|id| self.force_of_interest(id, frame)).transpose()?;
-        let (mut value, mut alive) = (Val::ZERO, 1.0);
+        let deferred = self.years(call, "deferred", frame)?.unwrap_or(0.0);
+        let mut value = Val::ZERO;
+        let mut alive = if deferred > 0.0 { self.follow(&mut basis, time, time + deferred)? } else { 1.0 };
         for period in 0..=payments {
-            let ahead = period as f64 / per_year;
+            let ahead = deferred + period as f64 / per_year;
             // An annuity's last payment does not need the year that follows it.
             if alive == 0.0 || period == payments && function == Function::AnnuityDue {
                 break;
             }
             let before = alive;
             if period > 0 {
-                alive *= self.survival(decrement, time + (period - 1) as f64 / per_year, time + ahead)?;
+                let began = time + (deferred + (period - 1) as f64 / per_year);
+                alive = self.follow(&mut basis, began, time + ahead)?;
             }
             let at_end = if period == payments { alive } else { 0.0 };
             let amount = match function {

@@ -33,6 +33,7 @@ impl Inputs {
     /// The same inputs with the `cells` of one row.
     pub fn with_row(&self, columns: &[Target], cells: &[Option<Given>]) -> Inputs {
         let mut inputs = self.clone();
+        inputs.columns = columns.to_vec();
         for (target, cell) in columns.iter().zip(cells) {
             if let Some(given) = cell {
                 inputs.set(*target, given.clone());

@@ -1,10 +1,12 @@
 //! Running blocks on cohorts: the phases of one date.
 
+use std::ops::Range;
+
 use super::evaluate::Frame;
 use super::{Cause, Cohort, ENTERED, Exit, FIRST_VAR, Ledger, Line, Options, Payment, Planner, STATE};
 use crate::diagnostic::{Outcome, Span};
 use crate::graph::{Origin, Val};
-use crate::ir::{Block, Dates, Direction, Edge, Needs, Statement, Trigger};
+use crate::ir::{Block, Dates, Direction, Edge, Statement, Timing, Trigger};
 
 /// Where a date's events are written, and what they count for.
 pub(super) struct Book<'l> {
@@ -21,14 +23,11 @@ impl Book<'_> {
         Book { ledger, share: 1.0, grid_error: 0.0, is_spread: false, options: Options::default() }
     }
 
-    pub fn line(&mut self, time: f64, span: Span, weight: Val, value: Option<Val>, sign: f64) {
-        self.ledger.lines.extend(self.options.keeps_lines.then_some(Line {
-            time,
-            span,
-            weight,
-            value,
-            sign,
-        }));
+    /// Notes a line that pays nothing.
+    pub fn line(&mut self, time: f64, span: Span, weight: Val, value: Option<Val>) {
+        if self.options.keeps_lines {
+            self.ledger.lines.push(Line { time, span, weight, value, sign: 0.0, roll_up: Val::ONE });
+        }
     }
 
     pub fn exit(&mut self, time: f64, cause: Cause, weight: Val) {
@@ -38,14 +37,23 @@ impl Book<'_> {
     }
 }
 
-/// A cohort during the decrements of one step.
-#[derive(Clone)]
-struct Exposed {
-    cohort: Cohort,
-    /// Its slots as the step began, where a rate depends on them.
-    opening: Vec<Val>,
-    /// For each decrement, whether it has had its turn: each strikes once in a step.
-    had_turn: Vec<Val>,
+/// One block, as it runs on one cohort.
+struct Run<'r> {
+    block: &'r Block,
+    applies: Val,
+    /// The cohort's weight where the block applies.
+    weight: Val,
+    /// The slots as they were, unless the block is certain to apply.
+    before: Vec<Val>,
+    cohort: &'r mut Cohort,
+    locals: Vec<Val>,
+    frame: &'r Frame<'r>,
+}
+
+impl Run<'_> {
+    fn frame(&self) -> Frame<'_> {
+        Frame { slots: &self.cohort.slots, locals: &self.locals, ..*self.frame }
+    }
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -82,60 +90,97 @@ impl Planner<'_> {
         }
         self.spend(4)?;
         let before = if applies == Val::ONE { vec![] } else { cohort.slots.clone() };
-        let mut locals = frame.locals.to_vec();
-        for (statement, &span) in block.body.iter().zip(&block.spans) {
-            let time = frame.time();
-            let value = statement
-                .formula()
-                .map(|id| self.number(id, &Frame { slots: &cohort.slots, locals: &locals, ..*frame }))
-                .transpose()?;
-            let sign = match statement {
-                Statement::Payment { direction: Direction::Receive, .. } => -1.0,
-                Statement::Payment { .. } => 1.0,
-                _ => 0.0,
+        let mut run = Run { block, applies, weight, before, cohort, locals: frame.locals.to_vec(), frame };
+        self.statements(0..block.body.len(), &mut run, book)?;
+        for (slot, before) in run.cohort.slots.iter_mut().zip(run.before) {
+            *slot = self.graph.select(applies, *slot, before);
+        }
+        Ok(())
+    }
+
+    fn statements(&mut self, mut places: Range<usize>, run: &mut Run, book: &mut Book) -> Outcome<()> {
+        while let Some(place) = places.next() {
+            let Statement::For { range, statements } = run.block.body[place] else {
+                self.statement(place, run, book)?;
+                continue;
             };
-            book.line(time, span, weight, value, sign);
-            self.graph.origin.span = span;
-            let value = value.unwrap_or_default();
-            match *statement {
-                Statement::Payment { direction, flow, .. } => {
-                    let (amount, grid_error, is_spread) = (
-                        self.graph.weigh(weight, value.affine(sign * book.share, 0.0)),
-                        book.grid_error,
-                        book.is_spread,
-                    );
-                    self.record(
-                        Payment { time, flow, direction, amount, grid_error, is_spread, span },
-                        book.ledger,
-                    );
+            let inner = place + 1..place + 1 + statements;
+            let outer_locals = run.locals.len();
+            for count in self.rounds(range, &run.frame())? {
+                self.counters[range.counter] = count.into();
+                run.locals.truncate(outer_locals);
+                self.statements(inner.clone(), run, book)?;
+            }
+            // Locals are numbered through the whole block, even where a loop has no rounds.
+            let is_local = |line: &&Statement| matches!(line, Statement::Local(_));
+            let inner_locals = run.block.body[inner.clone()].iter().filter(is_local).count();
+            run.locals.resize(outer_locals + inner_locals, Val::ZERO);
+            places.start = inner.end;
+        }
+        Ok(())
+    }
+
+    fn statement(&mut self, place: usize, run: &mut Run, book: &mut Book) -> Outcome<()> {
+        let (statement, span) = (run.block.body[place], run.block.spans[place]);
+        let time = run.frame.time();
+        let value = statement.value().map(|id| self.number(id, &run.frame())).transpose()?;
+        book.line(time, span, run.weight, value);
+        self.graph.origin.span = span;
+        let value = value.unwrap_or_default();
+        match statement {
+            Statement::Payment { direction, flow, .. } => {
+                let sign = if direction == Direction::Receive { -1.0 } else { 1.0 };
+                // In continuous time a step has no length.
+                let timing = if book.is_spread { Timing::End } else { run.block.timing };
+                let roll_up = self.roll_up(timing, run.frame)?;
+                if let Some(line) = book.ledger.lines.last_mut() {
+                    *line = Line { sign, roll_up, ..*line };
                 }
-                Statement::Assign { var, .. } => cohort.slots[FIRST_VAR + var] = value,
-                Statement::Local(_) => locals.push(value),
-                Statement::Goto(state) => {
-                    let entered = if self.program.uses_time_in_state() {
-                        frame.time().into()
-                    } else {
-                        cohort.slots[ENTERED]
-                    };
-                    (cohort.slots[STATE], cohort.slots[ENTERED]) = ((state as f64).into(), entered);
-                    cohort.states = 1 << state | if applies == Val::ONE { 0 } else { cohort.states };
+                let weight = self.graph.weigh(run.weight, roll_up);
+                let amount = self.graph.weigh(weight, value.affine(sign * book.share, 0.0));
+                let Book { grid_error, is_spread, .. } = *book;
+                let payment =
+                    Payment { time, flow, direction, amount, timing, roll_up, grid_error, is_spread, span };
+                self.record(payment, book.ledger);
+            }
+            Statement::Assign { place, .. } => {
+                let index = place.index.map(|id| self.index(id, place.length, &run.frame())).transpose()?;
+                self.assign(&mut run.cohort.slots[FIRST_VAR..][place.vars()], index, value);
+            }
+            Statement::Local(_) => run.locals.push(value),
+            Statement::Goto(state) => {
+                let cohort = &mut *run.cohort;
+                cohort.slots[STATE] = (state as f64).into();
+                if self.program.uses_time_in_state() {
+                    cohort.slots[ENTERED] = self.plan_time(run.frame);
                 }
-                Statement::Stop => {
-                    cohort.weight = self.graph.weigh(cohort.weight, applies.not());
-                    if !matches!(block.trigger, Trigger::On(_)) {
-                        book.exit(frame.time(), Cause::Rule, weight);
-                    }
-                    // Those who stay were not touched, and those who were have gone.
-                    cohort.slots.iter_mut().zip(&before).for_each(|(slot, before)| *slot = *before);
+                cohort.states = 1 << state | if run.applies == Val::ONE { 0 } else { cohort.states };
+            }
+            Statement::Stop => {
+                run.cohort.weight = self.graph.weigh(run.cohort.weight, run.applies.not());
+                if !matches!(run.block.trigger, Trigger::On(_)) {
+                    book.exit(time, Cause::Rule, run.weight);
+                }
+                // Those who stay were not touched, and those who were have gone.
+                for (slot, before) in run.cohort.slots.iter_mut().zip(&run.before) {
+                    *slot = *before;
                 }
             }
+            Statement::For { .. } => {}
         }
-        cohort
-            .slots
-            .iter_mut()
-            .zip(before)
-            .for_each(|(slot, before)| *slot = self.graph.select(applies, *slot, before));
         Ok(())
+    }
+
+    /// The factor for the interest from the time of a payment to the date of `frame`.
+    fn roll_up(&mut self, timing: Timing, frame: &Frame) -> Outcome<Val> {
+        let share = match timing {
+            Timing::Start => 1.0,
+            Timing::Middle => 0.5,
+            Timing::End => return Ok(Val::ONE),
+        };
+        let Some(began) = self.calendar()?.date_before(frame.time()) else { return Ok(Val::ONE) };
+        let log_discount = self.market()?.log_discount(&mut self.graph, began, frame.time())?;
+        Ok(self.graph.exp(log_discount.affine(-share, 0.0)))
     }
 
     fn record(&mut self, payment: Payment, ledger: &mut Ledger) {
@@ -158,11 +203,11 @@ impl Planner<'_> {
         let frame = Frame { looks_ahead: phase == Phase::Start, ..*frame };
         for block in &self.program.blocks {
             let Trigger::At(schedule) = block.trigger else { continue };
-            let own = match schedule.dates {
-                Dates::Issue => Phase::Issue,
-                Dates::Maturity => Phase::Maturity,
-                Dates::Each(Edge::End, _) | Dates::Year(Edge::End, _) => Phase::End,
-                Dates::Each(Edge::Start, _) | Dates::Year(Edge::Start, _) => Phase::Start,
+            let own = match schedule.dates.edge() {
+                Some(Edge::End) => Phase::End,
+                Some(Edge::Start) => Phase::Start,
+                None if schedule.dates == Dates::Issue => Phase::Issue,
+                None => Phase::Maturity,
             };
             let is_due = if own == phase { self.is_due(schedule, &frame)? } else { Val::ZERO };
             for cohort in
@@ -210,104 +255,5 @@ impl Planner<'_> {
         }
         let applies = self.applies(block, cohort, frame)?;
         self.run(block, applies, cohort, frame, book)
-    }
-
-    /// `each step` and the decrements, for the step from the frame `opening` to `frame`.
-    pub(super) fn roll(
-        &mut self,
-        cohorts: &mut Vec<Cohort>,
-        opening: &Frame,
-        frame: &Frame,
-        book: &mut Book,
-    ) -> Outcome<()> {
-        let program = self.program;
-        let is_personal = (0..program.decrements.len()).any(|decrement| self.is_personal(decrement));
-        let openings: Vec<_> =
-            cohorts.iter().filter(|_| is_personal).map(|cohort| cohort.slots.clone()).collect();
-        for block in program.blocks.iter().filter(|block| matches!(block.trigger, Trigger::EachStep)) {
-            cohorts.iter_mut().try_for_each(|cohort| self.run_if_it_applies(block, cohort, frame, book))?;
-        }
-        if program.decrements.is_empty() {
-            return Ok(());
-        }
-        let mut openings = openings.into_iter();
-        let expose = |cohort| Exposed {
-            cohort,
-            opening: openings.next().unwrap_or_default(),
-            had_turn: vec![Val::ZERO; program.decrements.len()],
-        };
-        let mut exposed: Vec<_> = cohorts.drain(..).map(expose).collect();
-        for (position, block) in program.blocks.iter().enumerate() {
-            let Trigger::On(decrement) = block.trigger else { continue };
-            let (mut shared_chance, mut movers) = (None, vec![]);
-            for life in exposed.iter_mut().filter(|life| life.cohort.weight != Val::ZERO) {
-                let applies = self.applies(block, &life.cohort, frame)?;
-                let applies = self.graph.weigh(life.had_turn[decrement].not(), applies);
-                if applies == Val::ZERO {
-                    continue;
-                }
-                let reads_the_time =
-                    program.formulas[program.decrements[decrement].value].needs.any(Needs::TIME_IN_STATE);
-                self.known.reads_time_across_moves |=
-                    reads_the_time && life.opening[STATE] != life.cohort.slots[STATE];
-                let chance = match shared_chance {
-                    Some(chance) => chance,
-                    None => {
-                        self.strike(decrement, &Frame { slots: &life.opening, ..*opening }, frame.time())?
-                    }
-                };
-                shared_chance = Some(chance).filter(|_| !self.is_personal(decrement));
-                let chance = self.graph.weigh(applies, chance);
-                book.line(frame.time(), block.header, life.cohort.weight, Some(chance), 0.0);
-                let struck =
-                    Cohort { weight: self.graph.weigh(life.cohort.weight, chance), ..life.cohort.clone() };
-                life.cohort.weight = self.graph.weigh(life.cohort.weight, chance.not());
-                life.had_turn[decrement] = self.graph.or(life.had_turn[decrement], applies);
-                let moved = self.befall(position, struck, frame, book)?;
-                movers.extend(moved.map(|cohort| Exposed {
-                    cohort,
-                    opening: life.opening.clone(),
-                    had_turn: life.had_turn.clone(),
-                }));
-            }
-            self.spend(8 * movers.len())?;
-            exposed.append(&mut movers);
-        }
-        cohorts.extend(exposed.into_iter().map(|life| life.cohort));
-        Ok(())
-    }
-
-    /// Runs the `on` block at `position`, and every later one for the same decrement, on those whom
-    /// it struck. Returns those of them whom a `goto` keeps in force.
-    pub(super) fn befall(
-        &mut self,
-        position: usize,
-        mut cohort: Cohort,
-        frame: &Frame,
-        book: &mut Book,
-    ) -> Outcome<Option<Cohort>> {
-        let blocks = &self.program.blocks[position..];
-        let Trigger::On(decrement) = blocks[0].trigger else { return Ok(Some(cohort)) };
-        let (struck, mut moves) = (cohort.clone(), Val::ZERO);
-        for (index, block) in blocks
-            .iter()
-            .enumerate()
-            .filter(|(_, block)| matches!(block.trigger, Trigger::On(same) if same == decrement))
-        {
-            let applies = if index == 0 { Val::ONE } else { self.applies(block, &struck, frame)? };
-            self.run(block, applies, &mut cohort, frame, book)?;
-            if block.destination().is_some() {
-                moves = self.graph.or(moves, applies);
-            }
-        }
-        cohort.weight = self.graph.weigh(cohort.weight, moves);
-        if book.options.keeps_census {
-            book.exit(
-                frame.time(),
-                Cause::Decrement(decrement),
-                self.graph.sub(struck.weight, cohort.weight),
-            );
-        }
-        Ok(Some(cohort).filter(|cohort| cohort.weight != Val::ZERO))
     }
 }

@@ -43,7 +43,7 @@ fn power_of_dt(
     };
     match &formulas[id].expr {
         Expr::Number(0.0) => Ok(None),
-        Expr::Clock(Clock::Dt) => Ok(Some(1)),
+        Expr::Clock(Clock::Dt | Clock::Step) => Ok(Some(1)),
         Expr::Local(index) => locals[*index],
         Expr::Negate(operand) => power(*operand),
         Expr::Infix(Operator::Multiply, a, b) => Ok(power(*a)?.zip(power(*b)?).map(|(a, b)| a + b)),
@@ -52,9 +52,16 @@ fn power_of_dt(
         | Expr::Guaranteed { amount: a, floor: b, .. }
         | Expr::If(_, a, b) => common(&[*a, *b]),
         Expr::Function(
-            Function::Min | Function::Max | Function::Clamp | Function::Abs | Function::ByYear,
+            Function::Min
+            | Function::Max
+            | Function::Clamp
+            | Function::Abs
+            | Function::ByYear
+            | Function::Total,
             call,
         ) => common(&call.positional),
+        Expr::Entry { entries, .. } => common(entries),
+        Expr::Sum(_, term) => power(*term),
         other => other
             .operands()
             .into_iter()
@@ -99,19 +106,22 @@ impl Planner<'_> {
 
     /// Whether every rate and payment is a smooth function of time.
     pub fn is_smooth(&self) -> bool {
+        use Function::{ByYear, Ceil, Floor, Lookup, Mod, Round};
         self.program.formulas.iter().all(|formula| match &formula.expr {
-            Expr::Clock(Clock::Year)
-            | Expr::Function(Function::ByYear | Function::Floor | Function::Mod | Function::Lookup, _) => {
-                false
+            Expr::Clock(Clock::Year | Clock::Month) | Expr::Entry { .. } => false,
+            Expr::Function(ByYear | Floor | Ceil | Round | Mod | Lookup, _) => false,
+            Expr::Sum(range, _) => {
+                range.formulas().all(|id| !self.program.formulas[id].needs.any(Needs::TIME))
             }
             Expr::Model(call) => !matches!(call.name, "table" | "curve"),
             _ => formula.ty != Type::Condition || !formula.needs.any(Needs::TIME),
         })
     }
 
-    /// The policy just after the valuation's first date, and what is paid on it.
+    /// The policy just after its first date in the valuation, and what is paid on it.
     pub fn first_date(&mut self) -> Outcome<(Cohort, Instant)> {
-        let (policy, start) = (self.first_cohort(Val::ZERO)?, self.calendar()?.start);
+        let policy = self.first_cohort(Val::ZERO)?;
+        let start = self.calendar()?.start.max(0.0);
         let (mut cohorts, mut ledger) = ([policy], Ledger::default());
         for phase in [Phase::Issue, Phase::Start] {
             self.phase(phase, &mut cohorts, &Frame::ahead_of(start), &mut Book::plain(&mut ledger))?;
@@ -178,8 +188,9 @@ impl Planner<'_> {
                         let moved = self.befall(
                             position,
                             policy.clone(),
+                            Val::ONE,
                             &Frame { dt: Some(0.0), ..frame },
-                            &mut Book::plain(&mut lumps),
+                            &mut Book { is_spread: true, ..Book::plain(&mut lumps) },
                         )?;
                         is_decided &= moved.as_ref().is_none_or(|moved| {
                             moved.weight == Val::ONE && moved.slots[STATE].node().is_none()

@@ -1,186 +1,48 @@
-//! Decrement laws with their params, and the chance of each decrement over a step.
-
-use std::sync::Arc;
+//! The chance of each decrement over a step, and its force at an instant.
 
 use super::evaluate::{Frame, When};
+use super::laws::Law;
 use super::tabulation::Subject;
 use super::{Planner, Stress};
-use crate::data::Reading;
-use crate::diagnostic::{Outcome, Problem, Span, short};
+use crate::diagnostic::{Outcome, Problem, short};
 use crate::graph::{Moment, Unary, Val};
-use crate::ir::{Call, ExprId, Named, Needs};
-use crate::life::{Analytic, Axis, Content, Fractional, Improvement, Life, Table, TableRates};
-use crate::numerics::{quadrature, whole};
+use crate::ir::{Clock, ExprId, Needs};
+use crate::numerics::quadrature;
 
-pub(super) enum Law {
-    Analytic(Analytic),
-    Table(TableRates),
-    Yearly(ExprId),
-    Force(ExprId),
-    /// A force that depends on the market, which integrates it.
-    Random(ExprId),
-}
+const YEARLY: &str = "a yearly probability";
+const CHANCE: &str = "a chance";
 
 impl Planner<'_> {
-    pub(super) fn law(&mut self, decrement: usize) -> Outcome<Arc<Law>> {
-        let Named { name, span, value } = &self.program.decrements[decrement];
-        self.lazily(
-            |planner| &mut planner.known.laws[decrement],
-            (name, *span),
-            |planner| {
-                let (call, span) = planner.model(*value)?;
-                planner.read_law(call, span).map(Arc::new).map_err(|problem| problem.or_at(span))
-            },
-        )
-    }
-
     /// Reads a law to find its faults. A shared plan finds them as it tabulates the law.
     pub(super) fn check_law(&mut self, decrement: usize) -> Outcome<()> {
         if self.tabulated_strike(decrement, &Frame::AT_ISSUE)?.is_none() {
-            self.law(decrement)?;
+            let law = self.law(decrement)?;
+            if matches!(&*law, Law::Joint(basis) if basis.waits_for_a_last()) && self.program.acts(decrement)
+            {
+                let span = self.span(self.program.decrements[decrement].value);
+                return Err(Problem::error(
+                    "`last_of` cannot act, since its rate depends on who has gone already",
+                )
+                .at(span)
+                .help("keep it as a basis for formulas, and follow the lives with `states` and `goto`"));
+            }
         }
         Ok(())
     }
 
-    /// A `yearly` law is a formula like any other, and a random force is part of the market.
+    /// A `yearly` or a `chance` is a formula like any other, and a random force is part of the market.
     fn tabulated_strike(&mut self, decrement: usize, frame: &Frame) -> Outcome<Option<Val>> {
         if self.opening.is_none() {
             return Ok(None);
         }
         let law = self.program.decrements[decrement].value;
         let (call, _) = self.model(law)?;
-        if call.name == "yearly"
+        if matches!(call.name, "yearly" | "chance")
             || call.arguments().any(|id| self.program.formulas[id].needs.any(Needs::MARKET))
         {
             return Ok(None);
         }
         self.tabulated(Subject::Strike(decrement), frame)
-    }
-
-    fn read_law(&mut self, call: &Call, span: Span) -> Outcome<Law> {
-        let age =
-            self.argument_that(call, "age", "lies between 0 and 200", |age| (0.0..=200.0).contains(&age))?;
-        let is_random =
-            call.positional.first().is_some_and(|id| self.program.formulas[*id].needs.any(Needs::MARKET));
-        let mut positive =
-            |label| Ok(self.argument_that(call, label, "must be above zero", |x| x > 0.0)?.unwrap_or(0.0));
-        Ok(match (call.name, age.unwrap_or(0.0)) {
-            ("yearly", _) => Law::Yearly(call.positional[0]),
-            ("force", _) if is_random => Law::Random(call.positional[0]),
-            ("force", _) => Law::Force(call.positional[0]),
-            ("table", _) => Law::Table(self.read_table(call, age, span)?),
-            ("weibull", age) => {
-                Law::Analytic(Analytic::Weibull { age, shape: positive("shape")?, scale: positive("scale")? })
-            }
-            (_, age) => {
-                let c = positive("c")?;
-                let b = self.argument_that(call, "b", "cannot be negative", |b| b >= 0.0)?.unwrap_or(0.0);
-                let least = b * c.powf(age).min(c.powf(age + self.calendar()?.term));
-                let a = self
-                    .argument_that(call, "a", "must not make the force negative", |a| a + least >= 0.0)?
-                    .unwrap_or(0.0);
-                Law::Analytic(Analytic::Makeham { age, a, b, c })
-            }
-        })
-    }
-
-    fn calendar_year(&mut self, call: &Call, label: &str) -> Outcome<Option<i32>> {
-        let is_year = |year: f64| whole(year).is_some_and(|year| (1500..=2500).contains(&year));
-        Ok(self.argument_that(call, label, "is a calendar year", is_year)?.map(|year| year.round() as i32))
-    }
-
-    fn read_table(&mut self, call: &Call, age: Option<f64>, span: Span) -> Outcome<TableRates> {
-        let reading = self.reading(call)?;
-        let file = self.files.tables(&self.path(call.positional[0])?, &reading)?;
-        let table: Arc<Table> =
-            file.pick(self.word(call, "table")?.or(self.word(call, "column")?).as_deref())?.clone();
-        let path = file.path.clone();
-        if table.content == Content::Improvement {
-            let help = "name it in `improvement:`, beside a table of mortality";
-            return Err(Problem::error(format!(
-                "{path} is an improvement scale, not a table of probabilities"
-            ))
-            .help(help));
-        }
-        if age.is_none() && table.rates.rows == Axis::Age {
-            return Err(Problem::error(format!("{path} is {}, so `table` needs `age:`", table.layout())));
-        }
-        let (year, period, improvement) = (
-            self.calendar_year(call, "year")?,
-            self.calendar_year(call, "period")?,
-            self.read_improvement(call)?,
-        );
-        let by_year = table.rates.columns == Some(Axis::Year) || improvement.is_some();
-        let help = "`year:` is the calendar year of issue, and follows the life from there; `period:` keeps one year's rates throughout";
-        match (year, period) {
-            (Some(_), Some(_)) => {
-                return Err(Problem::error("give `year:` or `period:`, not both").help(help));
-            }
-            (None, None) if by_year => {
-                return Err(Problem::error(format!(
-                    "the rates depend on the calendar year: {path} covers {}",
-                    table.range()
-                ))
-                .help(help));
-            }
-            (Some(_), _) | (_, Some(_)) if !by_year => {
-                self.warn(
-                    Problem::warning(format!(
-                        "{path} is {}, so the calendar year has no effect",
-                        table.layout()
-                    ))
-                    .at(span),
-                );
-            }
-            _ => {}
-        }
-        Ok(TableRates {
-            path,
-            table,
-            life: Life {
-                age: age.unwrap_or(0.0),
-                year: year.or(period).unwrap_or(0),
-                is_period: period.is_some(),
-            },
-            scale: self
-                .argument_that(call, "scale", "lies between 0% and 2000%", |scale| {
-                    (0.0..=20.0).contains(&scale)
-                })?
-                .unwrap_or(1.0),
-            improvement,
-            fractional: self.choice(
-                call,
-                "fractional",
-                &[("constant_force", Fractional::ConstantForce), ("uniform", Fractional::Uniform)],
-            )?,
-        })
-    }
-
-    fn read_improvement(&mut self, call: &Call) -> Outcome<Option<Improvement>> {
-        let (id, base_year) = match (call.get("improvement"), self.calendar_year(call, "base_year")?) {
-            (None, None) => return Ok(None),
-            (Some(id), Some(base_year)) => (id, base_year),
-            _ => {
-                return Err(Problem::error(
-                    "`improvement:` goes with `base_year:`, the calendar year that the table describes",
-                ));
-            }
-        };
-        let reading =
-            Reading { is_improvement: true, decimal: self.reading(call)?.decimal, ..Reading::default() };
-        let file =
-            self.files.tables(&self.path(id)?, &reading).map_err(|problem| problem.at(self.span(id)))?;
-        let column = self.word(call, "column")?.filter(|_| file.tables.len() > 1);
-        let scale = file.pick(column.as_deref())?.clone();
-        if scale.content != Content::Improvement
-            || scale.rates.rows != Axis::Age
-            || scale.rates.columns == Some(Axis::Duration)
-        {
-            return Err(
-                Problem::error(format!("{} is not an improvement scale by age", file.path)).at(self.span(id))
-            );
-        }
-        Ok(Some(Improvement { path: file.path.clone(), scale, base_year }))
     }
 
     /// The chance of escaping a decrement that depends on time alone.
@@ -195,11 +57,21 @@ impl Planner<'_> {
         Ok(survival)
     }
 
-    fn stressed_survival(&mut self, decrement: usize, from: f64, to: f64, stress: f64) -> Outcome<f64> {
+    pub(super) fn stressed_survival(
+        &mut self,
+        decrement: usize,
+        from: f64,
+        to: f64,
+        stress: f64,
+    ) -> Outcome<f64> {
         let (law, step) = (self.law(decrement)?, self.calendar()?.step());
         let survival = match (&*law, step) {
             (Law::Analytic(law), _) => Ok((-stress * law.hazard(from, to)).exp()),
             (Law::Table(rates), _) => rates.survival(from, to, stress),
+            (Law::Joint(basis), _) => basis.members().into_iter().try_fold(1.0, |survival, member| {
+                Ok(survival * self.stressed_survival(member, from, to, stress * self.stress_on(member))?)
+            }),
+            (Law::Chance(id), _) => self.escaping_chances(*id, from, to, stress),
             (Law::Yearly(id), Some(step)) => {
                 quadrature::pieces(from, to, step.recip()).try_fold(1.0, |survival, (a, b)| {
                     let began = self.calendar()?.snap((a / step + 1e-9).floor() * step).unwrap_or(a);
@@ -226,18 +98,48 @@ impl Planner<'_> {
         .map_err(|problem| problem.or_at(self.span(self.program.decrements[decrement].value)))
     }
 
-    fn fixed_yearly(&mut self, id: ExprId, time: f64, stress: f64) -> Outcome<f64> {
-        let probability = self.constant(id, &Frame::ahead_of(time))?;
-        Ok(self.checked_yearly(id, probability.into(), time, stress)?.offset)
+    /// The chance of escaping a `chance` at the end of every step between two times.
+    fn escaping_chances(&mut self, id: ExprId, from: f64, to: f64, stress: f64) -> Outcome<f64> {
+        let calendar = self.calendar()?;
+        let mut survival = 1.0;
+        for (_, end) in quadrature::pieces(from, to, calendar.step().map_or(1.0, f64::recip)) {
+            if let Some(date) = calendar.snap(end).filter(|date| *date > from + 1e-9) {
+                let probability =
+                    self.constant(id, &Frame { looks_ahead: false, ..Frame::ahead_of(date) })?;
+                survival *=
+                    1.0 - self.checked_probability(CHANCE, id, probability.into(), date, stress)?.offset;
+            }
+        }
+        Ok(survival)
     }
 
-    fn checked_yearly(&mut self, id: ExprId, probability: Val, time: f64, stress: f64) -> Outcome<Val> {
+    /// The probability of a `chance`, as things stand in `frame`. `None` for any other law.
+    pub(super) fn chance(&mut self, decrement: usize, frame: &Frame) -> Outcome<Option<Val>> {
+        let (call, _) = self.model(self.program.decrements[decrement].value)?;
+        if call.name != "chance" {
+            return Ok(None);
+        }
+        let id = call.positional[0];
+        let probability = self.number(id, frame)?;
+        self.checked_probability(CHANCE, id, probability, frame.time(), self.stress_on(decrement)).map(Some)
+    }
+
+    fn fixed_yearly(&mut self, id: ExprId, time: f64, stress: f64) -> Outcome<f64> {
+        let probability = self.constant(id, &Frame::ahead_of(time))?;
+        Ok(self.checked_probability(YEARLY, id, probability.into(), time, stress)?.offset)
+    }
+
+    fn checked_probability(
+        &mut self,
+        noun: &str,
+        id: ExprId,
+        probability: Val,
+        time: f64,
+        stress: f64,
+    ) -> Outcome<Val> {
         if let Some(known) = probability.constant().filter(|known| !(-1e-12..=1.0 + 1e-12).contains(known)) {
-            let message = format!(
-                "a yearly probability lies between 0 and 1, but at t = {} it is {}",
-                short(time),
-                short(known)
-            );
+            let message =
+                format!("{noun} lies between 0 and 1, but at t = {} it is {}", short(time), short(known));
             return Err(Problem::error(message)
                 .at(self.span(id))
                 .help("write 5% or 0.05 for five in a hundred"));
@@ -251,7 +153,7 @@ impl Planner<'_> {
             (graph.less(probability, (-1e-12).into()), graph.less(Val::ONE, probability));
         let (is_wrong, stressed) =
             (graph.or(too_low, too_high), graph.clamp(probability.affine(stress, 0.0), Val::ZERO, Val::ONE));
-        Ok(graph.provided(is_wrong.not(), stressed, "a yearly probability outside 0 to 1"))
+        Ok(graph.provided(is_wrong.not(), stressed, &format!("{noun} outside 0 to 1")))
     }
 
     fn fixed_force(&mut self, law: &Law, time: f64, stress: f64) -> Outcome<f64> {
@@ -259,6 +161,13 @@ impl Planner<'_> {
             Law::Analytic(law) => Ok(stress * law.force(time)),
             Law::Table(rates) => rates.force(time, stress),
             Law::Yearly(id) => Ok(-(-self.fixed_yearly(*id, time, stress)?).ln_1p()),
+            Law::Chance(id) => {
+                Err(Problem::error("a `chance` has no force at an instant").at(self.span(*id)))
+            }
+            Law::Joint(basis) => basis.members().into_iter().try_fold(0.0, |sum, member| {
+                let law = self.law(member)?;
+                Ok(sum + self.fixed_force(&law, time, stress * self.stress_on(member))?)
+            }),
             Law::Force(id) | Law::Random(id) => match self.constant(*id, &Frame::ahead_of(time))? {
                 force if force >= 0.0 => Ok(stress * force),
                 force => Err(Problem::error(format!(
@@ -291,8 +200,9 @@ impl Planner<'_> {
         let survival = match *self.law(decrement)? {
             Law::Yearly(id) => {
                 let probability = self.number(id, frame)?;
-                let probability = self.checked_yearly(id, probability, from, stress)?;
-                self.graph.pow(probability.not(), frame.dt.unwrap_or(to - from).into())
+                let probability = self.checked_probability(YEARLY, id, probability, from, stress)?;
+                let length = self.clock(Clock::Dt, frame)?;
+                self.graph.pow(probability.not(), length)
             }
             Law::Random(id) => {
                 self.graph.origin.span = self.span(id);
@@ -335,7 +245,7 @@ impl Planner<'_> {
             (Law::Yearly(id), _) => {
                 let probability =
                     self.number(*id, &Frame { when: When::At(time), looks_ahead: true, ..*frame })?;
-                let probability = self.checked_yearly(*id, probability, time, stress)?;
+                let probability = self.checked_probability(YEARLY, *id, probability, time, stress)?;
                 Ok((self.graph.ln(probability.not()).affine(-1.0, 0.0), None))
             }
             _ => Ok((self.fixed_force(&law, time, stress)?.into(), None)),

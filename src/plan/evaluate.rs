@@ -1,10 +1,9 @@
 //! A checked formula at one date, as a value in the plan's graph.
 
-use super::tabulation::Subject;
-use super::{ENTERED, FIRST_VAR, Planner, Value};
+use super::{FIRST_VAR, Planner, Value};
 use crate::diagnostic::{Outcome, Problem, Span, short};
-use crate::graph::{Binary, Leaf, Origin, Unary, Val};
-use crate::ir::{Call, Clock, Expr, ExprId, Function, Needs, Operator, Type};
+use crate::graph::{Binary, Origin, Val};
+use crate::ir::{Call, Expr, ExprId, Function, Operator, Type};
 
 #[derive(Clone, Copy, Debug)]
 pub enum When {
@@ -23,7 +22,7 @@ pub struct Frame<'f> {
     pub offset: Val,
     /// Whether `year` is the one that begins now, rather than the one that ends.
     pub looks_ahead: bool,
-    /// The step, where that is not the contract's own.
+    /// The step of a grid that stands in for continuous time.
     pub dt: Option<f64>,
     /// The date before this one on a grid that stands in for continuous time.
     pub previous: Option<f64>,
@@ -149,6 +148,10 @@ impl<'a> Planner<'a> {
             }
             Expr::Guaranteed { amount, floor, .. } => self.infix(Operator::AtLeast, amount, floor, frame)?,
             Expr::Function(function, ref call) => self.function(id, function, call, frame)?,
+            Expr::Counter(counter) => self.counters[counter],
+            Expr::Entry { ref entries, index } => self.entry_of(entries, index, frame)?,
+            Expr::Sum(range, term) => self.sum(id, range, term, frame)?,
+            Expr::Root(range, value) => self.root(range, value, frame)?,
             _ => unreachable!("the checker lets only numbers and conditions through"),
         })
     }
@@ -174,6 +177,9 @@ impl<'a> Planner<'a> {
         let id = self.chosen(id)?;
         match &self.program.formulas[id].expr {
             Expr::Text(text) => Ok(Value::Text(text.as_str().into(), Some(self.span(id).file))),
+            Expr::Function(Function::Lookup, call) if self.program.formulas[id].ty == Type::Text => {
+                self.lookup_text(id, call)
+            }
             Expr::Param(index) if !matches!(self.param(*index)?, Value::Open(_)) => self.param(*index),
             _ => self.constant(id, &Frame::AT_ISSUE).map(Value::Number),
         }
@@ -215,36 +221,6 @@ impl<'a> Planner<'a> {
         }
     }
 
-    pub(super) fn clock(&mut self, clock: Clock, frame: &Frame) -> Outcome<Val> {
-        let time = match frame.when {
-            When::At(time) => time.into(),
-            When::Always { lag } => self.graph.leaf(Leaf::Time).affine(1.0, -lag),
-        };
-        Ok(match clock {
-            Clock::Time if frame.offset != Val::ZERO => self.open_time(time, frame),
-            Clock::Time => time,
-            Clock::Year if frame.offset != Val::ZERO => {
-                let years = self.within_a_year(frame);
-                let whole_years = (frame.time() + 1e-10).floor();
-                match frame.looks_ahead {
-                    true => self.graph.floor(years).affine(1.0, whole_years + 1.0),
-                    false => self.graph.floor(years.affine(-1.0, 0.0)).affine(-1.0, whole_years),
-                }
-            }
-            Clock::Year if frame.looks_ahead => self.graph.floor(time).affine(1.0, 1.0),
-            Clock::Year => (frame.time() - 1e-10).ceil().max(1.0).into(),
-            Clock::TimeInState => {
-                frame.slots.get(ENTERED).map_or(time, |entered| self.graph.sub(time, *entered))
-            }
-            Clock::Dt => {
-                let help = "pay by the instant in `each step`; elsewhere name a length of time";
-                let meaningless =
-                    || Problem::error("under `step = continuous`, `dt` has no meaning here").help(help);
-                frame.dt.or(self.calendar()?.step()).ok_or_else(meaningless)?.into()
-            }
-        })
-    }
-
     fn infix(&mut self, operator: Operator, left: ExprId, right: ExprId, frame: &Frame) -> Outcome<Val> {
         use Operator::*;
         if self.program.formulas[left].ty == Type::Text {
@@ -274,111 +250,5 @@ impl<'a> Planner<'a> {
             LessOrEqual => graph.less(b, a).not(),
             GreaterOrEqual => graph.less(a, b).not(),
         })
-    }
-
-    fn function(&mut self, id: ExprId, function: Function, call: &'a Call, frame: &Frame) -> Outcome<Val> {
-        use Function::*;
-        match function {
-            ByYear => return self.by_year(call, frame),
-            Lookup => return self.lookup(id, call, frame),
-            Previous => return self.previous(call, frame),
-            Bond | ZeroRate => return self.bond_function(function, call, frame),
-            Q | Survival | AnnuityDue | TermInsurance | PureEndowment | Endowment => {
-                let needs = self.program.formulas[id].needs;
-                if needs.beyond(Needs::TIME | Needs::DT) == Needs::NOTHING
-                    && let Some(entry) =
-                        self.tabulated(Subject::Formula { id, looks_ahead: frame.looks_ahead }, frame)?
-                {
-                    return Ok(entry);
-                }
-                self.require_known_clock(frame)?;
-                return self.actuarial(function, call, frame);
-            }
-            _ => {}
-        }
-        let values = call.positional.iter().map(|id| self.number(*id, frame)).collect::<Outcome<Vec<_>>>()?;
-        let (x, graph) = (values[0], &mut self.graph);
-        Ok(match function {
-            Min => values[1..].iter().fold(x, |least, value| graph.min(least, *value)),
-            Max => values[1..].iter().fold(x, |most, value| graph.max(most, *value)),
-            Clamp => {
-                let (is_crossed, clamped) =
-                    (graph.less(values[2], values[1]), graph.clamp(x, values[1], values[2]));
-                if graph.is_open(is_crossed) {
-                    let void = graph.void();
-                    return Ok(graph.select(is_crossed, void, clamped));
-                }
-                let is_crossed = if is_crossed == Val::ONE { is_crossed } else { Val::ZERO };
-                graph.provided(is_crossed.not(), clamped, "`clamp` has its low bound above its high one")
-            }
-            Abs => graph.abs(x),
-            Exp => graph.exp(x),
-            Ln => graph.ln(x),
-            // A scheme may step a little past zero where the model itself cannot.
-            Sqrt if frame.time().is_nan() && x.node().is_some() => graph.root(x),
-            Sqrt => graph.unary(Unary::Sqrt, x),
-            Floor => graph.floor(x),
-            _ => {
-                let quotient = graph.as_written(Binary::Divide, x, values[1]);
-                let whole = graph.floor(quotient);
-                let divides = graph.equal(quotient, whole);
-                let taken = graph.as_written(Binary::Multiply, whole.affine(-1.0, 0.0), values[1]);
-                let rest = graph.as_written(Binary::Add, x, taken);
-                graph.weigh(divides.not(), rest)
-            }
-        })
-    }
-
-    fn by_year(&mut self, call: &Call, frame: &Frame) -> Outcome<Val> {
-        let (year, last) = (self.clock(Clock::Year, frame)?, call.positional.len() - 1);
-        if let Some(year) = year.constant() {
-            return self.number(call.positional[(year as usize).saturating_sub(1).min(last)], frame);
-        }
-        let mut value = self.number(call.positional[last], frame)?;
-        for index in (0..last).rev() {
-            let (entry, applies) = (
-                self.number(call.positional[index], frame)?,
-                self.graph.less(year, (index as f64 + 1.5).into()),
-            );
-            value = self.graph.select(applies, entry, value);
-        }
-        Ok(value)
-    }
-
-    fn previous(&mut self, call: &Call, frame: &Frame) -> Outcome<Val> {
-        let calendar = self.calendar()?;
-        let years = match (call.get("years"), frame.previous, calendar.step()) {
-            (Some(years), ..) => self.constant(years, frame)?,
-            (_, Some(previous), _) => frame.time() - previous,
-            (.., Some(step)) => step,
-            _ => {
-                return Err(Problem::error("under `step = continuous` there is no previous step here")
-                    .help("add `years:`"));
-            }
-        };
-        if years < 0.0 {
-            return Err(Problem::error("`previous` cannot look into the future"));
-        }
-        let off_grid = || {
-            Problem::error(format!("{} years ago is not a date on the grid", short(years)))
-                .help("use a finer `step`")
-        };
-        let when = match frame.when {
-            When::Always { lag } => When::Always { lag: calendar.snap(lag + years).ok_or_else(off_grid)? },
-            When::At(time) if time - years < calendar.start - 1e-9 => {
-                return Err(Problem::error(format!(
-                    "at t = {}, `previous` reaches back before the valuation starts",
-                    short(time)
-                ))
-                .help(
-                    "use it at the end of a step, guard it with `if` or `when`, or keep the value in a var",
-                ));
-            }
-            When::At(time) => When::At(match (call.get("years"), frame.previous) {
-                (None, Some(previous)) => previous,
-                _ => calendar.snap(time - years).ok_or_else(off_grid)?.max(calendar.start),
-            }),
-        };
-        self.number(call.positional[0], &Frame { when, previous: None, ..*frame })
     }
 }

@@ -3,12 +3,12 @@
 use super::opening::Setting;
 use super::{Cohort, Given, Planner, Target};
 use crate::diagnostic::{Outcome, Problem, Span, listed, short};
-use crate::graph::Val;
+use crate::graph::{Dependence, Val};
 
 impl Planner<'_> {
     /// `offset` is the policy's time at the plan's time 0.
     pub(super) fn first_cohort(&mut self, offset: Val) -> Outcome<Cohort> {
-        let start = self.calendar()?.start;
+        let start = self.calendar()?.start.max(0.0);
         let elapsed = offset.affine(1.0, start);
         let mut left_at_issue = vec![];
         let state = self.first_value(Target::State, &mut left_at_issue, |_| Ok(Val::ZERO))?;
@@ -24,8 +24,12 @@ impl Planner<'_> {
         }
         // The first state, since issue, is what a policy in force is usually in.
         let has_moved = state != Val::ZERO && self.program.uses_time_in_state();
-        left_at_issue
-            .retain(|target| matches!(target, Target::Var(_)) || *target == Target::TimeInState && has_moved);
+        let stale = if left_at_issue.is_empty() { vec![] } else { self.stale_vars(offset)? };
+        left_at_issue.retain(|target| match target {
+            Target::Var(var) => stale[*var],
+            Target::TimeInState => has_moved,
+            Target::Param(_) | Target::State => false,
+        });
         self.warn_of_values_at_issue(&left_at_issue);
         Ok(Cohort { slots, states: 1 << state.offset as usize, weight: Val::ONE })
     }
@@ -54,7 +58,7 @@ impl Planner<'_> {
         let gap = self.graph.abs(gap);
         let size = self.graph.abs(at_issue);
         let differs = self.graph.less(size.affine(1e-9, 0.0), gap);
-        if differs == Val::ONE {
+        if differs == Val::ONE || self.graph.dependence(differs).has(Dependence::PATH) {
             return Err(self.only_in_force(target));
         }
         self.expect(differs.not());

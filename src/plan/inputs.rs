@@ -1,14 +1,20 @@
 //! What a run sets from outside the contract.
 
+use std::sync::Arc;
+
+use crate::data::{DateOrder, Scenarios, read_date};
 use crate::diagnostic::{Outcome, Problem, listed};
 use crate::ir::{self, Program, Type};
+use crate::market::Market;
 use crate::syntax::ast::{Expr, Form, Operator};
 use crate::syntax::parse_expression;
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Default)]
 pub struct Inputs {
     /// Later ones replace earlier ones.
     values: Vec<(Target, Given)>,
+    /// Those of them that come from a file of policies.
+    pub columns: Vec<Target>,
     /// The rights and guarantees that are switched off.
     pub without: Vec<String>,
     pub stress: Stress,
@@ -28,7 +34,7 @@ pub enum Target {
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Given {
-    /// Also a condition, as 1 or 0, and a state, as its index.
+    /// Also a condition, as 1 or 0, a date, as its day number, and a state, as its index.
     Number(f64),
     Text(String),
     Continuous,
@@ -62,19 +68,37 @@ pub struct Stress {
     pub is_calm: bool,
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Default)]
 pub struct Observed {
     pub path: String,
     /// The file's values at the opening, by quantity.
     pub opening: Vec<(String, f64)>,
     /// Whether the file has a short rate of its own.
     pub has_rate: bool,
+    pub scenarios: Option<Arc<Scenarios>>,
+}
+
+impl Observed {
+    /// Whether the file has each of the market's dates.
+    pub(super) fn has_all(&self, market: &Market) -> bool {
+        let has =
+            |date: &f64| self.scenarios.as_ref().is_none_or(|file| file.time(date - market.start).is_some());
+        market.dates.iter().all(has)
+    }
 }
 
 impl Stress {
     pub fn of(changes: &[(usize, f64)], index: usize) -> Option<f64> {
         changes.iter().find(|change| change.0 == index).map(|change| change.1)
     }
+}
+
+/// Whether `name` is the entry of a list, as `fund3` and `fund_3` are `fund[3]`.
+fn is_spelling_of(name: &str, entry: &str) -> bool {
+    let Some((list, index)) = entry.strip_suffix(']').and_then(|entry| entry.split_once('[')) else {
+        return false;
+    };
+    name.strip_prefix(list).is_some_and(|rest| rest.strip_prefix('_').unwrap_or(rest) == index)
 }
 
 impl Target {
@@ -93,10 +117,22 @@ impl Target {
     }
 
     pub fn named(program: &Program, name: &str) -> Outcome<Target> {
-        Target::all(program).find(|known| known.0 == name).map(|known| known.1).ok_or_else(|| {
+        let find = |name: &str| Target::all(program).find(|known| known.0 == name).map(|known| known.1);
+        let entry = || Target::all(program).find(|known| is_spelling_of(name, known.0)).map(|known| known.1);
+        find(name).or_else(entry).ok_or_else(|| {
+            if find(&format!("{name}[1]")).is_some() {
+                return Problem::error(format!("`{name}` is a list"))
+                    .help(format!("name an entry, as in `{name}1`"));
+            }
             Problem::error(format!("the contract has no param `{name}`"))
                 .suggest(name, Target::all(program).map(|known| known.0))
         })
+    }
+
+    /// The entries of a list; none if there is no list of this name.
+    pub fn entries(program: &Program, list: &str) -> Vec<Target> {
+        let is_entry = |name: &str| name.split_once('[').is_some_and(|parts| parts.0 == list);
+        Target::all(program).filter(|known| is_entry(known.0)).map(|known| known.1).collect()
     }
 
     pub fn name(self, program: &Program) -> &str {
@@ -113,12 +149,12 @@ impl Target {
     }
 
     /// Reads a value as it is typed on the command line.
-    pub fn read(self, program: &Program, text: &str) -> Outcome<Given> {
+    pub fn read(self, program: &Program, text: &str, date_order: Option<DateOrder>) -> Outcome<Given> {
         if self != Target::State && self.ty(program) == Type::Text {
             let unquoted = text.strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
             return Ok(Given::Text(unquoted.unwrap_or(text).to_owned()));
         }
-        let name = self.name(program);
+        let name = || self.name(program);
         let word = text.trim().to_lowercase();
         match (self, self.ty(program), word.as_str()) {
             (Target::State, ..) => {
@@ -131,10 +167,11 @@ impl Target {
             (_, Type::Condition, "true" | "yes" | "1") => Ok(Given::Number(1.0)),
             (_, Type::Condition, "false" | "no" | "0") => Ok(Given::Number(0.0)),
             (_, Type::Condition, _) => {
-                Err(Problem::error(format!("`{name}` is `true` or `false`, not `{text}`")))
+                Err(Problem::error(format!("`{}` is `true` or `false`, not `{text}`", name())))
             }
-            _ => {
-                Given::number(text).map(Given::Number).map_err(|problem| problem.within(format!("`{name}`")))
+            (_, ty, _) => {
+                let number = if ty == Type::Date { read_date(text, date_order) } else { Given::number(text) };
+                number.map(Given::Number).map_err(|problem| problem.within(format!("`{}`", name())))
             }
         }
     }
@@ -143,6 +180,11 @@ impl Target {
 impl Given {
     /// A number in the contract language, or arithmetic on such numbers.
     pub fn number(text: &str) -> Outcome<f64> {
+        let is_a_date = |order| text.contains(['/', '-']) && read_date(text, Some(order)).is_ok();
+        if is_a_date(DateOrder::DayFirst) || is_a_date(DateOrder::MonthFirst) {
+            return Err(Problem::error(format!("`{text}` is a date, not a number"))
+                .help("to take dates, a param needs a date as its default, such as 2025-12-31"));
+        }
         let number = parse_expression(text.trim().trim_start_matches('+')).as_ref().and_then(arithmetic);
         number.filter(|number| number.is_finite()).ok_or_else(|| {
             Problem::error(format!("`{text}` is not a number"))
@@ -174,6 +216,33 @@ impl Inputs {
     pub fn set(&mut self, target: Target, given: Given) {
         self.values.retain(|known| known.0 != target);
         self.values.push((target, given));
+    }
+
+    /// Sets `name` from text as it is typed on the command line. A list takes all its entries in brackets.
+    pub fn read(
+        &mut self,
+        program: &Program,
+        name: &str,
+        text: &str,
+        date_order: Option<DateOrder>,
+    ) -> Outcome<()> {
+        let entries = Target::entries(program, name);
+        let list = text.trim().strip_prefix(['[', '(']).and_then(|rest| rest.strip_suffix([']', ')']));
+        let (targets, texts): (_, Vec<_>) = match list.filter(|_| !entries.is_empty()) {
+            Some(list) => (entries, list.split(',').collect()),
+            None => (vec![Target::named(program, name)?], vec![text]),
+        };
+        if texts.len() != targets.len() {
+            return Err(Problem::error(format!(
+                "`{name}` has {} entries, not {}",
+                targets.len(),
+                texts.len()
+            )));
+        }
+        for (target, text) in targets.into_iter().zip(texts) {
+            self.set(target, target.read(program, text, date_order)?);
+        }
+        Ok(())
     }
 
     pub fn given(&self, target: Target) -> Option<&Given> {

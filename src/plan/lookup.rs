@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
-use super::Planner;
 use super::evaluate::Frame;
+use super::{Planner, Value};
 use crate::diagnostic::{Outcome, Problem};
-use crate::graph::{Dependence, Val};
-use crate::ir::{Call, ExprId, Type};
-use crate::life::{Key, LookupIndex, LookupTable};
+use crate::graph::{Dependence, Graph, Val};
+use crate::ir::{Call, Expr, ExprId, Formulas, Function, Type};
+use crate::life::{Branch, Key, LookupIndex, LookupTable, Matching};
+use crate::numerics::days;
 
 /// What one `lookup` reads, whatever the date.
 pub(super) struct Lookup {
@@ -15,7 +16,16 @@ pub(super) struct Lookup {
     column: String,
     /// For each key, its text; `None` for a number.
     texts: Vec<Option<String>>,
-    index: Option<LookupIndex>,
+    /// For each key that is a number, its formula and how it is matched.
+    numbers: Vec<(ExprId, Matching)>,
+    finder: Finder,
+}
+
+enum Finder {
+    Index(LookupIndex),
+    /// For a band or an interpolation.
+    Tree(Arc<Branch>),
+    RowByRow,
 }
 
 /// A key, or the value that will be one on each path.
@@ -24,15 +34,46 @@ enum Wanted {
     Random(Val),
 }
 
+impl Lookup {
+    /// All the keys, from the values of those that are numbers.
+    fn wanted(&self, numbers: &[Val]) -> Vec<Wanted> {
+        let mut numbers = numbers.iter().copied();
+        let wanted = |text: &Option<String>| match text {
+            Some(text) => Wanted::Known(Key::Text(text.clone())),
+            None => {
+                let key = numbers.next().unwrap_or_default();
+                key.constant().map_or(Wanted::Random(key), |number| Wanted::Known(Key::Number(number)))
+            }
+        };
+        self.texts.iter().map(wanted).collect()
+    }
+
+    fn missing(&self, formulas: &Formulas, call: &Call, wanted: &[Wanted]) -> String {
+        let described = |((label, id), key): (&(String, ExprId), &Wanted)| match (key, formulas[*id].ty) {
+            (Wanted::Known(Key::Number(day)), Type::Date) => format!("{label} = {}", days::text(*day)),
+            (Wanted::Known(Key::Number(truth)), Type::Condition) => format!("{label} = {}", *truth != 0.0),
+            (Wanted::Known(key), _) => format!("{label} = {key}"),
+            (Wanted::Random(_), _) => format!("this path's {label}"),
+        };
+        let keys: Vec<_> = call.named.iter().zip(wanted).map(described).collect();
+        format!("{} has no `{}` for {}", self.table.path, self.column, keys.join(", "))
+    }
+}
+
 impl Planner<'_> {
     pub(super) fn lookup(&mut self, id: ExprId, call: &Call, frame: &Frame) -> Outcome<Val> {
         let lookup = self.lookup_of(id, call)?;
         let mut numbers = vec![];
-        for ((_, id), _) in call.named.iter().zip(&lookup.texts).filter(|(_, text)| text.is_none()) {
-            numbers.push(self.number(*id, frame)?);
+        for (key, _) in &lookup.numbers {
+            numbers.push(self.number(*key, frame)?);
+        }
+        if let Finder::Tree(tree) = &lookup.finder {
+            return self.climb(tree, &lookup, call, &numbers);
         }
         let is_certain = |key: &Val| !self.graph.dependence(*key).has(Dependence::PATH);
-        if let Some(index) = lookup.index.as_ref().filter(|_| numbers.iter().all(is_certain)) {
+        if let Finder::Index(index) = &lookup.finder
+            && numbers.iter().all(is_certain)
+        {
             if numbers.iter().any(|key| self.graph.is_open(*key)) {
                 return Ok(index.in_graph(&mut self.graph, &numbers));
             }
@@ -40,49 +81,74 @@ impl Planner<'_> {
                 return Ok(cell.into());
             }
         }
-        let mut numbers = numbers.into_iter();
-        let mut wanted = vec![];
-        for text in &lookup.texts {
-            wanted.push(match text {
-                Some(text) => Wanted::Known(Key::Text(text.clone())),
-                None => {
-                    let key = self.pinned(numbers.next().unwrap_or_default())?;
-                    key.constant().map_or(Wanted::Random(key), |number| Wanted::Known(Key::Number(number)))
-                }
-            });
-        }
-        self.search(&lookup, call, &wanted)
+        let numbers = numbers.into_iter().map(|key| self.pinned(key)).collect::<Outcome<Vec<_>>>()?;
+        self.search(&lookup, call, &lookup.wanted(&numbers))
+    }
+
+    pub(super) fn lookup_text(&mut self, id: ExprId, call: &Call) -> Outcome<Value> {
+        let span = self.span(id);
+        let place = self.constant(id, &Frame::AT_ISSUE)?;
+        Ok(Value::Text(self.lookup_of(id, call)?.table.texts[place as usize].clone(), Some(span.file)))
     }
 
     fn lookup_of(&mut self, id: ExprId, call: &Call) -> Outcome<Arc<Lookup>> {
         if let Some(known) = self.known.lookups.get(&id) {
             return Ok(known.clone());
         }
+        let formulas = &self.program.formulas;
         let path = self.path(call.positional[0])?;
         let column = self.text(call.positional[1])?.to_string();
-        let labels: Vec<_> = call.named.iter().map(|(label, _)| label.as_str()).collect();
-        let table = self.files.lookup(&path, &column, &labels)?;
+        let keys = call.named.iter().map(|(label, key)| (label.as_str(), formulas[*key].ty));
+        let table =
+            self.files.lookup(&path, &keys.chain([(&*column, formulas[id].ty)]).collect::<Vec<_>>())?;
         let mut texts = vec![];
-        for (_, key) in &call.named {
-            let is_text = self.program.formulas[*key].ty == Type::Text;
-            texts.push(if is_text { Some(self.text(*key)?.to_string()) } else { None });
+        let mut numbers = vec![];
+        for &(_, key) in &call.named {
+            let is_text = formulas[key].ty == Type::Text;
+            texts.push(if is_text { Some(self.text(key)?.to_string()) } else { None });
+            match &formulas[key].expr {
+                Expr::Function(Function::Band, inner) => numbers.push((inner.positional[0], Matching::Band)),
+                Expr::Function(Function::Linear, _) if formulas[id].ty != Type::Number => {
+                    let message = format!(
+                        "`linear` needs a column of numbers, but this is read as {}",
+                        formulas[id].ty.noun()
+                    );
+                    return Err(Problem::error(message).at(self.span(key)).help("use `band`"));
+                }
+                Expr::Function(Function::Linear, inner) => {
+                    numbers.push((inner.positional[0], Matching::Linear))
+                }
+                _ => numbers.extend((!is_text).then_some((key, Matching::Exact))),
+            }
         }
-        let lookup = Arc::new(Lookup { index: table.index(&texts), table, column, texts });
+        let matchings: Vec<_> = numbers.iter().map(|(_, matching)| *matching).collect();
+        let finder = if matchings.iter().all(|matching| *matching == Matching::Exact) {
+            table.index(&texts).map_or(Finder::RowByRow, Finder::Index)
+        } else {
+            Finder::Tree(table.tree(&texts, &matchings)?)
+        };
+        let lookup = Arc::new(Lookup { table, column, texts, numbers, finder });
         self.known.lookups.insert(id, lookup.clone());
         Ok(lookup)
+    }
+
+    fn climb(&mut self, tree: &Branch, lookup: &Lookup, call: &Call, numbers: &[Val]) -> Outcome<Val> {
+        let mut keys: Vec<_> = lookup.numbers.iter().map(|key| key.1).zip(numbers.iter().copied()).collect();
+        keys.sort_by_key(|(matching, _)| *matching != Matching::Exact);
+        if keys.iter().any(|key| key.1.node().is_some()) {
+            self.spend(lookup.table.rows.len() / 16)?;
+        }
+        let formulas = &self.program.formulas;
+        let missing = || lookup.missing(formulas, call, &lookup.wanted(numbers));
+        let cell = tree.find(&mut self.graph, &keys, &|graph: &mut Graph| graph.fault(missing()));
+        cell.ok_or_else(|| self.graph.failure_in(numbers).unwrap_or_else(|| Problem::error(missing())))
     }
 
     /// Goes through the rows one by one.
     fn search(&mut self, lookup: &Lookup, call: &Call, wanted: &[Wanted]) -> Outcome<Val> {
         self.spend(lookup.table.rows.len() / 16)?;
-        let missing = || {
-            let described = |((label, _), key): (&(String, ExprId), &Wanted)| match key {
-                Wanted::Known(key) => format!("{label} = {key}"),
-                Wanted::Random(_) => format!("this path's {label}"),
-            };
-            let keys: Vec<_> = call.named.iter().zip(wanted).map(described).collect();
-            format!("{} has no `{}` for {}", lookup.table.path, lookup.column, keys.join(", "))
-        };
+        let formulas = &self.program.formulas;
+        let missing = || lookup.missing(formulas, call, wanted);
         let fits = |(key, wanted): (&Key, &Wanted)| match wanted {
             Wanted::Known(wanted) => key.matches(wanted),
             Wanted::Random(_) => matches!(key, Key::Number(_)),

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::decrements::Law;
 use super::evaluate::{Frame, When};
+use super::laws::Law;
 use super::planner::Lazy;
 use super::{Planner, Stress};
 use crate::diagnostic::{Outcome, Problem, Span};
@@ -46,6 +46,16 @@ impl Planner<'_> {
     fn build_market(&mut self, calm: Option<Curve>) -> Outcome<Arc<Market>> {
         let (program, calendar) = (self.program, self.calendar()?);
         let mut market = Market::opening_at(calendar.start, calendar.dates());
+        market.whole_step = calendar.step().filter(|_| calendar.has_short_steps());
+        if let Some(file) =
+            self.inputs.observed.as_ref().filter(|file| market.whole_step.is_some() && !file.has_all(&market))
+        {
+            let message = format!(
+                "the policy's dates lie between the times of {}, so its market is interpolated, and varies less than it should",
+                file.path
+            );
+            self.warn(Problem::warning(message).help("the finer the file's steps, the less this matters"));
+        }
         let blank = |named: &Named| Quantity {
             name: named.name.clone(),
             span: named.span,

@@ -6,6 +6,8 @@ use crate::limits;
 #[derive(Default)]
 pub(super) struct Meter {
     work: usize,
+    /// Beyond the usual limit.
+    allowance: usize,
     /// Of the formula in hand, through the params that it names.
     pub depth: usize,
 }
@@ -13,12 +15,18 @@ pub(super) struct Meter {
 impl Meter {
     pub fn restart(&mut self) {
         self.work = 0;
+        self.allowance = 0;
+    }
+
+    /// Where nothing is random, an exact value is worth more work, and cohorts take no nodes.
+    pub fn allow_for_cohorts(&mut self) {
+        self.allowance = 4 * limits::PLANNING_WORK;
     }
 
     /// Counts `work`, for a plan whose graph now has so many `nodes`.
     pub fn spend(&mut self, work: usize, nodes: usize) -> Outcome<()> {
         self.work += work;
-        if self.work <= limits::PLANNING_WORK
+        if self.work <= limits::PLANNING_WORK + self.allowance
             && nodes <= limits::PLAN_SIZE
             && self.depth <= 4 * limits::FORMULA_DEPTH
         {

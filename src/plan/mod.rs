@@ -15,15 +15,20 @@ mod actuarial;
 mod arguments;
 mod batch;
 mod blocks;
+mod calendar;
+mod clock;
 mod cohorts;
 mod continuous;
+mod counting;
 mod curves;
 mod decrements;
 mod evaluate;
 mod fine_grid;
 mod first_cohort;
-mod grid;
+mod functions;
 mod inputs;
+mod joint;
+mod laws;
 mod lookup;
 mod market;
 mod meter;
@@ -32,7 +37,11 @@ mod opening;
 mod planner;
 mod policy_tape;
 mod rights;
+mod roll;
+mod saturation;
+mod schedule;
 mod sharing;
+mod stale_vars;
 mod tabulation;
 mod turns;
 mod unroll;
@@ -49,8 +58,9 @@ pub use policy_tape::{PolicyLanes, PolicyTape};
 pub use tabulation::Tabulator;
 
 use crate::diagnostic::Span;
-use crate::graph::{Graph, Val};
-use crate::ir::Direction;
+use crate::graph::{Draw, Graph, Origin, Val};
+use crate::ir::{Direction, Timing};
+use crate::limits;
 use crate::market::Market;
 
 pub const STATE: usize = 0;
@@ -61,11 +71,13 @@ pub const FIRST_VAR: usize = 2;
 pub struct Options {
     /// Leaves every right out.
     pub is_bare: bool,
-    /// Keeps all cohorts apart. Otherwise a random draw picks one to stand for those of a state.
+    /// Keeps apart the cohorts that only a random draw could merge.
     pub is_exact: bool,
     /// Records the policies in force and their exits.
     pub keeps_census: bool,
-    /// Records every statement that runs.
+    /// Leaves every cohort with vars that some policy has, and none with a mean.
+    pub keeps_vars: bool,
+    /// Records every statement that runs, and keeps the vars.
     pub keeps_lines: bool,
     /// Ends a stage at this time too, before any decision then.
     pub cut: Option<f64>,
@@ -82,6 +94,8 @@ pub struct Plan {
     pub finest_step: Option<f64>,
     /// Whether random draws choose among cohorts.
     pub has_draws: bool,
+    /// Whether its cohorts were merged in a way that has no closed form.
+    pub is_merged_at_random: bool,
     pub keeps_census: bool,
     pub flows: usize,
     pub rights: usize,
@@ -122,6 +136,8 @@ pub struct Line {
     pub value: Option<Val>,
     /// For a payment, 1 if it costs the insurer and −1 if it is received.
     pub sign: f64,
+    /// As for a payment.
+    pub roll_up: Val,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -131,6 +147,9 @@ pub struct Payment {
     pub direction: Direction,
     /// To the insurer's cost, weighted by the chance of the payment, and not discounted.
     pub amount: Val,
+    pub timing: Timing,
+    /// The interest that `amount` includes, as a factor, because it is paid before `time`.
+    pub roll_up: Val,
     /// Under `step = continuous`, the amount's share in the estimate of what extrapolation missed.
     pub grid_error: f64,
     /// Whether it stands for a stretch of continuous payments, rather than for one date.
@@ -213,6 +232,20 @@ impl Stage {
             .payments
             .iter()
             .chain(self.alternatives.iter().flat_map(|alternative| &alternative.payments))
+    }
+
+    /// Takes out of each payment the noise that is linear in the `draws`, which leaves its mean as it is.
+    fn take_out_draw_noise(&mut self, draws: &[Draw]) {
+        // It can make the graph four times as large.
+        if draws.is_empty() || self.graph.len() > limits::PLAN_SIZE / 4 {
+            return;
+        }
+        let amounts: Vec<Val> = self.ledger.payments.iter().map(|payment| payment.amount).collect();
+        let noises = self.graph.draw_noise(&amounts, draws);
+        for (payment, noise) in self.ledger.payments.iter_mut().zip(noises) {
+            self.graph.origin = Origin { span: payment.span, time: payment.time };
+            payment.amount = self.graph.sub(payment.amount, noise);
+        }
     }
 
     /// Everything that the stage's value is made of, but for the slots that follow.

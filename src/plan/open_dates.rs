@@ -6,8 +6,8 @@
 
 use std::sync::{Arc, LazyLock};
 
+use super::calendar::{Calendar, steps_in};
 use super::evaluate::Frame;
-use super::grid::{Calendar, per_year};
 use super::{Openness, Planner};
 use crate::diagnostic::Outcome;
 use crate::graph::{CellTable, Val};
@@ -65,7 +65,8 @@ impl Planner<'_> {
         let steps = self.graph.floor(exact.affine(1.0, 0.5));
         let gap = self.graph.sub(exact, steps);
         let gap = self.graph.abs(gap);
-        let allowed = self.graph.min(steps.affine(slack, 0.0), 0.009.into());
+        let size = self.graph.abs(steps);
+        let allowed = self.graph.min(size.affine(slack, 0.0), 0.002.into());
         let is_off_grid = self.graph.less(allowed, gap);
         self.expect(is_off_grid.not());
         Ok(steps)
@@ -86,11 +87,10 @@ impl Planner<'_> {
     /// The calendar of a plan that leaves its dates open. `None` if they are known or must be pinned.
     pub(super) fn open_calendar(&mut self, step: Option<f64>) -> Outcome<Option<Calendar>> {
         let may_be_open = self.opening.as_ref().is_some_and(|opening| opening.openness.dates);
-        let steps_a_year = step.and_then(|step| super::grid::steps_in(1.0, step)).filter(|steps| *steps > 0);
+        let steps_a_year = step.and_then(|step| steps_in(1.0, step)).filter(|steps| *steps > 0.0);
         let (Some(steps_a_year), Some(horizons), true) = (steps_a_year, &*HORIZONS, may_be_open) else {
             return Ok(None);
         };
-        let steps_a_year = steps_a_year as f64;
         let term = self.param_value(ir::TERM)?;
         if term.node().is_none() && self.param_value(ir::ELAPSED)?.node().is_none() {
             return Ok(None);
@@ -99,9 +99,6 @@ impl Planner<'_> {
         let is_in_force = self.graph.less(Val::ZERO, steps_done);
         if self.pin(is_in_force)? == 0.0 || self.market_reads_the_clock() {
             steps_done = self.pin(steps_done)?.into();
-        }
-        if steps_done.constant().is_some_and(|steps| steps < 0.0) {
-            return Ok(None);
         }
         if steps_done.node().is_none()
             && (term.node().is_none() || self.keeps_whole_terms(steps_done, term)?)
@@ -117,8 +114,8 @@ impl Planner<'_> {
             opening.dates =
                 Some(OpenDates { steps_a_year, steps_done: steps_done.constant(), steps_for_all });
         }
-        let first = steps_done.constant().unwrap_or(0.0) as usize;
-        Ok(Some(Calendar::of_steps(first, first + horizon * steps_a_year as usize, steps_a_year)))
+        let first = steps_done.constant().unwrap_or(0.0);
+        Ok(Some(Calendar::of_steps(first, first + horizon as f64 * steps_a_year, steps_a_year)))
     }
 
     /// New business has few terms in whole years. Under a market model each gets a plan of its own,
@@ -181,10 +178,16 @@ impl Planner<'_> {
         Ok(match schedule.dates {
             Dates::Issue => Val::ZERO,
             Dates::Maturity => is_last.into(),
-            Dates::Each(Edge::Start, _) | Dates::Year(Edge::Start, _) if is_last => Val::ZERO,
-            Dates::Each(_, unit) => match per_year(unit) {
+            _ if is_last && schedule.dates.edge() == Some(Edge::Start) => Val::ZERO,
+            Dates::Each(..) | Dates::Every(..) => match self.frequency(schedule.dates)? {
                 Some(count) if whole(count / dates.steps_a_year).is_none() => {
-                    let periods = self.within_a_year(frame).affine(count, 0.0);
+                    let recurs_yearly = whole(count).is_some();
+                    let years = if recurs_yearly {
+                        self.within_a_year(frame)
+                    } else {
+                        frame.offset.affine(1.0, time)
+                    };
+                    let periods = years.affine(count, 0.0);
                     let whole_periods = self.graph.floor(periods);
                     self.graph.equal(whole_periods, periods)
                 }

@@ -154,8 +154,8 @@ impl<'a> Opening<'a> {
     /// A column as a leaf of `graph` if it is an open number, and otherwise pinned.
     pub(super) fn setting(&mut self, graph: &mut Graph, column: usize) -> Option<Setting> {
         let target = self.batch.columns[column];
-        let is_number =
-            target.ty(self.source().program) == Type::Number && target != Target::Param(crate::ir::STEP);
+        let is_number = matches!(target.ty(self.source().program), Type::Number | Type::Date)
+            && target != Target::Param(crate::ir::STEP);
         if !is_number || !self.openness.columns[column] {
             return self.ask(Question::Cell(column)).map(Setting::Known);
         }

@@ -5,9 +5,10 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::decrements::Law;
+use super::calendar::Calendar;
+use super::cohorts::Merging;
 use super::evaluate::Frame;
-use super::grid::Calendar;
+use super::laws::Law;
 use super::lookup::Lookup;
 use super::market::Construction;
 use super::meter::Meter;
@@ -15,9 +16,10 @@ use super::opening::{Opening, Setting};
 use super::{Given, Inputs, Target};
 use crate::data::{Decimal, Files, Reading};
 use crate::diagnostic::{Outcome, Problem, Sources, Span, short};
-use crate::graph::{Graph, Moment, Val};
+use crate::graph::{Dependence, Graph, Moment, Val};
 use crate::ir::{self, Expr, Named, Needs, Program, Type};
 use crate::market::Market;
+use crate::numerics::days;
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Value {
@@ -25,7 +27,8 @@ pub enum Value {
     /// With the contract file that it was written in, if it was.
     Text(Arc<str>, Option<u32>),
     Continuous,
-    /// A number that differs among the policies of a shared plan, in the planner's present graph.
+    /// A value of the planner's present graph: a number that differs among the policies of a shared
+    /// plan, or one that depends on the market at an issue that is yet to come.
     Open(Val),
 }
 
@@ -90,7 +93,9 @@ pub struct Planner<'a> {
     pub(super) known: Known,
     pub(super) construction: Construction,
     pub(super) meter: Meter,
-    pub(super) draws: usize,
+    pub(super) merging: Merging,
+    /// The present value of each counter.
+    pub(super) counters: Vec<Val>,
     /// Set where the plan is to serve many policies.
     pub opening: Option<Opening<'a>>,
     pub warnings: Vec<Problem>,
@@ -114,7 +119,8 @@ impl<'a> Planner<'a> {
             known,
             construction: Construction::default(),
             meter: Meter::default(),
-            draws: 0,
+            merging: Merging::default(),
+            counters: vec![Val::ZERO; program.formulas.counters()],
             opening: None,
             warnings: vec![],
         }
@@ -177,6 +183,7 @@ impl<'a> Planner<'a> {
         let is_a_cell = |opening: &Opening| opening.column_of(Target::Param(index)).is_some();
         if !self.opening.as_ref().is_some_and(is_a_cell)
             && let Value::Open(value) = self.param(index)?
+            && self.graph.is_open(value)
             && let Some(opening) = &mut self.opening
         {
             opening.check(&self.graph, value);
@@ -279,10 +286,11 @@ impl<'a> Planner<'a> {
         )
     }
 
-    /// A formula at issue, which must come out as a number or an open value.
+    /// A formula at issue. It depends on the path only if issue is yet to come.
     fn at_issue(&mut self, id: ir::ExprId) -> Outcome<Val> {
         let value = self.number(id, &Frame::AT_ISSUE)?;
-        if self.graph.is_open(value) { Ok(value) } else { self.known_number(id, value).map(Val::from) }
+        let is_fixed = self.graph.dependence(value) == Dependence::default();
+        if is_fixed { self.known_number(id, value).map(Val::from) } else { Ok(value) }
     }
 
     pub(super) fn path(&mut self, id: ir::ExprId) -> Outcome<PathBuf> {
@@ -311,6 +319,10 @@ impl<'a> Planner<'a> {
     fn require(&mut self, index: usize) -> Outcome<()> {
         let (condition, message) = &self.program.requirements[index];
         let holds = self.at_issue(*condition)?;
+        if self.graph.dependence(holds).has(Dependence::PATH) {
+            let message = "`require` cannot be checked against the market at an issue that is yet to come";
+            return Err(Problem::error(message).at(self.span(*condition)));
+        }
         if holds != Val::ZERO {
             self.expect(holds);
             return Ok(());
@@ -319,7 +331,11 @@ impl<'a> Planner<'a> {
         let mut values = vec![];
         for part in formulas.parts(*condition) {
             if let Expr::Param(param) = formulas[part].expr {
-                values.push(format!("{} = {}", self.program.params[param].name, self.param(param)?));
+                let value = match (self.param(param)?, formulas[part].ty) {
+                    (Value::Number(day), Type::Date) => days::text(day),
+                    (value, _) => value.to_string(),
+                };
+                values.push(format!("{} = {value}", self.program.params[param].name));
             }
         }
         values.dedup();

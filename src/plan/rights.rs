@@ -67,7 +67,7 @@ impl<'a> Planner<'a> {
             let mut ledger = Ledger::default();
             let mut book =
                 Book { options: Options { keeps_lines, ..Options::default() }, ..Book::plain(&mut ledger) };
-            book.line(frame.time(), block.header, Val::ONE, chosen, 0.0);
+            book.line(frame.time(), block.header, Val::ONE, chosen);
             self.run(block, Val::ONE, &mut cohort, &frame, &mut book)?;
             let (next, states) = if block.stops() { (None, 0) } else { (Some(cohort.slots), cohort.states) };
             offers.push(Alternative {

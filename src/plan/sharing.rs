@@ -5,7 +5,7 @@ use super::opening::Setting;
 use super::tabulation::{Recipe, Subject};
 use super::{Openness, Planner, Target, Value};
 use crate::diagnostic::Outcome;
-use crate::graph::{Input, Leaf, Val};
+use crate::graph::{Dependence, Input, Leaf, Val};
 use crate::ir::{Block, Expr, ExprId, Needs, Trigger, Type};
 use crate::numerics::whole;
 
@@ -38,6 +38,7 @@ impl Planner<'_> {
 
     /// Leaves the policies for which an open condition fails to be planned alone.
     pub(super) fn expect(&mut self, condition: Val) {
+        debug_assert!(!self.graph.dependence(condition).has(Dependence::PATH));
         if let Some(opening) = self.opening.as_mut().filter(|_| condition != Val::ONE) {
             let void = self.graph.void();
             let check = self.graph.select(condition, Val::ONE, void);
@@ -86,12 +87,20 @@ impl Planner<'_> {
         params
     }
 
+    /// The same for a formula, if it depends on time and params alone.
+    pub(super) fn tabulated_formula(&mut self, id: ExprId, frame: &Frame) -> Outcome<Option<Val>> {
+        if self.program.formulas[id].needs.beyond(Needs::TIME | Needs::DT) != Needs::NOTHING {
+            return Ok(None);
+        }
+        self.tabulated(Subject::Formula { id, looks_ahead: frame.looks_ahead }, frame)
+    }
+
     /// The subject as an entry of a table. `None` if nothing in it is open, or if it is read off the grid.
     pub(super) fn tabulated(&mut self, subject: Subject, frame: &Frame) -> Outcome<Option<Val>> {
         let Some(opening) = &self.opening else { return Ok(None) };
         let known = opening.series_of(subject, frame.offset != Val::ZERO);
         let Some(step) = self.calendar()?.step() else { return Ok(None) };
-        let Some(steps) = whole(frame.time() / step) else { return Ok(None) };
+        let Some(steps) = whole(frame.time() / step).filter(|steps| *steps >= 0) else { return Ok(None) };
         let series = known.map_or_else(|| self.new_series(subject, step, frame.offset), Ok)?;
         let entry = |series| Leaf::Policy(Input::Tabulated { series, step: steps as usize });
         self.graph.origin.time = frame.time();
@@ -107,6 +116,7 @@ impl Planner<'_> {
         let mut keys = vec![];
         for param in self.params_in([root]) {
             match self.param(param)? {
+                Value::Open(value) if !self.graph.is_open(value) => return Ok(None),
                 Value::Open(value) => {
                     recipe.open.push(param);
                     keys.push(value);

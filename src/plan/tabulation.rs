@@ -168,10 +168,10 @@ impl<'a> Tabulator<'a> {
 impl Planner<'_> {
     fn entry(&mut self, subject: Subject, step: usize) -> Option<f64> {
         let calendar = self.calendar().ok()?;
-        let frame = Frame { dt: calendar.step(), ..Frame::ahead_of(calendar.date(step)) };
+        let frame = Frame::ahead_of(calendar.date(step as f64));
         self.meter.restart();
         let value = match subject {
-            Subject::Strike(decrement) => self.strike(decrement, &frame, calendar.date(step + 1)),
+            Subject::Strike(decrement) => self.strike(decrement, &frame, calendar.date(step as f64 + 1.0)),
             Subject::Formula { id, looks_ahead } => self.number(id, &Frame { looks_ahead, ..frame }),
         };
         value.ok()?.constant()

@@ -4,8 +4,11 @@
 //! as the last, and Richardson's extrapolation of their payments gives the limit.
 
 use super::blocks::{Book, Phase};
+use super::cohorts::Merging;
 use super::evaluate::Frame;
 use super::open_dates::Lifetime;
+use super::roll::Step;
+use super::saturation::Saturation;
 use super::{Alternative, Cause, Census, Cohort, Ledger, Options, Plan, Planner, STATE, Stage};
 use crate::diagnostic::{Outcome, Problem, Span, short};
 use crate::graph::{Binary, Graph, Leaf, Op, Val};
@@ -41,6 +44,7 @@ struct Unroller<'p, 'a> {
     lifetime: Option<Lifetime>,
     /// Set where the cohorts' vars are not shown, and all cohorts are kept apart.
     liveness: Option<Liveness>,
+    saturation: Option<Saturation>,
     levels: Vec<Level>,
     stage: Stage,
     stages: Vec<Stage>,
@@ -50,13 +54,20 @@ impl Planner<'_> {
     pub fn plan(&mut self, options: Options) -> Outcome<Plan> {
         let (calendar, market) = (self.calendar()?, self.market()?);
         let dates = calendar.dates();
+        let saturation = (options.is_exact && !options.keeps_lines).then(|| self.saturation(calendar.step()));
         self.swap_graph(Graph::with_capacity(if self.program.rights.is_empty() {
             6 * dates.len()
         } else {
             0
         }));
         self.meter.restart();
-        self.draws = 0;
+        let has_rights =
+            !options.is_bare && self.program.rights.iter().any(|right| !self.inputs.is_off(right));
+        self.merging =
+            Merging::new(!has_rights && !options.keeps_vars && !options.keeps_lines, !options.is_exact);
+        if options.is_exact && !market.is_random() && self.opening.is_none() {
+            self.meter.allow_for_cohorts();
+        }
         let lifetime = self.lifetime()?;
         let policy = self.first_cohort(lifetime.map_or(Val::ZERO, |lifetime| lifetime.offset))?;
         let steps_left = lifetime.map_or(((dates.len() - 1) as f64).into(), |lifetime| lifetime.steps_left);
@@ -81,6 +92,7 @@ impl Planner<'_> {
             step,
             lifetime,
             liveness,
+            saturation,
             levels,
             stage: Stage::default(),
             stages: vec![],
@@ -99,8 +111,11 @@ impl Planner<'_> {
             }
         }
         unroller.finish(calendar.term, vec![], Val::ZERO)?;
-        let stages = unroller.stages;
-        let has_draws = self.draws > 0;
+        let mut stages = unroller.stages;
+        let has_draws = !self.merging.draws.is_empty();
+        if let [only] = &mut stages[..] {
+            only.take_out_draw_noise(&self.merging.draws);
+        }
         let (flows, rights) = (self.program.flows.len(), self.program.rights.len());
         Ok(Plan {
             market,
@@ -109,6 +124,7 @@ impl Planner<'_> {
             steps_left,
             finest_step,
             has_draws,
+            is_merged_at_random: has_draws || self.merging.has_random_means,
             keeps_census: options.keeps_census,
             flows,
             rights,
@@ -125,7 +141,7 @@ impl Unroller<'_, '_> {
     fn frame(&self, index: usize, stride: usize) -> Frame<'static> {
         let previous =
             index.checked_sub(stride).map(|before| self.times[before]).filter(|_| self.step.is_none());
-        let dt = self.step.or(previous.map(|previous| self.times[index] - previous));
+        let dt = previous.map(|previous| self.times[index] - previous);
         let offset = self.lifetime.map_or(Val::ZERO, |lifetime| lifetime.offset);
         Frame { offset, looks_ahead: false, dt, previous, ..Frame::ahead_of(self.times[index]) }
     }
@@ -148,12 +164,14 @@ impl Unroller<'_, '_> {
                     options: self.options,
                 };
                 work(self.planner, cohorts, &frame, &mut book)?;
-                if let Some(liveness) = &self.liveness {
+                if let (Some(liveness), Some(saturation)) = (&self.liveness, &self.saturation) {
+                    limits::at_most(cohorts.len() as f64, limits::COHORTS, "cohorts")?;
                     for cohort in cohorts.iter_mut() {
+                        saturation.cap(cohort, frame.time());
                         cohort.forget(liveness);
                     }
                 }
-                self.planner.merge(cohorts, self.options.is_exact);
+                self.planner.merge(cohorts);
             }
         }
         Ok(())
@@ -161,24 +179,24 @@ impl Unroller<'_, '_> {
 
     fn date(&mut self, index: usize) -> Outcome<()> {
         let (time, is_last) = (self.times[index], index + 1 == self.times.len());
+        if time < 0.0 {
+            return self.cut_if_due(time);
+        }
         let (step, finest_share) = (self.step, self.levels[0].share);
+        let is_first = index == 0 || time == 0.0;
         let maturing = self.lifetime.filter(|lifetime| index > lifetime.steps_for_all && !is_last);
         self.on_each_grid(index, |planner, cohorts, frame, book| {
-            if index == 0 {
+            if is_first {
                 return planner.phase(Phase::Issue, cohorts, frame, book);
             }
             let calendar = planner.calendar()?;
-            let began = frame.previous.or(step.and_then(|step| calendar.snap(time - step))).unwrap_or(time);
+            let began = frame.previous.or(calendar.date_before(time)).unwrap_or(time);
             book.is_spread = step.is_none();
-            planner.roll(
-                cohorts,
-                &Frame { offset: frame.offset, dt: frame.dt, ..Frame::ahead_of(began) },
-                frame,
-                book,
-            )?;
+            let opening = Frame { offset: frame.offset, dt: frame.dt, ..Frame::ahead_of(began) };
+            planner.roll(cohorts, Step { opening: &opening, closing: frame }, book)?;
             book.is_spread = false;
-            // `dt` is the contract's own step in every block but `each step`.
-            let frame = Frame { dt: step, previous: None, ..*frame };
+            // Continuous time has a `dt` in `each step` and in `on` only.
+            let frame = Frame { dt: None, previous: None, ..*frame };
             planner.phase(Phase::End, cohorts, &frame, book)?;
             if let Some(lifetime) = maturing {
                 planner.graph.origin.time = time;
@@ -188,9 +206,7 @@ impl Unroller<'_, '_> {
             planner.phase(Phase::Maturity, cohorts, &frame, book)
         })?;
         if !is_last {
-            if self.options.cut.is_some_and(|cut| (cut - time).abs() < 1e-9) {
-                self.decide(time, true)?;
-            }
+            self.cut_if_due(time)?;
             // A policy in force has already made today's decision.
             if !self.options.is_bare && (index > 0 || time == 0.0) {
                 self.decide(time, false)?;
@@ -199,7 +215,7 @@ impl Unroller<'_, '_> {
         let is_counted = self.options.keeps_census
             && (self.step.is_some() || index == 0 || is_last || time.fract() == 0.0);
         self.on_each_grid(index, |planner, cohorts, frame, book| {
-            planner.phase(Phase::Start, cohorts, &Frame { dt: step, previous: None, ..*frame }, book)?;
+            planner.phase(Phase::Start, cohorts, &Frame { dt: None, previous: None, ..*frame }, book)?;
             for cohort in cohorts.iter().filter(|_| is_counted) {
                 let is_finest = book.share == finest_share;
                 book.ledger.census.push(Census {
@@ -208,12 +224,20 @@ impl Unroller<'_, '_> {
                     share: book.share,
                     is_finest,
                 });
-                if is_last {
+                if is_last && !is_first {
                     book.exit(time, Cause::Maturity, cohort.weight);
                 }
             }
             Ok(())
         })
+    }
+
+    fn cut_if_due(&mut self, time: f64) -> Outcome<()> {
+        if self.options.cut.is_some_and(|cut| (cut - time).abs() < 1e-9) {
+            self.decide(time, true)
+        } else {
+            Ok(())
+        }
     }
 
     /// The finest grid's cohorts, with their weights extrapolated where all grids have the same states.
@@ -237,7 +261,7 @@ impl Unroller<'_, '_> {
         if due.is_empty() && !is_cut || self.levels[0].cohorts.is_empty() {
             return Ok(());
         }
-        let (cohorts, draws) = (self.extrapolated(), self.planner.draws);
+        let (cohorts, draws) = (self.extrapolated(), self.planner.merging.draws.len());
         self.planner.graph.origin.time = time;
         let mut policy = cohorts[0].clone();
         cohorts[1..].iter().for_each(|other| self.planner.absorb(&mut policy, other));
@@ -263,7 +287,7 @@ impl Unroller<'_, '_> {
             )?);
         }
         if alternatives.len() == 1 && !is_cut {
-            self.planner.draws = draws;
+            self.planner.merging.draws.truncate(draws);
             return Ok(());
         }
         self.warn_of_rolled_slots();

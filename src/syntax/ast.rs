@@ -24,6 +24,8 @@ pub struct Definition {
     pub kind: Kind,
     pub name: Name,
     pub parameters: Option<Vec<Name>>,
+    /// Of a list, as in `var fund[10]`.
+    pub length: Option<Expr>,
     pub value: Expr,
 }
 
@@ -63,6 +65,9 @@ pub struct Correlation {
 pub struct Block {
     pub trigger: Trigger,
     pub states: Vec<Name>,
+    /// Whether the states follow `from`, rather than `in`.
+    pub is_from: bool,
+    pub timing: Timing,
     pub choice: Option<(Name, [Expr; 3])>,
     pub condition: Option<Expr>,
     pub threshold: Option<Expr>,
@@ -78,12 +83,23 @@ pub enum Trigger {
     Right(Name, Dates<Expr>, Span),
 }
 
-/// When a block runs; `E` is the formula of a numbered year.
+/// When, within the step, the payments of an `on` block are made.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Timing {
+    Start,
+    Middle,
+    #[default]
+    End,
+}
+
+/// When a block runs; `E` is a formula in the params.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Dates<E> {
     Issue,
     Maturity,
     Each(Edge, Unit),
+    /// So many months or years apart.
+    Every(Edge, E, Unit),
     Year(Edge, E),
 }
 
@@ -104,10 +120,20 @@ pub enum Unit {
 #[derive(Debug)]
 pub enum Statement {
     Payment(Direction, Name, Expr),
-    Assign(Name, Expr),
+    Assign { var: Name, index: Option<Expr>, value: Expr },
     Local(Name, Expr),
+    For(Box<Range>, Vec<(Statement, Span)>),
     Goto(Name),
     Stop,
+}
+
+/// `k from A to B by C`.
+#[derive(Debug)]
+pub struct Range {
+    pub counter: Name,
+    pub from: Expr,
+    pub to: Expr,
+    pub by: Option<Expr>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -126,6 +152,8 @@ pub struct Expr {
 #[derive(Debug)]
 pub enum Form {
     Number(f64),
+    /// As a day number.
+    Date(f64),
     Text(String),
     Name(String),
     Negate(Box<Expr>),
@@ -133,6 +161,11 @@ pub enum Form {
     Infix(Operator, Box<[Expr; 2]>),
     If(Box<[Expr; 3]>),
     Call(Name, Vec<Argument>),
+    List(Vec<Expr>),
+    /// A list and an index.
+    Entry(Box<[Expr; 2]>),
+    /// Only as an argument.
+    Range(Box<Range>),
 }
 
 #[derive(Debug)]

@@ -8,6 +8,7 @@ use pest::pratt_parser::{Assoc, Op, PrattParser};
 use super::Rule;
 use super::ast::*;
 use crate::diagnostic::{Outcome, Problem, Span};
+use crate::numerics::days;
 
 static PRECEDENCE: LazyLock<PrattParser<Rule>> = LazyLock::new(|| {
     let left = |rule| Op::infix(rule, Assoc::Left);
@@ -24,6 +25,7 @@ static PRECEDENCE: LazyLock<PrattParser<Rule>> = LazyLock::new(|| {
         .op(left(Rule::multiply) | left(Rule::divide))
         .op(Op::prefix(Rule::negate))
         .op(Op::infix(Rule::power, Assoc::Right))
+        .op(Op::postfix(Rule::index))
 });
 
 /// Builds from pairs that were parsed `offset` bytes into a file.
@@ -66,9 +68,17 @@ impl Builder {
         self.expression(child(pair, Rule::expression))
     }
 
+    /// The value in a part that may be left out.
+    fn value_of(&self, pair: &Pair<Rule>, part: Rule) -> Outcome<Option<Expr>> {
+        children(pair, part).next().map(|part| self.value_in(&part)).transpose()
+    }
+
+    fn values_in(&self, pair: &Pair<Rule>) -> Outcome<Vec<Expr>> {
+        children(pair, Rule::expression).map(|value| self.expression(value)).collect()
+    }
+
     fn three_values_in(&self, pair: &Pair<Rule>) -> Outcome<[Expr; 3]> {
-        let values = children(pair, Rule::expression).map(|value| self.expression(value));
-        Ok(values.collect::<Outcome<Vec<_>>>()?.try_into().expect("the grammar requires three"))
+        Ok(self.values_in(pair)?.try_into().expect("the grammar requires three"))
     }
 
     pub fn declaration(&self, pair: Pair<Rule>) -> Outcome<Declaration> {
@@ -96,7 +106,8 @@ impl Builder {
             _ => self.name_in(pair),
         };
         let parameters = children(pair, Rule::parameters).next().map(|list| self.names_in(&list));
-        Ok(Definition { kind, name, parameters, value: self.value_in(pair)? })
+        let length = self.value_of(pair, Rule::length)?;
+        Ok(Definition { kind, name, parameters, length, value: self.value_in(pair)? })
     }
 
     fn market(&self, pair: &Pair<Rule>) -> Outcome<Declaration> {
@@ -111,7 +122,6 @@ impl Builder {
 
     fn block(&self, pair: &Pair<Rule>) -> Outcome<Block> {
         let part = |rule| children(pair, rule).next();
-        let value_of = |rule| part(rule).map(|part| self.value_in(&part)).transpose();
         let trigger = match (pair.as_rule(), part(Rule::dates)) {
             (Rule::right, Some(dates)) => {
                 Trigger::Right(self.name_in(pair), self.dates(&dates)?, self.span(&dates))
@@ -125,16 +135,21 @@ impl Builder {
         let header = pair.as_str()[..body.as_span().start() - pair.as_span().start()].trim_end();
         let choice =
             part(Rule::choice).map(|choice| Ok((self.name_in(&choice), self.three_values_in(&choice)?)));
+        let timing = match part(Rule::paid) {
+            Some(paid) if has(&paid, Rule::START) => Timing::Start,
+            Some(paid) if has(&paid, Rule::MIDDLE) => Timing::Middle,
+            _ => Timing::End,
+        };
+        let states = part(Rule::in_states).or(part(Rule::from_states));
         Ok(Block {
             trigger,
-            states: part(Rule::in_states).map_or(vec![], |list| self.names_in(&list)),
+            states: states.map_or(vec![], |list| self.names_in(&list)),
+            is_from: has(pair, Rule::from_states),
+            timing,
             choice: choice.transpose()?,
-            condition: value_of(Rule::condition)?,
-            threshold: value_of(Rule::threshold)?,
-            body: body
-                .into_inner()
-                .filter_map(|line| self.statement(&line).transpose())
-                .collect::<Outcome<_>>()?,
+            condition: self.value_of(pair, Rule::condition)?,
+            threshold: self.value_of(pair, Rule::threshold)?,
+            body: self.body(body)?,
             header: Span { end: whole.start + header.len() as u32, ..whole },
         })
     }
@@ -148,8 +163,20 @@ impl Builder {
             Some(Rule::MONTH) => Dates::Each(edge, Unit::Month),
             Some(Rule::QUARTER) => Dates::Each(edge, Unit::Quarter),
             Some(Rule::YEAR) => Dates::Each(edge, Unit::Year),
+            Some(Rule::MONTHS) => Dates::Every(edge, self.value_in(pair)?, Unit::Month),
+            Some(Rule::YEARS) => Dates::Every(edge, self.value_in(pair)?, Unit::Year),
             _ => Dates::Year(edge, self.value_in(pair)?),
         })
+    }
+
+    fn body(&self, pair: Pair<Rule>) -> Outcome<Vec<(Statement, Span)>> {
+        pair.into_inner().filter_map(|line| self.statement(&line).transpose()).collect()
+    }
+
+    fn range(&self, pair: &Pair<Rule>) -> Outcome<Box<Range>> {
+        let mut values = self.values_in(pair)?.into_iter();
+        let mut bound = || values.next().expect("the grammar requires both bounds");
+        Ok(Box::new(Range { counter: self.name_in(pair), from: bound(), to: bound(), by: values.next() }))
     }
 
     fn statement(&self, pair: &Pair<Rule>) -> Outcome<Option<(Statement, Span)>> {
@@ -159,7 +186,16 @@ impl Builder {
             Rule::payment if has(pair, Rule::RECEIVE) => payment(Direction::Receive)?,
             Rule::payment => payment(Direction::Expense)?,
             Rule::local => Statement::Local(self.name_in(pair), self.value_in(pair)?),
-            Rule::assignment => Statement::Assign(self.name_in(pair), self.value_in(pair)?),
+            Rule::assignment => Statement::Assign {
+                var: self.name_in(pair),
+                index: self.value_of(pair, Rule::index)?,
+                value: self.value_in(pair)?,
+            },
+            Rule::for_loop => {
+                let range = child(pair, Rule::range);
+                let statement = Statement::For(self.range(&range)?, self.body(child(pair, Rule::body))?);
+                return Ok(Some((statement, Span { end: self.span(&range).end, ..self.span(pair) })));
+            }
             Rule::goto => Statement::Goto(self.name_in(pair)),
             Rule::STOP => Statement::Stop,
             _ => return Ok(None),
@@ -176,6 +212,11 @@ impl Builder {
                 let form =
                     if sign.as_rule() == Rule::NOT { Form::Not(operand) } else { Form::Negate(operand) };
                 Ok(Expr { form, span })
+            })
+            .map_postfix(|list, index| {
+                let list = list?;
+                let span = list.span.to(self.span(&index));
+                Ok(Expr { form: Form::Entry(Box::new([list, self.value_in(&index)?])), span })
             })
             .map_infix(|left, sign, right| {
                 let (left, right) = (left?, right?);
@@ -210,12 +251,25 @@ impl Builder {
         Ok(())
     }
 
+    fn argument(&self, pair: &Pair<Rule>) -> Outcome<Argument> {
+        let value = match children(pair, Rule::range).next() {
+            Some(range) => Expr { form: Form::Range(self.range(&range)?), span: self.span(&range) },
+            None => self.value_in(pair)?,
+        };
+        Ok(Argument { label: self.names_in(pair).pop(), value })
+    }
+
     fn operand(&self, pair: Pair<Rule>) -> Outcome<Expr> {
         let mut span = self.span(&pair);
         let form = match pair.as_rule() {
             Rule::number => {
                 let too_large = || Problem::error("this number is too large").at(span);
                 Form::Number(number(pair.as_str()).ok_or_else(too_large)?)
+            }
+            Rule::date => Form::Date(date(pair.as_str()).map_err(|problem| problem.at(span))?),
+            Rule::list => {
+                self.check_commas(&pair)?;
+                Form::List(self.values_in(&pair)?)
             }
             Rule::text => Form::Text(self.name(&pair).text),
             Rule::name => Form::Name(self.name(&pair).text),
@@ -227,9 +281,7 @@ impl Builder {
             }
             _ => {
                 self.check_commas(&pair)?;
-                let arguments = children(&pair, Rule::argument).map(|part| {
-                    Ok(Argument { label: self.names_in(&part).pop(), value: self.value_in(&part)? })
-                });
+                let arguments = children(&pair, Rule::argument).map(|part| self.argument(&part));
                 Form::Call(self.name_in(&pair), arguments.collect::<Outcome<_>>()?)
             }
         };
@@ -254,6 +306,14 @@ fn operator(rule: Rule) -> Operator {
         Rule::greater => Operator::Greater,
         _ => Operator::GreaterOrEqual,
     }
+}
+
+fn date(text: &str) -> Outcome<f64> {
+    let parts: Vec<i16> = text.split('-').filter_map(|part| part.parse().ok()).collect();
+    days::number(parts[0], parts[1], parts[2]).ok_or_else(|| {
+        Problem::error(format!("there is no date {text}"))
+            .help("a date is written year-month-day; to subtract, put spaces around the `-`")
+    })
 }
 
 /// Reads `21.4%` by moving the decimal point, so that it is the same number as `0.214`.

@@ -29,7 +29,9 @@ pub fn syntax_error(error: &Error<Rule>, text: &str, offset: usize, file: u32) -
         _ => span(position, scene.found.len()),
     };
     let mut problem = Problem::error(scene.message()).at(here);
-    for (rule, pair) in [(Rule::close_paren, ['(', ')']), (Rule::close_brace, ['{', '}'])] {
+    let pairs =
+        [(Rule::close_paren, ['(', ')']), (Rule::close_bracket, ['[', ']']), (Rule::close_brace, ['{', '}'])];
+    for (rule, pair) in pairs {
         if let Some(opening) = unclosed(scene.before, pair).filter(|_| scene.wants(rule)) {
             problem = problem.label(span(offset + opening, 1), "opened here");
         }
@@ -39,6 +41,12 @@ pub fn syntax_error(error: &Error<Rule>, text: &str, offset: usize, file: u32) -
 
 fn is_letter(c: char) -> bool {
     c.is_alphanumeric() || c == '_'
+}
+
+/// As `31.12` does, before the year of `31.12.2025`.
+fn ends_in_day_and_month(line: &str) -> bool {
+    let last = line.rsplit(|c: char| !c.is_ascii_digit() && c != '.').next().unwrap_or("");
+    last.split_once('.').is_some_and(|(day, month)| day.len() <= 2 && month.len() == 2)
 }
 
 fn token(rest: &str) -> &str {
@@ -85,6 +93,8 @@ impl Scene<'_> {
             () if self.wants(Rule::expression) || self.wants(Rule::number) => "a number, a name or a formula",
             () if self.wants(Rule::close_paren) && self.wants(Rule::comma) => "`,` or `)`",
             () if self.wants(Rule::close_paren) => "`)`",
+            () if self.wants(Rule::close_bracket) && self.wants(Rule::comma) => "`,` or `]`",
+            () if self.wants(Rule::close_bracket) => "`]`",
             () if self.wants(Rule::PAY) || self.wants(Rule::STOP) => "a statement or `}`",
             () if self.wants(Rule::close_brace) => "a market quantity, a correlation or `}`",
             () if self.wants(Rule::open_brace) || self.wants(Rule::body) => "`{` to open the block",
@@ -120,6 +130,9 @@ impl Scene<'_> {
             "=" if after_value && !self.wants(Rule::close_paren) => "compare with `==`",
             "=" if after_value => "name an argument with a colon, as in `spot: 100`; compare with `==`",
             "," if after_value => "numbers take a decimal point and no commas: 1_200.50",
+            "." if after_digit && ends_in_day_and_month(line) => {
+                "a date is written year-month-day: 2025-12-31"
+            }
             "." if after_digit => "a decimal point needs digits after it, and a number has only one",
             ")" if after_value && unclosed(self.before, ['(', ')']).is_none() => "this `)` has no `(`",
             "k" | "K" | "m" | "M" | "bn" if after_digit => "write the number out, as in 100_000",
@@ -156,6 +169,11 @@ impl Scene<'_> {
             }
             "if" if self.wants(Rule::close_brace) => {
                 "put `when` in the block's header, or `if` inside a formula"
+            }
+            _ if self.wants(Rule::MONTHS) => "write `every 3 months` or `every 5 years`",
+            _ if self.wants(Rule::MIDDLE) => "write `paid at start`, `paid at middle` or `paid at end`",
+            "from" | "paid" if self.wants(Rule::open_brace) || self.wants(Rule::body) => {
+                "only `on` has these, in the order `on NAME from STATE when CONDITION paid at start`"
             }
             _ if self.wants(Rule::ELSE) => "every `if` needs an `else`",
             _ if self.wants(Rule::dates) || self.wants(Rule::ISSUE) => {

@@ -113,7 +113,9 @@ pub fn combine(case: &Case, parts: &[&str]) -> Outcome<Report> {
 pub fn project(case: &Case, sheet: Sheet, mapping: &Mapping) -> Outcome<Report> {
     case.refuse_tree("project")?;
     let mut book = Book::open(case, sheet, mapping)?;
-    let projector = |dates: &[f64], projection: &mut _| project::figures(case.program, dates, projection);
+    let headings = project::Headings::of([case.program]);
+    let projector =
+        |dates: &[f64], projection: &mut _| project::figures(case.program, &headings, dates, projection);
     let Walked { totals, by_date, .. } = walk(case, &mut book, Some(&projector), None)?;
     if totals.rows() == 0 {
         return Err(holds_no_policies(&book));
@@ -126,7 +128,7 @@ pub fn project(case: &Case, sheet: Sheet, mapping: &Mapping) -> Outcome<Report> 
     }
     let mut report = totals.report(case, "project", true);
     book.layout.describe(case, &mut report);
-    report.tables.insert(0, schedule.table(case.program));
+    report.tables.insert(0, schedule.table(&headings));
     report.notes.push("Here t is the time from the valuation date.".to_owned());
     Ok(report)
 }

@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use crate::analysis::Case;
-use crate::data::{Notation, Points, Row, Sheet, plain};
+use crate::data::{DateOrder, Notation, Points, Row, Sheet, plain, read_date};
 use crate::diagnostic::{Outcome, Problem, listed};
 use crate::ir::{self, Program, Type};
 use crate::plan::{Batch, Given, Target};
@@ -43,7 +43,8 @@ pub struct Layout {
 struct Setting {
     column: usize,
     target: Target,
-    is_number: bool,
+    ty: Type,
+    date_order: Option<DateOrder>,
 }
 
 /// A row as it is named in results and messages.
@@ -94,7 +95,12 @@ impl Book {
                 let message = format!("`{name}` is set from outside, and by a column of {} too", sheet.name);
                 return Err(Problem::error(message).help("leave out one of them"));
             }
-            settings.push(Setting { column, target, is_number: target.ty(case.program) == Type::Number });
+            let ty = target.ty(case.program);
+            let date_order = match ty {
+                Type::Date => sheet.date_order(&points.header, column, case.files.date_order, &[])?,
+                _ => None,
+            };
+            settings.push(Setting { column, target, ty, date_order });
         }
         let group = |name: &String| {
             let mapped = names.iter().position(|known| known == name).and_then(|index| points.columns[index]);
@@ -106,7 +112,7 @@ impl Book {
         let groups = mapping.group_by.iter().map(group).collect::<Outcome<_>>()?;
         let count = points.columns[1];
         let holds_numbers =
-            |column| settings.iter().any(|setting| setting.column == column && setting.is_number);
+            |column| settings.iter().any(|setting| setting.column == column && setting.ty == Type::Number);
         sheet.infer_decimal(|column| count == Some(column) || holds_numbers(column));
         let layout = Layout {
             name: sheet.name.clone(),
@@ -208,17 +214,18 @@ impl Layout {
     }
 
     fn add_cells(&self, program: &Program, row: &Row, cells: &mut Vec<Option<Given>>) -> Outcome<()> {
-        for &Setting { column, target, is_number } in &self.settings {
+        for &Setting { column, target, ty, date_order } in &self.settings {
             let number = || self.notation.parse(row, column).map(|number| Some(Given::Number(number.value)));
             let given = match row.cell(column) {
                 // A new policy has no state or vars of its own yet.
                 "" if !matches!(target, Target::Param(_)) => Ok(None),
                 "" => Err(Problem::error("the cell is empty")),
                 cell if target == Target::Param(ir::STEP) => {
-                    number().or_else(|_| target.read(program, cell).map(Some))
+                    number().or_else(|_| target.read(program, cell, None).map(Some))
                 }
-                _ if is_number => number(),
-                cell => target.read(program, cell).map(Some),
+                _ if ty == Type::Number => number(),
+                cell if ty == Type::Date => read_date(cell, date_order).map(|day| Some(Given::Number(day))),
+                cell => target.read(program, cell, None).map(Some),
             };
             cells.push(given.map_err(|problem| self.in_column(column, problem))?);
         }

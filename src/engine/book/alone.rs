@@ -182,7 +182,7 @@ fn together(request: &Request, policies: &[Inputs]) -> Vec<Attempt> {
 impl Attempt {
     pub(super) fn begin(request: &Request, inputs: &Inputs) -> Attempt {
         let mut planner = Planner::unchecked(Source { inputs, ..request.tabulator.source });
-        let dates = planner.check().and_then(|()| Ok(planner.calendar()?.dates()));
+        let dates = planner.check().and_then(|()| Ok(planner.calendar()?.common_dates()));
         let stage = dates.clone().and_then(|dates| Attempt::first_stage(&mut planner, request, &dates));
         let stage = stage.unwrap_or_else(|problem| Stage::Done(Err(problem)));
         Attempt { dates: dates.unwrap_or_default(), warnings: planner.warnings, stage }

@@ -136,7 +136,8 @@ enum Route {
 }
 
 fn closed_form(planner: &mut Planner, plan: &Plan, request: &Request) -> Route {
-    let apart = plan.has_draws.then(|| closed_form::bare_plan(planner, request.projector.is_some()));
+    let apart =
+        plan.is_merged_at_random.then(|| closed_form::bare_plan(planner, request.projector.is_some()));
     let (Ok(apart), Some(opening)) = (apart.transpose(), &mut planner.opening) else {
         return Route::Simulated;
     };

@@ -98,7 +98,9 @@ impl Equations<'_> {
 
     fn add_block(&mut self, block: &Block) {
         let mut locals = vec![];
-        if let Some(Dates::Year(_, year)) = block.schedule().map(|schedule| schedule.dates) {
+        if let Some(Dates::Year(_, year) | Dates::Every(_, year, _)) =
+            block.schedule().map(|schedule| schedule.dates)
+        {
             self.require_plain(year, &[]);
         }
         if let Trigger::Right(right) = &block.trigger {
@@ -111,12 +113,17 @@ impl Equations<'_> {
             self.require_plain(condition, &locals);
         }
         for statement in &block.body {
-            let degree = statement.formula().and_then(|id| self.degree(id, &locals));
+            for count in statement.counts() {
+                self.require_plain(count, &locals);
+            }
+            let degree = statement.value().and_then(|id| self.degree(id, &locals));
             match *statement {
                 Statement::Payment { .. } => self.require(&degree, 1.0),
-                Statement::Assign { var, .. } => drop(self.common(vec![self.var(var), degree])),
+                Statement::Assign { place, .. } => {
+                    self.common(place.vars().map(|var| self.var(var)).chain([degree]).collect());
+                }
                 Statement::Local(_) => locals.push(degree),
-                Statement::Goto(_) | Statement::Stop => {}
+                Statement::For { .. } | Statement::Goto(_) | Statement::Stop => {}
             }
         }
     }
@@ -180,7 +187,7 @@ impl Equations<'_> {
     }
 
     fn work_out(&mut self, id: ExprId, locals: &[Degree]) -> Degree {
-        use Function::{Abs, ByYear, Clamp, Max, Min, Mod};
+        use Function::{Abs, ByYear, Clamp, Max, Min, Mod, Total};
         let formula = &self.program.formulas[id];
         match formula.expr {
             Expr::Number(0.0) => None,
@@ -204,8 +211,18 @@ impl Equations<'_> {
                 self.require_plain(condition, locals);
                 self.common_of(&[yes, no], locals)
             }
-            Expr::Function(Min | Max | Clamp | Abs | Mod | ByYear, ref call) => {
+            Expr::Function(Min | Max | Clamp | Abs | Mod | ByYear | Total, ref call) => {
                 self.common_of(&call.positional, locals)
+            }
+            Expr::Entry { ref entries, index } => {
+                self.require_plain(index, locals);
+                self.common_of(entries, locals)
+            }
+            Expr::Sum(range, term) => {
+                for bound in range.formulas() {
+                    self.require_plain(bound, locals);
+                }
+                self.degree(term, locals)
             }
             // Anything else takes plain numbers, and gives one.
             ref other => {

@@ -94,7 +94,13 @@ impl Rates {
 pub fn entries(planner: &mut Planner, oracle: &mut Oracle, breaks: &[f64]) -> Exact<Vec<Entry>> {
     let (policy, first) = planner.first_date()?;
     let mut knots = planner.landmarks(if planner.is_smooth() { SMOOTH_STRETCH.recip() } else { 1.0 })?;
-    for time in breaks {
+    if policy.slots.iter().chain([&policy.weight]).any(|value| value.node().is_some()) {
+        return Err(Refusal::Beyond(Problem::error(
+            "the policy depends on the market at an issue that is yet to come",
+        )));
+    }
+    knots.retain(|knot| *knot >= 0.0);
+    for time in breaks.iter().filter(|time| **time >= 0.0) {
         if knots.iter().all(|knot| (knot - time).abs() > 1e-9) {
             knots.insert(knots.partition_point(|knot| knot < time), *time);
         }
@@ -115,7 +121,7 @@ pub fn entries(planner: &mut Planner, oracle: &mut Oracle, breaks: &[f64]) -> Ex
         known: FxHashMap::default(),
         terms: 0,
     };
-    if policy.weight != Val::ZERO {
+    if policy.weight != Val::ZERO && solver.knots.len() > 1 {
         entries.extend(
             solver.enter(state, start, Val::from(policy.weight.offset).into(), 0, Span::default())?.1,
         );

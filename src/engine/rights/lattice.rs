@@ -35,7 +35,7 @@ fn countable_nodes(graph: &Graph, on_lattice: &[bool]) -> Vec<bool> {
         nodes[node] = match graph.op(node) {
             Op::Leaf(leaf) => matches!(leaf, Leaf::Slot(slot) if on_lattice.get(slot) == Some(&true)),
             Op::Binary(Binary::Less | Binary::Equal, ..) | Op::Unary(Unary::Floor, _) | Op::Fault(_) => true,
-            Op::Unary(..) | Op::Binary(..) | Op::Select(..) | Op::Cell(..) | Op::Fitted(_) => {
+            Op::Unary(..) | Op::Binary(..) | Op::Select(..) | Op::Cell(..) | Op::Fitted(_) | Op::Zero(_) => {
                 graph.operands(node).iter().all(|operand| operand.node().is_none_or(|node| nodes[node]))
             }
         };

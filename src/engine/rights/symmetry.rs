@@ -221,7 +221,7 @@ impl Reader<'_> {
                 self.require_unchanged(condition);
                 self.common(yes, no)
             }
-            Op::Cell(..) | Op::Fitted(_) => {
+            Op::Cell(..) | Op::Fitted(_) | Op::Zero(_) => {
                 for operand in graph.operands(node) {
                     self.require_unchanged(operand);
                 }
@@ -257,6 +257,10 @@ impl Reader<'_> {
                     self.require_unchanged(b)
                 }
             },
+            Binary::YearsBetween | Binary::MonthsBetween => {
+                self.require_unchanged(a);
+                self.require_unchanged(b)
+            }
             Binary::Min | Binary::Max => self.common(a, b),
             Binary::Less | Binary::Equal => {
                 self.common(a, b);

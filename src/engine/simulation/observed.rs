@@ -88,6 +88,15 @@ impl Translation {
         self.is_log
     }
 
+    /// The file's number a `share` of the way from one time to the next. A price grows at an even rate.
+    pub fn between(&self, earlier: f64, later: f64, share: f64) -> f64 {
+        match share {
+            0.0 => earlier,
+            _ if self.is_log => earlier * (later / earlier).powf(share),
+            _ => earlier + (later - earlier) * share,
+        }
+    }
+
     pub fn apply(&self, x: f64) -> f64 {
         let factor = self.scale * if self.is_log { x.ln() } else { x } + self.offset;
         self.power.map_or(factor, |power| (power * factor).exp())

@@ -7,7 +7,7 @@ use std::cell::RefCell;
 use std::sync::Arc;
 
 use super::{Columns, Draws, Observation, Translation};
-use crate::data::Scenarios;
+use crate::data::{Between, Scenarios};
 use crate::diagnostic::{Outcome, Problem, short};
 use crate::engine::Run;
 use crate::graph::{Address, Graph, Leaf, Moment, Op, Operand, Registers, Tape, Val};
@@ -70,7 +70,7 @@ struct Segment {
     /// The columns that it fills.
     fills: Vec<usize>,
     /// From a file instead: a column, its time there, and how it is read.
-    cells: Vec<(usize, usize, Translation)>,
+    cells: Vec<(usize, Between, Translation)>,
 }
 
 #[derive(Clone)]
@@ -190,7 +190,9 @@ impl Paths {
             let path = |lane: usize| (first + lane).min(file.paths - 1);
             for (column, time, translation) in &segment.cells {
                 workspace.market.lanes[*column] = Lanes::from_fn(|lane| {
-                    translation.apply(file.value(path(lane), *time, translation.source))
+                    let [earlier, later] = [time.earlier, time.later]
+                        .map(|time| file.value(path(lane), time, translation.source));
+                    translation.apply(translation.between(earlier, later, time.share))
                 });
             }
             self.half.into_iter().for_each(|half| {
@@ -407,7 +409,9 @@ impl Segment {
         for &column in wanted {
             let (observation, years) =
                 (columns.list[column], columns.list[column].time().unwrap_or(0.0) - market.start);
-            let time = file.time(years).ok_or_else(|| {
+            // A policy on the grid has the file's times, unless it is the wrong file.
+            let time = file.between(years).filter(|time| time.share == 0.0 || market.whole_step.is_some());
+            let time = time.ok_or_else(|| {
                 let (first, last) = (short(file.times[0]), short(file.times[file.times.len() - 1]));
                 Problem::error(format!(
                     "{} has no rows for t = {}: its {} times run from {first} to {last}",
@@ -419,7 +423,11 @@ impl Segment {
             let translation = Translation::of(market, observation, file.discount(), |name| file.column(name))
                 .map_err(|problem| problem.within(&file.name))?;
             if translation.needs_positive()
-                && (0..file.paths).any(|path| file.value(path, time, translation.source) <= 0.0)
+                && (0..file.paths).any(|path| {
+                    [time.earlier, time.later]
+                        .iter()
+                        .any(|time| file.value(path, *time, translation.source) <= 0.0)
+                })
             {
                 let name = &file.columns[translation.source];
                 return Err(Problem::error(format!(

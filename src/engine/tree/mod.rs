@@ -57,6 +57,11 @@ pub fn solve(planner: &mut Planner, run: &Run, keeps_holdings: bool) -> Outcome<
         return Err(Problem::error("a tree has one level for each step, so `step` cannot be continuous")
             .help("try `--set step=1`"));
     }
+    let calendar = planner.calendar()?;
+    if calendar.has_short_steps() || !(0.0..calendar.term).contains(&calendar.start) {
+        let message = "a tree needs `elapsed` and `term` on the grid of steps, and a policy that is in force or at issue";
+        return Err(Problem::error(message).help("round them to a step, or use another engine"));
+    }
     let (tree, fit) = match &run.tree {
         Some(tree) => (tree.clone(), None),
         None => {
@@ -74,6 +79,7 @@ pub fn solve(planner: &mut Planner, run: &Run, keeps_holdings: bool) -> Outcome<
         path: tree.name.clone(),
         opening: opening.collect(),
         has_rate: tree.column("interest").is_some(),
+        scenarios: None,
     });
     let mut on_tree = planner.with_inputs(&inputs)?;
     let plan = on_tree.plan(Options { is_exact: true, ..Options::default() })?;

@@ -1,0 +1,181 @@
+//! The part of a value's noise that is linear in the draws among cohorts, as a control variate.
+//!
+//! The **mean-field** value of a node is what it comes to if every draw gives the weighted mean of
+//! its two choices. That depends on the market alone. A draw's surprise has a mean of zero whatever
+//! the market does, and so has its product with a derivative at the mean field. Their sum over the
+//! draws is a node's **noise**. A value that is linear in the vars has no other.
+
+use rustc_hash::FxHashMap;
+
+use super::{Binary, Graph, NodeId, Op, Unary, Val};
+
+/// A random choice between two cohorts.
+#[derive(Clone, Copy)]
+pub struct Draw {
+    /// The condition, which only [`Graph::drawn`] reads, and the chance that it holds.
+    pub outcome: Val,
+    pub chance: Val,
+}
+
+#[derive(Clone, Copy)]
+struct Linearised {
+    mean: Val,
+    noise: Val,
+}
+
+struct Linearisation<'g> {
+    source: Graph,
+    graph: &'g mut Graph,
+    chances: FxHashMap<NodeId, Val>,
+    /// `None` for a node that no draw reaches.
+    nodes: Vec<Option<Linearised>>,
+}
+
+impl Graph {
+    /// `yes` where a draw's outcome holds, and `no` elsewhere. It is never folded, so it can be found again.
+    pub fn drawn(&mut self, draw: Draw, yes: Val, no: Val) -> Val {
+        if yes == no || draw.outcome.node().is_none() {
+            return self.select(draw.outcome, yes, no);
+        }
+        self.intern(Op::Select(draw.outcome, yes, no))
+    }
+
+    /// For each of `values`, its noise from the `draws`.
+    pub fn draw_noise(&mut self, values: &[Val], draws: &[Draw]) -> Vec<Val> {
+        let chances = draws.iter().filter_map(|draw| Some((draw.outcome.node()?, draw.chance))).collect();
+        let nodes = self.reachable(values.iter().copied().chain(draws.iter().map(|draw| draw.chance)));
+        let source = self.clone();
+        let mut linearisation =
+            Linearisation { nodes: vec![None; source.len()], source, graph: self, chances };
+        for node in nodes {
+            linearisation.graph.origin = linearisation.source.origin_of(node);
+            linearisation.nodes[node] = linearisation.node(node);
+        }
+        let noises: Vec<Val> = values.iter().map(|value| linearisation.of(*value).noise).collect();
+        // The mean field may have no value where every real cohort has one.
+        noises.into_iter().map(|noise| self.unary(Unary::OrZero, noise)).collect()
+    }
+}
+
+impl Linearisation<'_> {
+    fn of(&self, val: Val) -> Linearised {
+        match val.node().and_then(|node| self.nodes[node]) {
+            Some(Linearised { mean, noise }) => {
+                Linearised { mean: mean.affine(val.scale, val.offset), noise: noise.affine(val.scale, 0.0) }
+            }
+            None => Linearised { mean: val, noise: Val::ZERO },
+        }
+    }
+
+    fn node(&mut self, node: NodeId) -> Option<Linearised> {
+        let op = self.source.op(node);
+        if let Op::Select(outcome, yes, no) = op
+            && let Some(&chance) = outcome.node().and_then(|outcome| self.chances.get(&outcome))
+        {
+            return Some(self.draw(Draw { outcome, chance }, yes, no));
+        }
+        let operands = self.source.operands(node);
+        let is_reached = |operand: &Val| operand.node().is_some_and(|node| self.nodes[node].is_some());
+        if !operands.iter().any(is_reached) {
+            return None;
+        }
+        let means: Vec<Val> = operands.iter().map(|operand| self.of(*operand).mean).collect();
+        let mean_of =
+            |val: Val| operands.iter().position(|operand| *operand == val).map_or(val, |at| means[at]);
+        let mean = self.graph.copy(&self.source, node, mean_of, Graph::leaf);
+        let noise = match op {
+            Op::Unary(Unary::Exp, a) => self.scaled(mean, self.of(a).noise),
+            Op::Binary(op, a, b) => self.binary(op, self.of(a), self.of(b), mean),
+            Op::Select(condition, yes, no) => {
+                self.graph.select(self.of(condition).mean, self.of(yes).noise, self.of(no).noise)
+            }
+            // Any other derivative may be left out: that costs variance, but no bias.
+            _ => Val::ZERO,
+        };
+        Some(Linearised { mean, noise })
+    }
+
+    fn draw(&mut self, draw: Draw, yes: Val, no: Val) -> Linearised {
+        let luck = self.graph.sub(draw.outcome, draw.chance);
+        let gap = self.graph.sub(yes, no);
+        let gap = self.graph.unary(Unary::OrZero, gap);
+        let surprise = self.graph.mul(luck, gap);
+        let chance = self.of(draw.chance).mean;
+        let [yes, no] = [self.of(yes), self.of(no)];
+        let earlier_noise = self.graph.mixture(chance, yes.noise, no.noise);
+        Linearised {
+            mean: self.graph.mixture(chance, yes.mean, no.mean),
+            noise: self.graph.add(earlier_noise, surprise),
+        }
+    }
+
+    fn scaled(&mut self, derivative: Val, noise: Val) -> Val {
+        if noise == Val::ZERO { noise } else { self.graph.weigh(derivative, noise) }
+    }
+
+    fn binary(&mut self, op: Binary, a: Linearised, b: Linearised, mean: Val) -> Val {
+        match op {
+            _ if a.noise == Val::ZERO && b.noise == Val::ZERO => Val::ZERO,
+            Binary::Add => self.graph.add(a.noise, b.noise),
+            Binary::Multiply | Binary::Weigh => {
+                let parts = [self.scaled(b.mean, a.noise), self.scaled(a.mean, b.noise)];
+                self.graph.sum(parts)
+            }
+            Binary::Divide => {
+                let of_divisor = self.scaled(mean, b.noise);
+                let numerator = self.graph.sub(a.noise, of_divisor);
+                self.graph.div(numerator, b.mean)
+            }
+            Binary::Min | Binary::Max => {
+                let [low, high] = if op == Binary::Min { [a, b] } else { [b, a] };
+                let takes_a = self.graph.less(low.mean, high.mean);
+                self.graph.select(takes_a, a.noise, b.noise)
+            }
+            Binary::Power | Binary::Less | Binary::Equal | Binary::YearsBetween | Binary::MonthsBetween => {
+                Val::ZERO
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::{Leaf, Numbers};
+    use super::*;
+
+    /// A var after two draws, less its noise, for each way in which they can fall, with the chance of that.
+    fn controlled(payoff: impl Fn(&mut Graph, Val) -> Val) -> Vec<(f64, f64)> {
+        let mut graph = Graph::default();
+        let draws = [(0, 0.3), (1, 0.4)].map(|(index, chance): (usize, f64)| {
+            let uniform = graph.leaf(Leaf::Draw(index));
+            Draw { outcome: graph.less(uniform, chance.into()), chance: chance.into() }
+        });
+        let first = graph.drawn(draws[0], 10.0.into(), Val::ZERO);
+        let second = graph.drawn(draws[1], 4.0.into(), first.affine(2.0, 0.0));
+        let value = payoff(&mut graph, second);
+        let noise = graph.draw_noise(&[value], &draws)[0];
+        let value = graph.sub(value, noise);
+        let falls = [([0.0, 0.0], 0.12), ([0.0, 0.9], 0.18), ([0.9, 0.0], 0.28), ([0.9, 0.9], 0.42)];
+        let outcome = |(uniforms, chance): ([f64; 2], f64)| {
+            let mut numbers = Numbers::default();
+            let leaf = |leaf| if let Leaf::Draw(index) = leaf { uniforms[index] } else { f64::NAN };
+            graph.evaluate(&graph.reachable([value]), &mut numbers, leaf);
+            (numbers.of(value), chance)
+        };
+        falls.map(outcome).into()
+    }
+
+    #[test]
+    fn a_linear_value_loses_all_its_noise() {
+        for (value, _) in controlled(|_, x| x) {
+            assert!((value - (0.4 * 4.0 + 0.18 * 20.0)).abs() < 1e-12);
+        }
+    }
+
+    #[test]
+    fn a_floored_value_keeps_its_mean() {
+        let outcomes = controlled(|graph, x| graph.max(x, 3.0.into()));
+        let mean: f64 = outcomes.iter().map(|(value, chance)| value * chance).sum();
+        assert!((mean - (0.4 * 4.0 + 0.18 * 20.0 + 0.42 * 3.0)).abs() < 1e-12);
+    }
+}
