@@ -8,7 +8,7 @@ use super::projection::present_value;
 use super::simulation::{Columns, Pass, Sample, SharedCode, Table};
 use super::tails::{self, Tail};
 use super::valuation::{Method, Usage, Valuation};
-use super::{Behaviour, Estimate, Projection, Run, only_if};
+use super::{Behaviour, Estimate, Projection, Run, linear_twin, only_if};
 use crate::diagnostic::Outcome;
 use crate::graph::{Graph, Tape, Val};
 use crate::ir::Direction;
@@ -138,7 +138,8 @@ struct Draft {
 }
 
 impl Draft {
-    fn new(plan: &Plan, behaviour: &Behaviour) -> Outcome<Draft> {
+    /// With a `mean_field`, its twin is among the controls.
+    fn new(plan: &Plan, behaviour: &Behaviour, mean_field: &[Val]) -> Outcome<Draft> {
         let has_rights = !matches!(behaviour, Behaviour::Never);
         let mut projection = Projection::new(plan, behaviour)?;
         let mut outputs = Outputs::default();
@@ -154,7 +155,9 @@ impl Draft {
             .clone()
             .flat_map(|flow| tails::moments(&mut projection.graph, outputs.0[flow]))
             .collect();
-        let prices = tails::wild_prices(&mut projection.graph, &plan.market, &outputs.0[own.flows.clone()]);
+        let mut prices =
+            tails::wild_prices(&mut projection.graph, &plan.market, &outputs.0[own.flows.clone()]);
+        prices.extend(linear_twin::surprise(&mut projection, mean_field));
         let places = Places {
             own,
             bare,
@@ -184,7 +187,7 @@ impl Job {
         flow_names: &[String],
         probe: Option<Probe>,
     ) -> Outcome<Job> {
-        let mut draft = Draft::new(&plan, &behaviour)?;
+        let mut draft = Draft::new(&plan, &behaviour, &plan.stages[0].mean_field)?;
         let mut columns = Columns::default();
         let mut tape = columns.compile(&draft.projection.graph, &draft.outputs.0, 0);
         let cost = tape.cost() + COLUMN_COST * columns.list.len();
@@ -213,7 +216,7 @@ impl Job {
         flow_names: &[String],
         probe: Option<Probe>,
     ) -> Outcome<(Job, Graph, Vec<Val>)> {
-        let mut draft = Draft::new(plan, &Behaviour::Never)?;
+        let mut draft = Draft::new(plan, &Behaviour::Never, &[])?;
         let mut code = SharedCode::compile(&draft.projection.graph, &draft.outputs.0);
         let cost = code.tape.cost() + code.common.cost() + COLUMN_COST * code.columns.list.len();
         if let Some(probe) = probe {

@@ -8,6 +8,7 @@ pub mod closed_form;
 mod convergence;
 mod estimate;
 mod job;
+mod linear_twin;
 mod projection;
 mod refinement;
 pub mod rights;

@@ -7,7 +7,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::{Binary, Graph, NodeId, Op, Unary, Val};
+use super::{Binary, Dependence, Graph, NodeId, Op, Unary, Val};
 
 /// A random choice between two cohorts.
 #[derive(Clone, Copy)]
@@ -18,9 +18,9 @@ pub struct Draw {
 }
 
 #[derive(Clone, Copy)]
-struct Linearised {
-    mean: Val,
-    noise: Val,
+pub struct Linearised {
+    pub mean: Val,
+    pub noise: Val,
 }
 
 struct Linearisation<'g> {
@@ -40,8 +40,8 @@ impl Graph {
         self.intern(Op::Select(draw.outcome, yes, no))
     }
 
-    /// For each of `values`, its noise from the `draws`.
-    pub fn draw_noise(&mut self, values: &[Val], draws: &[Draw]) -> Vec<Val> {
+    /// For each of `values`, its mean field and its noise from the `draws`.
+    pub fn linearised(&mut self, values: &[Val], draws: &[Draw]) -> Vec<Linearised> {
         let chances = draws.iter().filter_map(|draw| Some((draw.outcome.node()?, draw.chance))).collect();
         let nodes = self.reachable(values.iter().copied().chain(draws.iter().map(|draw| draw.chance)));
         let source = self.clone();
@@ -51,9 +51,33 @@ impl Graph {
             linearisation.graph.origin = linearisation.source.origin_of(node);
             linearisation.nodes[node] = linearisation.node(node);
         }
-        let noises: Vec<Val> = values.iter().map(|value| linearisation.of(*value).noise).collect();
+        let mut results: Vec<_> = values.iter().map(|value| linearisation.of(*value)).collect();
         // The mean field may have no value where every real cohort has one.
-        noises.into_iter().map(|noise| self.unary(Unary::OrZero, noise)).collect()
+        for result in &mut results {
+            result.noise = self.unary(Unary::OrZero, result.noise);
+        }
+        results
+    }
+
+    /// The `values` with every choice that depends on the path made for good: for the side that moves
+    /// with the path, and so against a floor, a cap or an error.
+    pub fn without_kinks(&mut self, values: &[Val]) -> Vec<Val> {
+        let source = self.clone();
+        let mut copies = vec![Val::ZERO; source.len()];
+        for node in source.reachable(values.iter().copied()) {
+            self.origin = source.origin_of(node);
+            let copied = |val: Val| val.replaced(|node| copies[node]);
+            copies[node] = match source.op(node) {
+                Op::Binary(Binary::Min | Binary::Max, a, b) | Op::Select(_, a, b) => {
+                    let [a, b] = [a, b].map(copied);
+                    let moves = |val: Val| self.dependence(val).has(Dependence::PATH);
+                    if moves(b) && !moves(a) { b } else { a }
+                }
+                Op::Binary(Binary::Less, ..) => Val::ONE,
+                _ => self.copy(&source, node, copied, Graph::leaf),
+            };
+        }
+        values.iter().map(|value| value.replaced(|node| copies[node])).collect()
     }
 }
 
@@ -153,7 +177,7 @@ mod tests {
         let first = graph.drawn(draws[0], 10.0.into(), Val::ZERO);
         let second = graph.drawn(draws[1], 4.0.into(), first.affine(2.0, 0.0));
         let value = payoff(&mut graph, second);
-        let noise = graph.draw_noise(&[value], &draws)[0];
+        let noise = graph.linearised(&[value], &draws)[0].noise;
         let value = graph.sub(value, noise);
         let falls = [([0.0, 0.0], 0.12), ([0.0, 0.9], 0.18), ([0.9, 0.0], 0.28), ([0.9, 0.9], 0.42)];
         let outcome = |(uniforms, chance): ([f64; 2], f64)| {

@@ -111,6 +111,8 @@ pub struct Stage {
     /// A bit for each state that the stage may begin in.
     pub states: u64,
     pub ledger: Ledger,
+    /// For a plan of one stage with draws, each payment's amount if every draw gave the mean.
+    pub mean_field: Vec<Val>,
     /// The policy at the end, before it is drawn together into one cohort of this `weight`.
     pub cohorts: Vec<Cohort>,
     pub weight: Val,
@@ -241,10 +243,10 @@ impl Stage {
             return;
         }
         let amounts: Vec<Val> = self.ledger.payments.iter().map(|payment| payment.amount).collect();
-        let noises = self.graph.draw_noise(&amounts, draws);
-        for (payment, noise) in self.ledger.payments.iter_mut().zip(noises) {
+        for (payment, amount) in self.ledger.payments.iter_mut().zip(self.graph.linearised(&amounts, draws)) {
             self.graph.origin = Origin { span: payment.span, time: payment.time };
-            payment.amount = self.graph.sub(payment.amount, noise);
+            payment.amount = self.graph.sub(payment.amount, amount.noise);
+            self.mean_field.push(amount.mean);
         }
     }
 
