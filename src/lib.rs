@@ -45,7 +45,7 @@ mod report;
 mod syntax;
 mod threads;
 
-pub use api::{Contract, Goal, Policies, Settings, TableOptions, parse_number, read_table};
+pub use api::{Contract, Goal, Policies, Products, Settings, TableOptions, parse_number, read_table};
 pub use data::{DateOrder, Decimal};
 pub use diagnostic::{Diagnostic, Error};
 pub use engine::{Accuracy, Engine, Progress};

@@ -8,8 +8,8 @@ use std::time::Duration;
 
 use pyo3::exceptions::{PyException, PyKeyError, PyValueError};
 use pyo3::prelude::*;
-use pyo3::types::{PyBool, PyFloat, PyInt, PyString};
-use valuary::{Accuracy, Decimal, Diagnostic, Error, Format, Goal, Policies};
+use pyo3::types::{PyBool, PyFloat, PyInt, PyList, PyString};
+use valuary::{Accuracy, DateOrder, Decimal, Diagnostic, Error, Format, Goal, Policies};
 
 use crate::column::{Column, Values};
 
@@ -95,6 +95,7 @@ struct Book<'py> {
     group_by: Vec<String>,
     sheet: Option<String>,
     is_part: bool,
+    dates_elsewhere: Vec<(String, String)>,
 }
 
 fn cell_text(value: &Bound<PyAny>) -> PyResult<String> {
@@ -106,6 +107,10 @@ fn cell_text(value: &Bound<PyAny>) -> PyResult<String> {
     }
     if let Ok(number) = value.cast::<PyFloat>() {
         return Ok(if number.value().is_nan() { String::new() } else { number.value().to_string() });
+    }
+    if let Ok(list) = value.cast::<PyList>() {
+        let entries = list.iter().map(|entry| cell_text(&entry)).collect::<PyResult<Vec<_>>>()?;
+        return Ok(format!("[{}]", entries.join(", ")));
     }
     match value.cast::<PyInt>().ok().and_then(|whole| whole.extract::<i64>().ok()) {
         Some(whole) => Ok(whole.to_string()),
@@ -133,7 +138,117 @@ impl Book<'_> {
             .sheet
             .into_iter()
             .fold(self.group_by.into_iter().fold(policies, Policies::group_by), Policies::sheet);
+        let policies = self
+            .dates_elsewhere
+            .into_iter()
+            .fold(policies, |policies, (header, cell)| policies.date_elsewhere(header, cell));
         Ok(if self.is_part { policies.part() } else { policies })
+    }
+}
+
+/// Runs an analysis on another thread, without the GIL, and cancels it on Ctrl-C.
+fn run(
+    py: Python,
+    given: Settings,
+    analysis: impl FnOnce(&valuary::Settings) -> Result<valuary::Report, Error> + Send,
+) -> PyResult<Report> {
+    let mut settings = valuary::Settings::default();
+    settings.engine = given.engine.parse().map_err(PyValueError::new_err)?;
+    (settings.paths, settings.training_paths, settings.tolerance) =
+        (given.paths, given.training_paths, given.tolerance);
+    (settings.seed, settings.threads, settings.bounds, settings.breakdown) =
+        (given.seed, given.threads, given.bounds, given.breakdown);
+    settings.accuracy = given.accuracy.map(Share::accuracy).transpose()?.unwrap_or_default();
+    (settings.tree, settings.branches, settings.scenarios) = (given.tree, given.branches, given.scenarios);
+    let (settings, (sender, receiver)) = (&settings, channel());
+    py.detach(move || {
+        std::thread::scope(|scope| {
+            scope.spawn(move || sender.send(analysis(settings)).is_ok());
+            loop {
+                match receiver.recv_timeout(PULSE) {
+                    Ok(result) => return result.map(Report).map_err(failure),
+                    Err(RecvTimeoutError::Timeout) => {
+                        Python::attach(|py| py.check_signals()).inspect_err(|_| settings.progress.cancel())?
+                    }
+                    Err(RecvTimeoutError::Disconnected) => {
+                        return Err(PyException::new_err("the calculation ended without a result"));
+                    }
+                }
+            }
+        })
+    })
+}
+
+/// The params and the rest that vary a contract, or all the contracts of a folder.
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+struct Variation<'py> {
+    params: Vec<(String, Bound<'py, PyAny>)>,
+    without: Vec<String>,
+    decimal: Option<String>,
+    dates: Option<String>,
+}
+
+/// Applies a [`Variation`] to a contract or to products, whose methods for that are alike.
+macro_rules! varied {
+    ($base:expr, $variation:expr) => {{
+        let mut varied = match $variation.decimal.as_deref() {
+            None => $base.clone(),
+            Some("point") => $base.with_decimal(Decimal::Point),
+            Some("comma") => $base.with_decimal(Decimal::Comma),
+            Some(_) => return Err(PyValueError::new_err("decimal is \"point\" or \"comma\"")),
+        };
+        varied = match $variation.dates.as_deref() {
+            None => varied,
+            Some("day-first") => varied.with_dates(DateOrder::DayFirst),
+            Some("month-first") => varied.with_dates(DateOrder::MonthFirst),
+            Some(_) => return Err(PyValueError::new_err("dates is \"day-first\" or \"month-first\"")),
+        };
+        for (name, value) in $variation.params {
+            varied = varied.with(&name, cell_text(&value)?).map_err(failure)?;
+        }
+        for name in $variation.without {
+            varied = varied.without(&name).map_err(failure)?;
+        }
+        varied
+    }};
+}
+
+fn no_such_analysis(analysis: &str) -> PyErr {
+    PyValueError::new_err(format!("there is no analysis `{analysis}` of a book"))
+}
+
+#[pyclass(frozen)]
+struct Products(valuary::Products);
+
+#[pymethods]
+impl Products {
+    #[new]
+    fn new(folder: PathBuf, column: String, files: Vec<(PathBuf, Vec<u8>)>) -> PyResult<Products> {
+        valuary::Products::from_files(folder, column, files).map(Products).map_err(failure)
+    }
+
+    fn varied(&self, variation: Variation) -> PyResult<Products> {
+        Ok(Products(varied!(self.0, variation)))
+    }
+
+    fn files(&self) -> Vec<PathBuf> {
+        self.0.files()
+    }
+
+    fn analyse_book(&self, py: Python, settings: Settings, book: Book, analysis: &str) -> PyResult<Report> {
+        let analysis = match analysis {
+            "portfolio" => valuary::Products::portfolio,
+            "project" => valuary::Products::project_portfolio,
+            "explain" => valuary::Products::explain_portfolio,
+            other => return Err(no_such_analysis(other)),
+        };
+        let policies = book.policies()?;
+        run(py, settings, |settings| analysis(&self.0, policies, settings))
+    }
+
+    fn combine(&self, py: Python, settings: Settings, subtotals: Vec<String>) -> PyResult<Report> {
+        run(py, settings, |settings| self.0.combine(&borrowed(&subtotals), settings))
     }
 }
 
@@ -141,38 +256,13 @@ impl Book<'_> {
 struct Contract(valuary::Contract);
 
 impl Contract {
-    /// Runs an analysis on another thread, without the GIL, and cancels it on Ctrl-C.
     fn run(
         &self,
         py: Python,
         given: Settings,
         analysis: impl FnOnce(&valuary::Contract, &valuary::Settings) -> Result<valuary::Report, Error> + Send,
     ) -> PyResult<Report> {
-        let mut settings = valuary::Settings::default();
-        settings.engine = given.engine.parse().map_err(PyValueError::new_err)?;
-        (settings.paths, settings.training_paths, settings.tolerance) =
-            (given.paths, given.training_paths, given.tolerance);
-        (settings.seed, settings.threads, settings.bounds, settings.breakdown) =
-            (given.seed, given.threads, given.bounds, given.breakdown);
-        settings.accuracy = given.accuracy.map(Share::accuracy).transpose()?.unwrap_or_default();
-        (settings.tree, settings.branches, settings.scenarios) =
-            (given.tree, given.branches, given.scenarios);
-        let (settings, (sender, receiver)) = (&settings, channel());
-        py.detach(move || {
-            std::thread::scope(|scope| {
-                scope.spawn(move || sender.send(analysis(&self.0, settings)).is_ok());
-                loop {
-                    match receiver.recv_timeout(PULSE) {
-                        Ok(result) => return result.map(Report).map_err(failure),
-                        Err(RecvTimeoutError::Timeout) => Python::attach(|py| py.check_signals())
-                            .inspect_err(|_| settings.progress.cancel())?,
-                        Err(RecvTimeoutError::Disconnected) => {
-                            return Err(PyException::new_err("the calculation ended without a result"));
-                        }
-                    }
-                }
-            })
-        })
+        run(py, given, |settings| analysis(&self.0, settings))
     }
 }
 
@@ -187,26 +277,8 @@ impl Contract {
         valuary::Contract::from_files(path, files).map(Contract).map_err(failure)
     }
 
-    fn varied(
-        &self,
-        params: Vec<(String, Bound<PyAny>)>,
-        without: Vec<String>,
-        decimal: Option<String>,
-    ) -> PyResult<Contract> {
-        let mut contract = match decimal.as_deref() {
-            None => self.0.clone(),
-            Some("point") => self.0.with_decimal(Decimal::Point),
-            Some("comma") => self.0.with_decimal(Decimal::Comma),
-            Some(_) => return Err(PyValueError::new_err("decimal is \"point\" or \"comma\"")),
-        };
-        for (name, value) in params {
-            contract = contract.with(&name, cell_text(&value)?).map_err(failure)?;
-        }
-        without
-            .iter()
-            .try_fold(contract, |contract, name| contract.without(name))
-            .map(Contract)
-            .map_err(failure)
+    fn varied(&self, variation: Variation) -> PyResult<Contract> {
+        Ok(Contract(varied!(self.0, variation)))
     }
 
     fn title(&self) -> Option<&str> {
@@ -277,7 +349,7 @@ impl Contract {
             "portfolio" => valuary::Contract::portfolio,
             "project" => valuary::Contract::project_portfolio,
             "explain" => valuary::Contract::explain_portfolio,
-            _ => return Err(PyValueError::new_err(format!("there is no analysis `{analysis}` of a book"))),
+            other => return Err(no_such_analysis(other)),
         };
         let policies = book.policies()?;
         self.run(py, settings, |contract, settings| analysis(contract, policies, settings))
@@ -343,6 +415,7 @@ fn format_figure(value: f64, std_error: f64) -> String {
 #[pymodule]
 fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<Contract>()?;
+    module.add_class::<Products>()?;
     module.add_class::<Report>()?;
     module.add_function(wrap_pyfunction!(format_figure, module)?)?;
     module.add("Failure", module.py().get_type::<Failure>())?;

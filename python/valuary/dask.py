@@ -7,7 +7,7 @@ import itertools
 import os
 import pickle
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +17,10 @@ from dask.delayed import delayed
 from distributed import Client, default_client
 
 from valuary import _csv
-from valuary._contract import FIRST_LINE, Contract, PathLike, cells_of, describe_book
+from valuary._books import FIRST_LINE, PathLike, cells_of, describe_book, telling_dates
+from valuary._contract import Contract
 from valuary._diagnostics import Diagnostic, announce, translated
+from valuary._products import Products
 from valuary._result import Figure, Result
 
 __all__ = ["Book", "portfolio", "read_policies"]
@@ -71,12 +73,15 @@ class _Task:
     settings: dict[str, object]
     columns: Mapping[str, str] | None
     group_by: list[str]
+    # A partition may not show the order of day and month where the whole column does.
+    dates_elsewhere: tuple[tuple[str, str], ...] = ()
 
     def __call__(self, rows: pd.DataFrame, first_line: int) -> tuple[pd.DataFrame, str, list[Diagnostic]]:
-        contract: Contract = pickle.loads(self.contract)
+        contract: Contract | Products = pickle.loads(self.contract)
         header, cells = _csv.as_written(rows) if _csv.SURPLUS in rows.columns else cells_of(rows)
         source = (self.name, header, cells, first_line)
         book = describe_book(source, self.columns, self.group_by, is_part=True)
+        book["dates_elsewhere"] = self.dates_elsewhere
         with translated():
             report = contract._native.analyse_book(self.settings, book, "portfolio")
         result = Result(report)
@@ -90,6 +95,10 @@ class _Task:
         return policies, report.subtotals() or "", result.diagnostics
 
 
+def _survey(rows: pd.DataFrame) -> tuple[int, list[tuple[str, str]]]:
+    return len(rows), telling_dates(rows)
+
+
 def _client() -> Client:
     try:
         client: Client = default_client()
@@ -99,7 +108,7 @@ def _client() -> Client:
 
 
 def portfolio(
-    contract: Contract,
+    contract: Contract | Products,
     policies: dd.DataFrame | PathLike,
     /,
     *,
@@ -125,8 +134,9 @@ def portfolio(
 
     client = client or _client()
     partitions = frame.to_delayed()
-    lengths = client.gather(client.compute([delayed(len)(rows) for rows in partitions]))
-    first_lines = itertools.accumulate(lengths, initial=FIRST_LINE)
+    surveys = client.gather(client.compute([delayed(_survey)(rows) for rows in partitions]))
+    first_lines = itertools.accumulate((length for length, _ in surveys), initial=FIRST_LINE)
+    task = replace(task, dates_elsewhere=tuple({date: None for _, dates in surveys for date in dates}))
     shared = delayed(task, traverse=False)
     parts = [shared(rows, first_line) for rows, first_line in zip(partitions, first_lines, strict=False)]
     futures = client.compute([part[0] for part in parts] + [part[1:] for part in parts])

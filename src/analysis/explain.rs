@@ -2,11 +2,10 @@
 
 use super::Case;
 use crate::diagnostic::{Outcome, Span, short};
-use crate::engine::book::Division;
 use crate::engine::rights::{Coordinates, Layout, Scope, Variable};
 use crate::engine::{self, Engine, Prepared};
 use crate::ir::{Block, Dates, Edge, Trigger};
-use crate::plan::{ENTERED, FIRST_VAR, Options, Plan, Planner, STATE, Target};
+use crate::plan::{ENTERED, FIRST_VAR, Options, Plan, Planner, STATE};
 use crate::report::{Cell, Column, Report, Table};
 
 impl Case<'_> {
@@ -240,39 +239,4 @@ pub fn explain(case: &Case) -> Outcome<Report> {
         report.tables.push(decisions(case, &plan)?);
     }
     Ok(report)
-}
-
-/// Says how a book, whose `columns` set these targets, divides among plans.
-pub fn add_division(
-    case: &Case,
-    division: &Division,
-    columns: &[Target],
-    unreadable: usize,
-    report: &mut Report,
-) {
-    let names: Vec<&str> =
-        division.splitting.iter().map(|column| columns[*column].name(case.program)).collect();
-    let shared_rows = division.exact_rows + division.simulated_rows;
-    report.section("The book");
-    report.line("rows", "rows", (shared_rows + division.rows_alone + unreadable) as f64);
-    report.line("plans", "plans", division.plans() as f64);
-    report.line("", "split by", if names.is_empty() { "nothing".to_owned() } else { names.join(", ") });
-    report.fact("split_by", names);
-    let counts = [
-        ("rows_in_closed_form", "rows on shared plans, in closed form", division.exact_rows),
-        ("rows_simulated", "rows on shared plans, simulated", division.simulated_rows),
-        ("rows_alone", "rows on plans of their own", division.rows_alone),
-        ("unreadable_rows", "rows that cannot be read", unreadable),
-    ];
-    for (key, label, count) in counts {
-        match count {
-            0 => report.fact(key, 0),
-            _ => report.line(key, label, count as f64),
-        }
-    }
-    report.sections.rotate_right(1);
-    if division.rows_alone > 0 {
-        let note = "A policy is planned on its own if it has rights, runs in continuous time or on a tree, has a fault, or may have a closed form that a shared plan lacks. Those that differ only in size then share one plan.";
-        report.notes.push(note.to_owned());
-    }
 }

@@ -1,6 +1,7 @@
 //! The analyses that a contract offers. Each is a command of the same name.
 
 use super::{Contract, Goal, Policies, Settings};
+use crate::analysis::portfolio::Catalogue;
 use crate::analysis::{
     capital, explain, forwards, hedge, overview, portfolio, project, scenarios, sensitivities, solve, sweep,
     trace, value,
@@ -77,27 +78,21 @@ impl Contract {
 
     /// The totals and the table `policies`. Bad rows leave the report incomplete; they are no error.
     pub fn portfolio(&self, policies: Policies, settings: &Settings) -> Result<Report, Error> {
-        self.analyse(settings, |case| {
-            policies.open(case.files).and_then(|(sheet, mapping)| portfolio::portfolio(case, sheet, &mapping))
-        })
+        self.analyse(settings, |case| policies.analyse(&Catalogue::of_one(case), portfolio::portfolio))
     }
 
     /// The table `projection` of a whole portfolio.
     pub fn project_portfolio(&self, policies: Policies, settings: &Settings) -> Result<Report, Error> {
-        self.analyse(settings, |case| {
-            policies.open(case.files).and_then(|(sheet, mapping)| portfolio::project(case, sheet, &mapping))
-        })
+        self.analyse(settings, |case| policies.analyse(&Catalogue::of_one(case), portfolio::project))
     }
 
     /// How many `plans` a portfolio needs, and the params that split it among them.
     pub fn explain_portfolio(&self, policies: Policies, settings: &Settings) -> Result<Report, Error> {
-        self.analyse(settings, |case| {
-            policies.open(case.files).and_then(|(sheet, mapping)| portfolio::explain(case, sheet, &mapping))
-        })
+        self.analyse(settings, |case| policies.analyse(&Catalogue::of_one(case), portfolio::explain))
     }
 
     /// Adds up the [`Report::subtotals`] of a portfolio's parts, valued with the same settings.
     pub fn combine(&self, subtotals: &[&str], settings: &Settings) -> Result<Report, Error> {
-        self.analyse(settings, |case| portfolio::combine(case, subtotals))
+        self.analyse(settings, |case| portfolio::combine(&Catalogue::of_one(case), subtotals))
     }
 }

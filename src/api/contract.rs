@@ -9,7 +9,7 @@ use crate::data::{Files, Reading, Scenarios, Tree};
 use crate::diagnostic::{Outcome, Problem, Sources, short};
 use crate::engine::{Accuracy, Decisions, Run};
 use crate::ir::{Expr, Program, Type};
-use crate::plan::{Given, Inputs, Observed, Options};
+use crate::plan::{Given, Inputs, Observed, Options, Target};
 use crate::threads;
 use crate::{DateOrder, Decimal, Diagnostic, Engine, Error, Report, check, limits};
 
@@ -60,7 +60,17 @@ impl Contract {
         path: impl AsRef<Path>,
         files: impl IntoIterator<Item = (PathBuf, Vec<u8>)>,
     ) -> Result<Contract, Error> {
-        let (path, files, mut sources) = (path.as_ref(), Files::bundled(files), Sources::default());
+        Contract::among(path.as_ref(), Files::bundled(files))
+    }
+
+    pub(super) fn among(path: &Path, files: Files) -> Result<Contract, Error> {
+        if path.is_dir() {
+            let problem = Problem::error(format!("cannot read {}: it is a folder", path.display()));
+            return Err(problem
+                .help("to value a book on the contracts in it, add `--contract-by COLUMN`")
+                .into());
+        }
+        let mut sources = Sources::default();
         sources.add(path.to_owned(), files.contract(path)?);
         match threads::on_a_large_stack(|| check::check(&mut sources, &files))? {
             (Some(program), warnings) => Ok(Contract {
@@ -83,6 +93,12 @@ impl Contract {
         let mut contract = self.clone();
         contract.inputs.read(&self.checked.program, name, &value.to_string(), self.files.date_order)?;
         Ok(contract)
+    }
+
+    /// Whether [`Contract::with`] knows the name.
+    pub(super) fn has(&self, name: &str) -> bool {
+        let program = &self.checked.program;
+        Target::named(program, name).is_ok() || !Target::entries(program, name).is_empty()
     }
 
     /// Switches a right or a guarantee off.
@@ -140,7 +156,7 @@ impl Contract {
         files
     }
 
-    fn run(&self, settings: &Settings) -> Outcome<Run> {
+    pub(super) fn run(&self, settings: &Settings) -> Outcome<Run> {
         let Settings { mut engine, paths, training_paths, tolerance, seed, bounds, branches, .. } = *settings;
         for (count, most, name) in [
             (paths, limits::PATHS, "paths"),
@@ -225,39 +241,40 @@ impl Contract {
                 return Err(Problem::error(message)
                     .help("add `contract \"Title\"`, or name it in another file's `use`"));
             }
-            let mut case = Case {
-                program,
-                sources,
-                files: &self.files,
-                inputs: self.inputs.clone(),
-                run: self.run(settings)?,
-                problems: Some(&problems),
-            };
-            if let Some(file) = &case.run.scenarios {
-                let opening = program
-                    .quantities
-                    .iter()
-                    .filter_map(|named| Some((named.name.clone(), file.opening(file.column(&named.name)?)?)));
-                case.inputs.observed = Some(Observed {
-                    path: file.name.clone(),
-                    opening: opening.collect(),
-                    has_rate: file.column("interest").is_some(),
-                    scenarios: Some(file.clone()),
-                });
-                analysis::scenarios::check_file(&case);
-            }
-            analysis(&case)
+            analysis(&self.case(self.run(settings)?, &problems))
         })?;
         let problems = problems.into_inner().unwrap_or_else(|poisoned| poisoned.into_inner());
         match result {
-            Ok(mut report) => {
-                report.diagnostics = problems.into_iter().map(|problem| sources.diagnose(problem)).collect();
-                for table in &mut report.tables {
-                    table.threads = settings.threads;
-                }
-                Ok(report)
+            Ok(report) => {
+                let diagnostics = problems.into_iter().map(|problem| sources.diagnose(problem)).collect();
+                Ok(report.completed(diagnostics, settings.threads))
             }
             Err(error) => Err(sources.fail(problems.into_iter().chain([error]))),
         }
+    }
+
+    /// Those of the checker.
+    pub(super) fn warnings(&self) -> Vec<Problem> {
+        self.checked.warnings.clone()
+    }
+
+    pub(super) fn case<'a>(&'a self, run: Run, problems: &'a Mutex<Vec<Problem>>) -> Case<'a> {
+        let Checked { program, sources, .. } = &*self.checked;
+        let inputs = self.inputs.clone();
+        let mut case = Case { program, sources, files: &self.files, inputs, run, problems: Some(problems) };
+        if let Some(file) = &case.run.scenarios {
+            let opening = program
+                .quantities
+                .iter()
+                .filter_map(|named| Some((named.name.clone(), file.opening(file.column(&named.name)?)?)));
+            case.inputs.observed = Some(Observed {
+                path: file.name.clone(),
+                opening: opening.collect(),
+                has_rate: file.column("interest").is_some(),
+                scenarios: Some(file.clone()),
+            });
+            analysis::scenarios::check_file(&case);
+        }
+        case
     }
 }

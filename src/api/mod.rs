@@ -3,11 +3,13 @@
 mod analyses;
 mod contract;
 mod options;
+mod products;
 
 use std::path::Path;
 
 pub use contract::Contract;
 pub use options::{Goal, Policies, Settings, TableOptions};
+pub use products::Products;
 
 use crate::data::{Files, Reading};
 use crate::plan::Given;

@@ -2,10 +2,10 @@
 
 use std::path::PathBuf;
 
-use crate::analysis::portfolio::Mapping;
-use crate::data::{Files, Reading, Row, Sheet};
+use crate::analysis::portfolio::{Catalogue, Mapping};
+use crate::data::{Reading, Row, Sheet};
 use crate::diagnostic::Outcome;
-use crate::{Accuracy, Decimal, Engine, Progress};
+use crate::{Accuracy, Decimal, Engine, Progress, Report};
 
 /// How to run an analysis. Start from [`Settings::default`] and set fields.
 #[derive(Clone, Debug, Default)]
@@ -125,16 +125,25 @@ impl Policies {
         self
     }
 
-    pub(super) fn open(self, files: &Files) -> Outcome<(Sheet, Mapping)> {
-        Ok((
-            match self.source {
-                Source::File(path) => {
-                    files.sheet(&path, &Reading { sheet: self.sheet, ..Reading::default() })?
-                }
-                Source::Rows(name, rows) => Sheet::of_rows(name, rows),
-            },
-            self.mapping,
-        ))
+    /// For a part of a book: a cell of a column in another part, which may show the order of day and month.
+    #[must_use]
+    pub fn date_elsewhere(mut self, header: impl Into<String>, cell: impl Into<String>) -> Policies {
+        self.mapping.dates_elsewhere.push((header.into(), cell.into()));
+        self
+    }
+
+    pub(super) fn analyse(
+        self,
+        catalogue: &Catalogue,
+        analysis: fn(&Catalogue, Sheet, &Mapping) -> Outcome<Report>,
+    ) -> Outcome<Report> {
+        let sheet = match self.source {
+            Source::File(path) => {
+                catalogue.whole.files.sheet(&path, &Reading { sheet: self.sheet, ..Reading::default() })?
+            }
+            Source::Rows(name, rows) => Sheet::of_rows(name, rows),
+        };
+        analysis(catalogue, sheet, &self.mapping)
     }
 }
 

@@ -271,6 +271,9 @@ pub struct Columns {
     /// Also give totals for each value of a column
     #[arg(long, value_name = "COLUMN", value_delimiter = ',', requires = "points")]
     group_by: Vec<String>,
+    /// FILE is a folder, and this column names each row's contract in it
+    #[arg(long, value_name = "COLUMN", requires = "points")]
+    pub contract_by: Option<String>,
     /// The sheet of a workbook that holds several
     #[arg(long, value_name = "NAME", requires = "points")]
     sheet: Option<String>,

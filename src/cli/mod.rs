@@ -9,10 +9,10 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use arguments::{Cli, Command, Flags, Run, TableFile};
+use arguments::{Cli, Columns, Command, Flags, Run, TableFile};
 use clap::{CommandFactory, Parser};
 use output::Destination;
-use valuary::{Contract, Report, Settings, TableOptions};
+use valuary::{Contract, Policies, Products, Report, Settings, TableOptions};
 
 /// Why a command ends without its whole result.
 pub enum Failure {
@@ -57,12 +57,10 @@ fn dispatch(command: Command) -> Result<(), Failure> {
             contract.value(settings)
         }),
         Command::Check { files, flags } => check(&files, &flags),
-        Command::Explain { run, points, columns } => {
-            analyse(&run, points.as_ref(), |contract, settings| match &points {
-                Some(points) => contract.explain_portfolio(columns.policies(points), settings),
-                None => contract.explain(settings),
-            })
+        Command::Explain { run, points: Some(points), columns } => {
+            analyse_book(&run, &points, &columns, Contract::explain_portfolio, Products::explain_portfolio)
         }
+        Command::Explain { run, .. } => analyse(&run, None, |contract, settings| contract.explain(settings)),
         Command::Solve { run, goal } => {
             let goal = goal.goal().ok_or_else(|| Failure::Plain("`--for PARAM` is needed".to_owned()))?;
             analyse(&run, None, |contract, settings| contract.solve(&goal, settings))
@@ -72,13 +70,13 @@ fn dispatch(command: Command) -> Result<(), Failure> {
             let vary: Vec<_> = vary.iter().map(|(name, values)| (name.as_str(), values.as_str())).collect();
             contract.sweep(&vary, goal.goal().as_ref(), settings)
         }),
-        Command::Project { run, points, trace, columns } => {
-            analyse(&run, points.as_ref(), |contract, settings| match (&points, trace) {
-                (Some(points), _) => contract.project_portfolio(columns.policies(points), settings),
-                (_, Some(path)) => contract.trace(path, settings),
-                _ => contract.project(settings),
-            })
+        Command::Project { run, points: Some(points), columns, .. } => {
+            analyse_book(&run, &points, &columns, Contract::project_portfolio, Products::project_portfolio)
         }
+        Command::Project { run, trace, .. } => analyse(&run, None, |contract, settings| match trace {
+            Some(path) => contract.trace(path, settings),
+            None => contract.project(settings),
+        }),
         Command::Sensitivities { run, stress } => analyse(&run, None, |contract, settings| {
             contract.sensitivities(&stress.iter().map(String::as_str).collect::<Vec<_>>(), settings)
         }),
@@ -96,9 +94,9 @@ fn dispatch(command: Command) -> Result<(), Failure> {
                 contract.report(settings)
             })
         }
-        Command::Portfolio { run, points, columns } => analyse(&run, Some(&points), |contract, settings| {
-            contract.portfolio(columns.policies(&points), settings)
-        }),
+        Command::Portfolio { run, points, columns } => {
+            analyse_book(&run, &points, &columns, Contract::portfolio, Products::portfolio)
+        }
         Command::Scenarios(run) => analyse(&run, None, |contract, settings| contract.scenarios(settings)),
         Command::Table(table) => show_table(table),
         Command::New { name: Some(name), from, list: false } => examples::start(&name, &from),
@@ -111,13 +109,50 @@ fn dispatch(command: Command) -> Result<(), Failure> {
     }
 }
 
+/// Applies the flags to a [`Contract`] or to [`Products`], whose methods for that are alike.
+macro_rules! with_flags {
+    ($loaded:expr, $flags:expr) => {{
+        let mut loaded = $loaded;
+        if let Some(mark) = $flags.decimal {
+            loaded = loaded.with_decimal(mark.into());
+        }
+        if let Some(order) = $flags.dates {
+            loaded = loaded.with_dates(order.into());
+        }
+        for (name, value) in &$flags.set {
+            loaded = loaded.with(name, value)?;
+        }
+        for name in &$flags.without {
+            loaded = loaded.without(name)?;
+        }
+        loaded
+    }};
+}
+
 fn load(file: &Path, flags: &Flags) -> Result<Contract, valuary::Error> {
-    let contract = Contract::load(file)?;
-    let contract = flags.decimal.map_or_else(|| contract.clone(), |mark| contract.with_decimal(mark.into()));
-    let contract = flags.dates.map_or_else(|| contract.clone(), |order| contract.with_dates(order.into()));
-    let contract =
-        flags.set.iter().try_fold(contract, |contract, (name, value)| contract.with(name, value))?;
-    flags.without.iter().try_fold(contract, |contract, name| contract.without(name))
+    Ok(with_flags!(Contract::load(file)?, flags))
+}
+
+type OfBook<T> = fn(&T, Policies, &Settings) -> Result<Report, valuary::Error>;
+
+fn analyse_book(
+    run: &Run,
+    points: &PathBuf,
+    columns: &Columns,
+    of_contract: OfBook<Contract>,
+    of_products: OfBook<Products>,
+) -> Result<(), Failure> {
+    let policies = columns.policies(points);
+    let Some(column) = &columns.contract_by else {
+        return analyse(run, Some(points), |contract, settings| of_contract(contract, policies, settings));
+    };
+    let products = with_flags!(Products::load(&run.file, column)?, run.flags);
+    deliver(
+        &run.flags,
+        Some(points),
+        || products.files(),
+        |settings| of_products(&products, policies, settings),
+    )
 }
 
 fn analyse(
@@ -125,13 +160,23 @@ fn analyse(
     points: Option<&PathBuf>,
     analysis: impl FnOnce(&Contract, &mut Settings) -> Result<Report, valuary::Error>,
 ) -> Result<(), Failure> {
-    let (contract, flags) = (load(&run.file, &run.flags)?, &run.flags);
+    let contract = load(&run.file, &run.flags)?;
+    deliver(&run.flags, points, || contract.files(), |settings| analysis(&contract, settings))
+}
+
+/// Runs an analysis and writes its result, but never over `points` or one of the contracts' `files`.
+fn deliver(
+    flags: &Flags,
+    points: Option<&PathBuf>,
+    files: impl Fn() -> Vec<PathBuf>,
+    analysis: impl FnOnce(&mut Settings) -> Result<Report, valuary::Error>,
+) -> Result<(), Failure> {
     let destination = Destination { output: &flags.output, tree: flags.write_tree.as_deref() };
     // Before the work, to save the wait; and again after it, when every input is known.
-    destination.check(contract.files().into_iter().chain(flags.inputs()).chain(points.cloned()))?;
+    destination.check(files().into_iter().chain(flags.inputs()).chain(points.cloned()))?;
     let mut settings = flags.settings();
-    let report = terminal::with_progress(&settings.progress.clone(), || analysis(&contract, &mut settings))?;
-    destination.check(contract.files())?;
+    let report = terminal::with_progress(&settings.progress.clone(), || analysis(&mut settings))?;
+    destination.check(files())?;
     terminal::show(report.diagnostics());
     let written = destination.write(&report);
     if report.is_complete() || matches!(written, Err(Failure::Plain(_))) {

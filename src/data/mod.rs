@@ -91,13 +91,46 @@ impl Files {
         Files { date_order: Some(order), ..self.unparsed() }
     }
 
-    fn unparsed(&self) -> Files {
+    /// The same files, to be read afresh.
+    pub fn unparsed(&self) -> Files {
         let opened = Mutex::new(self.opened());
         Files { bundled: self.bundled.clone(), opened, parsed: Mutex::default(), ..*self }
     }
 
     pub fn exists(&self, path: &Path) -> bool {
         self.bundled.contains_key(path) || path.is_file()
+    }
+
+    /// The contract files in a folder, in order, each with its name in lower case.
+    pub fn contracts_in(&self, folder: &Path) -> Outcome<BTreeMap<String, PathBuf>> {
+        let is_a_contract =
+            |path: &PathBuf| path.extension().is_some_and(|end| end.eq_ignore_ascii_case("contract"));
+        let bundled = self.bundled.keys().filter(|path| path.parent() == Some(folder));
+        let mut paths: Vec<PathBuf> = bundled.filter(|path| is_a_contract(path)).cloned().collect();
+        if paths.is_empty() {
+            if folder.is_file() {
+                let message =
+                    format!("{} is a file, but contracts are chosen from a folder", folder.display());
+                return Err(Problem::error(message).help("name the folder that holds them"));
+            }
+            let entries = std::fs::read_dir(folder)
+                .and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
+            paths = entries.map_err(|error| unreadable(folder, &error))?;
+            paths.retain(is_a_contract);
+            paths.sort();
+        }
+        let mut contracts = BTreeMap::new();
+        for path in paths {
+            let code = path.file_stem().unwrap_or_default().to_string_lossy().to_lowercase();
+            if let Some(twin) = contracts.insert(code, path.clone()) {
+                return Err(Problem::error(format!(
+                    "{} and {} differ only in case",
+                    twin.display(),
+                    path.display()
+                )));
+            }
+        }
+        Ok(contracts)
     }
 
     /// Every file read so far.

@@ -1,6 +1,8 @@
-//! Which vars can still matter to a policy in each state.
+//! Which vars can still matter to a policy in each state, and which params matter at all.
 
-use super::{Block, Clock, Expr, Program, Trigger};
+use rustc_hash::FxHashSet;
+
+use super::{Block, Clock, Dates, ELAPSED, Expr, ExprId, Program, Trigger};
 
 /// For the time in a state and for each var, a bit for each state in which it may yet be read.
 pub struct Liveness {
@@ -25,11 +27,7 @@ impl Liveness {
     }
 
     fn add_reads(&mut self, program: &Program, block: &Block) {
-        let in_header = match &block.trigger {
-            Trigger::On(decrement) => Some(program.decrements[*decrement].value),
-            Trigger::Right(right) => right.threshold,
-            Trigger::EachStep | Trigger::At(_) => None,
-        };
+        let in_header = program.header_of(block);
         for part in block.formulas().chain(in_header).flat_map(|id| program.formulas.parts(id)) {
             match program.formulas[part].expr {
                 Expr::Var(var) => self.vars[var] |= block.states,
@@ -37,6 +35,47 @@ impl Liveness {
                 _ => {}
             }
         }
+    }
+}
+
+impl Program {
+    /// For each param, whether anything that the contract does depends on it.
+    pub fn params_read(&self) -> Vec<bool> {
+        let mut is_read: Vec<bool> = (0..self.params.len()).map(|param| param <= ELAPSED).collect();
+        let mut unread: Vec<ExprId> =
+            self.blocks.iter().flat_map(|block| self.header_of(block).chain(block.formulas())).collect();
+        let declared = self.params[..=ELAPSED].iter().chain(&self.vars).chain(&self.quantities);
+        unread.extend(declared.map(|named| named.value));
+        unread.extend(self.correlations.iter().map(|correlation| correlation.value));
+        unread.extend(self.requirements.iter().map(|requirement| requirement.0));
+        let mut seen = FxHashSet::default();
+        while let Some(id) = unread.pop() {
+            match self.formulas[id].expr {
+                _ if !seen.insert(id) => {}
+                Expr::Param(param) => {
+                    is_read[param] = true;
+                    unread.push(self.params[param].value);
+                }
+                Expr::Decrement(decrement) => unread.push(self.decrements[decrement].value),
+                ref other => unread.extend(other.operands()),
+            }
+        }
+        is_read
+    }
+
+    /// The formulas that a block's header brings in, but for its condition.
+    pub fn header_of(&self, block: &Block) -> impl Iterator<Item = ExprId> + use<> {
+        let mut formulas = match &block.trigger {
+            Trigger::On(decrement) => vec![self.decrements[*decrement].value],
+            Trigger::Right(right) => right.choice.into_iter().flatten().chain(right.threshold).collect(),
+            Trigger::EachStep | Trigger::At(_) => vec![],
+        };
+        if let Some(Dates::Every(_, id, _) | Dates::Year(_, id)) =
+            block.schedule().map(|schedule| schedule.dates)
+        {
+            formulas.push(id);
+        }
+        formulas.into_iter()
     }
 }
 

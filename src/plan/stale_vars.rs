@@ -50,17 +50,6 @@ impl Walk<'_> {
             }
         }
     }
-
-    /// The formulas of the laws and the thresholds, which are in no block's body.
-    fn headers(&mut self) {
-        for block in &self.program.blocks {
-            match &block.trigger {
-                Trigger::On(decrement) => self.read(self.program.decrements[*decrement].value, &[]),
-                Trigger::Right(ir::Right { threshold: Some(threshold), .. }) => self.read(*threshold, &[]),
-                _ => {}
-            }
-        }
-    }
 }
 
 impl Planner<'_> {
@@ -80,7 +69,10 @@ impl Planner<'_> {
                 }
             }
         }
-        walk.headers();
+        // A law is read as its step begins.
+        for id in program.blocks.iter().flat_map(|block| program.header_of(block)) {
+            walk.read(id, &[]);
+        }
         for block in program.blocks.iter().filter(|block| matches!(block.trigger, Trigger::EachStep)) {
             walk.block(block, true);
         }

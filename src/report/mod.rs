@@ -122,6 +122,15 @@ impl Report {
         }
     }
 
+    /// With what was found on the way, and the `threads` on which its tables may be written.
+    pub(crate) fn completed(mut self, diagnostics: Vec<Diagnostic>, threads: Option<usize>) -> Report {
+        self.diagnostics = diagnostics;
+        for table in &mut self.tables {
+            table.threads = threads;
+        }
+        self
+    }
+
     /// The contract's title.
     pub fn title(&self) -> &str {
         &self.title

@@ -8,15 +8,16 @@ use crate::diagnostic::Problem;
 const MOST_DRAWN: usize = 3;
 
 pub struct Messages<'c, 'a> {
-    case: &'c Case<'a>,
     file: String,
-    warnings: Vec<Repeated>,
+    warnings: Vec<Repeated<'c, 'a>>,
     errors: usize,
     drawn: Vec<Problem>,
 }
 
 /// A warning as it first came.
-struct Repeated {
+struct Repeated<'c, 'a> {
+    /// That of the product whose lines it points at.
+    case: &'c Case<'a>,
     warning: Problem,
     line: usize,
     /// The later rows that had one like it.
@@ -30,18 +31,24 @@ fn is_alike(a: &Problem, b: &Problem) -> bool {
 }
 
 impl<'c, 'a> Messages<'c, 'a> {
-    pub fn new(case: &'c Case<'a>, file: &str) -> Messages<'c, 'a> {
-        Messages { case, file: file.to_owned(), warnings: vec![], errors: 0, drawn: vec![] }
+    pub fn new(file: &str) -> Messages<'c, 'a> {
+        Messages { file: file.to_owned(), warnings: vec![], errors: 0, drawn: vec![] }
     }
 
-    pub fn warn(&mut self, policy: Policy, warning: &Problem) {
-        match self.warnings.iter_mut().find(|known| is_alike(&known.warning, warning)) {
+    pub fn warn(&mut self, case: &'c Case<'a>, policy: Policy, warning: &Problem) {
+        match self
+            .warnings
+            .iter_mut()
+            .find(|known| std::ptr::eq(known.case, case) && is_alike(&known.warning, warning))
+        {
             Some(known) => known.more += 1,
-            None => self.warnings.push(Repeated { warning: warning.clone(), line: policy.line(), more: 0 }),
+            None => {
+                self.warnings.push(Repeated { case, warning: warning.clone(), line: policy.line(), more: 0 })
+            }
         }
     }
 
-    pub fn fail(&mut self, policy: Policy, error: &Problem) {
+    pub fn fail(&mut self, case: &Case, policy: Policy, error: &Problem) {
         self.errors += 1;
         if self.errors > MOST_PROBLEMS {
             return;
@@ -55,13 +62,13 @@ impl<'c, 'a> Messages<'c, 'a> {
             error.clone()
         };
         let id = policy.id().map_or(String::new(), |id| format!(" (id {})", id.escape_debug()));
-        self.case.report(error.within(format!("{}, line {}{id}", self.file, policy.line())));
+        case.report(error.within(format!("{}, line {}{id}", self.file, policy.line())));
     }
 
     pub fn finish(self) {
-        for Repeated { warning, line, more } in self.warnings {
+        for Repeated { case, warning, line, more } in self.warnings {
             let others = if more > 0 { format!(" and {more} more") } else { String::new() };
-            self.case.report(warning.within(format!("{}, line {line}{others}", self.file)));
+            case.report(warning.within(format!("{}, line {line}{others}", self.file)));
         }
     }
 }

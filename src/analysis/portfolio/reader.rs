@@ -2,6 +2,7 @@
 
 use rayon::prelude::*;
 
+use super::catalogue::Catalogue;
 use crate::analysis::Case;
 use crate::data::{DateOrder, Notation, Points, Row, Sheet, plain, read_date};
 use crate::diagnostic::{Outcome, Problem, listed};
@@ -19,6 +20,8 @@ pub struct Mapping {
     pub group_by: Vec<String>,
     /// Set where the rows are a part of a book, which may be empty.
     pub is_part: bool,
+    /// Headers, each with a cell from another part.
+    pub dates_elsewhere: Vec<(String, String)>,
 }
 
 pub struct Book {
@@ -33,7 +36,9 @@ pub struct Layout {
     points: Points,
     notation: Notation,
     names: Vec<String>,
-    settings: Vec<Setting>,
+    /// For each product.
+    settings: Vec<Vec<Setting>>,
+    product: Option<usize>,
     id: Option<usize>,
     count: Option<usize>,
     groups: Vec<usize>,
@@ -70,38 +75,85 @@ impl<'r> Policy<'r> {
 
 #[derive(Default)]
 pub struct Parsed {
-    /// The rows that can be read.
-    pub batch: Batch,
-    pub faults: Vec<Fault>,
+    /// For each product, its rows that can be read.
+    pub batches: Vec<Batch>,
+    /// For each row, in the order of the file.
+    pub rows: Vec<ParsedRow>,
 }
 
-pub struct Fault {
-    /// Among all the rows that were parsed.
-    pub row: usize,
+pub struct ParsedRow {
     /// NaN if that is what cannot be read.
     pub count: f64,
-    pub problem: Problem,
+    /// The product in whose batch the row is, or why it is in none.
+    pub product: Outcome<usize>,
+}
+
+impl Parsed {
+    pub fn faults(&self) -> usize {
+        self.rows.iter().filter(|row| row.product.is_err()).count()
+    }
+}
+
+/// The names that columns may have, each once, and the mapping in those names.
+fn names_of<'c>(catalogue: &'c Catalogue, mapping: &Mapping) -> (Vec<&'c str>, Vec<(String, String)>) {
+    let programs = || catalogue.products.iter().map(|product| product.case.program);
+    let mut names = vec!["id", "count"];
+    let mut seen = rustc_hash::FxHashSet::default();
+    names.extend(programs().flat_map(Target::all).map(|known| known.0).filter(|name| seen.insert(*name)));
+    let spelt_out = |(name, header): &(String, String)| {
+        let own = programs().find_map(|program| Some(Target::named(program, name).ok()?.name(program)));
+        (own.unwrap_or(name).to_owned(), header.clone())
+    };
+    (names, mapping.columns.iter().map(spelt_out).collect())
+}
+
+/// The columns that one product reads.
+fn settings_of(
+    case: &Case,
+    is_one_of_several: bool,
+    column_of: impl Fn(&str) -> Option<usize>,
+    file: &str,
+) -> Outcome<Vec<Setting>> {
+    let is_read = case.program.params_read();
+    let mut settings = vec![];
+    for (name, target) in Target::all(case.program) {
+        let is_for_others = is_one_of_several && matches!(target, Target::Param(param) if !is_read[param]);
+        let Some(column) = column_of(name).filter(|_| !is_for_others) else { continue };
+        if case.inputs.given(target).is_some() {
+            let message = format!("`{name}` is set from outside, and by a column of {file} too");
+            return Err(Problem::error(message).help("leave out one of them"));
+        }
+        settings.push(Setting { column, target, ty: target.ty(case.program), date_order: None });
+    }
+    Ok(settings)
 }
 
 impl Book {
-    pub fn open(case: &Case, mut sheet: Sheet, mapping: &Mapping) -> Outcome<Book> {
-        let settable: Vec<_> = Target::all(case.program).collect();
-        let names: Vec<_> = ["id", "count"].into_iter().chain(settable.iter().map(|known| known.0)).collect();
-        let points = Points::open(&mut sheet, &names, &mapping.columns)?;
+    pub fn open(catalogue: &Catalogue, mut sheet: Sheet, mapping: &Mapping) -> Outcome<Book> {
+        let (mut names, mapped) = names_of(catalogue, mapping);
+        let chooser = catalogue.choice.as_ref().map(|choice| choice.column);
+        names.extend(chooser.filter(|column| !names.contains(column)));
+        let points = Points::open(&mut sheet, &names, &mapped)?;
+        let place_of = |name: &str| names.iter().rposition(|known| *known == name);
+        let column_of = |name: &str| points.columns[place_of(name)?];
         let mut settings = vec![];
-        for (&(name, target), column) in settable.iter().zip(&points.columns[2..]) {
-            let Some(column) = *column else { continue };
-            if case.inputs.given(target).is_some() {
-                let message = format!("`{name}` is set from outside, and by a column of {} too", sheet.name);
-                return Err(Problem::error(message).help("leave out one of them"));
-            }
-            let ty = target.ty(case.program);
-            let date_order = match ty {
-                Type::Date => sheet.date_order(&points.header, column, case.files.date_order, &[])?,
-                _ => None,
-            };
-            settings.push(Setting { column, target, ty, date_order });
+        for product in &catalogue.products {
+            settings.push(settings_of(&product.case, chooser.is_some(), column_of, &sheet.name)?);
         }
+        for setting in settings.iter_mut().flatten().filter(|setting| setting.ty == Type::Date) {
+            let is_its_own = |(header, _): &&(String, String)| header == points.header.cell(setting.column);
+            let elsewhere = mapping.dates_elsewhere.iter().filter(is_its_own).map(|(_, cell)| cell.as_str());
+            let given = catalogue.whole.files.date_order;
+            setting.date_order =
+                sheet.date_order(&points.header, setting.column, given, &Vec::from_iter(elsewhere))?;
+        }
+        let product = |name: &str| {
+            column_of(name).ok_or_else(|| {
+                Problem::error(format!("{} has no column `{name}` to choose the contract by", sheet.name))
+                    .suggest(name, points.header.names())
+            })
+        };
+        let product = chooser.map(product).transpose()?;
         let group = |name: &String| {
             let mapped = names.iter().position(|known| known == name).and_then(|index| points.columns[index]);
             points.header.find(&[name]).or(mapped).ok_or_else(|| {
@@ -111,8 +163,9 @@ impl Book {
         };
         let groups = mapping.group_by.iter().map(group).collect::<Outcome<_>>()?;
         let count = points.columns[1];
-        let holds_numbers =
-            |column| settings.iter().any(|setting| setting.column == column && setting.ty == Type::Number);
+        let holds_numbers = |column| {
+            settings.iter().flatten().any(|setting| setting.column == column && setting.ty == Type::Number)
+        };
         sheet.infer_decimal(|column| count == Some(column) || holds_numbers(column));
         let layout = Layout {
             name: sheet.name.clone(),
@@ -122,6 +175,7 @@ impl Book {
             id: points.columns[0],
             points,
             settings,
+            product,
             count,
             groups,
         };
@@ -134,8 +188,9 @@ impl Layout {
         self.id.is_some()
     }
 
-    pub fn targets(&self) -> Vec<Target> {
-        self.settings.iter().map(|setting| setting.target).collect()
+    /// What the columns of a product's batches set.
+    pub fn targets(&self, product: usize) -> Vec<Target> {
+        self.settings[product].iter().map(|setting| setting.target).collect()
     }
 
     pub fn policy<'r>(&'r self, row: &'r Row) -> Policy<'r> {
@@ -159,36 +214,50 @@ impl Layout {
         Ok(())
     }
 
-    pub fn parse(&self, program: &Program, rows: &[Row]) -> Parsed {
-        let parse = |(part, rows): (usize, &[Row])| self.parse_part(program, rows, part * PART);
-        let parts: Vec<Parsed> = rows.par_chunks(PART).enumerate().map(parse).collect();
-        let cells = Vec::with_capacity(rows.len() * self.settings.len());
-        let mut all =
-            Parsed { batch: Batch { columns: self.targets(), cells, counts: vec![] }, faults: vec![] };
+    pub fn parse(&self, catalogue: &Catalogue, rows: &[Row]) -> Parsed {
+        let parts: Vec<Parsed> = rows.par_chunks(PART).map(|rows| self.parse_part(catalogue, rows)).collect();
+        let mut all = self.room_for(rows.len());
         for mut part in parts {
-            all.batch.cells.append(&mut part.batch.cells);
-            all.batch.counts.append(&mut part.batch.counts);
-            all.faults.append(&mut part.faults);
+            for (batch, more) in all.batches.iter_mut().zip(&mut part.batches) {
+                batch.cells.append(&mut more.cells);
+                batch.counts.append(&mut more.counts);
+            }
+            all.rows.append(&mut part.rows);
         }
         all
     }
 
-    fn parse_part(&self, program: &Program, rows: &[Row], first: usize) -> Parsed {
-        let mut parsed = Parsed::default();
-        let Batch { cells, counts, .. } = &mut parsed.batch;
-        cells.reserve(rows.len() * self.settings.len());
-        for (index, row) in (first..).zip(rows) {
+    fn room_for(&self, rows: usize) -> Parsed {
+        let batch = |product: usize| {
+            let columns = self.targets(product);
+            let cells = Vec::with_capacity(rows * columns.len() / self.settings.len());
+            Batch { columns, cells, counts: vec![] }
+        };
+        Parsed { batches: (0..self.settings.len()).map(batch).collect(), rows: Vec::with_capacity(rows) }
+    }
+
+    fn parse_part(&self, catalogue: &Catalogue, rows: &[Row]) -> Parsed {
+        let mut parsed = self.room_for(rows.len());
+        for row in rows {
             let count = self.count(row);
             let known_count = *count.as_ref().unwrap_or(&f64::NAN);
-            match self.check_shape(row).and(count).and_then(|_| self.add_cells(program, row, cells)) {
-                Ok(()) => counts.push(known_count),
-                Err(problem) => {
-                    cells.truncate(counts.len() * self.settings.len());
-                    parsed.faults.push(Fault { row: index, count: known_count, problem });
-                }
-            }
+            let product = self.check_shape(row).and(count).and_then(|count| {
+                let product = self.product_of(catalogue, row)?;
+                let batch = &mut parsed.batches[product];
+                let program = catalogue.products[product].case.program;
+                let added = self.add_cells(program, &self.settings[product], row, &mut batch.cells);
+                batch.counts.extend(added.is_ok().then_some(count));
+                batch.cells.truncate(batch.counts.len() * batch.columns.len());
+                added.map(|()| product)
+            });
+            parsed.rows.push(ParsedRow { count: known_count, product });
         }
         parsed
+    }
+
+    fn product_of(&self, catalogue: &Catalogue, row: &Row) -> Outcome<usize> {
+        let Some(column) = self.product else { return Ok(0) };
+        catalogue.find(row.cell(column)).map_err(|problem| self.in_column(column, problem))
     }
 
     fn in_column(&self, column: usize, problem: Problem) -> Problem {
@@ -213,8 +282,14 @@ impl Layout {
         count.map_err(|problem| self.in_column(column, problem))
     }
 
-    fn add_cells(&self, program: &Program, row: &Row, cells: &mut Vec<Option<Given>>) -> Outcome<()> {
-        for &Setting { column, target, ty, date_order } in &self.settings {
+    fn add_cells(
+        &self,
+        program: &Program,
+        settings: &[Setting],
+        row: &Row,
+        cells: &mut Vec<Option<Given>>,
+    ) -> Outcome<()> {
+        for &Setting { column, target, ty, date_order } in settings {
             let number = || self.notation.parse(row, column).map(|number| Some(Given::Number(number.value)));
             let given = match row.cell(column) {
                 // A new policy has no state or vars of its own yet.

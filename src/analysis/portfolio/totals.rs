@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::{Value, from_str, from_value, json};
 
+use super::catalogue::Catalogue;
 use super::figures::{self, BEFORE_THE_FLOWS, columns, group_columns};
 use super::reader::Policy;
 use crate::analysis::{Case, shortfall};
@@ -82,17 +83,17 @@ impl Totals {
     }
 
     /// Adds a row of `count` policies, or a bad one.
-    pub fn add(&mut self, policy: Policy, count: f64, worth: Option<&Worth>) {
-        if let Some(worth) = worth {
+    pub fn add(&mut self, policy: Policy, count: f64, worth: Option<&(Worth, &[Option<usize>])>) {
+        if let Some((worth, _)) = worth {
             self.add_engine(worth.engine());
             *self.rows_by_paths.entry(worth.paths().unwrap_or(0)).or_default() += 1;
         }
         let group = self.groups.entry(policy.groups().map(str::to_owned).collect()).or_default();
         group.rows += 1;
-        let Some(worth) = worth else { return group.failed += 1 };
+        let Some((worth, places)) = worth else { return group.failed += 1 };
         group.count += count;
         group.add_shortfall(worth.shortfall().map(|shortfall| shortfall * count));
-        figures::for_each(worth, |index, figure| group.add_figure(index, figure, count));
+        figures::for_each(worth, places, |index, figure| group.add_figure(index, figure, count));
     }
 
     fn most_paths(&self) -> usize {
@@ -177,9 +178,11 @@ impl Totals {
         report
     }
 
-    pub fn report(&self, case: &Case, command: &str, is_whole: bool) -> Report {
+    pub fn report(&self, catalogue: &Catalogue, command: &str, is_whole: bool) -> Report {
+        let case = &catalogue.whole;
         let mut report = self.begin(case, command);
-        let columns = columns(case);
+        catalogue.describe(&mut report);
+        let columns = columns(catalogue);
         let padded = |sum: &Subtotal| {
             sum.figures
                 .iter()

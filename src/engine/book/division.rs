@@ -41,6 +41,9 @@ impl Division {
 impl Valuer<'_> {
     /// Plans for a batch, and adds what that takes to `division`.
     pub fn divide(&mut self, batch: &Batch, division: &mut Division) -> Outcome<()> {
+        if batch.len() == 0 {
+            return Ok(());
+        }
         let mut is_shared = vec![false; batch.len()];
         self.plans.sort(&self.request, batch, |groups| {
             for group in groups {

@@ -1,0 +1,152 @@
+"""What a contract and a folder of products have in common: params, settings and books."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from numbers import Real
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+import pandas as pd
+
+from valuary import _core
+from valuary._books import FIRST_LINE, PathLike, describe_book, names, refuse_numbers_as_text, source_of
+from valuary._diagnostics import ValuaryError, announce, translated
+from valuary._result import Result
+
+Core = TypeVar("Core", _core.Contract, _core.Products)
+Same = TypeVar("Same", bound="Loaded[Any]")
+
+_SETTINGS: dict[str, object] = {
+    "engine": "auto",
+    "paths": None,
+    "training_paths": None,
+    "tolerance": None,
+    "seed": 0,
+    "threads": None,
+    "bounds": False,
+    "breakdown": False,
+    "tree": None,
+    "branches": None,
+    "scenarios": None,
+}
+_COUNTS = ("paths", "training_paths", "seed", "threads", "branches")
+
+
+def _whole(name: str, given: object) -> int:
+    """A count, which may be written like `1e6`."""
+    if not isinstance(given, Real) or not 0 <= float(given) < 2**64 or given % 1:
+        raise ValueError(f"`{name}` must be a whole number and not negative, but it is {given!r}")
+    return int(math.trunc(given))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Loaded(Generic[Core]):
+    """It never changes, and it pickles with its files."""
+
+    _path: Path
+    _files: Mapping[Path, bytes] = field(default_factory=dict)
+    _params: Mapping[str, object] = field(default_factory=dict)
+    _without: tuple[str, ...] = ()
+    _decimal: str | None = None
+    _dates: str | None = None
+    # For products, the column that chooses among them.
+    _column: str = ""
+    _base: Core | None = None
+
+    def _load(self) -> Core:
+        raise NotImplementedError
+
+    @cached_property
+    def _checked(self) -> Core:
+        with translated():
+            return self._base or self._load()
+
+    @cached_property
+    def _native(self) -> Core:
+        variation = {
+            "params": list(self._params.items()),
+            "without": self._without,
+            "decimal": self._decimal,
+            "dates": self._dates,
+        }
+        with translated():
+            return self._checked.varied(variation)
+
+    def _changed(self: Same, **changes: Any) -> Same:
+        changed = replace(self, _base=self._checked, **changes)
+        _ = changed._native  # A misspelt name is an error now, not at the next analysis.
+        return changed
+
+    def __reduce__(self) -> tuple[object, ...]:
+        files = {path: self._files.get(path) or path.read_bytes() for path in self._native.files()}
+        carried = {**self._files, **files}
+        fields = (self._path, carried, self._params, self._without, self._decimal, self._dates, self._column)
+        return type(self), fields
+
+    def set(self: Same, /, **params: object) -> Same:
+        """The same with these params, as numbers or as text such as `"4%"`."""
+        return self._changed(_params={**self._params, **params})
+
+    def without(self: Same, *switches: str) -> Same:
+        """The same with these rights or guarantees switched off."""
+        return self._changed(_without=(*self._without, *switches))
+
+    def carrying(self: Same, *paths: PathLike) -> Same:
+        """The same, pickled with further files, such as tables that a column names."""
+        files = {Path(path): Path(path).read_bytes() for path in paths}
+        return replace(self, _files={**self._files, **files}, _base=None)
+
+    def _has_param(self, name: str) -> bool:
+        try:
+            # Zero will do as a number, a condition and a text.
+            self.set(**{name: 0})
+        except ValuaryError:
+            return False
+        return True
+
+    def _split(self: Same, options: Mapping[str, Any]) -> tuple[Same, dict[str, object]]:
+        """The contract as the keywords vary it, and the settings among them."""
+        params = dict(options)
+        settings = {name: params.pop(name, default) for name, default in _SETTINGS.items()}
+        settings |= {name: _whole(name, settings[name]) for name in _COUNTS if settings[name] is not None}
+        is_setting = "accuracy" in params and not self._has_param("accuracy")
+        settings["accuracy"] = params.pop("accuracy") if is_setting else None
+        without, decimal = names(params.pop("without", ())), params.pop("decimal", self._decimal)
+        dates = params.pop("dates") if "dates" in params and not self._has_param("dates") else self._dates
+        return self._changed(_decimal=decimal, _dates=dates).set(**params).without(*without), settings
+
+    def _run(
+        self,
+        options: Mapping[str, Any],
+        analysis: Callable[[Core, dict[str, object]], _core.Report],
+    ) -> Result:
+        contract, settings = self._split(options)
+        with translated():
+            result = Result(analysis(contract._native, settings))
+        announce(result.diagnostics, stacklevel=3)
+        return result
+
+    def portfolio(
+        self,
+        policies: pd.DataFrame | PathLike,
+        /,
+        *,
+        columns: Mapping[str, str] | None = None,
+        group_by: str | Iterable[str] = (),
+        sheet: str | None = None,
+        **options: Any,
+    ) -> Result:
+        """The totals and the table `policies`. `columns` maps params to other headers.
+
+        Bad rows are warned of and left out, and make `complete` false.
+        """
+        if isinstance(policies, pd.DataFrame) and options.get("decimal", self._decimal) == "comma":
+            refuse_numbers_as_text(policies)
+        book = describe_book(source_of(policies), columns, group_by, sheet)
+        result = self._run(options, lambda core, settings: core.analyse_book(settings, book, "portfolio"))
+        if isinstance(policies, pd.DataFrame):
+            # So that a column of results can be assigned to the policies.
+            result["policies"].index = policies.index[result["policies"]["line"].to_numpy() - FIRST_LINE]
+        return result
