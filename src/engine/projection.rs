@@ -123,6 +123,8 @@ impl Placed {
                 .iter()
                 .map(|census| Census { cohort: cohort(&census.cohort), ..*census })
                 .collect(),
+            // Only a shared plan has any, and it is never placed.
+            early_ends: vec![],
         };
         let (cohorts, alternatives) = (
             stage.cohorts.iter().map(cohort).collect(),

@@ -6,7 +6,7 @@
 
 use smallvec::SmallVec;
 
-use super::{Binary, Dependence, Graph, NodeId, Op, Val};
+use super::{Binary, Dependence, Graph, NodeId, Op, Unary, Val};
 
 /// `policy · path · rest`. The product is zero where `policy` is, whatever the other two are.
 #[derive(Clone, Copy, PartialEq)]
@@ -93,6 +93,9 @@ impl Separation<'_> {
                 let b = self.product(b);
                 self.sum(a, b)
             }
+            Op::Unary(Unary::Exp, power) if self.source.dependence(power) == Dependence::BOTH => {
+                self.exponential(power)
+            }
             Op::Select(condition, yes, no) if is_random && self.source.is_open(condition) => {
                 self.choice(condition, yes, no)
             }
@@ -105,6 +108,23 @@ impl Separation<'_> {
                 self.factor(value)
             }
         }
+    }
+
+    /// That of a sum is a product, and a term that is the same for all policies stays so.
+    fn exponential(&mut self, power: Val) -> Product {
+        let is_common = |val: Val| self.source.dependence(val) == Dependence::PATH;
+        let (common, own) = match self.source.op_of(power) {
+            Some(Op::Binary(Binary::Add, a, b)) if is_common(a) => (a, b),
+            Some(Op::Binary(Binary::Add, a, b)) if is_common(b) => (b, a),
+            _ => (Val::ZERO, Val { scale: 1.0, offset: 0.0, ..power }),
+        };
+        let [path, rest] =
+            [common.affine(power.scale, 0.0), own.affine(power.scale, power.offset)].map(|term| {
+                let term = self.value(term);
+                self.graph.exp(term)
+            });
+        let rest = self.factor(rest);
+        Product { path: self.graph.mul(path, rest.path), ..rest }
     }
 
     /// A value that is not taken apart.

@@ -119,13 +119,20 @@ impl Market {
     pub fn log_bond(&self, graph: &mut Graph, time: f64, maturity: f64) -> Outcome<Val> {
         // Issue lies before the opening for a policy in force; today's curve stands in for that day's.
         let (time, maturity) = (time.max(self.start), maturity + (self.start - time).max(0.0));
-        let model = self.model_bond(time, maturity)?;
-        let mut log = Val::from(model.constant + self.accrued(time)? - self.accrued(maturity)?);
-        for (point, weight) in model.terms {
+        let form = self.bond_form(time, maturity)?;
+        let mut log = Val::from(form.constant);
+        for (point, weight) in form.terms {
             let factor = self.read(graph, point.factor, time);
             log = graph.add(log, factor.affine(weight, 0.0));
         }
         Ok(log)
+    }
+
+    /// The same as a form in the factors at `time`.
+    pub fn bond_form(&self, time: f64, maturity: f64) -> Outcome<Linear> {
+        let mut form = self.model_bond(time, maturity)?;
+        form.constant = form.constant + self.accrued(time)? - self.accrued(maturity)?;
+        Ok(form)
     }
 
     /// The log of today's price of 1 due in `years`.

@@ -126,7 +126,7 @@ impl Step<'_> {
     }
 
     /// Each part needs the ends of those before it.
-    fn advance(&mut self) -> Outcome<()> {
+    pub fn advance(&mut self) -> Outcome<()> {
         let market = self.market;
         let has_exact_rate = self.gaussian_rate();
         self.ito()?;

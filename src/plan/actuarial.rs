@@ -72,7 +72,7 @@ impl Planner<'_> {
             if amount != 0.0 {
                 let log_discount = match force {
                     Some(force) => force.affine(-ahead, 0.0),
-                    None => self.market()?.log_bond(&mut self.graph, time, time + ahead)?,
+                    None => self.log_bond(self.market_date(frame), ahead)?,
                 };
                 let discount = self.graph.exp(log_discount);
                 value = self.graph.add_product(value, discount, amount.into());
@@ -110,7 +110,7 @@ impl Planner<'_> {
             return Err(Problem::error(message)
                 .help("`bond(T)` takes the time at which it is due, and `zero_rate(n)` the years from now"));
         }
-        let log = self.market()?.log_bond(&mut self.graph, time, time + years.max(0.0))?;
+        let log = self.log_bond(self.market_date(frame), years.max(0.0))?;
         Ok(match function {
             Function::Bond => self.graph.exp(log),
             _ => self.graph.exp(log.affine(-1.0 / years, 0.0)).affine(1.0, -1.0),

@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
-use super::evaluate::Frame;
+use super::evaluate::{Frame, When};
+use super::roll::Step;
 use super::{Cause, Cohort, ENTERED, Exit, FIRST_VAR, Ledger, Line, Options, Payment, Planner, STATE};
 use crate::diagnostic::{Outcome, Span};
-use crate::graph::{Origin, Val};
+use crate::graph::{Dependence, Origin, Val};
 use crate::ir::{Block, Dates, Direction, Edge, Statement, Timing, Trigger};
 
 /// Where a date's events are written, and what they count for.
@@ -132,7 +133,9 @@ impl Planner<'_> {
                 let sign = if direction == Direction::Receive { -1.0 } else { 1.0 };
                 // In continuous time a step has no length.
                 let timing = if book.is_spread { Timing::End } else { run.block.timing };
-                let roll_up = self.roll_up(timing, run.frame)?;
+                let is_random = |val: Val| self.graph.dependence(val).has(Dependence::PATH);
+                let is_certain = !is_random(run.weight) && !is_random(value);
+                let roll_up = self.roll_up(timing, run.frame, is_certain)?;
                 if let Some(line) = book.ledger.lines.last_mut() {
                     *line = Line { sign, roll_up, ..*line };
                 }
@@ -171,21 +174,10 @@ impl Planner<'_> {
         Ok(())
     }
 
-    /// The factor for the interest from the time of a payment to the date of `frame`.
-    fn roll_up(&mut self, timing: Timing, frame: &Frame) -> Outcome<Val> {
-        let share = match timing {
-            Timing::Start => 1.0,
-            Timing::Middle => 0.5,
-            Timing::End => return Ok(Val::ONE),
-        };
-        let Some(began) = self.calendar()?.date_before(frame.time()) else { return Ok(Val::ONE) };
-        let log_discount = self.market()?.log_discount(&mut self.graph, began, frame.time())?;
-        Ok(self.graph.exp(log_discount.affine(-share, 0.0)))
-    }
-
     fn record(&mut self, payment: Payment, ledger: &mut Ledger) {
         let mut today = ledger.payments.iter_mut().rev().take_while(|known| known.time == payment.time);
-        match today.find(|known| known.span == payment.span && known.grid_error == payment.grid_error) {
+        let kind = |payment: &Payment| (payment.span, payment.grid_error, payment.roll_up);
+        match today.find(|known| kind(known) == kind(&payment)) {
             Some(known) => known.amount = self.graph.add(known.amount, payment.amount),
             None if payment.amount != Val::ZERO => ledger.payments.push(payment),
             None => {}
@@ -221,24 +213,44 @@ impl Planner<'_> {
         Ok(())
     }
 
-    /// Lets the policies of a shared plan for which this date `is_maturity` mature and leave.
-    pub(super) fn mature_early(
+    /// `each step`, the decrements and the blocks `at end of …`. Returns the frame of the latter.
+    pub(super) fn end_step<'f>(
         &mut self,
-        is_maturity: Val,
-        cohorts: &mut [Cohort],
-        frame: &Frame,
+        cohorts: &mut Vec<Cohort>,
+        frame: &Frame<'f>,
         book: &mut Book,
-    ) -> Outcome<()> {
+    ) -> Outcome<Frame<'f>> {
+        let calendar = self.calendar()?;
+        let began = frame.previous.or(calendar.date_before(frame.time())).unwrap_or(frame.time());
+        let opening = Frame { when: When::At(began), looks_ahead: true, previous: None, ..*frame };
+        book.is_spread = calendar.step().is_none();
+        self.roll(cohorts, Step { opening: &opening, closing: frame }, book)?;
+        book.is_spread = false;
+        // Continuous time has a `dt` in `each step` and in `on` only.
+        let frame = Frame { dt: None, previous: None, ..*frame };
+        self.phase(Phase::End, cohorts, &frame, book)?;
+        Ok(frame)
+    }
+
+    /// Takes out of the cohorts of a shared plan the policies for which a condition holds.
+    pub(super) fn split_off(&mut self, condition: Val, cohorts: &mut [Cohort]) -> Vec<Cohort> {
+        let mut taken = vec![];
+        for cohort in cohorts {
+            taken.push(Cohort { weight: self.graph.weigh(condition, cohort.weight), ..cohort.clone() });
+            cohort.weight = self.graph.weigh(condition.not(), cohort.weight);
+        }
+        taken
+    }
+
+    /// Lets cohorts mature and leave, on a date that need not be the plan's last.
+    pub(super) fn mature(&mut self, cohorts: &mut [Cohort], frame: &Frame, book: &mut Book) -> Outcome<()> {
         let at_maturity =
             |block: &&Block| matches!(block.trigger, Trigger::At(at) if at.dates == Dates::Maturity);
         for cohort in cohorts {
-            let mut leaving =
-                Cohort { weight: self.graph.weigh(is_maturity, cohort.weight), ..cohort.clone() };
-            cohort.weight = self.graph.weigh(is_maturity.not(), cohort.weight);
             for block in self.program.blocks.iter().filter(at_maturity) {
-                self.run_if_it_applies(block, &mut leaving, frame, book)?;
+                self.run_if_it_applies(block, cohort, frame, book)?;
             }
-            book.exit(frame.time(), Cause::Maturity, leaving.weight);
+            book.exit(frame.time(), Cause::Maturity, cohort.weight);
         }
         Ok(())
     }

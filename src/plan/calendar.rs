@@ -12,6 +12,10 @@ use crate::numerics::whole;
 
 /// Times this close, in years, are one date.
 const NEARNESS: f64 = 1e-9;
+/// A time that was typed with few digits may miss the grid by this share of itself, and this share of a step.
+pub(super) const TYPED_SHARE: f64 = 1e-5;
+pub(super) const TYPED_STEPS: f64 = 1e-2;
+pub(super) const DAYS_A_YEAR: [f64; 2] = [365.0, 366.0];
 
 #[derive(Clone, Copy, Debug)]
 pub struct Calendar {
@@ -32,12 +36,12 @@ struct Grid {
 /// The whole number of steps in a length, allowing for a step or a length typed as 0.083333.
 pub(super) fn steps_in(length: f64, step: f64) -> Option<f64> {
     let steps = length / step;
-    ((steps - steps.round()).abs() <= (1e-5 * steps.abs()).min(1e-2)).then(|| steps.round())
+    ((steps - steps.round()).abs() <= (TYPED_SHARE * steps.abs()).min(TYPED_STEPS)).then(|| steps.round())
 }
 
 /// The same for a time of the policy. One that is a whole number of days was not typed but counted.
 fn steps_to(time: f64, step: f64) -> Option<f64> {
-    let is_in_days = time.fract() != 0.0 && [365.0, 366.0].iter().any(|days| whole(time * days).is_some());
+    let is_in_days = time.fract() != 0.0 && DAYS_A_YEAR.iter().any(|days| whole(time * days).is_some());
     if is_in_days { whole(time / step).map(|steps| steps as f64) } else { steps_in(time, step) }
 }
 
@@ -79,6 +83,11 @@ impl Calendar {
         Calendar { start: 0.0, term: grid.time(grid.position(limits::TERM).ceil()), grid: Some(grid) }
     }
 
+    /// For times that are on the grid only if they are so exactly.
+    pub(super) fn between(start: f64, term: f64, step: f64) -> Calendar {
+        Calendar { start, term, grid: Some(Grid::of(step)) }
+    }
+
     /// The time so many steps after issue, under a `step` that is not continuous.
     pub(super) fn date(self, index: f64) -> f64 {
         self.grid.map_or(f64::NAN, |grid| self.as_a_date(grid.time(index)))
@@ -117,10 +126,15 @@ impl Calendar {
         (time > self.start).then_some(before.max(self.start))
     }
 
-    /// The length of the step that begins at `time`.
-    pub(super) fn step_from(self, time: f64) -> Option<f64> {
+    /// The date on which the step from `time` ends.
+    pub(super) fn date_after(self, time: f64) -> Option<f64> {
         let next = self.date(self.grid?.position(time).floor() + 1.0);
-        self.length(time, if time < self.term { next.min(self.term) } else { next })
+        Some(if time < self.term { next.min(self.term) } else { next })
+    }
+
+    /// The length of that step.
+    pub(super) fn step_from(self, time: f64) -> Option<f64> {
+        self.length(time, self.date_after(time)?)
     }
 
     /// That of the step that ends then, or of the first step.

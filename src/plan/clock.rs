@@ -1,6 +1,7 @@
 //! Time in formulas: the clocks, and `previous`.
 
 use super::evaluate::{Frame, When};
+use super::short_steps::OwnStep;
 use super::{ENTERED, Planner};
 use crate::diagnostic::{Outcome, Problem, short};
 use crate::graph::{Leaf, Val};
@@ -13,7 +14,7 @@ impl Planner<'_> {
     /// The time of a frame on the plan's own clock, which leaves out an open time in force.
     pub(super) fn plan_time(&mut self, frame: &Frame) -> Val {
         match frame.when {
-            When::At(time) => time.into(),
+            When::At(time) => self.lead(frame).affine(1.0, time),
             When::Always { lag } => self.graph.leaf(Leaf::Time).affine(1.0, -lag),
         }
     }
@@ -21,8 +22,11 @@ impl Planner<'_> {
     pub(super) fn clock(&mut self, clock: Clock, frame: &Frame) -> Outcome<Val> {
         let time = self.plan_time(frame);
         Ok(match clock {
-            Clock::Time if frame.offset != Val::ZERO => self.open_time(time, frame),
-            Clock::Time => time,
+            Clock::Time => match self.time_off_grid(frame) {
+                Some(own) => own,
+                None if frame.offset != Val::ZERO => self.open_time(frame),
+                None => time,
+            },
             Clock::Year => self.period(1.0, frame),
             Clock::Month => self.period(12.0, frame),
             Clock::TimeInState => {
@@ -38,7 +42,7 @@ impl Planner<'_> {
         let mut years = self.plan_time(frame);
         if frame.offset != Val::ZERO {
             whole_periods = (frame.time() + EARLY).floor() * per_year;
-            years = self.within_a_year(frame);
+            years = self.graph.add(self.within_a_year(frame), self.lead(frame));
         }
         let periods = years.affine(per_year, 0.0);
         match (frame.looks_ahead, periods.constant()) {
@@ -49,6 +53,9 @@ impl Planner<'_> {
     }
 
     fn step_length(&mut self, clock: Clock, frame: &Frame) -> Outcome<Val> {
+        if let Some(short) = self.short_steps_of(frame).filter(|_| clock == Clock::Dt) {
+            return Ok(self.own_step_length(short, frame));
+        }
         let calendar = self.calendar()?;
         let own = match frame.when {
             When::At(time) if clock == Clock::Dt && frame.looks_ahead => calendar.step_from(time),
@@ -81,11 +88,20 @@ impl Planner<'_> {
                     Some(years) => Some(calendar.snap(time - years).unwrap_or(time - years)),
                     None => frame.previous.or(calendar.date_before(time)),
                 };
-                let earlier = earlier.filter(|earlier| *earlier >= calendar.start - 1e-9);
+                let mut first = calendar.start - 1e-9;
+                if let Some(short) = self.short_steps_of(frame).filter(|_| years.is_some()) {
+                    if short.date_of(frame).is_some() {
+                        return Err(Problem::error("this is not one of the policy's dates"));
+                    }
+                    // The first nominal date lies before the valuation date.
+                    first += if short.late == Val::ZERO { 0.0 } else { short.step };
+                }
+                let earlier = earlier.filter(|earlier| *earlier >= first);
                 When::At(earlier.ok_or_else(|| before_the_start(time))?.max(calendar.start))
             }
         };
-        self.number(call.positional[0], &Frame { when, previous: None, ..*frame })
+        let own_step = if frame.own_step == OwnStep::Exact { OwnStep::Exact } else { OwnStep::Earlier };
+        self.number(call.positional[0], &Frame { when, own_step, previous: None, ..*frame })
     }
 }
 

@@ -66,8 +66,9 @@ impl Planner<'_> {
     ) -> Outcome<f64> {
         let (law, step) = (self.law(decrement)?, self.calendar()?.step());
         let survival = match (&*law, step) {
-            (Law::Analytic(law), _) => Ok((-stress * law.hazard(from, to)).exp()),
-            (Law::Table(rates), _) => rates.survival(from, to, stress),
+            (Law::Analytic(_) | Law::Table(_), _) => {
+                law.plain_survival(from, to, stress).unwrap_or(Ok(f64::NAN))
+            }
             (Law::Joint(basis), _) => basis.members().into_iter().try_fold(1.0, |survival, member| {
                 Ok(survival * self.stressed_survival(member, from, to, stress * self.stress_on(member))?)
             }),
@@ -205,6 +206,7 @@ impl Planner<'_> {
                 self.graph.pow(probability.not(), length)
             }
             Law::Random(id) => {
+                self.require_whole_steps()?;
                 self.graph.origin.span = self.span(id);
                 let hazard = self.hazard(decrement, from, to)?;
                 self.graph.exp(hazard.affine(-1.0, 0.0))

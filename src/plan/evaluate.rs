@@ -1,5 +1,6 @@
 //! A checked formula at one date, as a value in the plan's graph.
 
+use super::short_steps::OwnStep;
 use super::{FIRST_VAR, Planner, Value};
 use crate::diagnostic::{Outcome, Problem, Span, short};
 use crate::graph::{Binary, Origin, Val};
@@ -20,6 +21,7 @@ pub struct Frame<'f> {
     pub when: When,
     /// The policy's time at the plan's time 0. It is zero unless the time in force is open.
     pub offset: Val,
+    pub own_step: OwnStep,
     /// Whether `year` is the one that begins now, rather than the one that ends.
     pub looks_ahead: bool,
     /// The step of a grid that stands in for continuous time.
@@ -39,6 +41,7 @@ impl Frame<'_> {
         Frame {
             when: When::At(time),
             offset: Val::ZERO,
+            own_step: OwnStep::Exact,
             looks_ahead: true,
             dt: None,
             previous: None,
@@ -127,7 +130,7 @@ impl<'a> Planner<'a> {
             }
             Expr::Var(var) => self.issue_value(var)?,
             Expr::Local(index) => frame.locals[index],
-            Expr::Quantity(index) => self.quantity(index, frame.when)?,
+            Expr::Quantity(index) => self.quantity(index, frame)?,
             Expr::Clock(clock) => self.clock(clock, frame)?,
             Expr::Negate(operand) => self.number(operand, frame)?.affine(-1.0, 0.0),
             Expr::Not(operand) => self.number(operand, frame)?.not(),

@@ -8,14 +8,16 @@ use crate::graph::{Dependence, Val};
 impl Planner<'_> {
     /// `offset` is the policy's time at the plan's time 0.
     pub(super) fn first_cohort(&mut self, offset: Val) -> Outcome<Cohort> {
-        let start = self.calendar()?.start.max(0.0);
-        let elapsed = offset.affine(1.0, start);
+        let late =
+            self.short_steps()?.filter(|short| short.opens_off_grid).map_or(Val::ZERO, |short| short.late);
+        let start = late.affine(1.0, self.calendar()?.start.max(0.0));
+        let elapsed = self.graph.add(offset, start);
         let mut left_at_issue = vec![];
         let state = self.first_value(Target::State, &mut left_at_issue, |_| Ok(Val::ZERO))?;
         let time_in_state = self.first_value(Target::TimeInState, &mut left_at_issue, |_| Ok(elapsed))?;
         self.check_time_in_state(time_in_state, elapsed)?;
         let entered =
-            if self.program.uses_time_in_state() { time_in_state.affine(-1.0, start) } else { Val::ZERO };
+            if self.program.uses_time_in_state() { self.graph.sub(start, time_in_state) } else { Val::ZERO };
         let mut slots = vec![state, entered];
         for var in 0..self.program.vars.len() {
             slots.push(

@@ -22,6 +22,17 @@ pub(super) enum Law {
     Random(ExprId),
 }
 
+impl Law {
+    /// The chance of escaping it between two times, if it has no formula of the contract in it.
+    pub fn plain_survival(&self, from: f64, to: f64, stress: f64) -> Option<Outcome<f64>> {
+        match self {
+            Law::Analytic(law) => Some(Ok((-stress * law.hazard(from, to)).exp())),
+            Law::Table(rates) => Some(rates.survival(from, to, stress)),
+            Law::Yearly(_) | Law::Chance(_) | Law::Joint(_) | Law::Force(_) | Law::Random(_) => None,
+        }
+    }
+}
+
 impl Planner<'_> {
     pub(super) fn law(&mut self, decrement: usize) -> Outcome<Arc<Law>> {
         let Named { name, span, value } = &self.program.decrements[decrement];

@@ -210,26 +210,23 @@ impl Planner<'_> {
         Ok(self.graph.add(random, shift))
     }
 
-    pub(super) fn quantity(&mut self, index: usize, when: When) -> Outcome<Val> {
-        match when {
-            When::At(time) => {
+    pub(super) fn quantity(&mut self, index: usize, frame: &Frame) -> Outcome<Val> {
+        match frame.when {
+            When::At(_) => {
+                let date = self.market_date(frame);
                 if let Some(known) = self
                     .known
                     .observed
                     .iter()
                     .rev()
                     .take(RECENT_READINGS)
-                    .find(|known| (known.0, known.1) == (index, time))
+                    .find(|known| (known.0, known.1) == (index, date))
                 {
                     return Ok(known.2);
                 }
-                let market = self.market()?;
-                let level = market.observe(
-                    &mut self.graph,
-                    market.quantities[index].level,
-                    time.max(market.start),
-                )?;
-                self.known.observed.push((index, time, level));
+                let template = self.market()?.quantities[index].level;
+                let level = self.observe(template, date)?;
+                self.known.observed.push((index, date, level));
                 Ok(level)
             }
             When::Always { lag: 0.0 } => self.level(index),

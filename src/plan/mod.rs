@@ -31,9 +31,11 @@ mod joint;
 mod laws;
 mod lookup;
 mod market;
+mod market_rows;
 mod meter;
 mod open_dates;
 mod opening;
+mod own_market;
 mod planner;
 mod policy_tape;
 mod rights;
@@ -41,6 +43,7 @@ mod roll;
 mod saturation;
 mod schedule;
 mod sharing;
+mod short_steps;
 mod stale_vars;
 mod tabulation;
 mod turns;
@@ -88,7 +91,9 @@ pub struct Plan {
     pub stages: Vec<Stage>,
     /// The dates that results are shown for.
     pub dates: Vec<f64>,
-    /// The steps to each policy's own maturity, as a value of the first stage's graph.
+    /// The same for a book, whose policies' own dates differ.
+    pub common_dates: Vec<f64>,
+    /// The steps among those to each policy's own maturity, as a value of the first stage's graph.
     pub steps_left: Val,
     /// Under `step = continuous`, the finest of the steps that are extrapolated to zero.
     pub finest_step: Option<f64>,
@@ -127,6 +132,9 @@ pub struct Ledger {
     pub exits: Vec<Exit>,
     pub census: Vec<Census>,
     pub lines: Vec<Line>,
+    /// In a shared plan: a date, and the condition that a policy which is planned to mature on it
+    /// has in fact matured by the date before.
+    pub early_ends: Vec<(f64, Val)>,
 }
 
 /// A statement that runs, or a decrement that strikes, for a trace.
@@ -183,6 +191,8 @@ pub struct Census {
     /// The weight's coefficient in the extrapolation to a step of zero.
     pub share: f64,
     pub is_finest: bool,
+    /// As for a payment.
+    pub roll_up: Val,
 }
 
 #[derive(Clone)]
@@ -204,7 +214,13 @@ pub struct Alternative {
 impl Plan {
     /// The same without its stages, which take nearly all of its memory.
     pub fn outline(&self) -> Plan {
-        Plan { market: self.market.clone(), stages: vec![], dates: self.dates.clone(), ..*self }
+        Plan {
+            market: self.market.clone(),
+            stages: vec![],
+            dates: self.dates.clone(),
+            common_dates: vec![],
+            ..*self
+        }
     }
 
     pub fn alternatives(&self) -> impl Iterator<Item = &Alternative> {

@@ -6,22 +6,34 @@
 
 use std::sync::{Arc, LazyLock};
 
-use super::calendar::{Calendar, steps_in};
+use super::calendar::{Calendar, DAYS_A_YEAR, TYPED_SHARE, TYPED_STEPS, steps_in};
 use super::evaluate::Frame;
+use super::short_steps::OwnStep;
 use super::{Openness, Planner};
 use crate::diagnostic::Outcome;
 use crate::graph::{CellTable, Val};
-use crate::ir::{self, Dates, Edge, Needs, Schedule};
+use crate::ir::{self, Dates, Edge, Needs, Schedule, Unit};
 use crate::limits;
 use crate::numerics::whole;
 
 #[derive(Clone, Copy)]
 pub(super) struct OpenDates {
-    steps_a_year: f64,
-    /// The steps from issue to the valuation date, unless they are open.
-    steps_done: Option<f64>,
+    pub steps_a_year: f64,
+    /// The whole steps from issue to the valuation date, unless they are open.
+    pub steps_done: Option<f64>,
     /// No policy matures within this many steps from the valuation date.
-    steps_for_all: usize,
+    pub steps_for_all: usize,
+    /// Whether the valuation date, and whether maturity, is off the grid.
+    pub is_late: bool,
+    pub is_early: bool,
+}
+
+/// Where a time of the policy lies on the grid.
+struct Position {
+    /// In steps from issue.
+    exact: Val,
+    nearest: Val,
+    is_off_grid: Val,
 }
 
 /// The open dates as values of the plan's graph.
@@ -46,7 +58,7 @@ static HORIZONS: LazyLock<Option<Arc<CellTable>>> = LazyLock::new(|| {
 });
 
 impl Planner<'_> {
-    fn open_dates(&self) -> Option<OpenDates> {
+    pub(super) fn open_dates(&self) -> Option<OpenDates> {
         self.opening.as_ref()?.dates
     }
 
@@ -56,31 +68,58 @@ impl Planner<'_> {
 
     /// Whether the policy was issued before the valuation date.
     pub(super) fn is_in_force(&mut self) -> Outcome<bool> {
-        Ok(self.calendar()?.start > 0.0 || self.open_dates().is_some_and(|dates| dates.steps_done.is_none()))
+        let start = self.calendar()?.start;
+        let is_later = |dates: OpenDates| dates.steps_done.is_none() || dates.is_late && start == 0.0;
+        Ok(start > 0.0 || self.open_dates().is_some_and(is_later))
     }
 
-    /// A length of time in whole steps. A policy that is further than `slack` from one is planned alone.
-    fn in_steps(&mut self, param: usize, steps_a_year: f64, slack: f64) -> Outcome<Val> {
-        let exact = self.param_value(param)?.affine(steps_a_year, 0.0);
-        let steps = self.graph.floor(exact.affine(1.0, 0.5));
-        let gap = self.graph.sub(exact, steps);
+    /// The condition that a number is within `slack` of a whole one.
+    fn is_nearly_whole(&mut self, number: Val, slack: Val) -> Val {
+        let nearest = self.graph.floor(number.affine(1.0, 0.5));
+        let gap = self.graph.sub(number, nearest);
         let gap = self.graph.abs(gap);
-        let size = self.graph.abs(steps);
-        let allowed = self.graph.min(size.affine(slack, 0.0), 0.002.into());
-        let is_off_grid = self.graph.less(allowed, gap);
-        self.expect(is_off_grid.not());
-        Ok(steps)
+        self.graph.less(slack, gap).not()
     }
 
-    fn steps_done(&mut self, steps_a_year: f64) -> Outcome<Val> {
-        self.in_steps(ir::ELAPSED, steps_a_year, 9e-6)
+    fn is_whole(&mut self, number: Val) -> Val {
+        let size = self.graph.abs(number);
+        let size = self.graph.max(size, Val::ONE);
+        self.is_nearly_whole(number, size.affine(1e-9, 0.0))
     }
 
-    fn steps_left(&mut self, steps_a_year: f64, steps_done: Val) -> Outcome<Val> {
-        let steps = self.in_steps(ir::TERM, steps_a_year, 1e-12)?;
+    /// By the rule of `calendar::steps_to`.
+    fn position(&mut self, param: usize, steps_a_year: f64) -> Outcome<Position> {
+        let time = self.param_value(param)?;
+        let exact = time.affine(steps_a_year, 0.0);
+        let size = self.graph.abs(exact);
+        let slack = self.graph.min(size.affine(TYPED_SHARE, 0.0), TYPED_STEPS.into());
+        let may_be_typed = self.is_nearly_whole(exact, slack);
+        let [in_a_common_year, in_a_leap_year] =
+            DAYS_A_YEAR.map(|days| self.is_whole(time.affine(days, 0.0)));
+        let is_in_days = self.graph.or(in_a_common_year, in_a_leap_year);
+        let is_whole = self.is_whole(exact);
+        let is_off_grid = self.graph.select(is_in_days, is_whole, may_be_typed).not();
+        Ok(Position { exact, nearest: self.graph.floor(exact.affine(1.0, 0.5)), is_off_grid })
+    }
+
+    fn steps_done(&mut self, steps_a_year: f64, is_late: bool) -> Outcome<Val> {
+        let elapsed = self.position(ir::ELAPSED, steps_a_year)?;
+        Ok(if is_late { self.graph.floor(elapsed.exact) } else { elapsed.nearest })
+    }
+
+    fn steps_left(&mut self, steps_a_year: f64, steps_done: Val, is_early: bool) -> Outcome<Val> {
+        let term = self.position(ir::TERM, steps_a_year)?;
+        let steps = if is_early { self.graph.ceil(term.exact) } else { term.nearest };
+        if !is_early {
+            // A term that was typed with few digits stretches the policy's own grid.
+            let is_exact = self.graph.equal(term.exact, steps);
+            self.expect(is_exact);
+        }
         let most = (limits::TERM * steps_a_year).min(limits::DATES as f64);
         let is_too_long = self.graph.less(most.into(), steps);
-        self.expect(is_too_long.not());
+        let has_a_term = self.graph.less((1e-6 * steps_a_year).into(), term.exact);
+        let is_sound = self.graph.weigh(has_a_term, is_too_long.not());
+        self.expect(is_sound);
         Ok(self.graph.sub(steps, steps_done))
     }
 
@@ -95,24 +134,39 @@ impl Planner<'_> {
         if term.node().is_none() && self.param_value(ir::ELAPSED)?.node().is_none() {
             return Ok(None);
         }
-        let mut steps_done = self.steps_done(steps_a_year)?;
-        let is_in_force = self.graph.less(Val::ZERO, steps_done);
-        if self.pin(is_in_force)? == 0.0 || self.market_reads_the_clock() {
+        let elapsed = self.position(ir::ELAPSED, steps_a_year)?;
+        let maturity = self.position(ir::TERM, steps_a_year)?;
+        let is_late = self.pin(elapsed.is_off_grid)? != 0.0;
+        let is_early = self.pin(maturity.is_off_grid)? != 0.0;
+        let mut steps_done = self.steps_done(steps_a_year, is_late)?;
+        let is_in_force = self.graph.less(Val::ZERO, if is_late { elapsed.exact } else { steps_done });
+        if self.pin(is_in_force)? == 0.0 || self.market_reads_the_clock() && !is_late {
             steps_done = self.pin(steps_done)?.into();
         }
         if steps_done.node().is_none()
+            && !is_late
             && (term.node().is_none() || self.keeps_whole_terms(steps_done, term)?)
         {
             return Ok(None);
         }
-        let steps_left = self.steps_left(steps_a_year, steps_done)?;
+        let steps_left = self.steps_left(steps_a_year, steps_done, is_early)?;
+        if is_late && is_early {
+            let years_left = self.graph.sub(maturity.exact, elapsed.exact);
+            let has_time_left = self.graph.less((1e-8 * steps_a_year).into(), years_left);
+            self.expect(has_time_left);
+        }
         let years_left = self.graph.floor(steps_left.affine(-1.0 / steps_a_year, 0.0)).affine(-1.0, 0.0);
         let horizon = self.graph.cell(horizons, years_left, Val::ZERO);
         let horizon = self.pin(horizon)? as usize;
         let steps_for_all = (horizon - spacing(horizon)) * steps_a_year as usize;
         if let Some(opening) = &mut self.opening {
-            opening.dates =
-                Some(OpenDates { steps_a_year, steps_done: steps_done.constant(), steps_for_all });
+            opening.dates = Some(OpenDates {
+                steps_a_year,
+                steps_done: steps_done.constant(),
+                steps_for_all,
+                is_late,
+                is_early,
+            });
         }
         let first = steps_done.constant().unwrap_or(0.0);
         Ok(Some(Calendar::of_steps(first, first + horizon as f64 * steps_a_year, steps_a_year)))
@@ -129,7 +183,7 @@ impl Planner<'_> {
         Ok(self.pin(is_whole)? != 0.0)
     }
 
-    fn market_reads_the_clock(&self) -> bool {
+    pub(super) fn market_reads_the_clock(&self) -> bool {
         let needs = |named: &ir::Named| self.program.formulas[named.value].needs;
         let forces = self.program.decrements.iter().filter(|named| needs(named).any(Needs::MARKET));
         let forces = forces.filter(|named| self.program.may_call(named.value, "force"));
@@ -137,23 +191,36 @@ impl Planner<'_> {
     }
 
     pub(super) fn lifetime(&mut self) -> Outcome<Option<Lifetime>> {
-        let Some(OpenDates { steps_a_year, steps_done, steps_for_all }) = self.open_dates() else {
+        let Some(OpenDates { steps_a_year, steps_done, steps_for_all, is_late, is_early }) =
+            self.open_dates()
+        else {
             return Ok(None);
         };
-        let done = steps_done.map_or_else(|| self.steps_done(steps_a_year), |steps| Ok(steps.into()))?;
+        let done =
+            steps_done.map_or_else(|| self.steps_done(steps_a_year, is_late), |steps| Ok(steps.into()))?;
         let offset = if steps_done.is_some() { Val::ZERO } else { done.affine(steps_a_year.recip(), 0.0) };
-        Ok(Some(Lifetime { offset, steps_left: self.steps_left(steps_a_year, done)?, steps_for_all }))
+        Ok(Some(Lifetime {
+            offset,
+            steps_left: self.steps_left(steps_a_year, done, is_early)?,
+            steps_for_all,
+        }))
     }
 
     /// For what cannot be written in an open time in force, such as the price of a bond that is due
     /// at a policy time: starts again with the dates pinned.
     pub(super) fn require_known_clock(&mut self, frame: &Frame) -> Outcome<()> {
-        match &mut self.opening {
-            Some(opening) if frame.offset != Val::ZERO => {
-                Err(opening.retreat_to(Openness { dates: false, ..opening.openness.clone() }))
-            }
-            _ => Ok(()),
-        }
+        let is_known = frame.offset == Val::ZERO && self.time_off_grid(frame).is_none();
+        if is_known { Ok(()) } else { self.require_known_dates() }
+    }
+
+    /// The same for what cannot be read on dates off the grid.
+    pub(super) fn require_whole_steps(&mut self) -> Outcome<()> {
+        if self.known.short_steps.is_some() { self.require_known_dates() } else { Ok(()) }
+    }
+
+    fn require_known_dates(&mut self) -> Outcome<()> {
+        let Some(opening) = &mut self.opening else { return Ok(()) };
+        Err(opening.retreat_to(Openness { dates: false, ..opening.openness.clone() }))
     }
 
     /// Leaves the policies whose term does not reach the `edge` of a year at `time` to be planned alone.
@@ -170,6 +237,10 @@ impl Planner<'_> {
     /// Whether a schedule includes the date of `frame`, as a condition.
     pub(super) fn is_due(&mut self, schedule: Schedule, frame: &Frame) -> Outcome<Val> {
         let time = frame.time();
+        if self.time_off_grid(frame).is_some() {
+            let is_maturity = frame.own_step == OwnStep::Last;
+            return Ok((is_maturity && schedule.dates == Dates::Each(Edge::End, Unit::Step)).into());
+        }
         let Some(dates) = self.open_dates().filter(|_| frame.offset != Val::ZERO) else {
             return Ok(self.falls_on(schedule, time)?.into());
         };
@@ -201,15 +272,13 @@ impl Planner<'_> {
     }
 
     /// The policy's time. It is counted in whole steps, so that an anniversary is a whole number.
-    pub(super) fn open_time(&mut self, time: Val, frame: &Frame) -> Val {
+    pub(super) fn open_time(&mut self, frame: &Frame) -> Val {
         let steps_a_year = self.open_dates().map_or(1.0, |dates| dates.steps_a_year);
-        let steps_ahead = frame.time() * steps_a_year;
-        let is_on_the_grid = (steps_ahead - steps_ahead.round()).abs() < 1e-9;
-        if !is_on_the_grid {
-            return self.graph.add(time, frame.offset);
-        }
+        let Some(steps_ahead) = whole(frame.time() * steps_a_year) else {
+            return frame.offset.affine(1.0, frame.time());
+        };
         let steps_done = self.graph.floor(frame.offset.affine(steps_a_year, 0.5));
-        self.graph.div(steps_done.affine(1.0, steps_ahead.round()), steps_a_year.into())
+        self.graph.div(steps_done.affine(1.0, steps_ahead as f64), steps_a_year.into())
     }
 
     /// The policy's time, less the whole years since the valuation date. Formulas in it recur every

@@ -13,11 +13,12 @@ use rustc_hash::FxHashMap;
 
 use super::open_dates::OpenDates;
 use super::policy_tape::{PolicyLanes, PolicyTape};
-use super::tabulation::{Recipe, Series, Subject, Tabulator};
+use super::tabulation::{Access, Recipe, Series, Subject, Tabulator};
 use super::{Batch, Given, Inputs, Target};
 use crate::diagnostic::{Outcome, Problem};
 use crate::graph::{Graph, Input, Leaf, NodeId, Val};
 use crate::ir::Type;
+use crate::market::Market;
 
 /// Past this many pinned formulas, it is better to pin the columns that they are made of.
 const MOST_FORMULAS: usize = 24;
@@ -102,8 +103,8 @@ pub struct Opening<'a> {
     /// A policy for which one of these is not finite must be planned alone.
     checks: Vec<Val>,
     series: Vec<Arc<Series>>,
-    /// The place of each series, by its subject and whether it is read from an open time in force.
-    subjects: FxHashMap<(Subject, bool), Option<usize>>,
+    /// The place of each series.
+    subjects: FxHashMap<(Subject, Access), Option<usize>>,
 }
 
 impl<'a> Opening<'a> {
@@ -217,22 +218,27 @@ impl<'a> Opening<'a> {
     }
 
     /// `Some(None)` where the subject was found to need no series.
-    pub(super) fn series_of(&self, subject: Subject, is_offset: bool) -> Option<Option<usize>> {
-        self.subjects.get(&(subject, is_offset)).copied()
+    pub(super) fn series_of(&self, subject: Subject, access: Access) -> Option<Option<usize>> {
+        self.subjects.get(&(subject, access)).copied()
     }
 
     /// Notes a series with the `keys` of `graph`, or that a subject needs none because nothing in it is open.
-    pub(super) fn add_series(&mut self, recipe: Recipe, graph: &Graph, keys: &[Val]) -> Option<usize> {
-        let is_offset = keys.last().is_some_and(|done| done.node().is_some());
+    pub(super) fn add_series(
+        &mut self,
+        recipe: Recipe,
+        market: Option<Arc<Market>>,
+        access: Access,
+        graph: &Graph,
+        keys: &[Val],
+    ) {
         let subject = recipe.subject;
-        let place = (is_offset || !recipe.open.is_empty()).then_some(self.series.len());
+        let place = (access != Access::FromIssue || !recipe.open.is_empty()).then_some(self.series.len());
         if place.is_some() {
             let keys: Vec<Val> = keys.iter().map(|key| self.graph.import_one(graph, *key)).collect();
             let keys = PolicyTape::compile(&self.graph, &keys, &self.series);
-            self.series.push(Arc::new(Series { shelf: self.tabulator.shelf(recipe), keys }));
+            self.series.push(Arc::new(Series { shelf: self.tabulator.shelf(recipe, market), access, keys }));
         }
-        self.subjects.insert((subject, is_offset), place);
-        place
+        self.subjects.insert((subject, access), place);
     }
 
     /// The tape for the `outputs` of `graph`. One more output follows them, which is not finite for

@@ -13,6 +13,8 @@ use super::lookup::Lookup;
 use super::market::Construction;
 use super::meter::Meter;
 use super::opening::{Opening, Setting};
+use super::own_market::{MarketDate, OwnFactors};
+use super::short_steps::ShortSteps;
 use super::{Given, Inputs, Target};
 use crate::data::{Decimal, Files, Reading};
 use crate::diagnostic::{Outcome, Problem, Sources, Span, short};
@@ -65,13 +67,17 @@ pub(super) struct Known {
     /// Set once a law has been read, for a policy that has just moved, with the time in its old state.
     pub reads_time_across_moves: bool,
     /// The quantities that have been read in the present graph, each with its time.
-    pub observed: Vec<(usize, f64, Val)>,
+    pub observed: Vec<(usize, MarketDate, Val)>,
+    pub short_steps: Option<ShortSteps>,
+    pub own_factors: Option<OwnFactors>,
 }
 
 impl Known {
     /// Forgets the values of a graph that has been put aside.
     fn leave_graph(&mut self) {
         self.observed.clear();
+        self.short_steps = None;
+        self.own_factors = None;
         for param in self.params.iter_mut().filter(|param| matches!(param, Lazy::Known(Value::Open(_)))) {
             *param = Lazy::Unknown;
         }
@@ -132,14 +138,14 @@ impl<'a> Planner<'a> {
         Planner { opening: Some(opening), ..planner }
     }
 
-    /// The same, for formulas in these `params` alone, at any step from issue.
-    pub(super) fn without_a_term(
+    /// The same, for formulas in these `params` alone, on the dates of a given `calendar`.
+    pub(super) fn on_calendar(
         source: Source<'a>,
-        step: f64,
+        calendar: Calendar,
         params: impl IntoIterator<Item = (usize, Value)>,
     ) -> Planner<'a> {
         let mut planner = Planner::unchecked(source);
-        planner.known.calendar = Lazy::Known(Calendar::longest(step));
+        planner.known.calendar = Lazy::Known(calendar);
         for (param, value) in params {
             planner.known.params[param] = Lazy::Known(value);
         }

@@ -2,7 +2,8 @@
 
 use super::evaluate::Frame;
 use super::opening::Setting;
-use super::tabulation::{Recipe, Subject};
+use super::short_steps::{OwnDate, OwnStep, ShortSteps};
+use super::tabulation::{Access, Recipe, Subject};
 use super::{Openness, Planner, Target, Value};
 use crate::diagnostic::Outcome;
 use crate::graph::{Dependence, Input, Leaf, Val};
@@ -36,6 +37,13 @@ impl Planner<'_> {
         number.ok_or_else(|| crate::diagnostic::Problem::error("this has no value"))
     }
 
+    pub(super) fn pinned_value(&mut self, param: usize) -> Outcome<Value> {
+        match self.param(param)? {
+            Value::Open(value) => self.pin(value).map(Value::Number),
+            known => Ok(known),
+        }
+    }
+
     /// Leaves the policies for which an open condition fails to be planned alone.
     pub(super) fn expect(&mut self, condition: Val) {
         debug_assert!(!self.graph.dependence(condition).has(Dependence::PATH));
@@ -67,7 +75,7 @@ impl Planner<'_> {
     }
 
     /// The params that formulas name, also through the laws of the decrements that they name.
-    fn params_in(&self, roots: impl IntoIterator<Item = ExprId>) -> Vec<usize> {
+    pub(super) fn params_in(&self, roots: impl IntoIterator<Item = ExprId>) -> Vec<usize> {
         let formulas = &self.program.formulas;
         let mut params = vec![];
         let mut decrements = vec![];
@@ -95,26 +103,88 @@ impl Planner<'_> {
         self.tabulated(Subject::Formula { id, looks_ahead: frame.looks_ahead }, frame)
     }
 
-    /// The subject as an entry of a table. `None` if nothing in it is open, or if it is read off the grid.
+    /// The subject as an entry of a table. `None` if nothing in it is open, or if it has no such entry.
     pub(super) fn tabulated(&mut self, subject: Subject, frame: &Frame) -> Outcome<Option<Val>> {
-        let Some(opening) = &self.opening else { return Ok(None) };
-        let known = opening.series_of(subject, frame.offset != Val::ZERO);
-        let Some(step) = self.calendar()?.step() else { return Ok(None) };
-        let Some(steps) = whole(frame.time() / step).filter(|steps| *steps >= 0) else { return Ok(None) };
-        let series = known.map_or_else(|| self.new_series(subject, step, frame.offset), Ok)?;
-        let entry = |series| Leaf::Policy(Input::Tabulated { series, step: steps as usize });
-        self.graph.origin.time = frame.time();
-        Ok(series.map(|series| self.graph.leaf(entry(series))))
+        if self.opening.is_none() {
+            return Ok(None);
+        }
+        let calendar = self.calendar()?;
+        let time = frame.time();
+        let Some(step) = calendar.step() else { return Ok(None) };
+        let Some(steps) = whole(time / step).filter(|steps| *steps >= 0) else { return Ok(None) };
+        let length = if frame.looks_ahead { calendar.step_from(time) } else { calendar.step_to(time) };
+        if length != Some(step) {
+            return Ok(None);
+        }
+        self.graph.origin.time = time;
+        let short = self.short_steps_of(frame);
+        let own_date = short.and_then(|short| self.own_date(subject, short, frame));
+        if let Some(date) =
+            own_date.filter(|date| *date != OwnDate::BeforeMaturity || frame.own_step == OwnStep::Last)
+        {
+            return self.contract_entry(subject, Access::At(date), step, frame, 0);
+        }
+        let access = if frame.offset == Val::ZERO { Access::FromIssue } else { Access::FromToday };
+        let entry = self.contract_entry(subject, access, step, frame, steps as usize)?;
+        let Some((short, date)) = short.zip(own_date) else { return Ok(entry) };
+        // The step that begins may or may not be the last.
+        let is_last = self.is_last_step(short, frame);
+        if is_last == Val::ZERO {
+            return Ok(entry);
+        }
+        match entry.zip(self.contract_entry(subject, Access::At(date), step, frame, 0)?) {
+            Some((whole, last)) => Ok(Some(self.graph.select(is_last, last, whole))),
+            None => self.require_whole_steps().map(|()| None),
+        }
     }
 
-    fn new_series(&mut self, subject: Subject, step: f64, offset: Val) -> Outcome<Option<usize>> {
-        let root = match subject {
-            Subject::Strike(decrement) => self.program.decrements[decrement].value,
-            Subject::Formula { id, .. } => id,
+    fn formula_of(&self, subject: Subject) -> Option<ExprId> {
+        match subject {
+            Subject::Strike(decrement) => Some(self.program.decrements[decrement].value),
+            Subject::Formula { id, .. } => Some(id),
+            Subject::Market(_) => None,
+        }
+    }
+
+    /// The date at which a subject must be worked out for each policy, if a short step may touch it.
+    fn own_date(&self, subject: Subject, short: ShortSteps, frame: &Frame) -> Option<OwnDate> {
+        let spans_the_step = match subject {
+            Subject::Formula { id, .. } => self.program.formulas[id].needs.any(Needs::DT),
+            Subject::Strike(_) | Subject::Market(_) => true,
         };
-        let mut recipe = Recipe { subject, step, pinned: vec![], open: vec![] };
+        let ends_the_first = short.opens_off_grid && !frame.looks_ahead && short.index(frame.time()) == 1;
+        short.date_of(frame).or(match frame.own_step {
+            _ if !spans_the_step => None,
+            OwnStep::Last | OwnStep::Next => Some(OwnDate::BeforeMaturity),
+            OwnStep::Earlier | OwnStep::Exact => ends_the_first.then_some(OwnDate::AfterValuation),
+        })
+    }
+
+    /// `Some(None)` where the subject was found to need no series.
+    pub(super) fn series_entry(
+        &mut self,
+        subject: Subject,
+        access: Access,
+        step: usize,
+    ) -> Option<Option<Val>> {
+        let series = self.opening.as_ref()?.series_of(subject, access)?;
+        Some(series.map(|series| self.graph.leaf(Leaf::Policy(Input::Tabulated { series, step }))))
+    }
+
+    fn contract_entry(
+        &mut self,
+        subject: Subject,
+        access: Access,
+        step: f64,
+        frame: &Frame,
+        place: usize,
+    ) -> Outcome<Option<Val>> {
+        if let Some(entry) = self.series_entry(subject, access, place) {
+            return Ok(entry);
+        }
+        let mut recipe = Recipe { subject, step, start: 0.0, pinned: vec![], open: vec![] };
         let mut keys = vec![];
-        for param in self.params_in([root]) {
+        for param in self.params_in(self.formula_of(subject)) {
             match self.param(param)? {
                 Value::Open(value) if !self.graph.is_open(value) => return Ok(None),
                 Value::Open(value) => {
@@ -124,8 +194,14 @@ impl Planner<'_> {
                 known => recipe.pinned.push((param, known)),
             }
         }
-        keys.push(self.graph.floor(offset.affine(step.recip(), 0.5)));
-        Ok(self.opening.as_mut().and_then(|opening| opening.add_series(recipe, &self.graph, &keys)))
+        match (access, self.known.short_steps) {
+            (Access::At(_), Some(short)) => keys.extend([short.elapsed, short.term]),
+            _ => keys.push(self.graph.floor(frame.offset.affine(step.recip(), 0.5))),
+        }
+        if let Some(opening) = &mut self.opening {
+            opening.add_series(recipe, None, access, &self.graph, &keys);
+        }
+        Ok(self.series_entry(subject, access, place).flatten())
     }
 
     /// With the laws pinned the cohorts' weights are numbers, so that many cohorts make no large plan.

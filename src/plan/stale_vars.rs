@@ -1,6 +1,7 @@
 //! The vars for which a policy in force needs today's value from outside.
 
 use super::evaluate::Frame;
+use super::short_steps::OwnStep;
 use super::{Planner, Target};
 use crate::diagnostic::Outcome;
 use crate::graph::Val;
@@ -58,7 +59,8 @@ impl Planner<'_> {
         let program = self.program;
         let vars = program.vars.len();
         let mut walk = Walk { program, is_set: vec![false; vars], is_read_first: vec![false; vars] };
-        let today = Frame { offset, ..Frame::ahead_of(self.calendar()?.start) };
+        let own_step = if self.known.short_steps.is_some() { OwnStep::Next } else { OwnStep::Exact };
+        let today = Frame { offset, own_step, ..Frame::ahead_of(self.calendar()?.start) };
         for block in &program.blocks {
             if let Trigger::At(schedule) = block.trigger
                 && schedule.dates.edge() == Some(Edge::Start)

@@ -7,12 +7,12 @@ use super::blocks::{Book, Phase};
 use super::cohorts::Merging;
 use super::evaluate::Frame;
 use super::open_dates::Lifetime;
-use super::roll::Step;
 use super::saturation::Saturation;
+use super::short_steps::{OwnStep, ShortSteps};
 use super::{Alternative, Cause, Census, Cohort, Ledger, Options, Plan, Planner, STATE, Stage};
 use crate::diagnostic::{Outcome, Problem, Span, short};
-use crate::graph::{Binary, Graph, Leaf, Op, Val};
-use crate::ir::Liveness;
+use crate::graph::{Binary, Dependence, Graph, Leaf, Op, Val};
+use crate::ir::{Liveness, Timing};
 use crate::limits;
 
 /// The policy on one grid, which takes every `stride`-th date of the finest.
@@ -42,6 +42,7 @@ struct Unroller<'p, 'a> {
     step: Option<f64>,
     /// Set where the plan serves several terms or times in force.
     lifetime: Option<Lifetime>,
+    short: Option<ShortSteps>,
     /// Set where the cohorts' vars are not shown, and all cohorts are kept apart.
     liveness: Option<Liveness>,
     saturation: Option<Saturation>,
@@ -70,7 +71,14 @@ impl Planner<'_> {
         }
         let lifetime = self.lifetime()?;
         let policy = self.first_cohort(lifetime.map_or(Val::ZERO, |lifetime| lifetime.offset))?;
-        let steps_left = lifetime.map_or(((dates.len() - 1) as f64).into(), |lifetime| lifetime.steps_left);
+        let short = self.short_steps()?;
+        let common_dates = calendar.common_dates();
+        let mut steps_left =
+            lifetime.map_or(((common_dates.len() - 1) as f64).into(), |lifetime| lifetime.steps_left);
+        if let Some(short) = short {
+            let is_early = self.ends_a_step_early(short);
+            steps_left = self.graph.sub(steps_left, is_early);
+        }
         let count = if calendar.step().is_some() { 1 } else { 3 + usize::from(options.is_exact) };
         let times = if count == 1 { dates.clone() } else { self.fine_grid(1 << (count - 1), options.cut)? };
         let ratio = if count > 1 && self.is_monitored() { std::f64::consts::SQRT_2 } else { 2.0 };
@@ -91,6 +99,7 @@ impl Planner<'_> {
             times,
             step,
             lifetime,
+            short,
             liveness,
             saturation,
             levels,
@@ -121,6 +130,7 @@ impl Planner<'_> {
             market,
             stages,
             dates,
+            common_dates,
             steps_left,
             finest_step,
             has_draws,
@@ -143,7 +153,8 @@ impl Unroller<'_, '_> {
             index.checked_sub(stride).map(|before| self.times[before]).filter(|_| self.step.is_none());
         let dt = previous.map(|previous| self.times[index] - previous);
         let offset = self.lifetime.map_or(Val::ZERO, |lifetime| lifetime.offset);
-        Frame { offset, looks_ahead: false, dt, previous, ..Frame::ahead_of(self.times[index]) }
+        let own_step = if self.short.is_some() { OwnStep::Earlier } else { OwnStep::Exact };
+        Frame { offset, own_step, looks_ahead: false, dt, previous, ..Frame::ahead_of(self.times[index]) }
     }
 
     /// Does `work` on every grid that has this date.
@@ -182,28 +193,31 @@ impl Unroller<'_, '_> {
         if time < 0.0 {
             return self.cut_if_due(time);
         }
-        let (step, finest_share) = (self.step, self.levels[0].share);
         let is_first = index == 0 || time == 0.0;
-        let maturing = self.lifetime.filter(|lifetime| index > lifetime.steps_for_all && !is_last);
+        let finest_share = self.levels[0].share;
+        let maturing = self.lifetime.filter(|lifetime| index > lifetime.steps_for_all);
+        let short = self.short.filter(|short| short.early != Val::ZERO);
         self.on_each_grid(index, |planner, cohorts, frame, book| {
             if is_first {
-                return planner.phase(Phase::Issue, cohorts, frame, book);
+                let own_step = frame.own_step.ahead();
+                return planner.phase(Phase::Issue, cohorts, &Frame { own_step, ..*frame }, book);
             }
-            let calendar = planner.calendar()?;
-            let began = frame.previous.or(calendar.date_before(time)).unwrap_or(time);
-            book.is_spread = step.is_none();
-            let opening = Frame { offset: frame.offset, dt: frame.dt, ..Frame::ahead_of(began) };
-            planner.roll(cohorts, Step { opening: &opening, closing: frame }, book)?;
-            book.is_spread = false;
-            // Continuous time has a `dt` in `each step` and in `on` only.
-            let frame = Frame { dt: None, previous: None, ..*frame };
-            planner.phase(Phase::End, cohorts, &frame, book)?;
-            if let Some(lifetime) = maturing {
-                planner.graph.origin.time = time;
-                let is_maturity = planner.graph.equal(lifetime.steps_left, (index as f64).into());
-                return planner.mature_early(is_maturity, cohorts, &frame, book);
+            planner.graph.origin.time = time;
+            let is_maturity =
+                maturing.map(|lifetime| planner.graph.equal(lifetime.steps_left, (index as f64).into()));
+            if let Some((short, is_maturity)) = short.zip(is_maturity) {
+                planner.mature_off_grid(short, is_maturity, cohorts, frame, book)?;
+                cohorts.retain(|_| !is_last);
+                return planner.end_step(cohorts, frame, book).map(drop);
             }
-            planner.phase(Phase::Maturity, cohorts, &frame, book)
+            let frame = planner.end_step(cohorts, frame, book)?;
+            match is_maturity.filter(|_| !is_last) {
+                Some(is_maturity) => {
+                    let mut leaving = planner.split_off(is_maturity, cohorts);
+                    planner.mature(&mut leaving, &frame, book)
+                }
+                None => planner.phase(Phase::Maturity, cohorts, &frame, book),
+            }
         })?;
         if !is_last {
             self.cut_if_due(time)?;
@@ -215,14 +229,17 @@ impl Unroller<'_, '_> {
         let is_counted = self.options.keeps_census
             && (self.step.is_some() || index == 0 || is_last || time.fract() == 0.0);
         self.on_each_grid(index, |planner, cohorts, frame, book| {
-            planner.phase(Phase::Start, cohorts, &Frame { dt: None, previous: None, ..*frame }, book)?;
+            let frame = Frame { own_step: frame.own_step.ahead(), dt: None, previous: None, ..*frame };
+            planner.phase(Phase::Start, cohorts, &frame, book)?;
             for cohort in cohorts.iter().filter(|_| is_counted) {
                 let is_finest = book.share == finest_share;
+                let is_certain = !planner.graph.dependence(cohort.weight).has(Dependence::PATH);
                 book.ledger.census.push(Census {
                     time,
                     cohort: cohort.clone(),
                     share: book.share,
                     is_finest,
+                    roll_up: planner.roll_up(Timing::End, &frame, is_certain)?,
                 });
                 if is_last && !is_first {
                     book.exit(time, Cause::Maturity, cohort.weight);

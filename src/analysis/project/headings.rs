@@ -100,6 +100,11 @@ impl Headings {
         self.middle_width() + 2 * self.flows.len() + self.states.len() + self.exits.len()
     }
 
+    pub(super) fn counts_those_in_force(&self, place: usize) -> bool {
+        let first = self.middle_width() + 2 * self.flows.len();
+        (first..first + self.states.len()).contains(&place) || place == self.discounted_in_force()
+    }
+
     pub(super) fn columns(&self) -> Vec<Column> {
         let discounted = |name| Column::figure(format!("discounted.{name}"), format!("pv_{name}")).detail();
         let mut columns = vec![Column::named("t")];

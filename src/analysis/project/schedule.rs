@@ -32,6 +32,19 @@ impl Cells<'_> {
         let cell = &mut self.values[row * self.width + column];
         *cell = graph.add(*cell, value);
     }
+
+    /// Where a policy `is_early`, moves its last `row` into the one before, in which it is then no longer in force.
+    fn end_early(&mut self, graph: &mut Graph, headings: &Headings, row: usize, is_early: Val) {
+        let (earlier, later) = self.values[(row - 1) * self.width..].split_at_mut(self.width);
+        for (column, (earlier, later)) in earlier.iter_mut().zip(later).enumerate() {
+            *earlier = if headings.counts_those_in_force(column) {
+                graph.weigh(is_early.not(), *earlier)
+            } else {
+                graph.add_weighed(*earlier, is_early, *later)
+            };
+            *later = graph.weigh(is_early.not(), *later);
+        }
+    }
 }
 
 /// The figures that `headings` name, for each of the `dates`. Those of several policies can be added.
@@ -52,6 +65,10 @@ pub fn figures(
         }
     }
     add_census(program, headings, projection, &mut cells)?;
+    for &(time, is_early) in &projection.ledger.early_ends {
+        projection.graph.origin.time = time;
+        cells.end_early(&mut projection.graph, headings, cells.row_of(time), is_early);
+    }
     Ok(cells.values)
 }
 
@@ -101,6 +118,7 @@ fn add_census(
             cells.add(graph, row, headings.state(name), share);
         }
         let discount = market.discount(graph, market.start, census.time)?;
+        let discount = graph.mul(discount, census.roll_up);
         let discounted = graph.weigh(weight, discount);
         cells.add(graph, row, headings.discounted_in_force(), discounted);
     }

@@ -48,7 +48,7 @@ impl SharedPlan {
     /// `None` where the policies must be planned alone.
     pub(super) fn new(planner: &mut Planner, request: &Request) -> Outcome<Option<SharedPlan>> {
         planner.check()?;
-        if planner.calendar()?.step().is_none() {
+        if planner.calendar()?.step().is_none() || !planner.can_share_its_market()? {
             return Ok(None);
         }
         let run = &request.run;
@@ -70,7 +70,7 @@ impl SharedPlan {
             return Ok(None);
         }
         let projected = request.projector.map(|projector| {
-            let dates = &plan.dates;
+            let dates = &plan.common_dates;
             move |projection: &mut Projection| projector(dates, projection)
         });
         let probe = projected.as_ref().map(|probe| probe as _);
@@ -94,7 +94,7 @@ impl SharedPlan {
         graph.origin.time = 0.0;
         values.push(graph.import_one(&plan.stages[0].graph, plan.steps_left));
         let tape = planner.opening.as_ref()?.compile(&mut graph, &values);
-        Some(SharedPlan { tape, job, dates: plan.dates.clone(), warnings: planner.warnings.clone() })
+        Some(SharedPlan { tape, job, dates: plan.common_dates.clone(), warnings: planner.warnings.clone() })
     }
 
     /// In instructions, as a measure of its memory.
@@ -165,7 +165,7 @@ fn closed_form(planner: &mut Planner, plan: &Plan, request: &Request) -> Route {
 
 fn projected(plan: &Plan, projector: Projector) -> Outcome<Figures> {
     let mut projection = Projection::new(plan, &Behaviour::Never)?;
-    let values = projector(&plan.dates, &mut projection)?;
+    let values = projector(&plan.common_dates, &mut projection)?;
     Ok(Figures { graph: projection.graph, values })
 }
 

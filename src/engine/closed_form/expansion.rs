@@ -85,6 +85,7 @@ impl Expansion {
             _ if graph.is_open(Val::of(node)) => Ok(Val::of(node).into()),
             _ if graph.failure(node).is_some() => Err(MAY_FAIL),
             Op::Leaf(Leaf::Market(point)) => Ok(Sum::factor(point)),
+            Op::Leaf(Leaf::Shock { .. }) if scalars.is_open() => Err(scalars.open_shape()),
             Op::Unary(Unary::Exp, a) => self.of(a, scalars).exp(scalars),
             Op::Unary(Unary::Ln, a) => self.of(a, scalars).ln(scalars),
             Op::Unary(Unary::Sqrt | Unary::Root, a) => self.of(a, scalars).power(0.5, scalars),
