@@ -58,7 +58,7 @@ def term_insurances(count: int) -> list[Policy]:
     ]
 
 
-def annuities(folder: Path, count: int) -> Path:
+def annuity_policies(count: int) -> list[Policy]:
     """Variable annuities in force, with their columns in the order that `annuity_book.c` reads."""
     draw = random.Random(0)
 
@@ -77,7 +77,11 @@ def annuities(folder: Path, count: int) -> Path:
             **{f"fund{fund}": funds.get(fund, 0) for fund in range(1, 11)},
         }
 
-    return write(folder / f"annuities-{count}.csv", [policy() for _ in range(count)])
+    return [policy() for _ in range(count)]
+
+
+def annuities(folder: Path, count: int) -> Path:
+    return write(folder / f"annuities-{count}.csv", annuity_policies(count))
 
 
 def participating(count: int) -> list[Policy]:

@@ -109,7 +109,7 @@ impl<'a> Case<'a> {
     }
 
     pub fn may_be_exact(&self) -> bool {
-        matches!(self.run.engine, Engine::Auto | Engine::ClosedForm) && self.run.scenarios.is_none()
+        self.run.may_be_exact()
     }
 
     /// The same case, simulated, once a closed form has been refused for the reason given.

@@ -162,7 +162,7 @@ impl Nest {
 
 pub fn outlook(case: &Case, horizon: f64, level: f64) -> Outcome<Outlook> {
     let run = &case.run;
-    let valuation = case.plan(|planner| match planner.calendar()?.snap(horizon) {
+    let valuation = case.plan(|planner| match planner.calendar()?.horizon(horizon) {
         Some(_) => {
             Ok(engine::probe(planner, run, Options { cut: Some(horizon), ..Options::default() }, None)?
                 .valuation)

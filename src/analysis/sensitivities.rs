@@ -47,7 +47,7 @@ fn apply_stress<'s>(case: &mut Case, market: &Market, stress: &'s str) -> Outcom
         };
         let decrement = ir::find(&program.decrements, what)
             .or(ir::find(&program.decrements, synonym))
-            .filter(|decrement| program.acts(*decrement));
+            .filter(|decrement| program.takes_effect(*decrement));
         let price =
             market.quantities.iter().position(|quantity| quantity.name == what && quantity.asset.is_some());
         let own_name = Target::named(program, what).map_or(what, |target| target.name(program));

@@ -35,8 +35,7 @@ impl<'a> Variations<'a> {
     /// The valuation of each case, with its warnings; `None` for one that must be valued on its own.
     /// The cases differ from that of the variations in the columns alone.
     pub fn values(&self, cases: &[Case]) -> Outcome<Vec<Option<Valuation>>> {
-        let mut batch =
-            Batch { columns: self.columns.clone(), cells: vec![], counts: vec![1.0; cases.len()] };
+        let mut batch = Batch::new(self.columns.clone(), vec![], vec![1.0; cases.len()]);
         for case in cases {
             batch.cells.extend(self.columns.iter().map(|column| case.inputs.given(*column).cloned()));
         }

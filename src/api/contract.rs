@@ -95,6 +95,10 @@ impl Contract {
         Ok(contract)
     }
 
+    pub(super) fn names(&self) -> impl Iterator<Item = &str> {
+        Target::all(&self.checked.program).map(|known| known.0)
+    }
+
     /// Whether [`Contract::with`] knows the name.
     pub(super) fn has(&self, name: &str) -> bool {
         let program = &self.checked.program;

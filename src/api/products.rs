@@ -1,5 +1,6 @@
 //! A folder of contracts, for a book that holds several products.
 
+use std::collections::{BTreeSet, HashSet};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
@@ -88,6 +89,13 @@ impl Products {
 
     /// Sets a param in every contract that has it, as [`Contract::with`] does.
     pub fn with(&self, name: &str, value: impl ToString) -> Result<Products, Error> {
+        if !self.contracts.iter().any(|(_, contract)| contract.has(name)) {
+            let names: BTreeSet<_> =
+                self.contracts.iter().flat_map(|(_, contract)| contract.names()).collect();
+            return Err(Problem::error(format!("none of the contracts has a param `{name}`"))
+                .suggest(name, names)
+                .into());
+        }
         let value = value.to_string();
         self.changed(|contract| contract.has(name), |contract| contract.with(name, &value))
     }
@@ -177,7 +185,7 @@ impl Products {
             result
         })?;
         // Contracts that use one library all warn of its slips.
-        let mut seen = std::collections::HashSet::new();
+        let mut seen = HashSet::new();
         diagnostics.retain(|found: &Diagnostic| {
             seen.insert((found.place().map(str::to_owned), found.message().to_owned()))
         });

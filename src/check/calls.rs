@@ -242,6 +242,12 @@ fn match_argument(
                     let help = "write `flat(annual: …)` or `flat(continuous: …)`";
                     return Problem::error("a rate needs its compounding").at(argument.value.span).help(help);
                 }
+                ("round", _) => {
+                    let help = "for two decimals, write `round(x, to: 0.01)`";
+                    return Problem::error("`round` takes a unit, with its label")
+                        .at(argument.value.span)
+                        .help(help);
+                }
                 (_, true) => Problem::error(format!("too many arguments for `{name}`")),
                 (_, false) => Problem::error(format!("this argument of `{name}` needs a label")),
             };

@@ -28,8 +28,6 @@ const MONTHS: [&str; 12] = [
     "november",
     "december",
 ];
-/// Earlier years are slips. The last is how many systems write "never".
-const YEARS: std::ops::RangeInclusive<i16> = 1800..=9999;
 
 /// The rows that are always looked at for the order of a column, and those that are held in memory
 /// while it is still open.
@@ -156,7 +154,7 @@ pub fn read(cell: &str, order: Option<DateOrder>) -> Outcome<f64> {
     if !is_midnight(time) {
         return Err(Problem::error(format!("`{}` has a time of day", shown())).help("give the date alone"));
     }
-    days::number(year, month, day).filter(|_| YEARS.contains(&year)).ok_or_else(|| {
+    days::number(year, month, day).ok_or_else(|| {
         let message =
             format!("`{}` is not a date: it would be day {day} of month {month} of {year}", shown());
         Problem::error(message)

@@ -139,7 +139,7 @@ pub fn read(
         };
         rows.push((found, cell));
     }
-    Ok(LookupTable::new(sheet.name, rows, texts))
+    Ok(LookupTable::new(sheet.name, rows, keys.iter().map(|key| key.place).collect(), texts))
 }
 
 fn header(sheet: &mut Sheet, wanted: &[&str]) -> Outcome<Row> {

@@ -103,7 +103,7 @@ pub fn prepare<'a, 'p: 'a>(
     let market = planner.market()?;
     warn_of_tree_arguments(planner)?;
     let is_continuous = planner.calendar()?.step().is_none();
-    let may_be_exact = matches!(run.engine, Engine::Auto | Engine::ClosedForm) && run.scenarios.is_none();
+    let may_be_exact = run.may_be_exact();
     // A continuous contract without rights may never need its grid.
     let mut plan = (offers_rights(planner.program, planner.inputs) || !is_continuous || !may_be_exact)
         .then(|| planner.plan(options))

@@ -112,6 +112,13 @@ pub struct Run {
     pub progress: Progress,
 }
 
+impl Run {
+    /// Whether a closed form is to be used if there is one.
+    pub fn may_be_exact(&self) -> bool {
+        matches!(self.engine, Engine::Auto | Engine::ClosedForm) && self.scenarios.is_none()
+    }
+}
+
 /// A handle on a running calculation, for another thread to watch or to cancel it.
 #[derive(Clone, Debug, Default)]
 pub struct Progress(Arc<Counters>);

@@ -1,7 +1,9 @@
 //! A graph's live nodes as a tape. Sums and their products are fused, so that fewer results pass
 //! through memory, and registers are reused as early as possible.
 
-use super::tape::{Instruction, Kind, Term};
+use smallvec::SmallVec;
+
+use super::tape::{Guard, Instruction, Kind, Term};
 use super::{Address, Binary, Graph, Leaf, NodeId, Op, Operand, Origin, Tape, Val};
 use crate::numerics::special::PowerNearOne;
 
@@ -13,9 +15,25 @@ const MOST_TERMS: u32 = 16;
 enum Need {
     /// By no reader so far.
     Never,
-    /// Only by a policy for which this coefficient is not zero, as on its own anniversary.
-    Under(u32),
+    /// Only by a policy for which one of these coefficients is not zero, as on its own anniversary.
+    Under(Guard),
     Always,
+}
+
+impl Need {
+    fn or(self, other: Need) -> Need {
+        match (self, other) {
+            (Need::Never, need) | (need, Need::Never) => need,
+            (Need::Under(a), Need::Under(b)) => {
+                let mut both: SmallVec<[u32; 8]> = a.into_iter().chain(b).collect();
+                both.sort_unstable();
+                both.dedup();
+                let guard = std::array::from_fn(|place| both[place.min(both.len() - 1)]);
+                if both.len() <= a.len() { Need::Under(guard) } else { Need::Always }
+            }
+            (Need::Always, _) | (_, Need::Always) => Need::Always,
+        }
+    }
 }
 
 /// What the compiler knows of a node.
@@ -160,13 +178,15 @@ impl Compiler<'_> {
         let mut place = 0;
         graph.for_operands(node, |operand| {
             let need = match (guard, place) {
-                (Address::Coefficient(coefficient), 1) => Need::Under(coefficient),
+                // The guard of a whole block is more often zero than one within it.
+                (Address::Coefficient(coefficient), 1) if own == Need::Always => {
+                    Need::Under([coefficient; 4])
+                }
                 _ => own,
             };
             place += 1;
             if let Some(operand) = operand.node() {
-                let so_far = &mut self.usage[operand].need;
-                *so_far = if *so_far == Need::Never || *so_far == need { need } else { Need::Always };
+                self.usage[operand].need = self.usage[operand].need.or(need);
             }
         });
     }
@@ -175,10 +195,21 @@ impl Compiler<'_> {
     fn fuse(&mut self, node: NodeId) {
         match self.graph.op(node) {
             _ if self.usage[node].is_given => {}
-            Op::Binary(Binary::Weigh, weight, _) if self.is_coefficient(weight) => self.usage[node].terms = 1,
+            Op::Binary(Binary::Weigh, weight, amount) if self.is_coefficient(weight) => {
+                self.usage[node].terms = 1;
+                if let Some(product) = self.lone(amount).filter(|product| self.is_plain_product(*product)) {
+                    self.usage[product].is_fused = true;
+                }
+            }
             Op::Binary(Binary::Add, a, b) => self.fuse_sum(node, [a, b]),
             _ => {}
         }
+    }
+
+    fn is_plain_product(&self, node: NodeId) -> bool {
+        let is_plain =
+            |val: Val| val.node().is_some_and(|node| val == Val::of(node)) && !self.is_coefficient(val);
+        matches!(self.graph.op(node), Op::Binary(Binary::Multiply, a, b) if is_plain(a) && is_plain(b))
     }
 
     fn fuse_sum(&mut self, node: NodeId, sides: [Val; 2]) {
@@ -245,8 +276,7 @@ impl Compiler<'_> {
             }),
         };
         self.usage[node].address = Address::Register(target as u32);
-        let guard =
-            if let Need::Under(coefficient) = self.usage[node].need { Some(coefficient) } else { None };
+        let guard = self.guard_of(node);
         self.push(Instruction { kind, target, guard, operands }, origin);
         // Freed only now, so that no instruction writes a register that it reads.
         for operand in self.read.iter().filter_map(|operand| operand.node()) {
@@ -257,16 +287,31 @@ impl Compiler<'_> {
         }
     }
 
+    fn guard_of(&mut self, node: NodeId) -> Option<u32> {
+        let Need::Under(guard) = self.usage[node].need else { return None };
+        if self.tape.guards.last() != Some(&guard) {
+            self.tape.guards.push(guard);
+        }
+        Some(self.tape.guards.len() as u32 - 1)
+    }
+
     /// Adds the terms of `scale · node` to the tape, and returns the number that is left over.
     fn add_terms(&mut self, node: NodeId, scale: f64) -> f64 {
         let Op::Binary(op, a, b) = self.graph.op(node) else { unreachable!("a sum has two operands") };
         if op == Binary::Weigh {
             let weight = |factor: f64| self.operand(a.affine(scale * factor, 0.0));
-            let shift = Term { weight: weight(b.offset), lanes: Address::Nowhere };
-            let term = Term { weight: weight(b.scale), lanes: self.operand(b).address };
+            let shift = Term::new(weight(b.offset), Address::Nowhere);
+            let mut term = Term::new(weight(b.scale), self.operand(b).address);
+            match self.graph.op_of(b).filter(|_| b.node().is_some_and(|amount| self.usage[amount].is_fused)) {
+                Some(Op::Binary(_, lanes, factor)) => {
+                    term.lanes = self.operand(lanes).address;
+                    term.factor = self.operand(factor).address;
+                    self.read.extend([lanes, factor]);
+                }
+                _ => self.read.push(b),
+            }
             self.tape.terms.push(term);
             self.tape.terms.extend((b.offset != 0.0).then_some(shift));
-            self.read.push(b);
             return 0.0;
         }
         let mut number = 0.0;
@@ -279,9 +324,9 @@ impl Compiler<'_> {
                 number += self.add_terms(inner, weight);
             } else if self.is_coefficient(side) {
                 let weight = Operand { address, scale: weight, offset: 0.0 };
-                self.tape.terms.push(Term { weight, lanes: Address::Nowhere });
+                self.tape.terms.push(Term::new(weight, Address::Nowhere));
             } else {
-                self.tape.terms.push(Term { weight: self.operand(weight.into()), lanes: address });
+                self.tape.terms.push(Term::new(self.operand(weight.into()), address));
                 self.read.push(side);
             }
         }

@@ -91,10 +91,13 @@ impl Graph {
                 })
             })
         };
+        let is_read = self.read_from(first, value);
         for node in first + 1..self.len() {
             let operands = self.operands(node);
             let place = |operand: &Val| operand.node()?.checked_sub(first);
-            if operands.iter().filter_map(place).all(|place| copies[place].is_none()) {
+            if !is_read[node - first]
+                || operands.iter().filter_map(place).all(|place| copies[place].is_none())
+            {
                 copies.push(None);
                 continue;
             }
@@ -111,6 +114,21 @@ impl Graph {
         });
         let operands = ends.into_iter().chain(inputs.into_iter().map(Val::of)).collect();
         self.solved(&Arc::new(Equation { graph, value, tape: tape.without_origins() }), operands)
+    }
+
+    /// For each node from the `first` on, whether `value` depends on it. The formula of an inner
+    /// `root` is among them, and nothing does any more.
+    fn read_from(&self, first: NodeId, value: Val) -> Vec<bool> {
+        let mut is_read = vec![false; self.len() - first];
+        let mut unseen = vec![value];
+        while let Some(value) = unseen.pop() {
+            if let Some(node) = value.node().filter(|node| *node >= first)
+                && !std::mem::replace(&mut is_read[node - first], true)
+            {
+                unseen.extend(self.operands(node));
+            }
+        }
+        is_read
     }
 
     pub(super) fn solved(&mut self, equation: &Arc<Equation>, operands: Vec<Val>) -> Val {

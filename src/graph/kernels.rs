@@ -86,8 +86,15 @@ impl Tape {
         registers: &mut Registers,
     ) {
         registers.reserve(self.registers);
+        let is_idle =
+            |guard: u32| self.guards[guard as usize].iter().all(|place| coefficients[*place as usize] == 0.0);
+        let mut idle_guard = None;
         vectorised!(simd => for instruction in instructions {
-            self.step(simd, instruction, inputs, coefficients, registers);
+            if instruction.guard.is_some_and(|guard| idle_guard == Some(guard) || is_idle(guard)) {
+                idle_guard = instruction.guard;
+            } else {
+                self.step(simd, instruction, inputs, coefficients, registers);
+            }
         });
     }
 
@@ -100,9 +107,6 @@ impl Tape {
         coefficients: &[f64],
         registers: &mut Registers,
     ) {
-        if instruction.guard.is_some_and(|guard| coefficients[guard as usize] == 0.0) {
-            return;
-        }
         let (below, rest) = registers.lanes.split_at_mut(instruction.target);
         let Some((out, above)) = rest.split_first_mut() else { return };
         let memory = Memory { inputs, coefficients, below, above };
@@ -222,6 +226,11 @@ fn sum(offset: f64, terms: &[Term], memory: Memory, out: &mut Lanes) {
         if term.lanes == Address::Nowhere {
             for lane_total in &mut total {
                 *lane_total += weight;
+            }
+        } else if weight != 0.0 && term.factor != Address::Nowhere {
+            let (lanes, factor) = (memory.lanes(term.lanes), memory.lanes(term.factor));
+            for lane in 0..LANES {
+                total[lane] = (lanes[lane] * factor[lane]).mul_add(weight, total[lane]);
             }
         } else if weight != 0.0 {
             let lanes = memory.lanes(term.lanes);

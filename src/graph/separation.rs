@@ -26,6 +26,12 @@ impl Product {
     }
 }
 
+impl Val {
+    fn is_multiple_of(self, node: NodeId) -> bool {
+        self.node() == Some(node) && self.offset == 0.0
+    }
+}
+
 struct Separation<'g> {
     source: &'g Graph,
     graph: Graph,
@@ -179,12 +185,21 @@ impl Separation<'_> {
         if a.path == b.path && a.rest == b.rest {
             return Product { policy: self.graph.add(a.policy, b.policy), ..a };
         }
+        if let Some(node) =
+            a.policy.node().filter(|node| a.policy.is_multiple_of(*node) && b.policy.is_multiple_of(*node))
+        {
+            let [a, b] = [a, b].map(|term| Product { policy: term.policy.scale.into(), ..term });
+            let sum = self.sum(a, b);
+            return Product { policy: self.graph.mul(Val::of(node), sum.policy), ..sum };
+        }
         let rest = if a.rest == b.rest { a.rest } else { Val::ONE };
         let [a, b] = [a, b].map(|term| {
             let own = if rest == Val::ONE { term.rest } else { Val::ONE };
             self.multiplied(Product { rest: own, ..term })
         });
-        Product { policy: Val::ONE, path: self.graph.add(a, b), rest }
+        let sum = self.graph.add(a, b);
+        // A factor that the terms share keeps its place, so that the next term can share it too.
+        if rest == Val::ONE { self.factor(sum) } else { Product { policy: Val::ONE, path: sum, rest } }
     }
 
     /// A choice that is the same on all paths is made for each factor apart.

@@ -52,23 +52,35 @@ pub(super) enum Kind {
 pub(super) struct Instruction {
     pub kind: Kind,
     pub target: usize,
-    /// A coefficient without which nothing reads the result. If it is zero, the instruction is skipped.
+    /// Its place among the tape's guards.
     pub guard: Option<u32>,
     pub operands: [Operand; 3],
 }
 
-/// `weight · lanes` in a sum. The weight is a number or a coefficient; if it is zero, the lanes
-/// are not read.
+/// Coefficients without which nothing reads a result. If all are zero, it is not computed. Where there
+/// are fewer than places, one is repeated.
+pub(super) type Guard = [u32; 4];
+
+/// `weight · lanes` in a sum, or `weight · lanes · factor`. The weight is a number or a coefficient;
+/// if it is zero, the lanes are not read.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Term {
     pub weight: Operand,
     pub lanes: Address,
+    pub factor: Address,
+}
+
+impl Term {
+    pub fn new(weight: Operand, lanes: Address) -> Term {
+        Term { weight, lanes, factor: Address::Nowhere }
+    }
 }
 
 #[derive(Clone, Debug, Default)]
 pub struct Tape {
     pub(super) instructions: Vec<Instruction>,
     pub(super) terms: Vec<Term>,
+    pub(super) guards: Vec<Guard>,
     pub(super) powers: Vec<PowerNearOne>,
     pub(super) tables: Vec<Arc<CellTable>>,
     pub(super) fitted: Vec<(Arc<Fitted>, Vec<Operand>)>,
@@ -147,7 +159,9 @@ impl Tape {
         let of_equations = self.equations.iter().flat_map(|equation| &equation.1);
         let operands = of_instructions.chain(of_fitted).chain(of_equations).chain(&self.outputs);
         let mut inputs = vec![];
-        for address in operands.map(|operand| operand.address).chain(self.terms.iter().map(|term| term.lanes))
+        for address in operands
+            .map(|operand| operand.address)
+            .chain(self.terms.iter().flat_map(|term| [term.lanes, term.factor]))
         {
             if let Address::Input(input) = address {
                 inputs.push(input as usize);

@@ -237,6 +237,18 @@ impl Program {
         }
     }
 
+    /// Whether the decrement acts, itself or as a part of a `first_of`.
+    pub fn takes_effect(&self, decrement: usize) -> bool {
+        let has_it = |(whole, named): (usize, &Named)| {
+            let is_it =
+                |part: ExprId| matches!(self.formulas[part].expr, Expr::Decrement(own) if own == decrement);
+            self.may_call(named.value, "first_of")
+                && self.formulas.parts(named.value).into_iter().any(is_it)
+                && self.takes_effect(whole)
+        };
+        self.acts(decrement) || self.decrements.iter().enumerate().any(has_it)
+    }
+
     /// Whether an `on` block names the decrement.
     pub fn acts(&self, decrement: usize) -> bool {
         self.blocks.iter().any(|block| matches!(block.trigger, Trigger::On(named) if named == decrement))

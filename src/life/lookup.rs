@@ -39,6 +39,8 @@ impl fmt::Display for Key {
 pub struct LookupTable {
     pub path: String,
     pub rows: Vec<(Vec<Key>, Option<f64>)>,
+    /// Of each key, its column in the file.
+    columns: Vec<usize>,
     /// For a column of text, whose cells in `rows` are places in this list.
     pub texts: Vec<Arc<str>>,
     trees: Mutex<FxHashMap<TreeKey, Outcome<Arc<Branch>>>>,
@@ -54,19 +56,35 @@ type TreeKey = (Vec<Option<String>>, Vec<Matching>);
 pub struct LookupIndex(Vec<Arc<CellTable>>);
 
 impl LookupTable {
-    pub fn new(path: String, rows: Vec<(Vec<Key>, Option<f64>)>, texts: Vec<Arc<str>>) -> LookupTable {
-        LookupTable { path, rows, texts, trees: Mutex::default(), indexes: Mutex::default() }
+    pub fn new(
+        path: String,
+        rows: Vec<(Vec<Key>, Option<f64>)>,
+        columns: Vec<usize>,
+        texts: Vec<Arc<str>>,
+    ) -> LookupTable {
+        LookupTable { path, rows, columns, texts, trees: Mutex::default(), indexes: Mutex::default() }
     }
 
     /// The rows that have these `texts`, as a tree of their other keys, which are matched as
-    /// `matchings` say. The exact ones come first in it.
+    /// `matchings` say.
     pub fn tree(&self, texts: &[Option<String>], matchings: &[Matching]) -> Outcome<Arc<Branch>> {
         let mut trees = crate::locked(&self.trees);
         let key = (texts.to_vec(), matchings.to_vec());
         trees.entry(key).or_insert_with(|| self.grow(texts, matchings).map(Arc::new)).clone()
     }
 
+    /// The keys that are numbers, in the order of that tree: the exact ones, and then the others as
+    /// the file has them from left to right.
+    pub fn levels(&self, texts: &[Option<String>], matchings: &[Matching]) -> Vec<usize> {
+        let columns = self.columns.iter().zip(texts).filter(|(_, text)| text.is_none());
+        let columns: Vec<usize> = columns.map(|(column, _)| *column).collect();
+        let mut levels: Vec<usize> = (0..matchings.len()).collect();
+        levels.sort_by_key(|key| (matchings[*key] != Matching::Exact, columns[*key]));
+        levels
+    }
+
     fn grow(&self, texts: &[Option<String>], matchings: &[Matching]) -> Outcome<Branch> {
+        let levels = self.levels(texts, matchings);
         let mut rows = vec![];
         for (keys, cell) in &self.rows {
             let has_text = |(key, text): (&Key, &Option<String>)| {
@@ -76,18 +94,16 @@ impl LookupTable {
                 continue;
             }
             let mut numbers = vec![];
-            let others = keys.iter().zip(texts).filter(|(_, text)| text.is_none());
-            for ((key, _), matching) in others.zip(matchings) {
+            for (key, _) in keys.iter().zip(texts).filter(|(_, text)| text.is_none()) {
                 let Key::Number(number) = key else {
                     let message = format!("{} has the key {key}, which is not a number", self.path);
                     return Err(
                         Problem::error(message).help("give each band by the number at which it begins")
                     );
                 };
-                numbers.push((*matching, *number));
+                numbers.push(*number);
             }
-            numbers.sort_by_key(|(matching, _)| *matching != Matching::Exact);
-            rows.push((numbers.into_iter().map(|(_, number)| number).collect::<Vec<_>>(), *cell));
+            rows.push((levels.iter().map(|key| numbers[*key]).collect::<Vec<_>>(), *cell));
         }
         rows.sort_by(|a, b| a.0.partial_cmp(&b.0).unwrap_or(std::cmp::Ordering::Equal));
         Ok(Branch::new(&rows, 0))

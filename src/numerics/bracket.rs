@@ -24,6 +24,8 @@ pub struct Bracket {
     latest: Trial,
     opposite: Trial,
     least_width: f64,
+    /// The larger size at the first two trials. A sign that changes through larger values is a pole.
+    first_size: f64,
     trials: usize,
     /// The argument to try next. Once the search is over, the zero; NaN if there is none.
     pub next: f64,
@@ -36,6 +38,7 @@ impl Bracket {
             latest: first,
             opposite: second,
             least_width: BRACKET_TOLERANCE * (second.at - first.at).abs(),
+            first_size: first.value.abs().max(second.value.abs()),
             trials: 0,
             next: 0.5 * (first.at + second.at),
             is_over: false,
@@ -44,7 +47,7 @@ impl Bracket {
         if !(first.value + second.value + bracket.next).is_finite() {
             bracket.end(f64::NAN);
         } else if nearer.value == 0.0 || (first.value > 0.0) == (second.value > 0.0) {
-            let size = first.value.abs().max(second.value.abs()).min(1.0);
+            let size = bracket.first_size.min(1.0);
             bracket.end(if nearer.value.abs() <= ROUNDING * size { nearer.at } else { f64::NAN });
         }
         bracket
@@ -73,7 +76,7 @@ impl Bracket {
         let width = self.opposite.at - self.latest.at;
         let least_share = (RELATIVE_TOLERANCE * nearer.at.abs() + self.least_width) / width.abs();
         if nearer.value == 0.0 || least_share >= 0.5 {
-            return self.end(nearer.at);
+            return self.end(if nearer.value.abs() <= self.first_size { nearer.at } else { f64::NAN });
         }
         let share = interpolated(self.latest, self.opposite, dropped).unwrap_or(0.5);
         self.next = self.latest.at + width * share.max(least_share).min(1.0 - least_share);
@@ -119,5 +122,6 @@ mod tests {
         assert!((zero(0.0, 1e6, |x| (x - 3.0).clamp(-1.0, 1e-3)) - 3.0).abs() < 1e-11);
         assert_eq!(zero(2.0, 0.0, |x| x), 0.0);
         assert!(zero(1.0, 2.0, |x| x).is_nan());
+        assert!(zero(0.0, 3.0, |x| 1.0 / (x - 1.1)).is_nan());
     }
 }

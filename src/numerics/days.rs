@@ -1,66 +1,102 @@
 //! Calendar dates as **day numbers**, which count from 1 January 1970, and the time between them.
 
-use jiff::SignedDuration;
+use std::sync::LazyLock;
+
 use jiff::civil::{Date, date};
 
 const EPOCH: Date = date(1970, 1, 1);
 const SECONDS_A_DAY: i64 = 86_400;
+const FIRST_YEAR: i16 = 1800;
+const DAYS_A_MONTH: f64 = 365.2425 / 12.0;
+/// The calendar repeats itself after 400 years.
+const MONTHS_A_CYCLE: usize = 4_800;
 
-/// The day number of a date, if there is such a date.
+/// The day number on which each month of a cycle begins, and the next cycle. A book asks for the
+/// time between dates several times a policy, and with this table that takes a tenth as long.
+static MONTH_STARTS: LazyLock<Vec<i64>> = LazyLock::new(|| {
+    let start = |month: usize| day_number(date(FIRST_YEAR + (month / 12) as i16, (month % 12) as i8 + 1, 1));
+    (0..=MONTHS_A_CYCLE).map(start).collect()
+});
+
+/// A date as the months since January of the first year, and the days since the first of its month.
+#[derive(Clone, Copy)]
+struct Day {
+    month: usize,
+    day: i64,
+}
+
+fn day_number(date: Date) -> i64 {
+    date.duration_since(EPOCH).as_secs() / SECONDS_A_DAY
+}
+
+/// The day number of a date, if there is such a date from 1800 on.
 pub fn number(year: i16, month: i16, day: i16) -> Option<f64> {
     let date = Date::new(year, month.try_into().ok()?, day.try_into().ok()?).ok()?;
-    Some(days_from(EPOCH, date))
+    (year >= FIRST_YEAR).then(|| day_number(date) as f64)
 }
 
 /// A day number written like 2025-12-31.
 pub fn text(day: f64) -> String {
-    date_of(day).map_or_else(String::new, |date| date.to_string())
+    let written = |date: Day| format!("{}-{:02}-{:02}", date.year(), date.month % 12 + 1, date.day + 1);
+    Day::of(day).map_or_else(String::new, written)
 }
 
-fn days_from(early: Date, late: Date) -> f64 {
-    (late.duration_since(early).as_secs() / SECONDS_A_DAY) as f64
+fn start_of(month: usize) -> i64 {
+    let starts = &*MONTH_STARTS;
+    starts[month % MONTHS_A_CYCLE] + (month / MONTHS_A_CYCLE) as i64 * (starts[MONTHS_A_CYCLE] - starts[0])
 }
 
-fn date_of(day: f64) -> Option<Date> {
-    let seconds = (day as i64).checked_mul(SECONDS_A_DAY).filter(|_| day.is_finite())?;
-    EPOCH.checked_add(SignedDuration::from_secs(seconds)).ok()
-}
+impl Day {
+    fn of(number: f64) -> Option<Day> {
+        let since_the_first = Some(number - start_of(0) as f64).filter(|days| (0.0..1e7).contains(days))?;
+        // No month begins a whole month from where the mean length would put it.
+        let mut month = (since_the_first / DAYS_A_MONTH) as usize + 1;
+        while start_of(month) > number as i64 {
+            month -= 1;
+        }
+        Some(Day { month, day: number as i64 - start_of(month) })
+    }
 
-/// The same day so many months on, or that month's last if it has no such day.
-fn months_after(start: Date, months: i32) -> Option<Date> {
-    let month = 12 * i32::from(start.year()) + i32::from(start.month()) - 1 + months;
-    let first = Date::new(month.div_euclid(12).try_into().ok()?, month.rem_euclid(12) as i8 + 1, 1).ok()?;
-    Date::new(first.year(), first.month(), start.day().min(first.days_in_month())).ok()
-}
+    fn year(self) -> usize {
+        FIRST_YEAR as usize + self.month / 12
+    }
 
-fn whole_months(early: Date, late: Date) -> i32 {
-    let months = 12 * i32::from(late.year() - early.year()) + i32::from(late.month() - early.month());
-    months - i32::from(late.day() < early.day().min(late.days_in_month()))
+    /// The day number of the same day so many months on, or of that month's last if it has no such day.
+    fn after(self, months: usize) -> i64 {
+        (start_of(self.month + months) + self.day).min(start_of(self.month + months + 1) - 1)
+    }
+
+    fn whole_months_to(self, late: Day) -> usize {
+        let months = late.month - self.month;
+        months - usize::from(self.after(months) > late.after(0))
+    }
 }
 
 /// A `length` between two day numbers, which is negative if the first is the later. NaN if it has none.
-fn signed(from: f64, to: f64, length: impl Fn(Date, Date) -> Option<f64>) -> f64 {
-    let length = |early: f64, late: f64| length(date_of(early)?, date_of(late)?);
-    let signed = if from <= to { length(from, to) } else { length(to, from).map(|length| -length) };
-    signed.unwrap_or(f64::NAN)
+fn signed(from: f64, to: f64, length: impl Fn(Day, Day) -> f64) -> f64 {
+    match Day::of(from).zip(Day::of(to)) {
+        Some((early, late)) if from <= to => length(early, late),
+        Some((late, early)) => -length(early, late),
+        None => f64::NAN,
+    }
 }
 
 pub fn months_between(from: f64, to: f64) -> f64 {
-    signed(from, to, |early, late| Some(whole_months(early, late).into()))
+    signed(from, to, |early, late| early.whole_months_to(late) as f64)
 }
 
 /// The whole years, and the days since the last anniversary over those from it to the next.
 pub fn years_between(from: f64, to: f64) -> f64 {
     signed(from, to, |early, late| {
-        let years = whole_months(early, late) / 12;
-        let last = months_after(early, 12 * years)?;
-        let next = months_after(early, 12 * (years + 1))?;
-        Some(f64::from(years) + days_from(last, late) / days_from(last, next))
+        let years = early.whole_months_to(late) / 12;
+        let last = early.after(12 * years);
+        let next = early.after(12 * (years + 1));
+        years as f64 + (late.after(0) - last) as f64 / (next - last) as f64
     })
 }
 
 pub fn year_of(day: f64) -> f64 {
-    date_of(day).map_or(f64::NAN, |date| date.year().into())
+    Day::of(day).map_or(f64::NAN, |date| date.year() as f64)
 }
 
 #[cfg(test)]
@@ -89,7 +125,9 @@ mod tests {
 
     #[test]
     fn a_day_number_gives_its_date_back() {
-        assert_eq!(text(day(1969, 12, 31)), "1969-12-31");
+        for date in date(1800, 1, 1).series(jiff::Span::new().days(29)) {
+            assert_eq!(text(day_number(date) as f64), date.to_string());
+        }
         assert_eq!(year_of(-1.0), 1969.0);
         assert!(number(2025, 2, 29).is_none() && year_of(f64::NAN).is_nan());
     }

@@ -1,6 +1,22 @@
 //! Policies that differ in some columns, and are otherwise one contract with one set of inputs.
 
+use std::sync::{Arc, Mutex};
+
 use super::{Given, Inputs, Target};
+use crate::graph::Binary;
+
+/// The time between two dates, of which each is a column's or the same for all.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Period {
+    pub unit: Binary,
+    pub ends: [Day; 2],
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Day {
+    Column(usize),
+    Fixed(f64),
+}
 
 #[derive(Default)]
 pub struct Batch {
@@ -9,9 +25,33 @@ pub struct Batch {
     pub cells: Vec<Option<Given>>,
     /// How many policies each row stands for.
     pub counts: Vec<f64>,
+    /// Nearly every tape of a plan begins with these, so they are worked out once.
+    periods: Mutex<Vec<(Period, Arc<[f64]>)>>,
 }
 
 impl Batch {
+    pub fn new(columns: Vec<Target>, cells: Vec<Option<Given>>, counts: Vec<f64>) -> Batch {
+        Batch { columns, cells, counts, periods: Mutex::default() }
+    }
+
+    /// For every row. No row may be added afterwards.
+    pub(super) fn lengths(&self, period: Period) -> Arc<[f64]> {
+        let mut periods = crate::locked(&self.periods);
+        if let Some((_, lengths)) = periods.iter().find(|known| known.0 == period) {
+            return lengths.clone();
+        }
+        let length = |row: usize| {
+            let [from, to] = period.ends.map(|end| match end {
+                Day::Column(column) => self.number(row, column),
+                Day::Fixed(day) => day,
+            });
+            period.unit.exact(from, to)
+        };
+        let lengths: Arc<[f64]> = (0..self.len()).map(length).collect();
+        periods.push((period, lengths.clone()));
+        lengths
+    }
+
     pub fn len(&self) -> usize {
         self.counts.len()
     }

@@ -120,6 +120,11 @@ impl Calendar {
         [self.start, self.term].contains(&time).then_some(time)
     }
 
+    /// The same for the end of a period from the start, which is off the grid if the start is.
+    pub fn horizon(self, time: f64) -> Option<f64> {
+        self.snap(time).or((!self.is_on_grid(self.start)).then_some(time))
+    }
+
     /// The date on which the step to `time` began; `None` at the start and in continuous time.
     pub(super) fn date_before(self, time: f64) -> Option<f64> {
         let before = self.date(self.grid?.position(time).ceil() - 1.0);

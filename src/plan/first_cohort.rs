@@ -91,7 +91,9 @@ impl Planner<'_> {
         let Some(first) = targets.first() else { return };
         let names: Vec<_> = targets.iter().map(|target| target.name(self.program)).collect();
         let span = if let Target::Var(var) = first { self.program.vars[*var].span } else { Span::default() };
-        let message = format!("the policy is in force, but {} is left at its value at issue", listed(&names));
+        let each = if names.len() == 1 { "" } else { "each of " };
+        let message =
+            format!("the policy is in force, but {each}{} is left at its value at issue", listed(&names));
         let help = format!("give today's value, as in `--set {}=…` or a column of that name", names[0]);
         self.warn(Problem::warning(message).at(span).help(help));
     }

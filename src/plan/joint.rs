@@ -2,7 +2,7 @@
 
 use super::Planner;
 use super::laws::Law;
-use crate::diagnostic::Outcome;
+use crate::diagnostic::{Outcome, Problem};
 use crate::ir::{Call, Expr, ExprId};
 
 /// The exit that an actuarial function is about.
@@ -42,10 +42,7 @@ impl Planner<'_> {
         match &self.program.formulas[id].expr {
             Expr::Model(call) => self.joint_basis(call),
             Expr::Decrement(decrement) => match &*self.law(*decrement)? {
-                Law::Joint(basis) => {
-                    self.spend(100 * basis.members().len())?;
-                    Ok(basis.clone())
-                }
+                Law::Joint(basis) => Ok(basis.clone()),
                 _ => Ok(Basis::One { decrement: *decrement, pending: 1.0 }),
             },
             _ => unreachable!("the checker asks for a decrement"),
@@ -54,7 +51,13 @@ impl Planner<'_> {
 
     pub(super) fn joint_basis(&mut self, call: &Call) -> Outcome<Basis> {
         let parts = call.positional.iter().map(|id| self.basis(*id)).collect::<Outcome<_>>()?;
-        Ok(if call.name == "first_of" { Basis::First(parts) } else { Basis::Last(parts) })
+        let basis = if call.name == "first_of" { Basis::First(parts) } else { Basis::Last(parts) };
+        let mut members = basis.members();
+        members.sort_unstable();
+        let Some(twice) = members.windows(2).find(|pair| pair[0] == pair[1]) else { return Ok(basis) };
+        let name = &self.program.decrements[twice[0]].name;
+        Err(Problem::error(format!("`{}` takes independent exits, but `{name}` is in it twice", call.name))
+            .help("for two lives on one law, declare a decrement for each"))
     }
 
     /// Follows a basis on through a stretch of time, and returns the chance that it is then still pending.

@@ -23,8 +23,8 @@ pub(super) struct Lookup {
 
 enum Finder {
     Index(LookupIndex),
-    /// For a band or an interpolation.
-    Tree(Arc<Branch>),
+    /// For a band or an interpolation, with the key of each of its levels.
+    Tree(Arc<Branch>, Vec<usize>),
     RowByRow,
 }
 
@@ -67,8 +67,8 @@ impl Planner<'_> {
         for (key, _) in &lookup.numbers {
             numbers.push(self.number(*key, frame)?);
         }
-        if let Finder::Tree(tree) = &lookup.finder {
-            return self.climb(tree, &lookup, call, &numbers);
+        if let Finder::Tree(tree, levels) = &lookup.finder {
+            return self.climb(tree, levels, &lookup, call, &numbers);
         }
         let is_certain = |key: &Val| !self.graph.dependence(*key).has(Dependence::PATH);
         if let Finder::Index(index) = &lookup.finder
@@ -125,16 +125,22 @@ impl Planner<'_> {
         let finder = if matchings.iter().all(|matching| *matching == Matching::Exact) {
             table.index(&texts).map_or(Finder::RowByRow, Finder::Index)
         } else {
-            Finder::Tree(table.tree(&texts, &matchings)?)
+            Finder::Tree(table.tree(&texts, &matchings)?, table.levels(&texts, &matchings))
         };
         let lookup = Arc::new(Lookup { table, column, texts, numbers, finder });
         self.known.lookups.insert(id, lookup.clone());
         Ok(lookup)
     }
 
-    fn climb(&mut self, tree: &Branch, lookup: &Lookup, call: &Call, numbers: &[Val]) -> Outcome<Val> {
-        let mut keys: Vec<_> = lookup.numbers.iter().map(|key| key.1).zip(numbers.iter().copied()).collect();
-        keys.sort_by_key(|(matching, _)| *matching != Matching::Exact);
+    fn climb(
+        &mut self,
+        tree: &Branch,
+        levels: &[usize],
+        lookup: &Lookup,
+        call: &Call,
+        numbers: &[Val],
+    ) -> Outcome<Val> {
+        let keys: Vec<_> = levels.iter().map(|key| (lookup.numbers[*key].1, numbers[*key])).collect();
         if keys.iter().any(|key| key.1.node().is_some()) {
             self.spend(lookup.table.rows.len() / 16)?;
         }

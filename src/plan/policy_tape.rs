@@ -4,9 +4,10 @@ use std::cell::RefCell;
 use std::sync::Arc;
 
 use super::Batch;
+use super::batch::{Day, Period};
 use super::tabulation::{Series, Tabulator};
 use crate::diagnostic::Problem;
-use crate::graph::{Address, Graph, Input, Leaf, Op, Registers, Tape, Val};
+use crate::graph::{Address, Binary, Graph, Input, Leaf, NodeId, Op, Registers, Tape, Val};
 use crate::numerics::lanes::{LANES, Lanes, View};
 
 const STEPS_AT_ONCE: usize = 8;
@@ -16,8 +17,30 @@ pub struct PolicyTape {
     inputs: usize,
     /// Each column that is read, and its place among the inputs.
     columns: Vec<(usize, usize)>,
+    periods: Vec<(Period, usize)>,
     tabulated: Vec<Tabulated>,
     void: Option<usize>,
+}
+
+/// What one of a tape's inputs holds.
+#[derive(Clone, Copy)]
+enum Read {
+    Leaf(Input),
+    Period(Period),
+}
+
+fn period(graph: &Graph, node: NodeId) -> Option<Period> {
+    let Op::Binary(unit @ (Binary::YearsBetween | Binary::MonthsBetween), from, to) = graph.op(node) else {
+        return None;
+    };
+    let day = |end: Val| match graph.op_of(end) {
+        None => Some(Day::Fixed(end.offset)),
+        Some(Op::Leaf(Leaf::Policy(Input::Column(column)))) if end.node().map(Val::of) == Some(end) => {
+            Some(Day::Column(column))
+        }
+        Some(_) => None,
+    };
+    Some(Period { unit, ends: [day(from)?, day(to)?] })
 }
 
 /// The entries that a tape reads of one series.
@@ -52,18 +75,22 @@ impl PolicyTape {
     pub(super) fn compile(graph: &Graph, outputs: &[Val], series: &[Arc<Series>]) -> PolicyTape {
         let mut inputs = vec![];
         let tape = Tape::compile(graph, outputs, &[], 0, |node| {
-            let Op::Leaf(Leaf::Policy(input)) = graph.op(node) else { return None };
-            inputs.push(input);
+            inputs.push(match graph.op(node) {
+                Op::Leaf(Leaf::Policy(input)) => Read::Leaf(input),
+                _ => Read::Period(period(graph, node)?),
+            });
             Some(Address::Input(inputs.len() as u32 - 1))
         });
         let mut columns = vec![];
         let mut steps = vec![vec![]; series.len()];
+        let mut periods = vec![];
         let mut void = None;
         for (place, input) in inputs.iter().enumerate() {
             match *input {
-                Input::Column(column) => columns.push((column, place)),
-                Input::Tabulated { series, step } => steps[series].push((step, place)),
-                Input::Void => void = Some(place),
+                Read::Leaf(Input::Column(column)) => columns.push((column, place)),
+                Read::Leaf(Input::Tabulated { series, step }) => steps[series].push((step, place)),
+                Read::Leaf(Input::Void) => void = Some(place),
+                Read::Period(period) => periods.push((period, place)),
             }
         }
         let mut tabulated = vec![];
@@ -71,7 +98,7 @@ impl PolicyTape {
             steps.sort_unstable();
             tabulated.push(Tabulated { series: series.clone(), steps });
         }
-        PolicyTape { tape: tape.without_origins(), inputs: inputs.len(), columns, tabulated, void }
+        PolicyTape { tape: tape.without_origins(), inputs: inputs.len(), columns, periods, tabulated, void }
     }
 
     pub fn size(&self) -> usize {
@@ -85,7 +112,10 @@ impl PolicyTape {
     /// The columns that the results depend on.
     pub(super) fn columns(&self) -> Vec<usize> {
         let of_series = self.tabulated.iter().flat_map(|tabulated| tabulated.series.keys.columns());
-        self.columns.iter().map(|column| column.0).chain(of_series).collect()
+        let ends = self.periods.iter().flat_map(|(period, _)| period.ends);
+        let of_periods =
+            ends.filter_map(|end| if let Day::Column(column) = end { Some(column) } else { None });
+        self.columns.iter().map(|column| column.0).chain(of_periods).chain(of_series).collect()
     }
 
     /// Runs for up to [`LANES`] `rows`. The last of them fills the lanes that are left.
@@ -99,6 +129,10 @@ impl PolicyTape {
             for lane in 0..LANES {
                 lanes.inputs[place][lane] = batch.number(rows[row_in(lane)], column);
             }
+        }
+        for &(period, place) in &self.periods {
+            let lengths = batch.lengths(period);
+            lanes.inputs[place] = Lanes::from_fn(|lane| lengths[rows[row_in(lane)]]);
         }
         if let Some(place) = self.void {
             lanes.inputs[place].fill(f64::NAN);

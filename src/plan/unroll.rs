@@ -109,6 +109,7 @@ impl Planner<'_> {
         unroller.begin(calendar.start, policy);
         for index in 0..unroller.times.len() {
             unroller.date(index)?;
+            unroller.cut_within_the_step(index)?;
             if unroller.liveness.is_some()
                 && unroller.planner.known.reads_time_across_moves != reads_across_moves
             {
@@ -247,6 +248,15 @@ impl Unroller<'_, '_> {
             }
             Ok(())
         })
+    }
+
+    /// For a cut between two dates: the policy is still as it was on the earlier.
+    fn cut_within_the_step(&mut self, index: usize) -> Outcome<()> {
+        let step = self.times.get(index + 1).map(|next| self.times[index] + 1e-9..next - 1e-9);
+        match self.options.cut.filter(|cut| step.is_some_and(|step| step.contains(cut))) {
+            Some(cut) => self.decide(cut, true),
+            None => Ok(()),
+        }
     }
 
     fn cut_if_due(&mut self, time: f64) -> Outcome<()> {

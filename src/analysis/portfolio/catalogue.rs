@@ -75,6 +75,12 @@ impl<'a> Catalogue<'a> {
         })
     }
 
+    /// Whether a flow of the book belongs to a product that any row has named.
+    pub fn uses_flow(&self, flow: usize) -> bool {
+        self.choice.is_none()
+            || self.products.iter().any(|product| product.is_used() && product.flows[flow].is_some())
+    }
+
     /// Makes a report that was begun for one contract speak of them all.
     pub fn describe(&self, report: &mut Report) {
         let Some(choice) = &self.choice else { return };

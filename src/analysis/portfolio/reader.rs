@@ -231,7 +231,7 @@ impl Layout {
         let batch = |product: usize| {
             let columns = self.targets(product);
             let cells = Vec::with_capacity(rows * columns.len() / self.settings.len());
-            Batch { columns, cells, counts: vec![] }
+            Batch::new(columns, cells, vec![])
         };
         Parsed { batches: (0..self.settings.len()).map(batch).collect(), rows: Vec::with_capacity(rows) }
     }

@@ -206,6 +206,10 @@ impl Totals {
                 report.line("bad_rows", "bad rows", all.failed as f64);
                 report.section("Cash flows, at present value");
             }
+            let is_idle = |flow: usize| figure.value == 0.0 && !catalogue.uses_flow(flow);
+            if index.checked_sub(BEFORE_THE_FLOWS).is_some_and(is_idle) {
+                continue;
+            }
             report.line(
                 &column.key,
                 if index < BEFORE_THE_FLOWS { column.label.replace('_', " ") } else { column.label.clone() },

@@ -18,7 +18,7 @@ mod shared_plan;
 mod simulated;
 mod sizes;
 
-use std::sync::OnceLock;
+use std::sync::Mutex;
 
 use rayon::prelude::*;
 use smallvec::SmallVec;
@@ -30,13 +30,15 @@ use self::alone::Alone;
 use self::plans::{Group, Plans};
 use super::closed_form::Values;
 use super::settings::Task;
-use super::{Engine, Estimate, Method, Projection, Run, Shortfall, Valuation};
+use super::{Engine, Estimate, Method, Prepared, Projection, Run, Shortfall, Valuation, prepare};
 use crate::diagnostic::{Outcome, Problem};
 use crate::graph::Val;
-use crate::plan::{Batch, Options, Source, Tabulator};
+use crate::plan::{Batch, Given, Inputs, Options, Planner, Source, Tabulator, Target};
 
 /// Jobs whose sums by date wait to be added up.
 const PROJECTED_AT_ONCE: usize = 32;
+/// Kinds of policy whose need is remembered.
+const MOST_NEEDS: usize = 256;
 
 /// The figures to be summed over the policies: the same number for each of a plan's dates.
 pub type Projector<'p> = &'p (dyn Fn(&[f64], &mut Projection) -> Outcome<Vec<Val>> + Sync);
@@ -141,12 +143,41 @@ struct Request<'a> {
     tabulator: Tabulator<'a>,
     run: Run,
     projector: Option<Projector<'a>>,
-    are_defaults_exact: OnceLock<bool>,
+    /// By the values that are set from outside.
+    needs: Mutex<Vec<(Vec<(Target, Given)>, Need)>>,
+}
+
+/// What one policy needs for its value, beyond its plan.
+#[derive(Clone, Copy, PartialEq)]
+enum Need {
+    Nothing,
+    Paths,
+    /// A fit, or the mending of a fault.
+    More,
 }
 
 impl Request<'_> {
     fn options(&self) -> Options {
         Options { keeps_census: self.projector.is_some(), ..Options::default() }
+    }
+
+    /// Of the contract with these `inputs`, and its defaults for the rest.
+    fn need_of(&self, inputs: &Inputs) -> Need {
+        if let Some((_, need)) = crate::locked(&self.needs).iter().find(|known| known.0 == inputs.values()) {
+            return *need;
+        }
+        let prepared = Planner::new(Source { inputs, ..self.tabulator.source })
+            .and_then(|mut planner| prepare(&mut planner, &self.run, Options::default(), None));
+        let need = match prepared {
+            Ok(Prepared::Done(_)) => Need::Nothing,
+            Ok(Prepared::Waiting(..)) => Need::Paths,
+            Ok(Prepared::Undecided(..)) | Err(_) => Need::More,
+        };
+        let mut needs = crate::locked(&self.needs);
+        if needs.len() < MOST_NEEDS {
+            needs.push((inputs.values().to_vec(), need));
+        }
+        need
     }
 }
 
@@ -163,12 +194,7 @@ impl<'a> Valuer<'a> {
     /// Every batch must have the same columns.
     pub fn new(source: Source<'a>, run: Run, projector: Option<Projector<'a>>) -> Valuer<'a> {
         Valuer {
-            request: Request {
-                tabulator: Tabulator::new(source),
-                run,
-                projector,
-                are_defaults_exact: OnceLock::new(),
-            },
+            request: Request { tabulator: Tabulator::new(source), run, projector, needs: Mutex::default() },
             plans: Plans::default(),
             alone: Alone::default(),
             by_date: ByDate::default(),

@@ -8,10 +8,9 @@ use rayon::prelude::*;
 
 use super::alone::Attempt;
 use super::plans::Group;
-use super::{Request, Results};
+use super::{Need, Request, Results};
 use crate::diagnostic::Outcome;
-use crate::engine::{Engine, Prepared, prepare};
-use crate::plan::{Batch, Options, Planner};
+use crate::plan::Batch;
 
 /// Beside so many paths, a policy's own plan is cheap.
 const MANY_PATHS: usize = 1 << 15;
@@ -26,8 +25,8 @@ pub(super) fn value(
     done: &mut Results,
 ) -> Outcome<Vec<usize>> {
     let Some(shared) = &group.plan.job else { return Ok(group.rows.to_vec()) };
-    let may_be_exact = request.run.engine == Engine::Auto && request.run.scenarios.is_none();
-    if !may_be_exact || shared.sample.paths() < MANY_PATHS && !are_defaults_exact(request) {
+    let are_defaults_exact = || request.need_of(request.tabulator.source.inputs) == Need::Nothing;
+    if !request.run.may_be_exact() || shared.sample.paths() < MANY_PATHS && !are_defaults_exact() {
         return Ok(group.rows.to_vec());
     }
     let without_paths = |row: &usize| {
@@ -49,13 +48,4 @@ pub(super) fn value(
         }
     }
     Ok(left)
-}
-
-/// Whether the contract as it is written has a closed form.
-fn are_defaults_exact(request: &Request) -> bool {
-    *request.are_defaults_exact.get_or_init(|| {
-        let prepared = Planner::new(request.tabulator.source)
-            .and_then(|mut planner| prepare(&mut planner, &request.run, Options::default(), None));
-        matches!(prepared, Ok(Prepared::Done(_)))
-    })
 }

@@ -4,15 +4,15 @@ use std::hash::BuildHasher;
 
 use rustc_hash::FxBuildHasher;
 
-use super::{Projector, Request};
+use super::{Need, Projector, Request};
 use crate::diagnostic::{Outcome, Problem};
 use crate::engine::choice::warn_of_tree_arguments;
 use crate::engine::closed_form::{self, Scalars};
 use crate::engine::simulation::{Paths, Sample};
-use crate::engine::{Behaviour, Engine, Job, Prepared, Projection, prepare};
+use crate::engine::{Behaviour, Engine, Job, Projection};
 use crate::graph::{Graph, Val};
 use crate::market::Refusal;
-use crate::plan::{Opening, Options, Plan, Planner, PolicyLanes, PolicyTape, Source};
+use crate::plan::{Opening, Plan, Planner, PolicyLanes, PolicyTape};
 
 pub struct SharedPlan {
     /// Its outputs are the figures, then the steps to the policy's maturity, then its check. With a
@@ -54,7 +54,7 @@ impl SharedPlan {
         let run = &request.run;
         warn_of_tree_arguments(planner)?;
         let plan = planner.plan(request.options())?;
-        let may_be_exact = matches!(run.engine, Engine::Auto | Engine::ClosedForm) && run.scenarios.is_none();
+        let may_be_exact = run.may_be_exact();
         // Simulation cannot see that an expectation is infinite, so ask wherever that could be.
         if may_be_exact || plan.market.longest_step.is_some() && run.scenarios.is_none() {
             match closed_form(planner, &plan, request) {
@@ -173,8 +173,5 @@ fn projected(plan: &Plan, projector: Projector) -> Outcome<Figures> {
 /// not, each policy may have a closed form, and is worth planning alone.
 fn is_simulated_alone(opening: &Opening, request: &Request) -> bool {
     let inputs = opening.pinned_inputs();
-    let Ok(mut planner) = Planner::new(Source { inputs: &inputs, ..request.tabulator.source }) else {
-        return false;
-    };
-    matches!(prepare(&mut planner, &request.run, Options::default(), None), Ok(Prepared::Waiting(..)))
+    request.need_of(&inputs) == Need::Paths
 }
