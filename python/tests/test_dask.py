@@ -146,3 +146,20 @@ def test_semicolons_with_decimal_commas(client, contracts, tmp_path):
     expected = [contract.value(premium=premium).total.value for premium in (400_000.5, 1.2)]
     # A shared plan multiplies in another order, so the last digits can differ.
     assert list(book.policies.total.compute()) == pytest.approx(expected, rel=1e-13)
+
+
+def test_a_partition_learns_the_order_of_dates_from_the_others(client, contracts, tmp_path):
+    products = valuary.load_products(contracts, contract_by="product")
+    policies = pd.DataFrame(
+        {
+            "product": ["DATED_ANNUITY", "dated_endowment"] * 3,
+            "issued": ["01/09/2015"] * 5 + ["23/09/2015"],
+            "pension": [9_000, None] * 3,
+        }
+    )
+    policies.to_csv(tmp_path / "book.csv", index=False)
+    expected = products.portfolio(policies, dates="day-first")["total"].value
+    for source in (dd.from_pandas(policies, npartitions=3), tmp_path / "book.csv"):
+        book = valuary.dask.portfolio(products, source, client=client)
+        assert book.complete
+        assert book.total.value == pytest.approx(expected, rel=1e-12)

@@ -25,7 +25,13 @@ fn a_contract_past_a_limit_is_refused() {
         (lines(200_000, |_| "# more".to_owned()), "limit of 1 MB"),
         (format!("param a = {}1{}", "(".repeat(101), ")".repeat(101)), "nested too deeply"),
         (format!("let f0(x) = x\n{doubling}at maturity {{ pay b = f60(t) }}"), "100000 operations"),
-        (with_vars(201), "limit is 200 vars"),
+        (with_vars(1_001), "limit is 1000 vars"),
+        ("var a[600] = 0\nvar b[600] = 0".to_owned(), "limit is 1000 vars"),
+        ("param a[1e9] = 0".to_owned(), "from 1 to 1000 entries"),
+        (lines(11, |index| format!("param a{index}[1000] = 0")), "limit is 10000 entries"),
+        ("at issue { pay b = sum(k from 1 to 1e12, k) }".to_owned(), "limit of 100000"),
+        ("at issue { pay b = sum(j from 1 to 9e4, sum(k from 1 to 9e4, 1)) }".to_owned(), "too large"),
+        (format!("at issue {{ {}{}", "for k from 1 to 2 { ".repeat(9), "}".repeat(10)), "limit is 8"),
         (with_payments(501), "limit is 500 payment statements"),
         (format!("states {}", lines(65, |index| format!("s{index},"))), "limit is 64 states"),
         ("step = 1e-6\nat maturity { pay b = 1 }".to_owned(), "limit of 40000"),
@@ -38,7 +44,7 @@ fn a_contract_past_a_limit_is_refused() {
 
 #[test]
 fn a_contract_at_a_limit_is_valued() {
-    assert_eq!(Folder::with("c", format!("{FLAT}{}", with_vars(200))).total("value c"), 1.0);
+    assert_eq!(Folder::with("c", format!("{FLAT}{}", with_vars(1_000))).total("value c"), 1.0);
     assert_eq!(Folder::with("c", format!("{FLAT}{}", with_payments(500))).total("value c"), 500.0);
 }
 

@@ -46,6 +46,10 @@ fn projections_add_up_to_the_total_and_lose_no_policy() {
         let (mut discounted, mut gone) = (0.0, 0.0);
         for date in result.rows("projection") {
             discounted += date.sum("discounted");
+            // A row in the middle of a step has payments alone.
+            if date.at("reserve").is_null() && date.at("exits.maturity").is_null() {
+                continue;
+            }
             gone += date.sum("exits");
             let what = format!("{name}: policies in force or gone at t = {}", date.number("t"));
             assert_close(date.sum("in_force") + gone, 1.0, 1e-6, &what);

@@ -53,7 +53,11 @@ fn one_policys_luck_is_left_out_of_a_hedge_and_flagged_in_capital() {
     let folder = Folder::of_contract(WAIVER);
     let hedge = folder.json("hedge test.contract --engine qmc --paths 16384");
     assert_within_error(hedge.figure("variance.unhedged"), 0.0, "a pool's variance");
-    assert!(
-        folder.json("capital test.contract --engine qmc --paths 4096").warns_of("one policy's own moves")
-    );
+    let capital = "capital test.contract --engine qmc --paths 4096";
+    assert_close(folder.json(capital).value("capital"), 0.0, 1e-9, "a pool's capital");
+    // A cap on a random amount needs draws.
+    let capped = WAIVER
+        .replace("volatility: 0", "volatility: 1%")
+        .replace("account * fund", "min(account * fund, 5000)");
+    assert!(Folder::of_contract(&capped).json(capital).warns_of("one policy's own moves"));
 }

@@ -98,12 +98,12 @@ fn only_what_shapes_a_plan_splits_a_book() {
 
 #[test]
 fn a_fault_in_one_policy_names_its_row_and_spoils_no_other() {
-    let book = "age,sum_assured,units,months\n40,100000,1,5\n40,100000,0,5\n40,-1,1,5\n400,1,1,5\n40,1,1,0.5\n50,100000,1,7\n";
+    let book = "age,sum_assured,units,months\n40,100000,1,5\n40,100000,0,5\n40,-1,1,5\n400,1,1,5\n40,1,1,121\n50,100000,1,7\n";
     for engine in ["auto", "qmc"] {
         let result = folder(TERM, book)
             .partial(&format!("portfolio test.contract book.csv --engine {engine} --paths 64"));
         let rows = result.rows("policies");
-        let causes = ["division by zero", "must be positive", "between 0 and 200", "not on the grid"];
+        let causes = ["division by zero", "must be positive", "between 0 and 200", "elapsed"];
         for (index, cause) in (1..).zip(causes) {
             assert!(rows[index].at("error").to_string().contains(cause), "{}", rows[index].at("error"));
             assert!(result.at("errors").to_string().contains(&format!("line {}: ", index + 2)));

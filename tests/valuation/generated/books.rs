@@ -3,8 +3,8 @@
 use proptest::prelude::*;
 use proptest::{collection, option, sample};
 
-use super::config;
 use super::contract::{Features, contracts};
+use super::{PLAIN, config};
 use crate::support::*;
 
 /// Formulas in the columns, through every way in which a shared plan reads them.
@@ -35,13 +35,19 @@ const STEPS_A_YEAR: u32 = 4;
 const MOST_STEPS: u32 = 11;
 
 /// A weight of 0 may divide by zero, and the table has no age 44, so that some rows are at fault.
-fn policy() -> impl Strategy<Value = String> {
-    let dates = (1..=MOST_STEPS, prop_oneof![Just(0), 0..MOST_STEPS]);
+fn policy(has_short_steps: bool) -> impl Strategy<Value = String> {
+    // In steps: what is added to the time in force, and what is taken from the term.
+    let shifts = if has_short_steps {
+        vec![(0.0, 0.0), (0.3, 0.0), (0.6, 0.2), (0.1, 0.7), (0.0, 0.4), (-2.3, 0.8)]
+    } else {
+        vec![(0.0, 0.0)]
+    };
+    let dates = (1..=MOST_STEPS, prop_oneof![Just(0), 0..MOST_STEPS], sample::select(shifts));
     let weight = sample::select(vec![0.0, 0.3, 0.7, 1.3, 1.9, 2.3]);
     (dates, 1..2_000, weight, 40..=44, sample::select(vec!["a", "b"]), option::of(-3..3)).prop_map(
-        |((steps, done), size, weight, age, kind, var)| {
-            let [term, elapsed] =
-                [steps, done % steps].map(|steps| f64::from(steps) / f64::from(STEPS_A_YEAR));
+        |((steps, done, (late, early)), size, weight, age, kind, var)| {
+            let [term, elapsed] = [f64::from(steps) - early, f64::from(done % steps) + late]
+                .map(|steps| steps / f64::from(STEPS_A_YEAR));
             let var = var.filter(|_| elapsed > 0.0).map_or(String::new(), |var| format!("{var}.1"));
             format!("{term},{elapsed},{size},{weight},{age},{kind},{var}")
         },
@@ -55,8 +61,13 @@ struct Book {
 }
 
 fn books(moving_decrements: bool) -> impl Strategy<Value = Book> {
-    let features = Features { rights: false, moving_decrements, expenses: true, more_names: NAMES };
-    (contracts(features), collection::vec(policy(), 5))
+    prop_oneof![books_of(moving_decrements, false), books_of(moving_decrements, true)]
+}
+
+/// With `all_forms`, the policies' dates are also off the grid.
+fn books_of(moving_decrements: bool, all_forms: bool) -> impl Strategy<Value = Book> {
+    let features = Features { moving_decrements, all_forms, more_names: NAMES, ..PLAIN };
+    (contracts(features), collection::vec(policy(all_forms), 5))
         .prop_map(|(contract, policies)| Book { contract: format!("{contract}{DECLARATIONS}"), policies })
 }
 
@@ -71,7 +82,7 @@ impl Book {
         }
         folder.write("rates.csv", &rates);
         let mut paths = "scenario,t,discount,fund\n".to_owned();
-        for (path, step) in (1..=6).flat_map(|path| (0..=3 * STEPS_A_YEAR).map(move |step| (path, step))) {
+        for (path, step) in (1..=6).flat_map(|path| (0..=4 * STEPS_A_YEAR).map(move |step| (path, step))) {
             let t = f64::from(step) / f64::from(STEPS_A_YEAR);
             let swing = f64::from(path * step).sin();
             paths += &format!("{path},{t},{},{}\n", (-0.04 * t + 0.01 * swing).exp(), (0.6 * swing).exp());
@@ -152,7 +163,7 @@ proptest! {
     }
 
     #[test]
-    fn a_projection_is_the_sum_of_its_policies(book in books(false), on_paths in any::<bool>()) {
+    fn a_projection_is_the_sum_of_its_policies(book in books_of(false, false), on_paths in any::<bool>()) {
         let folder = book.folder();
         let flags = if on_paths { "--set volatility=20% --scenarios paths.csv" } else { "" };
         let projected = |policy: &String| Some((policy.clone(), alone(&folder, "project", policy, flags)?));

@@ -17,7 +17,15 @@ use contract::{Contract, Features, contracts};
 use one_factor::{MultipleOption, Spelling, options, spellings};
 use reference::Path;
 
-const PLAIN: Features = Features { rights: false, moving_decrements: false, expenses: true, more_names: &[] };
+const PLAIN: Features = Features {
+    rights: false,
+    moving_decrements: false,
+    expenses: true,
+    all_forms: false,
+    short_steps: false,
+    more_names: &[],
+};
+const ALL_FORMS: Features = Features { all_forms: true, short_steps: true, ..PLAIN };
 const WITH_RIGHTS: Features = Features { rights: true, ..PLAIN };
 
 fn config(cases: u32) -> ProptestConfig {
@@ -33,13 +41,13 @@ fn config(cases: u32) -> ProptestConfig {
 
 /// The reference value where the fund has no volatility.
 fn calm_value(contract: &Contract) -> f64 {
-    let funds: Vec<_> =
-        (0..=contract.steps).map(|date| (0.04 * f64::from(date) * contract.step).exp()).collect();
+    let dates = contract.dates();
+    let funds: Vec<_> = dates.iter().map(|date| (0.04 * (date - dates[0])).exp()).collect();
     reference::value(contract, &Path { discounts: funds.iter().map(|fund| fund.recip()).collect(), funds })
 }
 
 fn paths() -> impl Strategy<Value = Vec<Path>> {
-    let from_one = |range| collection::vec(range, 4).prop_map(|later| [vec![1.0], later].concat());
+    let from_one = |range| collection::vec(range, 6).prop_map(|later| [vec![1.0], later].concat());
     let path =
         (from_one(0.7..1.1), from_one(0.3..2.5)).prop_map(|(discounts, funds)| Path { discounts, funds });
     collection::vec(path, 2..20)
@@ -57,11 +65,19 @@ proptest! {
     }
 
     #[test]
-    fn tapes_follow_the_reference_on_given_paths(contract in contracts(PLAIN), paths in paths()) {
+    fn all_forms_follow_the_reference(contract in contracts(Features { moving_decrements: true, ..ALL_FORMS })) {
+        let exact = value(&contract.to_string(), "--engine closed-form");
+        assert_close(exact.value("total"), calm_value(&contract), 1e-9, "closed form");
+        let drawn = value(&contract.to_string(), "--engine qmc --paths 16384");
+        assert_within_error(drawn.figure("total"), calm_value(&contract), "with draws");
+    }
+
+    #[test]
+    fn tapes_follow_the_reference_on_given_paths(contract in prop_oneof![contracts(PLAIN), contracts(ALL_FORMS)], paths in paths()) {
         let mut file = "scenario,t,discount,fund\n".to_owned();
         for (index, path) in paths.iter().enumerate() {
-            for date in 0..=contract.steps as usize {
-                let t = date as f64 * contract.step;
+            for (date, time) in contract.dates().into_iter().enumerate() {
+                let t = time - contract.elapsed * contract.step;
                 file += &format!("{index},{t},{},{}\n", path.discounts[date], path.funds[date]);
             }
         }
@@ -74,7 +90,9 @@ proptest! {
     }
 
     #[test]
-    fn rights_are_used_as_a_full_search_would(contract in contracts(WITH_RIGHTS)) {
+    fn rights_are_used_as_a_full_search_would(
+        contract in prop_oneof![contracts(WITH_RIGHTS), contracts(Features { rights: true, ..ALL_FORMS })],
+    ) {
         assert_close(value(&contract.to_string(), "").value("total"), calm_value(&contract), 1e-9, "total");
     }
 }
