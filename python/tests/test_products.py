@@ -19,7 +19,8 @@ def test_a_dated_book_has_the_digits_of_the_command_line(contracts, products, cl
     path = contracts / "dated_policies.csv"
     expected = cli("portfolio", contracts, path, "--contract-by", "product")["total"]["value"]
     stamps = pd.read_csv(path, parse_dates=DATES, dayfirst=True)
-    days = stamps.assign(born=stamps["born"].dt.date, issued=stamps["issued"].dt.strftime("%Y%m%d").astype(int))
+    as_numbers = stamps["issued"].dt.strftime("%Y%m%d").astype(int)
+    days = stamps.assign(born=stamps["born"].dt.date, issued=as_numbers)
     for policies in (path, pd.read_csv(path), stamps, days):
         assert products.portfolio(policies)["total"].value == expected
     assert products.project(stamps)["total"].value == pytest.approx(expected, rel=1e-12)

@@ -143,9 +143,10 @@ struct Request<'a> {
     tabulator: Tabulator<'a>,
     run: Run,
     projector: Option<Projector<'a>>,
-    /// By the values that are set from outside.
-    needs: Mutex<Vec<(Vec<(Target, Given)>, Need)>>,
+    needs: Mutex<Vec<(SetFromOutside, Need)>>,
 }
+
+type SetFromOutside = Vec<(Target, Given)>;
 
 /// What one policy needs for its value, beyond its plan.
 #[derive(Clone, Copy, PartialEq)]
