@@ -54,7 +54,8 @@ fn one_policys_luck_is_left_out_of_a_hedge_and_flagged_in_capital() {
     let hedge = folder.json("hedge test.contract --engine qmc --paths 16384");
     assert_within_error(hedge.figure("variance.unhedged"), 0.0, "a pool's variance");
     let capital = "capital test.contract --engine qmc --paths 4096";
-    assert_close(folder.json(capital).value("capital"), 0.0, 1e-9, "a pool's capital");
+    assert_close(folder.json("capital test.contract").value("capital"), 0.0, 1e-9, "a pool's capital");
+    assert_within_error(folder.json(capital).figure("capital"), 0.0, "the same, simulated");
     // A cap on a random amount needs draws.
     let capped = WAIVER
         .replace("volatility: 0", "volatility: 1%")
