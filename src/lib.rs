@@ -45,6 +45,8 @@ mod report;
 mod syntax;
 mod threads;
 
+#[doc(hidden)]
+pub use api::parts;
 pub use api::{Contract, Goal, Policies, Products, Settings, TableOptions, parse_number, read_table};
 pub use data::{DateOrder, Decimal};
 pub use diagnostic::{Diagnostic, Error};

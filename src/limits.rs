@@ -4,10 +4,17 @@ use crate::diagnostic::{Outcome, Problem, short};
 
 pub const CONTRACT_BYTES: u64 = 1 << 20;
 pub const TABLE_BYTES: u64 = 64 << 20;
+pub const WORKBOOK_BYTES: u64 = 256 << 20;
 pub const UNPACKED_WORKBOOK_BYTES: u64 = 512 << 20;
 /// The table of strings that a workbook's sheets share, which is held whole.
 pub const WORKBOOK_TEXT_BYTES: u64 = 64 << 20;
 pub const SHEET_CELLS: usize = 20_000_000;
+/// Of a table, a curve or a lookup, which are held whole.
+pub const SHEET_ROWS: usize = 2_000_000;
+/// On one sheet.
+pub const TABLES: usize = 500;
+/// In columns, on one sheet.
+pub const CURVES: usize = 20_000;
 pub const ROW_BYTES: usize = 1 << 20;
 /// Operators above any one operand; a parenthesis counts as four.
 pub const NESTING: usize = 400;

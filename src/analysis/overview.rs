@@ -93,6 +93,9 @@ fn command(case: &Case, valuation: &Valuation) -> String {
     flag("branches", run.branches.map(|branches| branches.to_string()));
     flag("tree", run.tree.as_ref().map(|tree| tree.name.clone()));
     flag("scenarios", run.scenarios.as_ref().map(|file| file.name.clone()));
+    for (name, heading) in run.scenarios.iter().flat_map(|file| &file.mapped) {
+        flag("scenario-column", Some(format!("{name}={heading}")));
+    }
     words.join(" ")
 }
 

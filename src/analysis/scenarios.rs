@@ -91,6 +91,9 @@ fn warn_of_failures(case: &Case, tests: &[Test]) {
 
 /// Warns if a user's file of scenarios is not consistent with the contract's market.
 pub fn check_file(case: &Case) {
+    for warning in case.run.scenarios.iter().flat_map(|file| &file.warnings) {
+        case.report(warning.clone());
+    }
     let quiet = Case { problems: None, ..case.clone() };
     // What is wrong with the file or the contract is for the analysis itself to report.
     if let Ok(tests) =

@@ -1,34 +1,34 @@
-//! What a file of decrement rates was read as.
+//! What a file of decrement rates or of curves was read as.
 
-use crate::diagnostic::Outcome;
-use crate::life::{Content, RateGrid, TableFile};
+use std::collections::BTreeSet;
+
+use crate::data::{Entry, Found, Listing, Origin, is_mortality};
+use crate::diagnostic::{Outcome, Problem, Sources, short};
+use crate::life::{Axis, Content, RateGrid, sense};
+use crate::market::{Quote, Quotes};
 use crate::report::{Cell, Column, Report, Table};
 
-fn rates(grids: Vec<(String, RateGrid)>) -> Table {
-    let mut rows = vec![];
-    for (name, grid) in &grids {
-        rows.extend(grid.cells().map(|(row, column, rate)| {
-            let key = |axis| {
-                if grid.rows == axis {
-                    Cell::from(f64::from(row))
-                } else if grid.columns == Some(axis) {
-                    f64::from(column).into()
-                } else {
-                    Cell::Empty
-                }
-            };
-            [name.as_str().into()]
-                .into_iter()
-                .chain(
-                    [crate::life::Axis::Age, crate::life::Axis::Duration, crate::life::Axis::Year].map(key),
-                )
-                .chain([rate.into()])
-                .collect()
-        }));
-    }
-    Table::new("rates", "", ["table", "age", "duration", "year", "rate"].map(Column::named).into(), rows)
-        .data_only()
-        .main()
+fn rate_rows(name: &str, grid: &RateGrid) -> Vec<Vec<Cell>> {
+    let row = |(row, column, rate): (i32, i32, f64)| {
+        let key = |axis: Axis| match axis {
+            _ if grid.rows == axis => Cell::from(f64::from(row)),
+            _ if grid.columns == Some(axis) => Cell::from(f64::from(column)),
+            _ => Cell::Empty,
+        };
+        vec![name.into(), key(Axis::Age), key(Axis::Duration), key(Axis::Year), rate.into()]
+    };
+    grid.cells().map(row).collect()
+}
+
+const CURVE_COLUMNS: [&str; 5] = ["curve", "maturity", "quote", "discount_factor", "annual_zero_rate"];
+
+fn curve_rows(name: &str, quotes: &Quotes) -> Outcome<Vec<Vec<Cell>>> {
+    let pillars = quotes.pillars()?.points;
+    let quoted = quotes.points.iter().filter(|quote| quote.years > 0.0);
+    let row = |(quote, (years, log)): (&Quote, (f64, f64))| {
+        vec![name.into(), years.into(), quote.value.into(), log.exp().into(), (-log / years).exp_m1().into()]
+    };
+    Ok(quoted.zip(pillars).map(row).collect())
 }
 
 /// A grid laid out for reading: every row, and at most a few columns from each end.
@@ -56,60 +56,142 @@ fn preview(key: &str, heading: &str, grid: &RateGrid) -> Table {
     .text_only()
 }
 
-pub fn describe(file: &TableFile, wanted: Option<&str>) -> Outcome<Report> {
-    let title = if file.title.is_empty() { &file.path } else { &file.title };
+fn origin(found: &Found) -> &Origin {
+    match found {
+        Found::Table(taken) => &taken.origin,
+        Found::Curve(taken) => &taken.origin,
+    }
+}
+
+fn range(found: &Found) -> String {
+    match found {
+        Found::Table(taken) => taken.content.range(),
+        Found::Curve(taken) => {
+            let points = &taken.content.points;
+            format!("{} to {} years", short(points[0].years), short(points[points.len() - 1].years))
+        }
+    }
+}
+
+/// One line of the list. A table that cannot be read as it stands says why.
+fn summary(entry: &Entry, needs_its_sheet: bool) -> Vec<Cell> {
+    let sheet = needs_its_sheet.then(|| format!("sheet: \"{}\"", entry.sheet));
+    let arguments: Vec<_> = sheet.into_iter().chain(entry.picked_by.clone()).collect();
+    let [cells, layout, range, content] = match &entry.found {
+        Ok(found) => [
+            origin(found).cells.clone(),
+            origin(found).layout.clone(),
+            range(found),
+            origin(found).unit.clone(),
+        ],
+        Err(problem) => {
+            [String::new(), String::new(), String::new(), format!("not read: {}", problem.summary())]
+        }
+    };
+    let texts = [entry.name.clone(), layout, range, content, cells, arguments.join(", ")];
+    [Cell::from(entry.number as f64)].into_iter().chain(texts.map(Cell::from)).collect()
+}
+
+fn doubts(found: &Found) -> Vec<Problem> {
+    match found {
+        Found::Curve(taken) => taken.doubts.clone(),
+        Found::Table(taken) => {
+            let table = &taken.content;
+            let against_sense = match table.content {
+                Content::Improvement => sense::of_scale(table, 1.0),
+                Content::Probabilities => table.unlike_mortality.clone().filter(|_| is_mortality("", table)),
+            };
+            taken.doubts.iter().cloned().chain(against_sense).collect()
+        }
+    }
+}
+
+/// Every rate of every table or curve, for a file.
+fn all_rates(read: &[(String, &Found)]) -> Outcome<Table> {
+    let mut of_tables = vec![];
+    let mut of_ultimates = vec![];
+    let mut of_curves = vec![];
+    for (name, found) in read {
+        match found {
+            Found::Curve(taken) => of_curves.extend(curve_rows(name, &taken.content)?),
+            Found::Table(taken) => {
+                of_tables.extend(rate_rows(name, &taken.content.rates));
+                let ultimate = taken.content.ultimate.iter();
+                of_ultimates.extend(ultimate.flat_map(|grid| rate_rows(&format!("{name} (ultimate)"), grid)));
+            }
+        }
+    }
+    of_tables.append(&mut of_ultimates);
+    let table = if of_tables.is_empty() && !of_curves.is_empty() {
+        Table::new("rates", "", CURVE_COLUMNS.map(Column::named).into(), of_curves)
+    } else {
+        Table::new(
+            "rates",
+            "",
+            ["table", "age", "duration", "year", "rate"].map(Column::named).into(),
+            of_tables,
+        )
+    };
+    Ok(table.data_only().main())
+}
+
+fn previews(found: &Found) -> Outcome<Vec<Table>> {
+    Ok(match found {
+        Found::Table(taken) => {
+            let ultimate =
+                taken.content.ultimate.iter().map(|ultimate| preview("ultimate", "Ultimate rates", ultimate));
+            [preview("preview", "Rates", &taken.content.rates)].into_iter().chain(ultimate).collect()
+        }
+        Found::Curve(taken) => {
+            let mut columns: Vec<Column> = CURVE_COLUMNS.map(Column::named).into();
+            columns[0].is_detail = true;
+            vec![Table::new("preview", "Rates", columns, curve_rows("", &taken.content)?).text_only()]
+        }
+    })
+}
+
+pub fn describe(path: &str, listing: Listing) -> Outcome<Report> {
+    let Listing { format, title, has_other_sheets, entries } = listing;
+    if let [Entry { found: Err(problem), .. }] = &entries[..] {
+        return Err(problem.clone());
+    }
     let mut report = Report {
-        title: title.clone(),
-        method: format!("{}, read as {}", file.path, file.format),
+        title: if title.is_empty() { path.to_owned() } else { title.clone() },
+        method: format!("{path}, read as {format}"),
         ..Report::default()
     };
-    [
-        ("file", file.path.as_str()),
-        ("title", &file.title),
-        ("file_format", file.format),
-        ("version", env!("CARGO_PKG_VERSION")),
-    ]
-    .into_iter()
-    .for_each(|(key, value)| report.fact(key, value));
-    let tables = if wanted.is_some() { vec![file.pick(wanted)?] } else { file.tables.iter().collect() };
-    let describe = |(table, number): (&&std::sync::Arc<crate::life::Table>, u32)| {
-        let content =
-            if table.content == Content::Improvement { "yearly improvement" } else { "yearly probabilities" };
-        let content =
-            table.reading.as_ref().map_or(content.to_owned(), |reading| format!("{content}, from {reading}"));
-        vec![
-            f64::from(number).into(),
-            table.name.as_str().into(),
-            table.layout().into(),
-            table.range().into(),
-            content.into(),
-        ]
-    };
-    let summary = Table::new(
-        "tables",
-        "",
-        ["number", "name", "layout", "range", "content"].map(Column::named).into(),
-        tables.iter().zip(1..).map(describe).collect(),
-    );
-    let ultimates = tables
-        .iter()
-        .filter_map(|table| Some((format!("{} (ultimate)", table.name), table.ultimate.clone()?)));
-    report.tables = vec![
-        rates(
-            tables.iter().map(|table| (table.name.clone(), table.rates.clone())).chain(ultimates).collect(),
-        ),
-        summary,
-    ];
-    match tables[..] {
-        [table] => {
-            report.tables.push(preview("preview", "Rates", &table.rates));
-            report.tables.extend(
-                table.ultimate.iter().map(|ultimate| preview("ultimate", "Ultimate rates", ultimate)),
-            );
-        }
-        _ => report
-            .notes
-            .push("Choose one with `--table`, and in a contract with `table:` or `column:`.".to_owned()),
+    for (key, value) in
+        [("file", path), ("title", &title), ("file_format", format), ("version", env!("CARGO_PKG_VERSION"))]
+    {
+        report.fact(key, value);
     }
+    let spans_sheets = BTreeSet::from_iter(entries.iter().map(|entry| &entry.sheet)).len() > 1;
+    let full_name = |entry: &Entry| {
+        if spans_sheets { format!("{}: {}", entry.sheet, entry.name) } else { entry.name.clone() }
+    };
+    let read: Vec<_> =
+        entries.iter().filter_map(|entry| Some((full_name(entry), entry.found.as_ref().ok()?))).collect();
+    let rows: Vec<_> = entries.iter().map(|entry| summary(entry, has_other_sheets)).collect();
+    let mut columns: Vec<Column> =
+        ["number", "name", "layout", "range", "content", "cells", "arguments"].map(Column::named).into();
+    columns[6].is_detail = !has_other_sheets && entries.iter().all(|entry| entry.picked_by.is_none());
+    report.tables = vec![all_rates(&read)?, Table::new("tables", "", columns, rows)];
+    if let ([(_, found)], 1) = (&read[..], entries.len()) {
+        report.tables.extend(previews(found)?);
+        report.files_read.push(origin(found).clone());
+    } else {
+        report.files_read.extend(read.first().map(|(_, found)| Origin {
+            file: path.to_owned(),
+            role: origin(found).role.clone(),
+            sha256: origin(found).sha256.clone(),
+            ..Origin::default()
+        }));
+        report.notes.push(
+            "In a contract, pick one with its arguments. Here, each is a flag of the same name.".to_owned(),
+        );
+    }
+    let sources = Sources::default();
+    report.diagnostics =
+        read.iter().flat_map(|(_, found)| doubts(found)).map(|doubt| sources.diagnose(doubt)).collect();
     Ok(report)
 }

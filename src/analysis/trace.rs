@@ -20,7 +20,7 @@ struct Row {
     sign: Option<f64>,
 }
 
-/// `path` counts from 1.
+/// `path` counts from 1, or is the number of a scenario in the user's file.
 pub fn trace(case: &Case, path: usize) -> Outcome<Report> {
     case.refuse_tree("project")?;
     let calendar = case.plan(|planner| planner.calendar())?;
@@ -35,9 +35,11 @@ pub fn trace(case: &Case, path: usize) -> Outcome<Report> {
     let (valuation, plan) =
         case.plan(|planner| Ok((engine::value(planner, &case.run)?, planner.plan(options)?)))?;
     let sample = Sample::new(&case.run, valuation.method.paths().unwrap_or(1 << 16));
-    if !(1..=sample.paths()).contains(&path) {
-        return Err(Problem::error(format!("the paths are numbered from 1 to {}", sample.paths())));
-    }
+    let place = match &case.run.scenarios {
+        Some(file) => file.numbered(path)?,
+        None if (1..=sample.paths()).contains(&path) => path - 1,
+        None => return Err(Problem::error(format!("the paths are numbered from 1 to {}", sample.paths()))),
+    };
     let mut projection = Projection::new(&plan, &valuation.behaviour_used())?;
     let (graph, market, mut lines) =
         (&mut projection.graph, &plan.market, projection.ledger.lines.iter().peekable());
@@ -78,14 +80,15 @@ pub fn trace(case: &Case, path: usize) -> Outcome<Report> {
     }
     let Simulation { tape, paths } = Simulation::new(market, graph, &outputs, market.start, &case.run)?;
     let values = Workspace::with(|workspace| {
-        paths.generate(0, &sample.draws((path - 1) / LANES), workspace);
+        paths.generate(0, &sample.draws(place / LANES), workspace);
         workspace.run(&tape);
         paths.outputs(0, &tape, workspace)
     })?;
     let (mut total, mut table) = (0.0, vec![]);
-    for (row, [value, weight, discount]) in rows.into_iter().zip(
-        values.as_chunks::<3>().0.iter().map(|lanes| lanes.each_ref().map(|lanes| lanes[(path - 1) % LANES])),
-    ) {
+    for (row, [value, weight, discount]) in rows
+        .into_iter()
+        .zip(values.as_chunks::<3>().0.iter().map(|lanes| lanes.each_ref().map(|lanes| lanes[place % LANES])))
+    {
         let shown = |is_shown: bool, number: f64| if is_shown { number.into() } else { Cell::Empty };
         let (sign, is_payment) = (row.sign.unwrap_or(0.0), row.sign.is_some_and(|sign| sign != 0.0));
         let numbers = [

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 
 use super::Settings;
 use crate::analysis::{self, Case};
-use crate::data::{Files, Reading, Scenarios, Tree};
+use crate::data::{Files, Reading, ScenarioColumns, Scenarios, Tree};
 use crate::diagnostic::{Outcome, Problem, Sources, short};
 use crate::engine::{Accuracy, Decisions, Run};
 use crate::ir::{Expr, Program, Type};
@@ -33,8 +33,15 @@ impl check::Reader for Files {
         Files::contract(self, path)
     }
 
-    fn column_type(&self, path: &Path, column: &str) -> Option<Type> {
-        Files::column_type(self, path, column)
+    fn column_type(
+        &self,
+        path: &Path,
+        sheet: Option<&str>,
+        cells: Option<&str>,
+        column: &str,
+    ) -> Option<Type> {
+        let reading = self.lookup_reading(path, sheet.map(str::to_owned), cells.map(str::to_owned));
+        Files::column_type(self, path, &reading, column)
     }
 }
 
@@ -160,7 +167,18 @@ impl Contract {
         files
     }
 
-    pub(super) fn run(&self, settings: &Settings) -> Outcome<Run> {
+    /// The names of its market's quantities.
+    pub(super) fn quantities(&self) -> impl Iterator<Item = &str> {
+        self.checked.program.quantities.iter().map(|quantity| quantity.name.as_str())
+    }
+
+    /// Its files, with a log for one analysis.
+    pub(super) fn files_for_an_analysis(&self) -> Files {
+        self.files.for_an_analysis()
+    }
+
+    /// A scenario file is read for the `quantities` alone.
+    pub(super) fn run(settings: &Settings, files: &Files, quantities: Vec<&str>) -> Outcome<Run> {
         let Settings { mut engine, paths, training_paths, tolerance, seed, bounds, branches, .. } = *settings;
         for (count, most, name) in [
             (paths, limits::PATHS, "paths"),
@@ -194,6 +212,9 @@ impl Contract {
             Engine::Tree | Engine::ClosedForm if has_scenarios => {
                 Some(format!("the {} engine cannot use a scenario file", engine.name()))
             }
+            _ if !has_scenarios && !settings.scenario_columns.is_empty() => {
+                Some("columns of a scenario file are mapped, but there is no such file".to_owned())
+            }
             _ if has_scenarios && paths.or(training_paths).is_some() => {
                 Some("a scenario file has its own number of paths".to_owned())
             }
@@ -203,13 +224,16 @@ impl Contract {
             _ => None,
         };
         clash.map_or(Ok(()), |clash| Err(Problem::error(clash)))?;
-        let sheet = |path: &PathBuf| self.files.sheet(path, &Reading::default());
-        let tree = settings.tree.as_ref().map(|path| Tree::read(sheet(path)?).map(Arc::new)).transpose()?;
-        let scenarios = settings
-            .scenarios
-            .as_ref()
-            .map(|path| Scenarios::read(sheet(path)?).map(Arc::new))
-            .transpose()?;
+        let read_tree = |path: &PathBuf| Tree::read(files.sheet(path, &Reading::default())?).map(Arc::new);
+        let tree = settings.tree.as_ref().map(read_tree).transpose()?;
+        let wanted = ScenarioColumns { quantities, mapped: &settings.scenario_columns };
+        let read_scenarios = |path: &PathBuf| Scenarios::read(files, path, &wanted).map(Arc::new);
+        let scenarios = settings.scenarios.as_ref().map(read_scenarios).transpose()?;
+        for origin in
+            tree.iter().flat_map(|tree| &tree.origin).chain(scenarios.iter().map(|file| &file.origin))
+        {
+            files.record(origin);
+        }
         Ok(Run {
             engine,
             paths,
@@ -236,6 +260,7 @@ impl Contract {
     ) -> Result<Report, Error> {
         let Checked { program, sources, warnings } = &*self.checked;
         let problems = Mutex::new(warnings.clone());
+        let files = self.files_for_an_analysis();
         let result = threads::install(settings.threads, || {
             if program.title.is_none() {
                 let message = format!(
@@ -245,13 +270,14 @@ impl Contract {
                 return Err(Problem::error(message)
                     .help("add `contract \"Title\"`, or name it in another file's `use`"));
             }
-            analysis(&self.case(self.run(settings)?, &problems))
+            let run = Contract::run(settings, &files, self.quantities().collect())?;
+            analysis(&self.case(run, &files, &problems))
         })?;
         let problems = problems.into_inner().unwrap_or_else(|poisoned| poisoned.into_inner());
         match result {
             Ok(report) => {
                 let diagnostics = problems.into_iter().map(|problem| sources.diagnose(problem)).collect();
-                Ok(report.completed(diagnostics, settings.threads))
+                Ok(report.completed(diagnostics, files.log(), settings.threads))
             }
             Err(error) => Err(sources.fail(problems.into_iter().chain([error]))),
         }
@@ -262,10 +288,15 @@ impl Contract {
         self.checked.warnings.clone()
     }
 
-    pub(super) fn case<'a>(&'a self, run: Run, problems: &'a Mutex<Vec<Problem>>) -> Case<'a> {
+    pub(super) fn case<'a>(
+        &'a self,
+        run: Run,
+        files: &'a Files,
+        problems: &'a Mutex<Vec<Problem>>,
+    ) -> Case<'a> {
         let Checked { program, sources, .. } = &*self.checked;
         let inputs = self.inputs.clone();
-        let mut case = Case { program, sources, files: &self.files, inputs, run, problems: Some(problems) };
+        let mut case = Case { program, sources, files, inputs, run, problems: Some(problems) };
         if let Some(file) = &case.run.scenarios {
             let opening = program
                 .quantities

@@ -3,6 +3,7 @@
 mod analyses;
 mod contract;
 mod options;
+pub mod parts;
 mod products;
 
 use std::path::Path;
@@ -11,19 +12,17 @@ pub use contract::Contract;
 pub use options::{Goal, Policies, Settings, TableOptions};
 pub use products::Products;
 
-use crate::data::{Files, Reading};
 use crate::plan::Given;
-use crate::{Error, Report, analysis};
+use crate::{Error, Report, analysis, data};
 
 /// Reads a number as a contract would write it, such as `4%`, `129bp` or `1/12`.
 pub fn parse_number(text: &str) -> Result<f64, Error> {
     Ok(Given::number(text)?)
 }
 
-/// Shows what a table of decrements is read as.
+/// Shows what the tables of decrements or the curves in a file are read as.
 pub fn read_table(path: impl AsRef<Path>, options: &TableOptions) -> Result<Report, Error> {
-    let TableOptions { table, sheet, unit, rows, decimal } = options.clone();
-    let file = Files::default()
-        .tables(path.as_ref(), &Reading { sheet, unit, rows, decimal, ..Reading::default() })?;
-    Ok(analysis::table::describe(&file, table.as_deref())?)
+    let path = path.as_ref();
+    let listing = data::list(path, &options.reading()?)?;
+    Ok(analysis::table::describe(&path.display().to_string(), listing)?)
 }

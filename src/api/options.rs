@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 
 use crate::analysis::portfolio::{Catalogue, Mapping};
-use crate::data::{Reading, Row, Sheet};
-use crate::diagnostic::Outcome;
+use crate::data::{Notation, PolicyFile, Reading, Row, Sheet};
+use crate::diagnostic::{Outcome, Problem};
 use crate::{Accuracy, Decimal, Engine, Progress, Report};
 
 /// How to run an analysis. Start from [`Settings::default`] and set fields.
@@ -35,6 +35,8 @@ pub struct Settings {
     pub branches: Option<usize>,
     /// A file of market paths to value on, instead of simulating them.
     pub scenarios: Option<PathBuf>,
+    /// Columns of that file with other headings: each a part such as `t` or `cash`, or a quantity, and its heading.
+    pub scenario_columns: Vec<(String, String)>,
     /// For another thread to watch or cancel the run.
     pub progress: Progress,
 }
@@ -60,15 +62,19 @@ impl Goal {
 /// A portfolio's rows, and what their columns mean.
 #[derive(Clone, Debug)]
 pub struct Policies {
-    source: Source,
+    pub(super) source: Source,
     sheet: Option<String>,
     pub(super) mapping: Mapping,
 }
 
 #[derive(Clone, Debug)]
-enum Source {
+pub(super) enum Source {
     File(PathBuf),
     Rows(String, Vec<Row>),
+    /// With its decimal mark, if that was given for this file alone.
+    Elsewhere(PolicyFile, Option<Decimal>),
+    /// Rows as a file had them, with the mark that it showed.
+    Written(String, Vec<Row>, Notation),
 }
 
 impl Policies {
@@ -137,28 +143,79 @@ impl Policies {
         catalogue: &Catalogue,
         analysis: fn(&Catalogue, Sheet, &Mapping) -> Outcome<Report>,
     ) -> Outcome<Report> {
+        let files = catalogue.whole.files;
+        let reading = Reading { sheet: self.sheet, ..Reading::default() };
         let sheet = match self.source {
-            Source::File(path) => {
-                catalogue.whole.files.sheet(&path, &Reading { sheet: self.sheet, ..Reading::default() })?
-            }
+            Source::File(path) => files.sheet(&path, &reading)?,
             Source::Rows(name, rows) => Sheet::of_rows(name, rows),
+            Source::Elsewhere(file, decimal) => {
+                file.sheet(&files.completed(&Reading { decimal, ..reading }))?
+            }
+            Source::Written(name, rows, shown) => {
+                Sheet::of_rows(name, rows).written_in(Notation(files.decimal.or(shown.0)))
+            }
         };
         analysis(catalogue, sheet, &self.mapping)
     }
 }
 
-/// How to read a table of decrements; the arguments of `table(…)` of the same names.
+/// How to read a table of decrements or a curve; the arguments of `table(…)` and `curve(…)` of the same names.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct TableOptions {
-    /// One of several tables, by name or by number from 1.
+    /// One of several tables or curves, by name or by number from 1.
     pub table: Option<String>,
     /// The sheet of a workbook.
     pub sheet: Option<String>,
-    /// `q`, `percent`, `per_mille`, `survivors` or `central_rate`.
+    /// The only cells to read, such as `H6:M107`.
+    pub cells: Option<String>,
+    /// `q`, `percent`, `per_mille`, `survivors` or `central_rate`; for a curve `rate`, `percent`,
+    /// `basis_points` or `discount_factor`.
     pub unit: Option<String>,
-    /// For a select table, `issue_age` or `attained_age`.
+    /// The number of lives that the rates are per.
+    pub per: Option<f64>,
+    /// For a select table, `issue_age` or `attained_age`; under an unknown heading, `age` or `duration`.
     pub rows: Option<String>,
+    /// `calendar` or `birth`.
+    pub years: Option<String>,
+    /// For groups of ages, `yearly` or `whole`.
+    pub grouped: Option<String>,
+    /// One of several curves that are laid out in rows, by its date or its name.
+    pub row: Option<String>,
+    /// `zero`, `par`, `forward` or `instantaneous_forward`.
+    pub quotes: Option<String>,
+    /// Of par rates, in a year.
+    pub coupons: Option<u8>,
+    /// `annual`, `continuous`, `semi_annual`, `quarterly` or `monthly`.
+    pub compounding: Option<String>,
     /// The decimal mark, where the file does not show it.
     pub decimal: Option<Decimal>,
+}
+
+impl TableOptions {
+    pub(super) fn reading(&self) -> Outcome<Reading> {
+        let options = self.clone();
+        if options.per.is_some_and(|per| !(1.0..f64::INFINITY).contains(&per)) {
+            return Err(Problem::error("`per` must be at least 1"));
+        }
+        if options.coupons.is_some_and(|coupons| !(1..=12).contains(&coupons)) {
+            return Err(Problem::error("`coupons` is a whole number from 1 to 12"));
+        }
+        Ok(Reading {
+            column: options.table,
+            sheet: options.sheet,
+            cells: options.cells,
+            unit: options.unit,
+            per: options.per,
+            rows: options.rows,
+            years: options.years,
+            grouped: options.grouped,
+            row: options.row,
+            quotes: options.quotes,
+            coupons: options.coupons.map(f64::from),
+            compounding: options.compounding,
+            decimal: options.decimal,
+            ..Reading::default()
+        })
+    }
 }

@@ -156,24 +156,30 @@ impl Products {
         settings: &Settings,
         analysis: impl FnOnce(&Catalogue) -> Outcome<Report> + Send,
     ) -> Result<Report, Error> {
-        let first = &self.contracts[0].1;
+        let files: Vec<_> =
+            self.contracts.iter().map(|(_, contract)| contract.files_for_an_analysis()).collect();
+        let files_of_book = files[0].without_a_log();
+        let mut files_read = vec![];
         let of_book = Mutex::default();
         let of_contracts: Vec<_> =
             self.contracts.iter().map(|(_, contract)| Mutex::new(contract.warnings())).collect();
         let mut diagnostics = vec![];
         let result = threads::install(settings.threads, || {
-            let run = first.run(settings)?;
+            let quantities = self.contracts.iter().flat_map(|(_, contract)| contract.quantities());
+            let run = Contract::run(settings, &files_of_book, quantities.collect())?;
             let mut cases = vec![];
-            for ((code, contract), problems) in self.contracts.iter().zip(&of_contracts) {
-                cases.push((code.as_str(), contract.case(run.clone(), problems)));
+            for (((code, contract), problems), files) in self.contracts.iter().zip(&of_contracts).zip(&files)
+            {
+                cases.push((code.as_str(), contract.case(run.clone(), files, problems)));
             }
             let rights = |case: &&Case| (case.has_rights(), !case.program.rights.is_empty());
             let whole = cases.iter().map(|(_, case)| case).max_by_key(rights).unwrap_or(&cases[0].1);
-            let whole = Case { problems: Some(&of_book), ..whole.clone() };
+            let whole = Case { problems: Some(&of_book), files: &files_of_book, ..whole.clone() };
             let folder = self.folder.display().to_string();
             let choice = Choice { folder, column: &self.column, refused: &self.refused };
             let catalogue = Catalogue::new(whole, cases, Some(choice));
             let result = analysis(&catalogue);
+            files_read = catalogue.files_read();
             for (product, problems) in
                 catalogue.products.iter().zip(&of_contracts).filter(|(own, _)| own.is_used())
             {
@@ -189,6 +195,6 @@ impl Products {
         diagnostics.retain(|found: &Diagnostic| {
             seen.insert((found.place().map(str::to_owned), found.message().to_owned()))
         });
-        Ok(result?.completed(diagnostics, settings.threads))
+        Ok(result?.completed(diagnostics, files_read, settings.threads))
     }
 }

@@ -194,6 +194,9 @@ impl<'a> Checker<'a> {
         }
         let id = match (call.name, wanted.ty) {
             ("lookup", Type::Unknown) => self.key(value, scope),
+            (_, Type::Unknown) if wanted.name == "row" => {
+                self.one_of(value, scope, &[Type::Text, Type::Number, Type::Date])
+            }
             (_, Type::Unknown) => self.one_of(value, scope, &[Type::Number, Type::Text]),
             ("min" | "max", _) => match call.positional.first().map(|first| self.type_of(*first)) {
                 Some(Type::Date) => self.typed(value, scope, Type::Date),

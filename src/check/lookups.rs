@@ -44,7 +44,8 @@ impl<'a> Checker<'a> {
         let (sources, reader) = self.files?;
         let (path, span) = self.default_text(call.positional[0])?;
         let (column, _) = self.default_text(call.positional[1])?;
-        reader.column_type(&sources.resolve(span.file, path), column)
+        let option = |label: &str| Some(self.default_text(call.get(label)?)?.0);
+        reader.column_type(&sources.resolve(span.file, path), option("sheet"), option("cells"), column)
     }
 
     /// Text that is written out, or that a param has by default.

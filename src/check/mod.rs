@@ -26,7 +26,13 @@ const MOST_PROBLEMS: usize = 50;
 pub trait Reader {
     fn contract(&self, path: &Path) -> Outcome<String>;
     /// What a column of a lookup table seems to hold, if it can be read.
-    fn column_type(&self, path: &Path, column: &str) -> Option<Type>;
+    fn column_type(
+        &self,
+        path: &Path,
+        sheet: Option<&str>,
+        cells: Option<&str>,
+        column: &str,
+    ) -> Option<Type>;
 }
 
 /// Checks file 0 of `sources`, adding the files that it uses. There is a program unless one of

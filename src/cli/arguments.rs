@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint};
-use valuary::{Accuracy, DateOrder, Decimal, Engine, Format, Goal, Policies, Settings};
+use valuary::{Accuracy, DateOrder, Decimal, Engine, Format, Goal, Policies, Settings, TableOptions};
 
 #[derive(Parser)]
 #[command(
@@ -146,7 +146,7 @@ pub enum Command {
     Portfolio {
         #[command(flatten)]
         run: Run,
-        /// CSV or xlsx; columns set the params of the same name
+        /// CSV or a workbook; columns set the params of the same name
         points: PathBuf,
         #[command(flatten)]
         columns: Columns,
@@ -156,7 +156,7 @@ pub enum Command {
         after_help = "Example:\n  valuary scenarios participating.contract --paths 2048 --out paths.csv"
     )]
     Scenarios(Run),
-    /// What a mortality table was read as
+    /// What the tables or the curves in a file are read as
     #[command(after_help = "Example:\n  valuary table standard_mortality.csv --table female")]
     Table(TableFile),
     /// Start a contract from a shipped example
@@ -227,6 +227,9 @@ pub struct Flags {
     /// Value on the paths of this file instead of simulating
     #[arg(long, value_name = "FILE", help_heading = "Engine")]
     scenarios: Option<PathBuf>,
+    /// Read `scenario`, `t`, `month`, `discount`, `cash`, `weight` or a quantity from another column
+    #[arg(long, value_name = "NAME=HEADER", value_parser = assignment, requires = "scenarios", help_heading = "Engine")]
+    scenario_column: Vec<(String, String)>,
     /// Value on the scenario tree in this file
     #[arg(long, value_name = "FILE", help_heading = "Engine")]
     tree: Option<PathBuf>,
@@ -281,24 +284,48 @@ pub struct Columns {
 
 #[derive(Args)]
 pub struct TableFile {
-    /// XTbML, an SOA or Human Mortality Database export, CSV or xlsx
+    /// XTbML, an SOA or Human Mortality Database export, CSV or a workbook
     #[arg(value_name = "TABLE_FILE")]
     pub file: PathBuf,
-    /// One of several tables, by name or number
-    #[arg(long, alias = "column", value_name = "NAME")]
-    pub table: Option<String>,
+    /// One of several tables or curves, by name or number
+    #[arg(long, visible_alias = "column", alias = "country", value_name = "NAME")]
+    table: Option<String>,
     /// The sheet of a workbook that holds several
     #[arg(long, value_name = "NAME")]
-    pub sheet: Option<String>,
+    sheet: Option<String>,
+    /// The only cells to read, header first, such as H6:M107
+    #[arg(long, value_name = "RANGE")]
+    cells: Option<String>,
     /// What the numbers are
-    #[arg(long, value_parser = ["q", "percent", "per_mille", "survivors", "central_rate"])]
-    pub unit: Option<String>,
-    /// What the rows of a select table are
-    #[arg(long, value_parser = ["issue_age", "attained_age"])]
-    pub rows: Option<String>,
+    #[arg(long, value_parser = ["q", "percent", "per_mille", "survivors", "central_rate", "rate", "basis_points", "discount_factor"])]
+    unit: Option<String>,
     /// The decimal mark, if the file does not show it
     #[arg(long, value_enum)]
-    pub decimal: Option<Mark>,
+    decimal: Option<Mark>,
+    /// The rates are per so many lives
+    #[arg(long, value_name = "N", value_parser = number, help_heading = "Tables")]
+    per: Option<f64>,
+    /// What the rows are
+    #[arg(long, value_parser = ["issue_age", "attained_age", "age", "duration"], help_heading = "Tables")]
+    rows: Option<String>,
+    /// What the years are
+    #[arg(long, value_parser = ["calendar", "birth"], help_heading = "Tables")]
+    years: Option<String>,
+    /// Whether the rate of a group of ages is for a year or for the whole group
+    #[arg(long, value_parser = ["yearly", "whole"], help_heading = "Tables")]
+    grouped: Option<String>,
+    /// One of several curves in rows, by date or name
+    #[arg(long, value_name = "DATE", help_heading = "Curves")]
+    row: Option<String>,
+    /// Which rates are quoted
+    #[arg(long, value_parser = ["zero", "par", "forward", "instantaneous_forward"], help_heading = "Curves")]
+    quotes: Option<String>,
+    /// The coupons of par rates in a year
+    #[arg(long, value_name = "N", help_heading = "Curves")]
+    coupons: Option<u8>,
+    /// How the rates compound
+    #[arg(long, value_parser = ["annual", "continuous", "semi_annual", "quarterly", "monthly"], help_heading = "Curves")]
+    compounding: Option<String>,
     #[command(flatten)]
     pub output: Output,
 }
@@ -379,6 +406,7 @@ impl Flags {
         settings.accuracy = self.accuracy.unwrap_or_default();
         (settings.seed, settings.threads, settings.branches) = (self.seed, self.threads, self.branches);
         (settings.tree, settings.scenarios) = (self.tree.clone(), self.scenarios.clone());
+        settings.scenario_columns = self.scenario_column.clone();
         settings
     }
 
@@ -401,5 +429,25 @@ impl Columns {
             .iter()
             .fold(Policies::file(points), |policies, (param, header)| policies.column(param, header));
         self.sheet.iter().fold(self.group_by.iter().fold(mapped, Policies::group_by), Policies::sheet)
+    }
+}
+
+impl TableFile {
+    pub fn options(&self) -> TableOptions {
+        let mut options = TableOptions::default();
+        options.table = self.table.clone();
+        options.sheet = self.sheet.clone();
+        options.cells = self.cells.clone();
+        options.unit = self.unit.clone();
+        options.rows = self.rows.clone();
+        options.years = self.years.clone();
+        options.grouped = self.grouped.clone();
+        options.row = self.row.clone();
+        options.quotes = self.quotes.clone();
+        options.compounding = self.compounding.clone();
+        options.per = self.per;
+        options.coupons = self.coupons;
+        options.decimal = self.decimal.map(Into::into);
+        options
     }
 }

@@ -12,7 +12,7 @@ use std::process::ExitCode;
 use arguments::{Cli, Columns, Command, Flags, Run, TableFile};
 use clap::{CommandFactory, Parser};
 use output::Destination;
-use valuary::{Contract, Policies, Products, Report, Settings, TableOptions};
+use valuary::{Contract, Policies, Products, Report, Settings};
 
 /// Why a command ends without its whole result.
 pub enum Failure {
@@ -204,14 +204,10 @@ fn check(files: &[PathBuf], flags: &Flags) -> Result<(), Failure> {
     if report.is_complete() { written } else { Err(Failure::Incomplete) }
 }
 
-fn show_table(
-    TableFile { file, table, sheet, unit, rows, decimal, output }: TableFile,
-) -> Result<(), Failure> {
-    let mut options = TableOptions::default();
-    (options.table, options.sheet, options.unit, options.rows, options.decimal) =
-        (table, sheet, unit, rows, decimal.map(Into::into));
-    let (report, destination) =
-        (valuary::read_table(&file, &options)?, Destination { output: &output, tree: None });
-    destination.check([file])?;
+fn show_table(table: TableFile) -> Result<(), Failure> {
+    let report = valuary::read_table(&table.file, &table.options())?;
+    let destination = Destination { output: &table.output, tree: None };
+    destination.check([table.file.clone()])?;
+    terminal::show(report.diagnostics());
     destination.write(&report)
 }

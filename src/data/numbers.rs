@@ -24,6 +24,13 @@ pub enum Unreadable {
     Ambiguous,
 }
 
+impl Number {
+    /// The value under a heading that names a unit. A cell's own sign comes first.
+    pub fn under(self, divisor: f64) -> f64 {
+        if self.has_unit { self.value } else { self.value / divisor }
+    }
+}
+
 impl Decimal {
     /// The decimal mark, then the one between thousands.
     fn marks(self) -> (char, char) {
@@ -55,6 +62,23 @@ pub fn read(cell: &str, decimal: Option<Decimal>) -> Result<Number, Unreadable> 
             (Some(a), Some(b)) if a != b => Err(Unreadable::Ambiguous),
             (a, b) => a.or(b).ok_or(Unreadable::NotANumber),
         },
+    }
+}
+
+/// Whether a cell is a number under either decimal mark.
+pub fn is_number(cell: &str) -> bool {
+    cell.bytes().any(|byte| byte.is_ascii_digit()) && read(cell, None) != Err(Unreadable::NotANumber)
+}
+
+/// A cell of a file with decimal commas, as one with decimal points would have it. What is a number only
+/// with a point stays unreadable.
+pub fn with_a_point(cell: &str) -> String {
+    match read_as(cell, Decimal::Comma) {
+        Some(_) => cell.replace('.', "").replace(',', "."),
+        None if read_as(cell, Decimal::Point).is_some() => {
+            cell.split('.').map(|part| part.replace(',', ".")).collect::<Vec<_>>().join(",")
+        }
+        None => cell.to_owned(),
     }
 }
 

@@ -2,23 +2,29 @@
 //! spoils its own line only.
 
 use std::collections::VecDeque;
-use std::io::{self, BufRead, BufReader, Read};
+use std::io::{self, BufRead, BufReader};
 
 use csv::StringRecord;
 
-use super::Row;
+use super::dialect::Dialect;
+use super::numbers::is_number;
+use super::{Row, Source};
 use crate::limits;
 
 /// A quote that stays open for longer than this is taken to be a stray one.
 const MOST_LINES_IN_A_ROW: usize = 200;
 
 pub struct Records {
-    source: BufReader<Box<dyn Read + Send>>,
-    pub delimiter: char,
+    source: BufReader<Source>,
+    pub dialect: Dialect,
     /// Lines that were read in search of a closing quote.
     ahead: VecDeque<String>,
     text: String,
+    /// The last line that has been read.
     line: usize,
+    rows: usize,
+    /// No row begins on this line or later.
+    end: usize,
 }
 
 /// A row's cells so far, and the text of a cell whose quote is still open.
@@ -59,12 +65,29 @@ impl Splitter {
 
 impl Records {
     /// `source` is UTF-8 with plain line feeds.
-    pub fn new(source: Box<dyn Read + Send>, delimiter: char) -> Records {
+    pub fn new(source: Source, dialect: Dialect) -> Records {
         let source = BufReader::with_capacity(1 << 16, source);
-        Records { source, delimiter, ahead: VecDeque::new(), text: String::new(), line: 0 }
+        Records {
+            source,
+            dialect,
+            ahead: VecDeque::new(),
+            text: String::new(),
+            line: 0,
+            rows: 0,
+            end: usize::MAX,
+        }
+    }
+
+    /// For a source that begins within a file: only the rows that begin on these lines of it.
+    pub fn on_lines(self, lines: std::ops::Range<usize>) -> Records {
+        let above = lines.start.saturating_sub(1);
+        Records { line: above, rows: above, end: lines.end, ..self }
     }
 
     pub fn read(&mut self, row: &mut Row) -> io::Result<bool> {
+        if self.line + 1 >= self.end {
+            return Ok(false);
+        }
         self.text.clear();
         match self.ahead.pop_front() {
             Some(text) => self.text = text,
@@ -72,7 +95,11 @@ impl Records {
             None => {}
         }
         self.line += 1;
-        (row.line, row.has_stray_quote) = (self.line, false);
+        // A spreadsheet does not show the line that declares the delimiter.
+        self.rows += usize::from(self.line > 1 || !self.text.starts_with("sep="));
+        row.line = self.line;
+        row.number = self.rows;
+        row.has_stray_quote = false;
         if self.text.contains('"') {
             if let Some(cells) = self.quoted()? {
                 row.cells = cells;
@@ -85,7 +112,7 @@ impl Records {
         let mut start = 0;
         // Cells are short, so a plain loop finds their ends sooner than a search would.
         for (end, sign) in line.char_indices() {
-            if sign == self.delimiter {
+            if sign == self.dialect.delimiter {
                 row.cells.push_field(&line[start..end]);
                 start = end + sign.len_utf8();
             }
@@ -97,7 +124,7 @@ impl Records {
     /// The cells of a row with quotes, which may run over several lines; none if a quote is stray.
     fn quoted(&mut self) -> io::Result<Option<StringRecord>> {
         let (mut splitter, mut taken, mut bytes) = (Splitter::default(), 0, 0);
-        splitter.take(self.text.trim_end_matches('\n'), self.delimiter);
+        splitter.take(self.text.trim_end_matches('\n'), self.dialect.delimiter);
         while splitter.open.is_some() {
             if taken == self.ahead.len() {
                 let mut text = String::new();
@@ -106,19 +133,34 @@ impl Records {
                 }
                 self.ahead.push_back(text);
             }
-            splitter.take(self.ahead[taken].trim_end_matches('\n'), self.delimiter);
+            splitter.take(self.ahead[taken].trim_end_matches('\n'), self.dialect.delimiter);
             (bytes, taken) = (bytes + self.ahead[taken].len(), taken + 1);
             if taken > MOST_LINES_IN_A_ROW || bytes > limits::ROW_BYTES || splitter.is_ragged {
                 return Ok(None);
             }
         }
-        // Two stray quotes would otherwise pair up, and hide the rows between them.
-        let is_row = |line: &str| line.split(self.delimiter).count() >= splitter.cells.len().max(2);
-        if self.line > 1 && splitter.cells.iter().any(|cell| cell.lines().skip(1).any(is_row)) {
+        if taken > 0 && self.hides_rows(taken, splitter.cells.len()) {
             return Ok(None);
         }
         self.ahead.drain(..taken);
         self.line += taken;
         Ok(Some(splitter.cells))
+    }
+
+    /// Whether the quotes that join `taken` more lines into a row of `width` cells are two stray ones,
+    /// which would hide the rows between them.
+    fn hides_rows(&self, taken: usize, width: usize) -> bool {
+        let Dialect { delimiter, width: usual } = self.dialect;
+        let lines = std::iter::once(&self.text).chain(self.ahead.range(..taken));
+        let split: Vec<Vec<&str>> =
+            lines.map(|line| line.trim_end_matches('\n').split(delimiter).collect()).collect();
+        let are_alike = |pair: &[Vec<&str>]| {
+            let is_number = |cell: &str| is_number(cell.trim_matches([' ', '"']));
+            let share_a_number =
+                pair[0].iter().zip(&pair[1]).any(|(upper, lower)| is_number(upper) && is_number(lower));
+            pair.iter().all(|cells| cells.len() == usual) && share_a_number
+        };
+        let is_misshapen = width != usual && split[1..].iter().any(|cells| cells.len() >= usual.max(2));
+        self.line > 1 && (is_misshapen || split.windows(2).any(are_alike))
     }
 }

@@ -2,7 +2,7 @@
 
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 
-use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
 use crate::limits;
@@ -18,24 +18,36 @@ fn invalid(cause: String) -> io::Error {
     io::Error::new(io::ErrorKind::InvalidData, cause)
 }
 
+/// The bytes from which the encoding is told.
+pub const HEAD_BYTES: u64 = 256;
+
+/// Which UTF-16 a file is in, if any, by its first bytes.
+pub fn utf16(head: &[u8]) -> Option<&'static Encoding> {
+    let zeros = |parity: usize| head.iter().skip(parity).step_by(2).filter(|byte| **byte == 0).count();
+    match (head, zeros(0), zeros(1)) {
+        ([0xff, 0xfe, ..], ..) => Some(UTF_16LE),
+        ([0xfe, 0xff, ..], ..) => Some(UTF_16BE),
+        (_, 0, odd) if odd > head.len() / 4 => Some(UTF_16LE),
+        (_, even, 0) if even > head.len() / 4 => Some(UTF_16BE),
+        _ => None,
+    }
+}
+
 impl<'a> Lines<'a> {
     pub fn new(mut reader: impl Read + Send + 'a) -> io::Result<Lines<'a>> {
         let mut head = vec![];
-        reader.by_ref().take(256).read_to_end(&mut head)?;
-        let zeros = |parity: usize| head.iter().skip(parity).step_by(2).filter(|byte| **byte == 0).count();
-        let utf16 = match (&head[..], zeros(0), zeros(1)) {
-            ([0xff, 0xfe, ..], ..) => Some(UTF_16LE),
-            ([0xfe, 0xff, ..], ..) => Some(UTF_16BE),
-            (_, 0, odd) if odd > head.len() / 4 => Some(UTF_16LE),
-            (_, even, 0) if even > head.len() / 4 => Some(UTF_16BE),
-            _ => None,
-        };
-        let whole = Cursor::new(head).chain(reader);
+        reader.by_ref().take(HEAD_BYTES).read_to_end(&mut head)?;
+        let utf16 = utf16(&head);
+        Ok(Lines::known(Cursor::new(head).chain(reader), utf16))
+    }
+
+    /// For text of which it is known whether it is in UTF-16.
+    pub fn known(reader: impl Read + Send + 'a, utf16: Option<&'static Encoding>) -> Lines<'a> {
         let source: Box<dyn Read + Send> = match utf16 {
-            Some(_) => Box::new(DecodeReaderBytesBuilder::new().encoding(utf16).build(whole)),
-            None => Box::new(whole),
+            Some(_) => Box::new(DecodeReaderBytesBuilder::new().encoding(utf16).build(reader)),
+            None => Box::new(reader),
         };
-        Ok(Lines { source: BufReader::with_capacity(1 << 16, source), line: Cursor::default() })
+        Lines { source: BufReader::with_capacity(1 << 16, source), line: Cursor::default() }
     }
 
     /// Takes at once all whole lines ahead that are plain ASCII, and says whether there were any.

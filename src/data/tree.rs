@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
-use super::{Row, Sheet, plain};
+use super::{Origin, Row, Sheet, plain};
 use crate::diagnostic::{Outcome, Problem, listed, short};
 use crate::limits;
 
@@ -14,6 +14,8 @@ pub struct Tree {
     /// Where it came from, as messages name it.
     pub name: String,
     pub columns: Vec<String>,
+    /// `None` for a generated tree.
+    pub origin: Option<Origin>,
     /// Node by node, one value for each column.
     pub values: Vec<f64>,
     pub parents: Vec<u32>,
@@ -85,7 +87,7 @@ impl Tree {
         let (mut row, mut lines, mut parents) = (Row::default(), vec![], String::new());
         let name = |cell: &str| cell.strip_suffix(".0").unwrap_or(cell).to_owned();
         while sheet.next(&mut row)? {
-            if row.filled().count() == 1 && sheet.is_remark(&row) {
+            if row.filled().count() == 1 && row.is_remark() {
                 continue;
             }
             row.check_width(&header).map_err(|problem| sheet.problem(&row, problem.summary()))?;
@@ -102,6 +104,9 @@ impl Tree {
         let at = |node: usize, message: String| {
             Problem::error(format!("{}, line {}: {message}", sheet.name, lines[node]))
         };
+        let mut used = [&fixed[..], &columns[..]].concat();
+        used.sort_unstable();
+        read.origin = Some(sheet.origin_below("tree", &header, &used));
         read.link(&parents, &at)?;
         read.ordered(&at)
     }
@@ -197,6 +202,6 @@ impl Tree {
         } else {
             order.iter().flat_map(|node| &self.values[node * width..][..width]).copied().collect()
         };
-        Ok(Tree { name: self.name, columns: self.columns, ..tree })
+        Ok(Tree { name: self.name, columns: self.columns, origin: self.origin, ..tree })
     }
 }

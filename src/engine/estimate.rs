@@ -32,11 +32,17 @@ pub fn rounded_sum(a: f64, b: f64) -> f64 {
 impl Estimate {
     /// From independent replicates, each a sum over so many paths.
     pub fn from_sums(sums: &[f64], paths: &[usize]) -> Estimate {
-        let (count, total) = (sums.len() as f64, paths.iter().sum::<usize>() as f64);
+        Estimate::from_weighted_sums(sums, paths.iter().map(|paths| *paths as f64))
+    }
+
+    /// The same, where the paths of each replicate have weights that add up to so much.
+    pub fn from_weighted_sums(sums: &[f64], weights: impl Iterator<Item = f64> + Clone) -> Estimate {
+        let count = sums.len() as f64;
+        let total: f64 = weights.clone().sum();
         let value = sums.iter().sum::<f64>() / total;
         let scale = (count / (count - 1.0)).sqrt() / total;
         let noise: Vec<_> =
-            sums.iter().zip(paths).map(|(sum, paths)| (sum - value * *paths as f64) * scale).collect();
+            sums.iter().zip(weights).map(|(sum, weight)| (sum - value * weight) * scale).collect();
         // What is left of a constant is rounding, not noise.
         let is_constant = noise.iter().all(|noise| noise.abs() <= 1e-15 * value.abs());
         Estimate { value, noise: if is_constant { vec![] } else { noise }, grid_error: 0.0 }

@@ -15,7 +15,7 @@ use super::undecided::Undecided;
 use super::valuation::Valuation;
 use super::{Behaviour, Estimate, Run};
 use crate::data::Scenarios;
-use crate::diagnostic::Outcome;
+use crate::diagnostic::{Outcome, Problem};
 use crate::market::Market;
 use crate::plan::{Options, Planner};
 
@@ -57,6 +57,14 @@ pub fn value(
     };
     let mut kept =
         modelled.filter(|modelled| !is_clearly_worse(modelled)).unwrap_or_else(|| regressed.clone());
+    if file.weights.is_some() {
+        let warning = Problem::warning(
+            "the rights are valued with the scenarios' weights but fitted without them, so they may be worth more than the shortfall allows",
+        );
+        kept.valuation
+            .warnings
+            .push(warning.help("declare the market that the weighted scenarios stand for"));
+    }
     let (Accuracy::Share(accuracy), Decisions::Refined) = (run.accuracy, &run.decisions) else {
         kept.valuation.shortfall = None;
         return Ok(kept);
@@ -130,8 +138,12 @@ fn volatility(file: &Scenarios, column: usize) -> f64 {
     for time in 1..file.times.len() {
         let returns: Vec<f64> =
             (0..file.paths).map(|path| (discounted(path, time) / discounted(path, time - 1)).ln()).collect();
-        let mean = returns.iter().sum::<f64>() / paths;
-        variance += returns.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / paths;
+        let mean_of = |figure: &dyn Fn(f64) -> f64| {
+            returns.iter().enumerate().map(|(path, value)| file.weight(path) * figure(*value)).sum::<f64>()
+                / paths
+        };
+        let mean = mean_of(&|value| value);
+        variance += mean_of(&|value| (value - mean).powi(2));
     }
     (variance / (file.times[file.times.len() - 1] - file.times[0])).sqrt()
 }

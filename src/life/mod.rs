@@ -4,13 +4,14 @@ mod improvement;
 mod lookup;
 mod pivots;
 mod rates;
+pub mod sense;
 mod table;
 
 pub use improvement::Improvement;
 pub use lookup::{Key, LookupIndex, LookupTable};
 pub use pivots::{Branch, Matching};
 pub use rates::{Fractional, Life, TableRates};
-pub use table::{Axis, Content, RateGrid, Table, TableFile};
+pub use table::{Axis, Content, RateGrid, Table, Years};
 
 use crate::ir::{Accepts, Argument, Signature, Type};
 use crate::numerics::special::decay_integral;
@@ -53,11 +54,21 @@ pub const LAWS: &[Signature] = &[
             Argument::new("table", Type::Unknown, Accepts::Params).optional(),
             Argument::text("column").optional(),
             Argument::text("sheet").optional(),
+            Argument::text("cells").optional(),
             Argument::text("unit").optional(),
+            Argument::constant("per").optional(),
             Argument::text("rows").optional(),
+            Argument::text("years").optional(),
+            Argument::text("grouped").optional(),
+            Argument::new("closed", Type::Condition, Accepts::Params).optional(),
             Argument::text("decimal").optional(),
             Argument::constant("scale").optional(),
             Argument::text("improvement").optional(),
+            Argument::new("improvement_column", Type::Unknown, Accepts::Params).optional(),
+            Argument::text("improvement_sheet").optional(),
+            Argument::text("improvement_cells").optional(),
+            Argument::text("improvement_unit").optional(),
+            Argument::text("improvement_sign").optional(),
             Argument::constant("base_year").optional(),
             Argument::text("fractional").optional(),
         ],

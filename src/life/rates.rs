@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Axis, Improvement, RateGrid, Table};
+use super::{Axis, Improvement, RateGrid, Table, Years};
 use crate::diagnostic::{Outcome, Problem};
 
 /// How a year's probability is spread over the year.
@@ -31,6 +31,8 @@ pub struct TableRates {
     pub scale: f64,
     pub improvement: Option<Improvement>,
     pub fractional: Fractional,
+    /// Whether nobody survives the table's last age.
+    pub is_closed: bool,
 }
 
 fn whole_years(time: f64) -> i32 {
@@ -49,6 +51,8 @@ impl TableRates {
             let q = self.probability(time, stress)?;
             survival *= match self.fractional {
                 Fractional::ConstantForce => (1.0 - q).powf(length),
+                // The sum of the parts of a year can miss 1 by a rounding, and leave somebody alive.
+                Fractional::Uniform if q == 1.0 && self.part_of_year(time) + length > 1.0 - 1e-9 => 0.0,
                 Fractional::Uniform => (1.0 - length * q / (1.0 - self.part_of_year(time) * q)).max(0.0),
             };
             time += length;
@@ -75,9 +79,13 @@ impl TableRates {
         let year = self.life.year + if self.life.is_period { 0 } else { duration };
         let rates = &self.table.rates;
         let q = match (rates.rows, rates.columns) {
+            (Axis::Age, _) if self.is_closed && age == self.table.last_age => 1.0,
+            (_, Some(Axis::Year)) if self.table.years == Years::Birth => {
+                self.cell(rates, age, self.year_of_birth(age))?
+            }
             (_, Some(Axis::Year)) => self.cell(rates, age, year)?,
             (_, Some(_)) => self.select(age)?,
-            (Axis::Duration, None) => self.cell(rates, rates.row_range().0 + duration, 0)?,
+            (Axis::Duration, None) => self.by_duration(duration)?,
             (_, None) => self.cell(rates, age, 0)?,
         };
         if !(0.0..=1.0).contains(&q) {
@@ -95,27 +103,76 @@ impl TableRates {
         })
     }
 
+    /// Of this life; or, for one period, of those who have `age` in it.
+    fn year_of_birth(&self, age: i32) -> i32 {
+        self.life.year - if self.life.is_period { age } else { whole_years(self.life.age) }
+    }
+
+    fn by_duration(&self, completed_years: i32) -> Outcome<f64> {
+        let rates = &self.table.rates;
+        let duration = self.table.first_duration + completed_years;
+        let last = rates.row_range().1;
+        match duration {
+            _ if self.is_closed && duration == self.table.last_age => Ok(1.0),
+            _ if self.table.holds_last_duration => self.cell(rates, duration.min(last), 0),
+            _ => self.cell(rates, duration, 0),
+        }
+    }
+
     /// A life is selected at its last birthday before issue, and moves on at each birthday.
     fn select(&self, age: i32) -> Outcome<f64> {
-        let (rates, issue_age) = (&self.table.rates, whole_years(self.life.age));
-        let (first, last) = rates.column_range();
-        let duration = first + age - issue_age;
+        let rates = &self.table.rates;
+        let issue_age = whole_years(self.life.age);
+        let last = rates.column_range().1;
+        let duration = self.table.first_duration + age - issue_age;
         match &self.table.ultimate {
-            _ if self.table.by_attained_age => self.cell(rates, age, duration.min(last)),
             Some(ultimate) if duration > last => self.cell(ultimate, age, 0),
+            _ if self.table.by_attained_age => self.cell(rates, age, duration.min(last)),
             _ => {
                 // A row that stands for a group of ages is the middle of its group.
-                let (lowest, step) = (rates.row_range().0, rates.row_step);
+                let lowest = rates.row_range().0;
+                let step = rates.row_step;
                 self.cell(rates, lowest + (issue_age - lowest + step / 2).div_euclid(step) * step, duration)
             }
         }
     }
 
     fn cell(&self, grid: &RateGrid, row: i32, column: i32) -> Outcome<f64> {
-        grid.get(row, column).ok_or_else(|| {
-            let (path, cell, range) = (&self.path, grid.cell_name(row, column), self.table.range());
-            Problem::error(format!("{path} has no rate for {cell}: the table covers {range}"))
-                .help("shorten the term, or use a table that covers this life")
-        })
+        grid.get(row, column).ok_or_else(|| self.missing(grid, row, column))
+    }
+
+    fn missing(&self, grid: &RateGrid, row: i32, column: i32) -> Problem {
+        let policy_year = |duration: i32| duration - self.table.first_duration + 1;
+        let is_by_birth = self.table.years == Years::Birth;
+        let cell = match (grid.rows, grid.columns) {
+            (Axis::Duration, _) => format!("policy year {}", policy_year(row)),
+            (_, Some(Axis::Duration)) => format!("age {row} in policy year {}", policy_year(column)),
+            (_, Some(Axis::Year)) if is_by_birth => format!("age {row}, year of birth {column}"),
+            _ => grid.cell_name(row, column),
+        };
+        let path = &self.path;
+        let range = self.table.range();
+        let (first_row, last_row) = grid.row_range();
+        let (first_column, last_column) = grid.column_range();
+        let has_the_column = (first_column..=last_column).contains(&column);
+        let goes_on = (row..=last_row).any(|later| grid.get(later, column).is_some());
+        let has_begun = (first_row..row).any(|earlier| grid.get(earlier, column).is_some());
+        let is_a_gap = goes_on && (has_begun || grid.rows == Axis::Duration);
+        if is_a_gap || !has_the_column && column < first_column && grid.columns == Some(Axis::Duration) {
+            return Problem::error(format!(
+                "{path} has a gap: it has no rate for {cell}, though it covers {range}"
+            ))
+            .help("fill in the missing rate");
+        }
+        let help = match () {
+            () if is_by_birth && !has_the_column => {
+                "`year:` is the calendar year of issue, and the year of birth follows from `age:`"
+            }
+            () if row > last_row && grid.rows == Axis::Age => {
+                "if nobody survives its last age, say `closed: true`; or shorten the term"
+            }
+            () => "shorten the term, or use a table that covers this life",
+        };
+        Problem::error(format!("{path} has no rate for {cell}: the table covers {range}")).help(help)
     }
 }

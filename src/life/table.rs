@@ -1,14 +1,12 @@
 //! Published and users' tables as they were read, whatever their file looked like.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
 use crate::diagnostic::{Outcome, Problem};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Axis {
     Age,
-    /// Counted from the table's own first duration, whether it calls that 0 or 1.
     Duration,
     Year,
 }
@@ -28,6 +26,13 @@ pub enum Content {
     Probabilities,
     /// Yearly rates of improvement in mortality.
     Improvement,
+}
+
+/// What the years of a table by age and year are.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Years {
+    Calendar,
+    Birth,
 }
 
 /// Rates along one axis or two. A blank cell is absent.
@@ -109,8 +114,19 @@ pub struct Table {
     pub ultimate: Option<RateGrid>,
     /// Whether a select table's rows are attained ages rather than ages at issue.
     pub by_attained_age: bool,
+    /// What it calls the first policy year: 0 or 1.
+    pub first_duration: i32,
+    /// Whether the last duration stands for all later ones too.
+    pub holds_last_duration: bool,
+    pub years: Years,
+    /// The last age that it gives. For survivors that age has no rate.
+    pub last_age: i32,
     /// How the file's numbers became rates, where that is not obvious.
     pub reading: Option<String>,
+    /// Its title and its header, which may say which decrement it is of.
+    pub caption: String,
+    /// The warning to give if it is taken for death rates.
+    pub unlike_mortality: Option<Problem>,
 }
 
 impl Table {
@@ -118,15 +134,22 @@ impl Table {
         Table {
             name: name.into(),
             content: Content::Probabilities,
+            last_age: rates.row_range().1,
             rates,
             ultimate: None,
             by_attained_age: false,
+            first_duration: 1,
+            holds_last_duration: false,
+            years: Years::Calendar,
             reading: None,
+            caption: String::new(),
+            unlike_mortality: None,
         }
     }
 
     pub fn layout(&self) -> &'static str {
         match (self.rates.rows, self.rates.columns) {
+            (_, Some(Axis::Year)) if self.years == Years::Birth => "by age and year of birth",
             (_, Some(Axis::Year)) => "by age and calendar year",
             (_, Some(_)) if self.by_attained_age => "select and ultimate, by attained age",
             (_, Some(_)) if self.ultimate.is_some() => "select and ultimate, by age at issue",
@@ -136,49 +159,20 @@ impl Table {
         }
     }
 
+    /// What its numbers are, and what they were in the file.
+    pub fn unit(&self) -> String {
+        let content = match self.content {
+            Content::Probabilities => "yearly probabilities",
+            Content::Improvement => "yearly improvement",
+        };
+        self.reading.as_ref().map_or(content.to_owned(), |reading| format!("{content}, from {reading}"))
+    }
+
     pub fn range(&self) -> String {
         match &self.ultimate {
+            None if self.years == Years::Birth => self.rates.range().replace("years", "years of birth"),
             Some(ultimate) => format!("select {}, then ultimate {}", self.rates.range(), ultimate.range()),
             None => self.rates.range(),
         }
-    }
-}
-
-#[derive(Debug)]
-pub struct TableFile {
-    /// The path as it was opened.
-    pub path: String,
-    pub format: &'static str,
-    pub title: String,
-    pub tables: Vec<Arc<Table>>,
-}
-
-impl TableFile {
-    /// The table with this name or number from 1, or the only one.
-    pub fn pick(&self, wanted: Option<&str>) -> Outcome<&Arc<Table>> {
-        let same = |a: &str, b: &str| a.trim().to_lowercase() == b.trim().to_lowercase();
-        let wanted = wanted.filter(|wanted| !wanted.is_empty());
-        let found = match wanted {
-            None => self.tables.first().filter(|_| self.tables.len() == 1),
-            Some(wanted) => self
-                .tables
-                .iter()
-                .find(|table| same(&table.name, wanted))
-                .or_else(|| self.tables.get(wanted.trim().parse::<usize>().ok()?.checked_sub(1)?)),
-        };
-        found.ok_or_else(|| {
-            let list: Vec<_> = self
-                .tables
-                .iter()
-                .zip(1..)
-                .map(|(table, number)| format!("{number}: {}", table.name))
-                .collect();
-            let message = match wanted {
-                None => format!("{} holds {} tables", self.path, list.len()),
-                Some(wanted) => format!("{} has no table `{wanted}`", self.path),
-            };
-            Problem::error(message)
-                .help(format!("choose one with `table: NUMBER` or `column: \"NAME\"`\n{}", list.join("\n")))
-        })
     }
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::SmithWilson;
 use crate::diagnostic::{Outcome, Problem, short};
-use crate::ir::{Argument, Signature};
+use crate::ir::{Accepts, Argument, Signature, Type};
 
 pub const CURVES: &[Signature] = &[
     Signature {
@@ -19,7 +19,12 @@ pub const CURVES: &[Signature] = &[
             Argument::text("column").optional(),
             Argument::text("country").optional(),
             Argument::text("sheet").optional(),
+            Argument::text("cells").optional(),
+            Argument::new("row", Type::Unknown, Accepts::Params).optional(),
             Argument::text("unit").optional(),
+            Argument::text("quotes").optional(),
+            Argument::constant("coupons").optional(),
+            Argument::constant("credit_adjustment").optional(),
             Argument::text("decimal").optional(),
             Argument::text("compounding").optional(),
             Argument::text("interpolation").optional(),
@@ -81,6 +86,11 @@ impl Curve {
 }
 
 impl Pillars {
+    /// With a constant forward rate between pillars.
+    pub fn log_discount(&self, maturity: f64) -> Outcome<f64> {
+        Ok(self.at(maturity, Interpolation::LogLinear)?.0)
+    }
+
     /// The log discount factor and the forward rate.
     fn at(&self, maturity: f64, interpolation: Interpolation) -> Outcome<(f64, f64)> {
         let last = self.points.len() - 1;

@@ -7,13 +7,21 @@ use crate::diagnostic::{Outcome, Problem, short};
 use crate::limits;
 
 const MOST_PILLARS: usize = 500;
+const MOST_DATES: usize = 2_000;
+const SAME_DATE: f64 = 1e-10;
+
+/// Its price today, and its dates with their amounts.
+pub struct Instrument {
+    pub price: f64,
+    pub payments: Vec<(f64, f64)>,
+}
 
 #[derive(Debug)]
 pub struct SmithWilson {
     /// The ultimate forward rate, continuously compounded.
     omega: f64,
     alpha: f64,
-    /// Each pillar's maturity and weight.
+    /// Each date on which an instrument pays, and its weight.
     weights: Vec<(f64, f64)>,
 }
 
@@ -25,15 +33,19 @@ fn kernel(alpha: f64, t: f64, u: f64) -> (f64, f64) {
 }
 
 impl SmithWilson {
-    /// Fits maturities and log discount factors. Without `alpha`, takes the least speed from 0.05 at
+    /// Fits instruments that come by increasing maturity. Without `alpha`, takes the least speed from 0.05 at
     /// which the forward rate is within 1 bp of `ufr` 40 years after the last pillar, or at 60.
-    pub fn fit(points: &[(f64, f64)], ufr: f64, alpha: Option<f64>) -> Outcome<SmithWilson> {
-        limits::at_most(points.len() as f64, MOST_PILLARS, "maturities for Smith-Wilson")?;
-        let with = |alpha| SmithWilson::solve(points, ufr.ln_1p(), alpha);
+    pub fn fit(instruments: &[Instrument], ufr: f64, alpha: Option<f64>) -> Outcome<SmithWilson> {
+        limits::at_most(instruments.len() as f64, MOST_PILLARS, "maturities for Smith-Wilson")?;
+        let with = |alpha| SmithWilson::solve(instruments, ufr.ln_1p(), alpha);
         if let Some(alpha) = alpha {
             return with(alpha);
         }
-        let horizon = points.last().map_or(0.0, |last| last.0 + 40.0).max(60.0);
+        let horizon = instruments
+            .last()
+            .and_then(|last| last.payments.last())
+            .map_or(0.0, |last| last.0 + 40.0)
+            .max(60.0);
         let (mut low, mut high) = (0.05, 1.0);
         while high - low > 1e-7 {
             let middle = 0.5 * (low + high);
@@ -46,19 +58,31 @@ impl SmithWilson {
         with(high)
     }
 
-    fn solve(points: &[(f64, f64)], omega: f64, alpha: f64) -> Outcome<SmithWilson> {
-        let size = points.len();
-        let matrix = DMatrix::from_fn(size, size, |i, j| kernel(alpha, points[i].0, points[j].0).0);
-        let excess = DVector::from_fn(size, |i, _| (points[i].1 + omega * points[i].0).exp_m1());
-        let solution = matrix
+    fn solve(instruments: &[Instrument], omega: f64, alpha: f64) -> Outcome<SmithWilson> {
+        let mut dates: Vec<f64> =
+            instruments.iter().flat_map(|one| one.payments.iter().map(|payment| payment.0)).collect();
+        dates.sort_by(f64::total_cmp);
+        dates.dedup_by(|later, earlier| *later - *earlier < SAME_DATE);
+        limits::at_most(dates.len() as f64, MOST_DATES, "coupon dates for Smith-Wilson")?;
+        // The payments, discounted at the ultimate rate, each as a share of its instrument's.
+        let mut shares = DMatrix::<f64>::zeros(instruments.len(), dates.len());
+        let mut excess = DVector::zeros(instruments.len());
+        for (row, Instrument { price, payments }) in instruments.iter().enumerate() {
+            let discounted = |(date, amount): &(f64, f64)| amount * (-omega * date).exp();
+            let total: f64 = payments.iter().map(discounted).sum();
+            for payment in payments {
+                shares[(row, dates.partition_point(|date| *date <= payment.0) - 1)] +=
+                    discounted(payment) / total;
+            }
+            excess[row] = price / total - 1.0;
+        }
+        let kernels = DMatrix::from_fn(dates.len(), dates.len(), |i, j| kernel(alpha, dates[i], dates[j]).0);
+        let solution = (&shares * kernels * shares.transpose())
             .lu()
             .solve(&excess)
             .ok_or_else(|| Problem::error("Smith-Wilson cannot fit these maturities"))?;
-        Ok(SmithWilson {
-            omega,
-            alpha,
-            weights: points.iter().zip(&solution).map(|(point, weight)| (point.0, *weight)).collect(),
-        })
+        let weights = shares.transpose() * solution;
+        Ok(SmithWilson { omega, alpha, weights: dates.into_iter().zip(weights.iter().copied()).collect() })
     }
 
     /// The discount factor over that of the ultimate rate, and its slope.

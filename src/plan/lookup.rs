@@ -14,6 +14,8 @@ use crate::numerics::days;
 pub(super) struct Lookup {
     table: Arc<LookupTable>,
     column: String,
+    /// The call's arguments, without those that say where in the file to look.
+    keys: Vec<(String, ExprId)>,
     /// For each key, its text; `None` for a number.
     texts: Vec<Option<String>>,
     /// For each key that is a number, its formula and how it is matched.
@@ -48,14 +50,14 @@ impl Lookup {
         self.texts.iter().map(wanted).collect()
     }
 
-    fn missing(&self, formulas: &Formulas, call: &Call, wanted: &[Wanted]) -> String {
+    fn missing(&self, formulas: &Formulas, wanted: &[Wanted]) -> String {
         let described = |((label, id), key): (&(String, ExprId), &Wanted)| match (key, formulas[*id].ty) {
             (Wanted::Known(Key::Number(day)), Type::Date) => format!("{label} = {}", days::text(*day)),
             (Wanted::Known(Key::Number(truth)), Type::Condition) => format!("{label} = {}", *truth != 0.0),
             (Wanted::Known(key), _) => format!("{label} = {key}"),
             (Wanted::Random(_), _) => format!("this path's {label}"),
         };
-        let keys: Vec<_> = call.named.iter().zip(wanted).map(described).collect();
+        let keys: Vec<_> = self.keys.iter().zip(wanted).map(described).collect();
         format!("{} has no `{}` for {}", self.table.path, self.column, keys.join(", "))
     }
 }
@@ -68,7 +70,7 @@ impl Planner<'_> {
             numbers.push(self.number(*key, frame)?);
         }
         if let Finder::Tree(tree, levels) = &lookup.finder {
-            return self.climb(tree, levels, &lookup, call, &numbers);
+            return self.climb(tree, levels, &lookup, &numbers);
         }
         let is_certain = |key: &Val| !self.graph.dependence(*key).has(Dependence::PATH);
         if let Finder::Index(index) = &lookup.finder
@@ -82,7 +84,7 @@ impl Planner<'_> {
             }
         }
         let numbers = numbers.into_iter().map(|key| self.pinned(key)).collect::<Outcome<Vec<_>>>()?;
-        self.search(&lookup, call, &lookup.wanted(&numbers))
+        self.search(&lookup, &lookup.wanted(&numbers))
     }
 
     pub(super) fn lookup_text(&mut self, id: ExprId, call: &Call) -> Outcome<Value> {
@@ -98,12 +100,27 @@ impl Planner<'_> {
         let formulas = &self.program.formulas;
         let path = self.path(call.positional[0])?;
         let column = self.text(call.positional[1])?.to_string();
-        let keys = call.named.iter().map(|(label, key)| (label.as_str(), formulas[*key].ty));
-        let table =
-            self.files.lookup(&path, &keys.chain([(&*column, formulas[id].ty)]).collect::<Vec<_>>())?;
+        let mut option = |label: &str| match call.get(label) {
+            Some(id) if formulas[id].ty == Type::Text => self.word(call, label),
+            _ => Ok(None),
+        };
+        let (sheet, cells) = (option("sheet")?, option("cells")?);
+        let reading = self.files.lookup_reading(&path, sheet, cells);
+        let mut keys = call.named.clone();
+        keys.retain(|(label, _)| {
+            !(label == "sheet" && reading.sheet.is_some() || label == "cells" && reading.cells.is_some())
+        });
+        let columns = keys.iter().map(|(label, key)| (label.as_str(), formulas[*key].ty));
+        let taken = self.files.lookup(
+            &path,
+            &reading,
+            &columns.chain([(&*column, formulas[id].ty)]).collect::<Vec<_>>(),
+        )?;
+        self.heed(&taken, self.span(id));
+        let table = taken.content.clone();
         let mut texts = vec![];
         let mut numbers = vec![];
-        for &(_, key) in &call.named {
+        for &(_, key) in &keys {
             let is_text = formulas[key].ty == Type::Text;
             texts.push(if is_text { Some(self.text(key)?.to_string()) } else { None });
             match &formulas[key].expr {
@@ -127,34 +144,27 @@ impl Planner<'_> {
         } else {
             Finder::Tree(table.tree(&texts, &matchings)?, table.levels(&texts, &matchings))
         };
-        let lookup = Arc::new(Lookup { table, column, texts, numbers, finder });
+        let lookup = Arc::new(Lookup { table, column, keys, texts, numbers, finder });
         self.known.lookups.insert(id, lookup.clone());
         Ok(lookup)
     }
 
-    fn climb(
-        &mut self,
-        tree: &Branch,
-        levels: &[usize],
-        lookup: &Lookup,
-        call: &Call,
-        numbers: &[Val],
-    ) -> Outcome<Val> {
+    fn climb(&mut self, tree: &Branch, levels: &[usize], lookup: &Lookup, numbers: &[Val]) -> Outcome<Val> {
         let keys: Vec<_> = levels.iter().map(|key| (lookup.numbers[*key].1, numbers[*key])).collect();
         if keys.iter().any(|key| key.1.node().is_some()) {
             self.spend(lookup.table.rows.len() / 16)?;
         }
         let formulas = &self.program.formulas;
-        let missing = || lookup.missing(formulas, call, &lookup.wanted(numbers));
+        let missing = || lookup.missing(formulas, &lookup.wanted(numbers));
         let cell = tree.find(&mut self.graph, &keys, &|graph: &mut Graph| graph.fault(missing()));
         cell.ok_or_else(|| self.graph.failure_in(numbers).unwrap_or_else(|| Problem::error(missing())))
     }
 
     /// Goes through the rows one by one.
-    fn search(&mut self, lookup: &Lookup, call: &Call, wanted: &[Wanted]) -> Outcome<Val> {
+    fn search(&mut self, lookup: &Lookup, wanted: &[Wanted]) -> Outcome<Val> {
         self.spend(lookup.table.rows.len() / 16)?;
         let formulas = &self.program.formulas;
-        let missing = || lookup.missing(formulas, call, wanted);
+        let missing = || lookup.missing(formulas, wanted);
         let fits = |(key, wanted): (&Key, &Wanted)| match wanted {
             Wanted::Known(wanted) => key.matches(wanted),
             Wanted::Random(_) => matches!(key, Key::Number(_)),

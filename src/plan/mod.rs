@@ -45,6 +45,7 @@ mod schedule;
 mod sharing;
 mod short_steps;
 mod stale_vars;
+mod tables;
 mod tabulation;
 mod turns;
 mod unroll;

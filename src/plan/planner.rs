@@ -316,7 +316,7 @@ impl<'a> Planner<'a> {
         Ok(Reading {
             sheet: self.word(call, "sheet")?,
             unit: self.word(call, "unit")?,
-            rows: self.word(call, "rows")?,
+            cells: self.word(call, "cells")?,
             decimal,
             ..Reading::default()
         })

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use serde_json::{Map, Value, json};
 
-use super::{Cell, Report, Table};
+use super::{Cell, Report, Table, files_read};
 
 /// Puts a value under a dotted key.
 fn insert(object: &mut Map<String, Value>, key: &str, value: Value) {
@@ -103,6 +103,9 @@ pub fn write(report: &Report, out: &mut dyn Write) -> io::Result<()> {
         let wanted = report.diagnostics.iter().filter(|diagnostic| diagnostic.is_warning() == is_warning);
         wanted.map(|diagnostic| diagnostic.message().into()).collect::<Vec<Value>>()
     };
+    if !report.files_read.is_empty() {
+        object.insert("files_read".to_owned(), files_read::json(&report.files_read));
+    }
     object.insert("complete".to_owned(), report.is_complete().into());
     object.insert("notes".to_owned(), report.notes.clone().into());
     object.insert("warnings".to_owned(), messages(true).into());

@@ -2,6 +2,7 @@
 
 mod charts;
 mod csv;
+mod files_read;
 pub(crate) mod html;
 mod json;
 mod rounding;
@@ -19,6 +20,7 @@ pub(crate) use spool::{Part, Spool};
 pub(crate) use table::Column;
 pub use table::{Cell, Table};
 
+use crate::data::Origin;
 use crate::diagnostic::Diagnostic;
 use crate::engine::Estimate;
 
@@ -81,6 +83,7 @@ pub struct Report {
     pub(crate) notes: Vec<String>,
     /// Files to show whole on a page.
     pub(crate) listings: Vec<(String, String)>,
+    pub(crate) files_read: Vec<Origin>,
     pub(crate) diagnostics: Vec<Diagnostic>,
     pub(crate) subtotals: Option<String>,
 }
@@ -122,9 +125,15 @@ impl Report {
         }
     }
 
-    /// With what was found on the way, and the `threads` on which its tables may be written.
-    pub(crate) fn completed(mut self, diagnostics: Vec<Diagnostic>, threads: Option<usize>) -> Report {
+    /// With what was found and read on the way, and the `threads` on which its tables may be written.
+    pub(crate) fn completed(
+        mut self,
+        diagnostics: Vec<Diagnostic>,
+        files_read: Vec<Origin>,
+        threads: Option<usize>,
+    ) -> Report {
         self.diagnostics = diagnostics;
+        self.files_read = files_read;
         for table in &mut self.tables {
             table.threads = threads;
         }

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use super::rounding::{self, printable};
-use super::{Cell, Column, Report, Section, Table};
+use super::{Cell, Column, Report, Section, Table, files_read};
 
 /// A table's columns are as wide as its first rows need; the rest are streamed.
 const MEASURED_ROWS: usize = 5_000;
@@ -32,6 +32,13 @@ pub fn write(report: &Report, out: &mut dyn Write) -> io::Result<()> {
         .filter(|section| !section.lines.is_empty())
         .try_for_each(|lines| section(lines, labels, wholes, out))?;
     report.tables.iter().filter(|shown| shown.is_for_reading()).try_for_each(|shown| table(shown, out))?;
+    let files = files_read::lines(&report.files_read);
+    if !files.is_empty() {
+        writeln!(out, "\nFiles read")?;
+    }
+    for line in &files {
+        writeln!(out, "  {}", printable(line))?;
+    }
     if !report.notes.is_empty() {
         writeln!(out)?;
     }

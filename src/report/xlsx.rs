@@ -39,6 +39,7 @@ pub fn write(report: &Report, out: &mut dyn Write) -> io::Result<()> {
         .chain(figures)
         .chain(others)
         .chain([run])
+        .chain(super::files_read::table(&report.files_read))
         .try_for_each(|table| sheet(&mut workbook, &table.flattened()))?;
     out.write_all(&workbook.save_to_buffer().map_err(failed)?)
 }

@@ -6,6 +6,7 @@ use serde_json::json;
 
 use crate::analysis::Case;
 use crate::analysis::project::Headings;
+use crate::data::Origin;
 use crate::diagnostic::{Outcome, Problem};
 use crate::report::Report;
 
@@ -110,5 +111,15 @@ impl<'a> Catalogue<'a> {
             report.facts.retain(|(known, _)| known != key);
             report.fact(key, value);
         }
+    }
+
+    /// For the book itself, and for the products that it uses.
+    pub fn files_read(&self) -> Vec<Origin> {
+        let used = self.products.iter().filter(|product| product.is_used());
+        let mut files: Vec<_> =
+            used.flat_map(|product| product.case.files.log()).chain(self.whole.files.log()).collect();
+        files.sort();
+        files.dedup();
+        files
     }
 }

@@ -87,11 +87,11 @@ pub fn portfolio(catalogue: &Catalogue, sheet: Sheet, mapping: &Mapping) -> Outc
         return Err(holds_no_policies(&book));
     }
     let mut report = totals.report(catalogue, "portfolio", !mapping.is_part);
-    book.layout.describe(&catalogue.whole, &mut report);
+    book.describe(&catalogue.whole, &mut report);
     let heading = "Policies; all but `per_policy` is multiplied by the count";
     let policies = Table::streamed("policies", heading, columns(catalogue, &book, totals.failed() > 0), rows);
     report.tables.insert(0, policies.main());
-    report.subtotals = Some(totals.to_text());
+    report.subtotals = Some(totals.to_text(&catalogue.files_read()));
     Ok(report)
 }
 
@@ -99,8 +99,11 @@ pub fn portfolio(catalogue: &Catalogue, sheet: Sheet, mapping: &Mapping) -> Outc
 pub fn combine(catalogue: &Catalogue, parts: &[&str]) -> Outcome<Report> {
     let mut all: Option<Totals> = None;
     for part in parts {
-        let part = Totals::from_text(part)
+        let (part, files_read) = Totals::from_text(part)
             .ok_or_else(|| Problem::error("these are not the subtotals of a portfolio"))?;
+        for origin in &files_read {
+            catalogue.whole.files.record(origin);
+        }
         match &mut all {
             Some(all) if all.group_by != part.group_by => {
                 return Err(Problem::error("the parts of a portfolio must be grouped alike"));
@@ -130,7 +133,7 @@ pub fn project(catalogue: &Catalogue, sheet: Sheet, mapping: &Mapping) -> Outcom
         case.report(Problem::warning("the policies' dates differ, so the numbers in force count only the policies that have each date, and there is no reserve after the first"));
     }
     let mut report = totals.report(catalogue, "project", true);
-    book.layout.describe(&catalogue.whole, &mut report);
+    book.describe(&catalogue.whole, &mut report);
     report.tables.insert(0, schedule.table(&catalogue.headings));
     report.notes.push(
         "Here t is the time from the valuation date. What falls between two rows is shown in the later."
@@ -141,7 +144,8 @@ pub fn project(catalogue: &Catalogue, sheet: Sheet, mapping: &Mapping) -> Outcom
 
 /// How many plans a book needs and what splits it, with the explanation of its first policy.
 pub fn explain(catalogue: &Catalogue, sheet: Sheet, mapping: &Mapping) -> Outcome<Report> {
-    let Book { mut sheet, layout } = Book::open(catalogue, sheet, mapping)?;
+    let mut book = Book::open(catalogue, sheet, mapping)?;
+    let layout = &book.layout;
     let mut valuers = vec![];
     let mut divisions = vec![];
     for product in &catalogue.products {
@@ -151,7 +155,7 @@ pub fn explain(catalogue: &Catalogue, sheet: Sheet, mapping: &Mapping) -> Outcom
     let mut first = None;
     let mut unreadable = 0;
     let mut rows = vec![];
-    layout.read(&mut sheet, &mut rows, BATCH)?;
+    layout.read(&mut book.sheet, &mut rows, BATCH)?;
     while !rows.is_empty() {
         let parsed = layout.parse(catalogue, &rows);
         first = first.or_else(|| explain_the_first(catalogue, &parsed));
@@ -159,7 +163,7 @@ pub fn explain(catalogue: &Catalogue, sheet: Sheet, mapping: &Mapping) -> Outcom
         for ((valuer, division), batch) in valuers.iter_mut().zip(&mut divisions).zip(&parsed.batches) {
             valuer.divide(batch, division)?;
         }
-        layout.read(&mut sheet, &mut rows, BATCH)?;
+        layout.read(&mut book.sheet, &mut rows, BATCH)?;
     }
     let no_policy = || {
         Problem::error(format!("{} holds no policy that can be planned", layout.name))
@@ -171,7 +175,7 @@ pub fn explain(catalogue: &Catalogue, sheet: Sheet, mapping: &Mapping) -> Outcom
         None => "The first policy".to_owned(),
     };
     catalogue.describe(&mut report);
-    layout.describe(&catalogue.whole, &mut report);
+    book.describe(&catalogue.whole, &mut report);
     let mut parts = vec![];
     for (place, (product, division)) in catalogue.products.iter().zip(&divisions).enumerate() {
         let targets = layout.targets(place);

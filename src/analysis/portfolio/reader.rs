@@ -1,10 +1,15 @@
 //! Rows of a file as policies.
 
+use std::collections::BTreeSet;
+
 use rayon::prelude::*;
 
 use super::catalogue::Catalogue;
 use crate::analysis::Case;
-use crate::data::{DateOrder, Notation, Points, Row, Sheet, plain, read_date};
+use crate::data::{
+    DateOrder, FilePart, Notation, Points, PolicyFile, Row, Sheet, check_for_error, check_percentages,
+    divisor_for, plain, read_date, unit_name,
+};
 use crate::diagnostic::{Outcome, Problem, listed};
 use crate::ir::{self, Program, Type};
 use crate::plan::{Batch, Given, Target};
@@ -22,11 +27,15 @@ pub struct Mapping {
     pub is_part: bool,
     /// Headers, each with a cell from another part.
     pub dates_elsewhere: Vec<(String, String)>,
+    /// Set where only some of the file's rows are wanted.
+    pub cut: Option<(PolicyFile, FilePart)>,
 }
 
 pub struct Book {
     pub sheet: Sheet,
     pub layout: Layout,
+    /// Of the whole file, where this is a part of one.
+    sha256: Option<String>,
 }
 
 /// What the columns of a book mean.
@@ -50,6 +59,8 @@ struct Setting {
     target: Target,
     ty: Type,
     date_order: Option<DateOrder>,
+    /// What a unit in its header divides its numbers by.
+    divisor: f64,
 }
 
 /// A row as it is named in results and messages.
@@ -123,7 +134,13 @@ fn settings_of(
             let message = format!("`{name}` is set from outside, and by a column of {file} too");
             return Err(Problem::error(message).help("leave out one of them"));
         }
-        settings.push(Setting { column, target, ty: target.ty(case.program), date_order: None });
+        settings.push(Setting {
+            column,
+            target,
+            ty: target.ty(case.program),
+            date_order: None,
+            divisor: 1.0,
+        });
     }
     Ok(settings)
 }
@@ -167,6 +184,22 @@ impl Book {
             settings.iter().flatten().any(|setting| setting.column == column && setting.ty == Type::Number)
         };
         sheet.infer_decimal(|column| count == Some(column) || holds_numbers(column));
+        for (product, settings) in catalogue.products.iter().zip(&mut settings) {
+            for setting in settings.iter_mut().filter(|setting| setting.ty == Type::Number) {
+                let heading = points.header.cell(setting.column);
+                setting.divisor = divisor_for(setting.target.name(product.case.program), heading);
+                if setting.divisor == 100.0 {
+                    let numbers =
+                        sheet.sample().filter_map(|row| sheet.notation().parse(row, setting.column).ok());
+                    if let Some(doubt) = check_percentages(&sheet, heading, numbers)? {
+                        catalogue.whole.report(doubt);
+                    }
+                }
+            }
+        }
+        if let Some((file, part)) = &mapping.cut {
+            file.jump(&mut sheet, &points.header, part)?;
+        }
         let layout = Layout {
             name: sheet.name.clone(),
             group_by: mapping.group_by.clone(),
@@ -179,7 +212,31 @@ impl Book {
             count,
             groups,
         };
-        Ok(Book { sheet, layout })
+        Ok(Book { sheet, layout, sha256: mapping.cut.as_ref().map(|(_, part)| part.sha256.clone()) })
+    }
+
+    /// Records the file once it has been read, and lists the columns that were not used.
+    pub fn describe(&self, case: &Case, report: &mut Report) {
+        let layout = &self.layout;
+        let header = &layout.points.header;
+        let mut used: Vec<usize> =
+            layout.points.columns.iter().flatten().chain(&layout.groups).copied().collect();
+        used.sort_unstable();
+        used.dedup();
+        let mut origin = self.sheet.origin_below("policies", header, &used);
+        let scaled = layout.settings.iter().flatten().filter(|setting| setting.divisor != 1.0);
+        let units: BTreeSet<_> = scaled
+            .map(|setting| format!("{}: {}", header.cell(setting.column), unit_name(setting.divisor)))
+            .collect();
+        origin.unit = Vec::from_iter(units).join(", ");
+        if let Some(sha256) = &self.sha256 {
+            origin.sha256 = sha256.clone();
+            origin.cells.clear();
+        }
+        if !origin.sha256.is_empty() {
+            case.files.record(&origin);
+        }
+        layout.describe_columns(case, report);
     }
 }
 
@@ -270,6 +327,9 @@ impl Layout {
         if id.is_some_and(|id| ["total", "totals", "sum", "grandtotal"].contains(&id.as_str())) {
             return Err(Problem::error("this looks like a row of totals, not a policy"));
         }
+        for &column in self.groups.iter().chain(&self.product) {
+            check_for_error(row.cell(column)).map_err(|problem| self.in_column(column, problem))?;
+        }
         row.check_width(&self.points.header)
     }
 
@@ -289,8 +349,10 @@ impl Layout {
         row: &Row,
         cells: &mut Vec<Option<Given>>,
     ) -> Outcome<()> {
-        for &Setting { column, target, ty, date_order } in settings {
-            let number = || self.notation.parse(row, column).map(|number| Some(Given::Number(number.value)));
+        for &Setting { column, target, ty, date_order, divisor } in settings {
+            let number =
+                || self.notation.parse(row, column).map(|number| Some(Given::Number(number.under(divisor))));
+            check_for_error(row.cell(column)).map_err(|problem| self.in_column(column, problem))?;
             let given = match row.cell(column) {
                 // A new policy has no state or vars of its own yet.
                 "" if !matches!(target, Target::Param(_)) => Ok(None),
@@ -307,8 +369,7 @@ impl Layout {
         Ok(())
     }
 
-    /// Records the file, and lists the columns that were not used.
-    pub fn describe(&self, case: &Case, report: &mut Report) {
+    fn describe_columns(&self, case: &Case, report: &mut Report) {
         let names: Vec<_> = self.names.iter().map(String::as_str).collect();
         let unused = self.points.unused(&names, &self.groups);
         let headers: Vec<_> = unused.iter().map(|column| column.0).collect();

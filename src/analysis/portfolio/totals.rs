@@ -8,6 +8,7 @@ use super::catalogue::Catalogue;
 use super::figures::{self, BEFORE_THE_FLOWS, columns, group_columns};
 use super::reader::Policy;
 use crate::analysis::{Case, shortfall};
+use crate::data::Origin;
 use crate::diagnostic::Problem;
 use crate::engine::book::Worth;
 use crate::engine::{Engine, Estimate, Shortfall};
@@ -61,7 +62,7 @@ impl Subtotal {
 }
 
 /// The first four items of what [`Totals::to_text`] writes, which are all that format 1 has. Each
-/// group's shortfall follows, and then the rows by their paths.
+/// group's shortfall follows, then the rows by their paths, and then the files that were read.
 type Written =
     (Vec<String>, Vec<(Vec<String>, usize, usize, f64, Vec<(f64, Vec<f64>, f64)>)>, BTreeSet<String>, usize);
 type WrittenShortfalls = Vec<Option<(f64, bool, bool)>>;
@@ -108,7 +109,7 @@ impl Totals {
         self.groups.values().map(|group| group.failed).sum()
     }
 
-    pub fn to_text(&self) -> String {
+    pub fn to_text(&self, files_read: &[Origin]) -> String {
         let figure = |figure: &Estimate| json!([figure.value, figure.noise, figure.grid_error]);
         let group = |(key, sum): (&Vec<String>, &Subtotal)| {
             json!([key, sum.rows, sum.failed, sum.count, sum.figures.iter().map(figure).collect::<Vec<_>>()])
@@ -121,14 +122,17 @@ impl Totals {
             .collect();
         let engines: BTreeSet<_> = self.engines.iter().map(|engine| engine.name()).collect();
         let rows_by_paths = Vec::from_iter(&self.rows_by_paths);
-        json!([self.group_by, groups, engines, self.most_paths(), shortfalls, rows_by_paths]).to_string()
+        let files: Vec<_> = files_read.iter().map(Origin::fields).collect();
+        json!([self.group_by, groups, engines, self.most_paths(), shortfalls, rows_by_paths, files])
+            .to_string()
     }
 
-    pub fn from_text(text: &str) -> Option<Totals> {
+    pub fn from_text(text: &str) -> Option<(Totals, Vec<Origin>)> {
         let mut parts: Vec<Value> = from_str(text).ok()?;
         let mut later = parts.split_off(parts.len().min(4)).into_iter();
         let shortfalls: WrittenShortfalls = later.next().map_or(Ok(vec![]), from_value).ok()?;
         let rows_by_paths: Option<Vec<(usize, usize)>> = later.next().map(from_value).transpose().ok()?;
+        let files: Vec<[String; 8]> = later.next().map_or(Ok(vec![]), from_value).ok()?;
         let (group_by, written, engines, paths): Written = from_value(parts.into()).ok()?;
         let mut groups = BTreeMap::new();
         for (index, (key, rows, failed, count, figures)) in written.into_iter().enumerate() {
@@ -142,7 +146,10 @@ impl Totals {
         let valued = groups.values().map(|group| group.rows.saturating_sub(group.failed)).sum();
         let rows_by_paths = rows_by_paths.unwrap_or(vec![(paths, valued)]).into_iter().collect();
         let engines = engines.iter().map(|engine| engine.parse().ok()).collect::<Option<_>>()?;
-        Some(Totals { group_by, groups, engines, rows_by_paths })
+        Some((
+            Totals { group_by, groups, engines, rows_by_paths },
+            files.into_iter().map(Origin::of_fields).collect(),
+        ))
     }
 
     /// Adds a part of the book that is grouped alike.

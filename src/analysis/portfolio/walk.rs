@@ -68,7 +68,7 @@ struct Load {
 }
 
 pub fn walk(catalogue: &Catalogue, book: &mut Book, purpose: Purpose) -> Outcome<Walked> {
-    let Book { sheet, layout } = book;
+    let Book { sheet, layout, .. } = book;
     let layout = &*layout;
     let progress = catalogue.whole.run.progress.task(0);
     let projector_of = |product: usize| {

@@ -63,13 +63,15 @@ pub fn percentiles(case: &Case, valuation: &Valuation) -> Outcome<Option<Table>>
     let sample = Sample::new(&case.run, (PERCENTILE_CELLS / outputs.len()).clamp(256, 16_384));
     let values =
         Simulation::new(market, graph, &outputs, market.start, &case.run)?.values(&sample, &case.run)?;
+    let weights = sample.weights(&case.run);
     let mut values = values.as_chunks::<2>().0.iter();
     let row = |(name, date, cohorts): &(&str, f64, Vec<[Val; 2]>)| {
         let mut points: Vec<_> = values
             .by_ref()
             .take(cohorts.len())
-            .flat_map(|[weights, values]| values.iter().zip(weights))
-            .filter(|point| *point.1 > 0.0)
+            .flat_map(|[shares, values]| values.iter().zip(shares).enumerate())
+            .map(|(path, (value, share))| (value, share * weights.map_or(1.0, |weights| weights[path])))
+            .filter(|point| point.1 > 0.0)
             .collect();
         points.sort_unstable_by(|a, b| a.0.total_cmp(b.0));
         let total: f64 = points.iter().map(|point| point.1).sum();

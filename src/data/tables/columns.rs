@@ -1,263 +1,300 @@
-//! Tables laid out in columns: a user's own, and the Human Mortality Database's.
+//! Tables laid out in columns: a user's own, those of statistical offices and the Human Mortality Database's.
 //!
-//! Columns headed age, duration or year are keys, columns of words split the rows into groups,
-//! and every other column is a table. Columns headed by numbers are the durations or years of one.
+//! Columns headed age, duration or year are keys, and every other column of numbers is a table.
+//! Neighbours that are headed by durations or years are one table.
 
-use super::key;
-use super::units::{self, Unit};
-use crate::data::{Reading, Row, Sheet, plain};
-use crate::diagnostic::{Outcome, Problem, listed};
-use crate::life::{Axis, Content, RateGrid, Table};
+use std::rc::Rc;
+
+use rustc_hash::FxHashSet;
+
+use super::keys::{self, End, FIRST_CALENDAR_YEAR, Key};
+use super::raw::{Entry, Raw};
+use super::roles::{Role, is_function};
+use crate::data::blocks::{Block, Group, Grouping, Heading, Label, Page};
+use crate::data::numbers;
+use crate::data::row::is_blank;
+use crate::diagnostic::{Outcome, Problem};
+use crate::life::Axis;
 use crate::limits;
 
-const AGES: &[&str] = &[
-    "age",
-    "x",
-    "age x",
-    "attained age",
-    "issue age",
-    "entry age",
-    "age at entry",
-    "age at issue",
-    "select age",
-    "age years",
-    "âge",
-    "alter",
-    "edad",
-    "età",
-    "idade",
-    "leeftijd",
-];
-const DURATIONS: &[&str] = &["duration", "policy year", "policy duration", "dur"];
-const YEARS: &[&str] = &["year", "calendar year"];
-/// The other columns of a full life table.
-const DERIVED: &[&str] = &["mx", "ax", "lx", "dx", "tx", "ex", "px", "mu", "mux", "μx", "µx"];
-const REMARKS: &[&str] = &["remark", "note", "comment"];
-
-struct Layout {
-    rows: (usize, Axis),
-    second: Option<(usize, Axis)>,
-    groups: Vec<usize>,
-    values: Vec<usize>,
-    /// The axis that the headers of the values lie along, with each one's key.
-    spread: Option<(Axis, Vec<i32>)>,
+/// A table that has been found and not yet read.
+pub struct Candidate<'b> {
+    pub label: Label,
+    pub role: Role,
+    header: Vec<String>,
+    section: Option<String>,
+    /// Several if it goes on in another block.
+    pieces: Vec<Piece<'b>>,
 }
 
-/// One table's numbers, before their unit is known.
-struct Raw {
-    name: String,
-    header: String,
-    grid: RateGrid,
-    has_units: bool,
+struct Piece<'b> {
+    block: &'b Block,
+    axis: Axis,
+    rows: Rc<[usize]>,
+    /// The column of durations or years, if the table has one.
+    second: Option<(&'b Heading, Axis)>,
+    series: Series<'b>,
 }
 
-impl Layout {
-    fn of(sheet: &Sheet, header: &Row, rows: &[Row]) -> Outcome<Layout> {
-        let (age, mut duration, mut year) = (header.find(AGES), header.find(DURATIONS), header.find(YEARS));
-        if let Some(column) = year.filter(|column| key(rows[0].cell(*column)).is_ok_and(|year| year < 1500)) {
-            (duration, year) = (duration.or(Some(column)), None);
-        }
-        let refusal = match (age, duration) {
-            _ if header.find(&["id", "policy id", "point id"]).is_some() => {
-                Some("it is a file of policies, for `valuary portfolio`")
-            }
-            (None, None)
-                if header.find(&["maturity", "spot", "country", "main menu", "tenor"]).is_some()
-                    || sheet.preamble.iter().any(|row| row.find(&["UFR"]).is_some()) =>
-            {
-                Some("it is about yield curves, which `curve(…)` reads")
-            }
-            (None, None) => Some("it has no column headed `age` or `duration`"),
-            _ if duration.is_some() && year.is_some() => {
-                Some("it is by duration and by calendar year at once")
-            }
-            _ => None,
-        };
-        if let Some(why) = refusal {
-            return Err(sheet
-                .problem(header, format!("this is not a table of decrements: {why}"))
-                .help(format!("its columns are {}", listed(&header.names()))));
-        }
-        let keys = [(age, Axis::Age), (duration, Axis::Duration), (year, Axis::Year)]
-            .map(|(column, axis)| Some((column?, axis)));
-        let mut found = keys.iter().flatten().copied();
-        let (first, second) = (found.next().unwrap_or((0, Axis::Age)), found.next());
-        let others = header
-            .filled()
-            .filter(|column| *column != first.0 && second.is_none_or(|second| second.0 != *column));
-        let (mut values, mut groups): (Vec<_>, Vec<_>) =
-            others.partition(|column| rows.iter().any(|row| sheet.is_number(row.cell(*column))));
-        // A column of remarks has gaps; one that names groups has none.
-        groups.retain(|column| rows.iter().all(|row| !row.cell(*column).is_empty()));
-        groups.retain(|column| !REMARKS.contains(&plain(header.cell(*column)).trim_end_matches('s')));
-        // One word all the way down tells no tables apart, though it may name the only one.
-        if values.len() > 1 || groups.len() > 1 {
-            groups.retain(|column| rows.iter().any(|row| row.cell(*column) != rows[0].cell(*column)));
-        }
-        if header.find(&["qx", "q"]).is_some() {
-            values.retain(|column| !DERIVED.contains(&plain(header.cell(*column)).as_str()));
-        }
-        let spread = (second.is_none() && first.1 == Axis::Age && values.len() > 1)
-            .then(|| spread(header, &values))
-            .flatten();
-        Ok(Layout { rows: first, second, groups, values, spread })
-    }
+/// One column, or a run of them along an axis.
+#[derive(Clone)]
+struct Series<'b> {
+    headings: Vec<&'b Heading>,
+    /// With a key for each heading.
+    across: Option<(Axis, Vec<Key>)>,
+    role: Role,
+    is_listed: bool,
+}
 
-    fn gather(&self, sheet: &Sheet, header: &Row, rows: &[Row]) -> Outcome<Vec<Raw>> {
-        let mut tables: Vec<Raw> = vec![];
-        let columns = self.second.map(|second| second.1).or(self.spread.as_ref().map(|spread| spread.0));
-        for row in rows {
-            let located = |problem: Problem| sheet.problem(row, problem.summary());
-            row.check_width(header).map_err(located)?;
-            let row_key = key(row.cell(self.rows.0)).map_err(located)?;
-            let second = self.second.map_or(Ok(0), |second| key(row.cell(second.0))).map_err(located)?;
-            for (position, column) in self.values.iter().enumerate() {
-                let heading = if self.spread.is_some() { "" } else { header.cell(*column) };
-                let own = Some(heading).filter(|heading| {
-                    !heading.is_empty() && (self.values.len() > 1 || self.groups.is_empty())
-                });
-                let name =
-                    self.groups.iter().map(|group| row.cell(*group)).chain(own).collect::<Vec<_>>().join(" ");
-                let index = tables
-                    .iter()
-                    .position(|table| table.name.to_lowercase() == name.to_lowercase())
-                    .unwrap_or(tables.len());
-                if index == tables.len() {
-                    limits::at_most(index as f64, 500, "tables in one file").map_err(located)?;
-                    tables.push(Raw {
-                        name,
-                        header: heading.to_owned(),
-                        grid: RateGrid::new(self.rows.1, columns),
-                        has_units: false,
-                    });
-                }
-                let number = sheet.optional(row, *column)?;
-                let second = self.spread.as_ref().map_or(second, |spread| spread.1[position]);
-                tables[index].has_units |= number.is_some_and(|number| number.has_unit);
-                tables[index]
-                    .grid
-                    .insert(row_key, second, number.map(|number| number.value))
-                    .map_err(located)?;
-            }
-        }
-        Ok(tables)
+impl Series<'_> {
+    fn header(&self) -> &[String] {
+        if self.across.is_some() { self.headings[0].upper() } else { &self.headings[0].parts }
     }
 }
 
-fn is_ultimate(heading: &str) -> bool {
-    plain(heading).starts_with("ult")
+fn exceeds_one(page: &Page, block: &Block, column: usize) -> bool {
+    let notation = page.sheet.notation();
+    let cells = block.body.iter().map(|row| page.rows[*row].cell(column));
+    cells.filter_map(|cell| numbers::read(cell, notation.0).ok()).any(|number| number.value > 1.0)
 }
 
-/// Headers that are all years, or all durations with perhaps `ultimate` last.
-fn spread(header: &Row, values: &[usize]) -> Option<(Axis, Vec<i32>)> {
-    let mut keys: Vec<i32> = vec![];
-    for column in values {
-        let heading = header.cell(*column);
-        keys.push(if is_ultimate(heading) { keys.last()? + 1 } else { key(heading).ok()? });
+/// The headings that are years, or durations with perhaps `ultimate` last, if there are several.
+fn run_along_an_axis<'b>(siblings: &[&'b Heading]) -> Option<Series<'b>> {
+    let mut headings = vec![];
+    let mut keys: Vec<Key> = vec![];
+    for heading in siblings {
+        let ultimate =
+            keys.last().filter(|_| keys::is_ultimate(heading.lowest())).map(|last| Key::at(last.last + 1));
+        if let Some(key) = Key::in_heading(heading.lowest()).or(ultimate) {
+            headings.push(*heading);
+            keys.push(key);
+        }
     }
-    Some((if keys[0] >= 1500 { Axis::Year } else { Axis::Duration }, keys))
+    let axis = if keys.first()?.last >= FIRST_CALENDAR_YEAR { Axis::Year } else { Axis::Duration };
+    let role = Role::of(headings[0].upper(), false);
+    (keys.len() > 1).then_some(Series { headings, across: Some((axis, keys)), role, is_listed: true })
 }
 
-pub fn read(sheet: &mut Sheet, reading: &Reading) -> Outcome<(String, Vec<Table>)> {
-    let is_header = |row: &Row| {
-        row.filled().count() > 1 && [AGES, DURATIONS].iter().any(|names| row.find(names).is_some())
-    };
-    let widest = sheet.sample().last().map_or(0, |row| row.filled().count());
-    let header = match sheet.header(|row| is_header(row) && row.filled().count() >= widest.min(3)) {
-        Some(header) => header,
-        None => sheet.header_above_numbers(AGES)?.ok_or_else(|| {
-            Problem::error(format!("{} has no header", sheet.name)).help("name its columns, as in `age,q`")
-        })?,
-    };
-    let title = sheet
-        .preamble
+/// The series among columns that stand under the same labels.
+fn series_of<'b>(page: &Page, block: &Block, siblings: &[&'b Heading], may_run: bool) -> Vec<Series<'b>> {
+    let run = run_along_an_axis(siblings).filter(|_| may_run);
+    let mut singles = vec![];
+    for &heading in siblings {
+        let is_in_run =
+            run.as_ref().is_some_and(|run| run.headings.iter().any(|own| own.column == heading.column));
+        let role = Role::of(&heading.parts, !is_in_run && exceeds_one(page, block, heading.column));
+        // Alone, a column of durations would be neither by age at issue nor by attained age.
+        let is_a_duration = Key::read(heading.lowest()).is_some_and(|key| key.last < FIRST_CALENDAR_YEAR);
+        if !(is_in_run && is_a_duration) {
+            singles.push(Series { headings: vec![heading], across: None, role, is_listed: !is_in_run });
+        }
+    }
+    let has = |role: Role, singles: &[Series]| singles.iter().any(|series| series.role == role);
+    let has_q = has(Role::Leaving, &singles);
+    let has_small_l = singles
         .iter()
-        .filter(|row| row.line < header.line && !row.cell(0).starts_with("sep="))
-        .map(|row| row.names().join(" "))
-        .collect::<Vec<_>>()
-        .join("; ");
-    let mut rows = sheet.rows()?;
-    rows.retain(|row| !sheet.is_remark(row) && row.names() != header.names());
-    if rows.is_empty() {
-        return Err(Problem::error(format!("{} holds no rates", sheet.name)));
+        .any(|series| series.role == Role::Survivors && series.headings[0].lowest().starts_with('l'));
+    for series in &mut singles {
+        let symbol = series.headings[0].lowest();
+        // Beside l, L is the years lived; beside q, M is a commutation function.
+        let is_years_lived =
+            has_small_l && series.role == Role::Survivors && symbol.starts_with('L') && symbol.len() <= 4;
+        if is_years_lived || has_q && is_function(symbol) {
+            series.role = Role::OtherFunction;
+        }
+        series.is_listed &= !(has_q && series.role.is_derived());
     }
-    let layout = Layout::of(sheet, &header, &rows)?;
-    let is_scale = |text: &str| plain(text).contains("improvement");
-    let mut tables = vec![];
-    for Raw { name, header: heading, grid, has_units } in layout.gather(sheet, &header, &rows)? {
-        let name = if name.is_empty() { "rates".to_owned() } else { name };
-        let named = Unit::named_in(&heading)
-            .or(Unit::named_in(&title))
-            .filter(|unit| !has_units || *unit == Unit::CentralRate);
-        let unit = Unit::given(reading)?
-            .filter(|unit| !has_units || !matches!(unit, Unit::Percent | Unit::PerMille));
-        if unit.is_none()
-            && named == Some(Unit::Percent)
-            && sheet.is_workbook
-            && grid.cells().all(|cell| cell.2 <= 1.0)
-        {
-            return Err(units::unclear_percent(&name).within(&sheet.name));
+    if singles.iter().any(|series| series.role != Role::OtherFunction) {
+        for series in &mut singles {
+            series.is_listed &= series.role != Role::OtherFunction;
         }
-        let content = if reading.is_improvement || is_scale(&heading) {
-            Content::Improvement
-        } else {
-            Content::Probabilities
-        };
-        let is_px = units::is_px(&heading) && matches!(unit, None | Some(Unit::Percent | Unit::PerMille));
-        if reading.unit.is_none()
-            && !is_px
-            && content == Content::Probabilities
-            && named != Some(Unit::Survivors)
-        {
-            units::check_heading(&heading, &grid).map_err(|problem| problem.within(&sheet.name))?;
-        }
-        let unit = unit.or(named).or(is_px.then_some(Unit::Probability));
-        let mut table =
-            units::table(name, grid, unit, content).map_err(|problem| problem.within(&sheet.name))?;
-        if is_px {
-            table = units::complement(table);
-        }
-        if table.rates.columns == Some(Axis::Duration) {
-            let has_ultimate = layout.values.last().is_some_and(|last| is_ultimate(header.cell(*last)));
-            settle_select_rows(&mut table, header.cell(layout.rows.0), has_ultimate, reading)
-                .map_err(|problem| problem.within(&sheet.name))?;
-        }
-        tables.push(table);
     }
-    Ok((title, tables))
+    run.into_iter().chain(singles).collect()
 }
 
-/// Decides whether a select table's rows are ages at issue or attained ages.
-fn settle_select_rows(
-    table: &mut Table,
-    heading: &str,
-    has_ultimate: bool,
-    reading: &Reading,
-) -> Outcome<()> {
-    let said = plain(reading.rows.as_deref().unwrap_or(heading));
-    // By age at issue these two cells would be one age, and the first the longer since selection.
-    let falls = |(age, duration, rate): &(i32, i32, f64)| {
-        table.rates.get(age + 1, duration - 1).is_some_and(|newer| *rate < 0.98 * newer)
-    };
-    table.by_attained_age = match () {
-        () if said.contains("attained") => true,
-        () if ["issue", "entry", "select"].iter().any(|word| said.contains(word)) => false,
-        () if reading.rows.is_none() && table.rates.cells().filter(falls).count() >= 3 => true,
-        () => {
-            return Err(Problem::error(
-                "the rows of this select table may be ages at issue or attained ages",
-            )
-            .help(
-                "say which with `rows: \"issue_age\"` or `rows: \"attained_age\"`, or head the column so",
-            ));
-        }
-    };
-    if !table.by_attained_age && has_ultimate {
-        let ((first, last), mut ultimate) = (table.rates.column_range(), RateGrid::new(Axis::Age, None));
-        for (age, _, rate) in table.rates.cells().filter(|cell| cell.1 == last) {
-            ultimate.insert(age + last - first, 0, Some(rate))?;
-        }
-        table.ultimate = Some(ultimate);
+/// The column that gives a second key, and the columns that are no keys.
+fn second_key<'b>(
+    page: &Page,
+    block: &'b Block,
+    axis: Axis,
+) -> Outcome<(Option<(&'b Heading, Axis)>, Vec<&'b Heading>)> {
+    let mut second: Option<(&Heading, Axis)> = None;
+    let mut others = vec![];
+    for heading in &block.headings {
+        let first_key = block.body.first().and_then(|row| Key::read(page.rows[*row].cell(heading.column)));
+        let found = match (keys::axis_of(heading.lowest()), first_key) {
+            (None, _) | (_, None) => {
+                others.push(heading);
+                continue;
+            }
+            (Some(Axis::Year), Some(key)) if key.last < FIRST_CALENDAR_YEAR => Axis::Duration,
+            (Some(found), _) => found,
+        };
+        let refusal = match second {
+            _ if found == axis => continue,
+            None if axis == Axis::Age => {
+                second = Some((heading, found));
+                continue;
+            }
+            Some((_, known)) if known == found => continue,
+            _ => "this is not a table of decrements: it is by duration and by calendar year at once",
+        };
+        return Err(page.sheet.problem(&page.rows[block.header.end - 1], refusal));
     }
-    Ok(())
+    Ok((second, others))
+}
+
+fn label(group: &Group, series: &Series, is_alone: bool, block_label: Option<&String>) -> Label {
+    let above: Vec<String> =
+        block_label.into_iter().chain(&group.words).filter(|word| !word.is_empty()).cloned().collect();
+    let parts = [&above, series.header()].concat();
+    let name = if is_alone && !above.is_empty() { above.join(" ") } else { parts.join(" ") };
+    let name = if name.is_empty() { "rates".to_owned() } else { name };
+    Label { name, parts, is_listed: group.is_listed && series.is_listed }
+}
+
+/// Every table of the blocks, each of which comes with what its rows are.
+pub fn candidates<'b>(page: &Page, blocks: &'b [(Block, Axis)]) -> Outcome<Vec<Candidate<'b>>> {
+    let is_stacked = blocks.iter().any(|(block, _)| block.label != blocks[0].0.label);
+    let mut candidates: Vec<Candidate> = vec![];
+    let mut listed = 0;
+    for (block, axis) in blocks {
+        let (second, others) = second_key(page, block, *axis)?;
+        let identity: Vec<usize> =
+            [block.key.column].into_iter().chain(second.map(|(heading, _)| heading.column)).collect();
+        let Grouping { groups, values } = page.grouping(block, &identity, others);
+        let may_run = second.is_none() && *axis == Axis::Age;
+        let runs = values.chunk_by(|a, b| a.upper() == b.upper());
+        let all_series: Vec<_> =
+            runs.flat_map(|siblings| series_of(page, block, siblings, may_run)).collect();
+        let listed_series = all_series.iter().filter(|series| series.is_listed).count();
+        let count = groups.iter().filter(|group| group.is_listed).count() * listed_series;
+        limits::at_most(count as f64, limits::TABLES, "tables in one file")
+            .map_err(|problem| problem.within(&page.sheet.name))?;
+        let earlier = candidates.len();
+        for group in &groups {
+            let rows: Rc<[usize]> = group.rows[..].into();
+            for series in &all_series {
+                let is_alone = listed_series == 1 && series.is_listed;
+                let block_label = Some(&block.label).filter(|_| is_stacked && group.section.is_none());
+                let label = label(group, series, is_alone, block_label);
+                let piece = Piece { block, axis: *axis, rows: rows.clone(), second, series: series.clone() };
+                let is_continued = |known: &&mut Candidate| {
+                    known.label.parts == label.parts && known.goes_on_in(page, &piece)
+                };
+                if let Some(known) = candidates[..earlier].iter_mut().find(is_continued) {
+                    known.pieces.push(piece);
+                    continue;
+                }
+                listed += usize::from(label.is_listed);
+                let header = series.header().to_vec();
+                candidates.push(Candidate {
+                    label,
+                    role: series.role,
+                    header,
+                    section: group.section.clone(),
+                    pieces: vec![piece],
+                });
+            }
+        }
+        limits::at_most(listed as f64, limits::TABLES, "tables in one file")
+            .map_err(|problem| problem.within(&page.sheet.name))?;
+    }
+    Ok(candidates)
+}
+
+impl Piece<'_> {
+    fn columns(&self) -> Vec<usize> {
+        self.series.headings.iter().map(|heading| heading.column).collect()
+    }
+
+    fn second_axis(&self) -> Option<Axis> {
+        self.second.map(|(_, axis)| axis).or(self.series.across.as_ref().map(|(axis, _)| *axis))
+    }
+
+    fn shares_a_cell_with(&self, page: &Page, other: &Piece) -> bool {
+        let keys = |piece: &Piece| -> FxHashSet<_> {
+            let cell = |row: &usize, column: usize| page.rows[*row].cell(column);
+            let key = |row| {
+                (
+                    cell(row, piece.block.key.column),
+                    piece.second.map(|(heading, _)| cell(row, heading.column)),
+                )
+            };
+            piece.rows.iter().map(key).collect()
+        };
+        let share_a_column = match (&self.series.across, &other.series.across) {
+            (Some((_, own)), Some((_, others))) => own.iter().any(|key| others.contains(key)),
+            _ => true,
+        };
+        share_a_column && !keys(self).is_disjoint(&keys(other))
+    }
+
+    fn read(&self, page: &Page, entries: &mut Vec<Entry>) -> Outcome<()> {
+        let columns = self.columns();
+        let rows = || self.rows.iter().map(|row| &page.rows[*row]);
+        let notation =
+            page.sheet.notation_of(rows().flat_map(|row| columns.iter().map(move |column| (row, *column))));
+        for row in rows() {
+            let key_text = row.cell(self.block.key.column);
+            if Key::read(key_text).is_none() && columns.iter().all(|column| is_blank(row.cell(*column))) {
+                continue;
+            }
+            page.check_alignment(self.block, row, columns[columns.len() - 1])?;
+            let located = |problem: Problem| page.sheet.problem(row, problem.summary());
+            let row_key = Key::parse(key_text).map_err(located)?;
+            let second = self
+                .second
+                .map(|(heading, _)| Key::parse(row.cell(heading.column)))
+                .transpose()
+                .map_err(located)?;
+            for (place, &column) in columns.iter().enumerate() {
+                let number = (!is_blank(row.cell(column))).then(|| notation.parse(row, column)).transpose();
+                let across = self.series.across.as_ref().map(|(_, keys)| keys[place]);
+                entries.push(Entry {
+                    row: row_key,
+                    column: second.or(across).unwrap_or_default(),
+                    number: number.map_err(|problem| problem.within(page.sheet.place(row, column)))?,
+                    line: row.line,
+                });
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Candidate<'_> {
+    fn goes_on_in(&self, page: &Page, piece: &Piece) -> bool {
+        let is_alike = |own: &Piece| own.axis == piece.axis && own.second_axis() == piece.second_axis();
+        self.pieces.iter().all(|own| is_alike(own) && !own.shares_a_cell_with(page, piece))
+    }
+
+    pub fn read(&self, page: &Page) -> Outcome<Raw> {
+        let first = &self.pieces[0];
+        let mut raw = Raw::new(self.label.name.clone(), first.axis, first.second_axis());
+        for piece in &self.pieces {
+            piece.read(page, &mut raw.entries)?;
+        }
+        raw.header = self.header.clone();
+        raw.role = self.role;
+        raw.title = first.block.title.clone();
+        if let Some(section) = self.section.as_ref().filter(|section| !section.is_empty()) {
+            raw.title.pop();
+            raw.title.push(section.clone());
+        }
+        raw.notes = first.block.notes.clone();
+        raw.row_heading = first.block.key.text();
+        raw.column_heading =
+            first.second.map_or_else(|| self.header.join(" "), |(heading, _)| heading.text());
+        let last_heading = first.series.headings[first.series.headings.len() - 1];
+        raw.select.is_last_column_ultimate = keys::is_ultimate(last_heading.lowest())
+            || raw.entries.iter().any(|entry| entry.column.end == End::AndAbove);
+        let cells = |piece: &Piece| {
+            let columns: Vec<_> =
+                piece.columns().into_iter().chain(piece.second.map(|(heading, _)| heading.column)).collect();
+            page.cells(piece.block, &piece.rows, &columns).to_string()
+        };
+        raw.cells = self.pieces.iter().map(cells).collect::<Vec<_>>().join(", ");
+        Ok(raw)
+    }
 }

@@ -26,7 +26,7 @@ use super::{Estimate, Run};
 use crate::diagnostic::{Outcome, Problem};
 use crate::graph::{Graph, Registers, Tape, Val};
 use crate::market::Market;
-use crate::numerics::lanes::{Lanes, sum, vectorised};
+use crate::numerics::lanes::{LANES, Lanes, sum, vectorised};
 
 /// Tasks in a run: enough to balance the threads, and a bound on the memory for their sums.
 const TASKS: usize = 64;
@@ -57,24 +57,30 @@ pub fn average(
     work: impl Fn(usize, &mut Workspace, &mut Tally) -> Outcome<()> + Sync,
 ) -> Outcome<Vec<Estimate>> {
     let (tasks, progress) = (sample.blocks().min(TASKS), run.progress.task(sample.blocks()));
+    let weights = sample.weights(run);
     let tallies = in_parallel(tasks, |task, workspace| {
-        let mut tally = Tally { count, runs: vec![], sums: vec![] };
+        let mut tally = Tally { count, runs: vec![], weights: vec![], sums: vec![] };
         for block in share(sample.blocks(), tasks, task) {
-            tally.begin(sample, block);
+            tally.begin(sample, block, weights);
             work(block, workspace, &mut tally)?;
             progress.advance(1)?;
         }
         Ok(tally.sums)
     })?;
-    let sizes = sample.sizes();
+    let sizes = sample.replicate_weights(weights);
     let estimate = |figure: usize| {
         let mut sums = vec![0.0; sizes.len()];
         for (replicate, totals) in tallies.iter().flatten() {
             sums[*replicate] += totals[figure];
         }
-        Estimate::from_sums(&sums, &sizes)
+        Estimate::from_weighted_sums(&sums, sizes.iter().copied())
     };
     Ok((0..count).map(estimate).collect())
+}
+
+#[cold]
+fn weighted_sum(values: &[f64], weights: &[f64], scale: f64, offset: f64) -> f64 {
+    values.iter().zip(weights).map(|(value, weight)| (value * scale + offset) * weight).sum()
 }
 
 /// One task's sums, by replicate and figure.
@@ -82,11 +88,15 @@ pub struct Tally {
     count: usize,
     /// The present block's lanes, with their place in `sums`.
     runs: Vec<(usize, Range<usize>)>,
+    /// Of the present block's lanes; empty if they are equally likely.
+    weights: Vec<f64>,
     sums: Vec<(usize, Vec<f64>)>,
 }
 
 impl Tally {
-    fn begin(&mut self, sample: &Sample, block: usize) {
+    fn begin(&mut self, sample: &Sample, block: usize, weights: Option<&[f64]>) {
+        self.weights.clear();
+        self.weights.extend(weights.and_then(|weights| weights.chunks(LANES).nth(block)).unwrap_or_default());
         self.runs.clear();
         for (replicate, lanes) in sample.replicates_in(block) {
             if self.sums.last().is_none_or(|last| last.0 != replicate) {
@@ -102,7 +112,10 @@ impl Tally {
         let mut is_finite = true;
         for (place, range) in &self.runs {
             let total = &mut self.sums[*place].1[figure];
-            *total += sum(&lanes[range.clone()]) * scale + offset * range.len() as f64;
+            *total += match self.weights.get(range.clone()) {
+                None => sum(&lanes[range.clone()]) * scale + offset * range.len() as f64,
+                Some(weights) => weighted_sum(&lanes[range.clone()], weights, scale, offset),
+            };
             is_finite &= total.is_finite();
         }
         is_finite

@@ -85,6 +85,20 @@ impl Sample {
             .collect()
     }
 
+    /// Of each path, unless all are equally likely.
+    pub fn weights<'r>(&self, run: &'r Run) -> Option<&'r [f64]> {
+        run.scenarios.as_ref().filter(|_| self.source == Source::File)?.weights.as_deref()
+    }
+
+    /// The weights of each replicate's paths, added up.
+    pub fn replicate_weights(&self, weights: Option<&[f64]>) -> Vec<f64> {
+        let of_replicate = |replicate: usize| {
+            let paths = self.first_of(replicate)..self.first_of(replicate + 1);
+            weights.map_or(paths.len() as f64, |weights| weights[paths].iter().sum())
+        };
+        (0..self.replicates).map(of_replicate).collect()
+    }
+
     /// The replicates that a block's lanes belong to. Lanes past the last path belong to none.
     pub fn replicates_in(&self, block: usize) -> impl Iterator<Item = (usize, Range<usize>)> {
         let (first, end) = (block * LANES, ((block + 1) * LANES).min(self.paths));

@@ -41,6 +41,7 @@ pub fn page(report: &Report) -> io::Result<String> {
                 @for table in tables { (table) }
                 @for note in &report.notes { p.note { (note) } }
                 @for (name, text) in &report.listings { h2 { (name) } pre { (text) } }
+                (files_read(report))
                 (record(report))
             }
         }
@@ -111,6 +112,24 @@ fn lines(fact: &Json) -> Vec<String> {
             parts.iter().map(|(name, part)| format!("{name}: {}", lines(part).join(", "))).collect()
         }
         other => vec![other.to_string()],
+    }
+}
+
+fn files_read(report: &Report) -> Markup {
+    html! {
+        @if !report.files_read.is_empty() {
+            h2 { "Files read" }
+            div.scroll {
+                table {
+                    @for origin in &report.files_read {
+                        tr {
+                            td { (origin.role) }
+                            td { code { (origin.file) } br; (super::files_read::sentence(origin)) " SHA-256 " code { (origin.sha256) } }
+                        }
+                    }
+                }
+            }
+        }
     }
 }
 

@@ -1,0 +1,82 @@
+//! What was read, and as what: the record that goes into every result.
+
+use std::io::{self, Read};
+use std::sync::{Arc, Mutex};
+
+use sha2::{Digest, Sha256};
+
+use crate::diagnostic::Problem;
+use crate::locked;
+
+/// One use of one file. A field that does not apply is empty.
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Origin {
+    pub file: String,
+    /// Such as `table` or `policies`.
+    pub role: String,
+    pub sha256: String,
+    pub sheet: String,
+    pub cells: String,
+    pub column: String,
+    /// What the numbers were taken to be.
+    pub unit: String,
+    pub layout: String,
+}
+
+/// What a file was read as.
+#[derive(Debug)]
+pub struct Taken<T> {
+    pub content: Arc<T>,
+    pub origin: Origin,
+    /// Warnings that it may have been misread.
+    pub doubts: Vec<Problem>,
+}
+
+impl Origin {
+    pub const CONTRACT: &str = "contract";
+    pub const FIELDS: [&str; 8] = ["file", "role", "sha256", "sheet", "cells", "column", "unit", "layout"];
+
+    /// In the order of [`Origin::FIELDS`].
+    pub fn fields(&self) -> [&str; 8] {
+        let Origin { file, role, sha256, sheet, cells, column, unit, layout } = self;
+        [file, role, sha256, sheet, cells, column, unit, layout]
+    }
+
+    pub fn of_fields([file, role, sha256, sheet, cells, column, unit, layout]: [String; 8]) -> Origin {
+        Origin { file, role, sha256, sheet, cells, column, unit, layout }
+    }
+}
+
+/// The SHA-256 of all that has passed through a reader.
+#[derive(Clone, Default)]
+pub struct Checksum(Arc<Mutex<Sha256>>);
+
+struct Summing<R> {
+    source: R,
+    checksum: Checksum,
+}
+
+impl Checksum {
+    pub fn of(bytes: &[u8]) -> String {
+        let checksum = Checksum::default();
+        locked(&checksum.0).update(bytes);
+        checksum.text()
+    }
+
+    pub fn watch<R: Read>(&self, source: R) -> impl Read + use<R> {
+        Summing { source, checksum: self.clone() }
+    }
+
+    /// As `sha256sum` prints it.
+    pub fn text(&self) -> String {
+        locked(&self.0).clone().finalize().iter().map(|byte| format!("{byte:02x}")).collect()
+    }
+}
+
+impl<R: Read> Read for Summing<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let length = self.source.read(buffer)?;
+        locked(&self.checksum.0).update(&buffer[..length]);
+        Ok(length)
+    }
+}
