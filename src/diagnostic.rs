@@ -123,6 +123,10 @@ impl Problem {
         }
     }
 
+    pub fn has_help(&self) -> bool {
+        self.0.help.is_some()
+    }
+
     pub fn span(&self) -> Option<Span> {
         self.0.labels.first().map(|label| label.0)
     }

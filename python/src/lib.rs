@@ -1,6 +1,7 @@
 //! The Rust core as a Python module. It only carries values across; `valuary/` gives it its shape.
 
 mod column;
+mod parts;
 
 use std::path::PathBuf;
 use std::sync::mpsc::{RecvTimeoutError, channel};
@@ -55,6 +56,7 @@ struct Settings {
     tree: Option<PathBuf>,
     branches: Option<usize>,
     scenarios: Option<PathBuf>,
+    scenario_columns: Vec<(String, String)>,
 }
 
 /// A number, or text as the command line takes it.
@@ -85,6 +87,9 @@ enum Source<'py> {
     File(PathBuf),
     /// A name, the header, the values column by column, and the first row's line.
     Columns(String, Vec<String>, Vec<Vec<Bound<'py, PyAny>>>, usize),
+    /// The same for rows from `read_policies`, with their marks last, and the columns that are no longer text.
+    Marked(String, Vec<String>, Vec<Vec<Bound<'py, PyAny>>>, Vec<usize>),
+    Part(parts::File, parts::Part),
 }
 
 #[derive(FromPyObject)]
@@ -115,7 +120,25 @@ fn cell_text(value: &Bound<PyAny>) -> PyResult<String> {
     match value.cast::<PyInt>().ok().and_then(|whole| whole.extract::<i64>().ok()) {
         Some(whole) => Ok(whole.to_string()),
         None if value.is_none() => Ok(String::new()),
-        None => Ok(value.str()?.to_string()),
+        None => {
+            let text = value.str()?.to_string();
+            // pandas holds a date as a time of midnight.
+            Ok(text.strip_suffix(" 00:00:00").map_or_else(|| text.clone(), str::to_owned))
+        }
+    }
+}
+
+fn rows_of(columns: &[Vec<Bound<PyAny>>]) -> PyResult<Vec<Vec<String>>> {
+    let count = columns.iter().map(Vec::len).min().unwrap_or(0);
+    (0..count).map(|row| columns.iter().map(|column| cell_text(&column[row])).collect()).collect()
+}
+
+fn decimal_mark(word: Option<&str>) -> PyResult<Option<Decimal>> {
+    match word {
+        None => Ok(None),
+        Some("point") => Ok(Some(Decimal::Point)),
+        Some("comma") => Ok(Some(Decimal::Comma)),
+        Some(_) => Err(PyValueError::new_err("decimal is \"point\" or \"comma\"")),
     }
 }
 
@@ -124,11 +147,12 @@ impl Book<'_> {
         let policies = match self.source {
             Source::File(path) => Policies::file(path),
             Source::Columns(name, header, columns, first_line) => {
-                let count = columns.iter().map(Vec::len).min().unwrap_or(0);
-                let rows =
-                    (0..count).map(|row| columns.iter().map(|column| cell_text(&column[row])).collect());
-                Policies::rows(name, &header, rows.collect::<PyResult<Vec<_>>>()?, first_line)
+                Policies::rows(name, &header, rows_of(&columns)?, first_line)
             }
+            Source::Marked(name, header, columns, computed) => {
+                valuary::parts::marked_rows(name, &header, rows_of(&columns)?, &computed)
+            }
+            Source::Part(file, part) => file.book()?.policies(parts::part(part)),
         };
         let policies = self
             .columns
@@ -160,6 +184,7 @@ fn run(
         (given.seed, given.threads, given.bounds, given.breakdown);
     settings.accuracy = given.accuracy.map(Share::accuracy).transpose()?.unwrap_or_default();
     (settings.tree, settings.branches, settings.scenarios) = (given.tree, given.branches, given.scenarios);
+    settings.scenario_columns = given.scenario_columns;
     let (settings, (sender, receiver)) = (&settings, channel());
     py.detach(move || {
         std::thread::scope(|scope| {
@@ -192,11 +217,9 @@ struct Variation<'py> {
 /// Applies a [`Variation`] to a contract or to products, whose methods for that are alike.
 macro_rules! varied {
     ($base:expr, $variation:expr) => {{
-        let mut varied = match $variation.decimal.as_deref() {
+        let mut varied = match decimal_mark($variation.decimal.as_deref())? {
             None => $base.clone(),
-            Some("point") => $base.with_decimal(Decimal::Point),
-            Some("comma") => $base.with_decimal(Decimal::Comma),
-            Some(_) => return Err(PyValueError::new_err("decimal is \"point\" or \"comma\"")),
+            Some(decimal) => $base.with_decimal(decimal),
         };
         varied = match $variation.dates.as_deref() {
             None => varied,
@@ -418,6 +441,9 @@ fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<Products>()?;
     module.add_class::<Report>()?;
     module.add_function(wrap_pyfunction!(format_figure, module)?)?;
+    module.add_function(wrap_pyfunction!(parts::file_parts, module)?)?;
+    module.add_function(wrap_pyfunction!(parts::file_header, module)?)?;
+    module.add_function(wrap_pyfunction!(parts::file_cells, module)?)?;
     module.add("Failure", module.py().get_type::<Failure>())?;
     module.add("VERSION", env!("CARGO_PKG_VERSION"))
 }

@@ -156,3 +156,16 @@ def test_explain_says_how_many_plans_a_book_needs(contracts):
     explained = valuary.load(contracts / "savings.contract").explain(policies)
     assert explained["plans"] == 2
     assert explained["split_by"] == ["sex"]
+
+
+def test_dates_name_policies_and_groups_without_a_time(contracts):
+    policies = pd.DataFrame({"id": pd.to_datetime(["2020-01-31", "2021-02-28"]), "premium": [1, 2]})
+    result = valuary.load(contracts / "maturity_guarantee.contract").portfolio(policies, group_by="id")
+    assert list(result.policies["id"]) == list(result.groups["id"]) == ["2020-01-31", "2021-02-28"]
+
+
+def test_scenario_columns_are_mapped(tmp_path):
+    contract = valuary.parse('contract "Bond"\nterm = 1\nmarket { interest = flat(annual: 25%) }\nat maturity { pay b = 1 }')
+    (tmp_path / "paths.csv").write_text("run,t,bank\n1,1,1.25\n2,1,1.25\n")
+    mapped = {"scenario": "run", "cash": "bank"}
+    assert contract.value(scenarios=tmp_path / "paths.csv", scenario_columns=mapped).total.value == pytest.approx(0.8)

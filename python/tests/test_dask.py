@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import dask.dataframe as dd
+import fsspec
 import pandas as pd
 import pytest
 from distributed import Client
@@ -139,8 +140,6 @@ def test_ragged_rows_and_empty_lines_are_read_as_on_the_command_line(
 def test_semicolons_with_decimal_commas(client, contracts, tmp_path):
     contract, points = valuary.load(contracts / "maturity_guarantee.contract"), tmp_path / "points.csv"
     points.write_text("id;premium\n1;400.000,5\n2;1,200\n")
-    with pytest.raises(ValueError, match="decimal"):
-        valuary.dask.read_policies(points, sep=";")
     frame = valuary.dask.read_policies(points, sep=";", decimal="comma")
     book = valuary.dask.portfolio(contract, frame, client=client)
     expected = [contract.value(premium=premium).total.value for premium in (400_000.5, 1.2)]
@@ -163,3 +162,51 @@ def test_a_partition_learns_the_order_of_dates_from_the_others(client, contracts
         book = valuary.dask.portfolio(products, source, client=client)
         assert book.complete
         assert book.total.value == pytest.approx(expected, rel=1e-12)
+
+
+ROWS = "a,1000,x\nb,2500.5,y\n"
+AWKWARD = {
+    "title": f"Book at year end\n\nid,premium,note\n{ROWS}".encode(),
+    "windows": "id;premium;note\r\né-1;150.000 €;x\r\n1.001;10,5;y\r\n".encode("cp1252"),
+    "utf16": f"id,premium,note\n{ROWS}č\u0a0d,3,z".replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+    "old mac": f"id,premium,note\n{ROWS}".replace("\n", "\r").encode(),
+    "lines": b'id,premium,note\na,1,"one\ntwo, three, four"\nb,2,"five\n\nsix"\nc,3,\n',
+    "stray": f'id,premium,note\n"c,7,x\n{ROWS}"d,8,y\ne,1,2,3\nf,#N/A,\n'.encode(),
+    "ambiguous": b"id;premium;x;x\na;1,200;1;2\nb;5;1;2\n",
+}
+
+
+@pytest.mark.filterwarnings("ignore::valuary.ValuaryWarning")
+@pytest.mark.parametrize("kind", AWKWARD)
+def test_a_file_is_read_as_by_one_process_for_any_block_size(client, contracts, tmp_path, kind):
+    contract, points = valuary.load(contracts / "maturity_guarantee.contract"), tmp_path / "points.csv"
+    points.write_bytes(AWKWARD[kind])
+    alone = contract.portfolio(points)
+    expected = alone.policies[["id", "line", "total", "error"]].fillna(0).to_numpy().tolist()
+    frames = [valuary.dask.read_policies(points, blocksize=size) for size in (1, 25)]
+    for source in (points, *frames, frames[1][frames[1]["id"] != "nobody"]):
+        book = valuary.dask.portfolio(contract, source, client=client)
+        found = book.policies.compute()[["id", "line", "total", "error"]].astype(object)
+        assert found.where(found.notna(), 0).to_numpy().tolist() == [pytest.approx(row) for row in expected]
+    checksums = valuary.dask.portfolio(contract, frames[0], client=client).totals["files_read"]
+    assert {file["sha256"] for file in checksums} == {file["sha256"] for file in alone["files_read"]}
+
+
+def test_each_file_of_a_pattern_has_its_own_header(client, contracts):
+    contract = valuary.load(contracts / "maturity_guarantee.contract")
+    memory = fsspec.filesystem("memory")
+    memory.pipe({"/book/1.csv": b"premium,count\n1000,2\n", "/book/2.csv": b"count,premium\n3,5000\n"})
+    expected = contract.portfolio(pd.DataFrame({"premium": [1000, 5000], "count": [2, 3]})).total.value
+    # A file in memory can be reached by threads only.
+    with Client(processes=False, dashboard_address=None, set_as_default=False) as threads:
+        book = valuary.dask.portfolio(contract, "memory://book/*.csv", client=threads)
+    assert book.total.value == pytest.approx(expected, rel=1e-12)
+    with pytest.raises(valuary.ValuaryError, match="no such file"):
+        valuary.dask.portfolio(contract, "nowhere/*.csv", client=client)
+
+
+def test_the_decimal_mark_of_the_command_line_applies(client, contracts, tmp_path):
+    contract, points = valuary.load(contracts / "maturity_guarantee.contract"), tmp_path / "points.csv"
+    points.write_text('id,premium\na,"1,200"\n')
+    book = valuary.dask.portfolio(contract, points, client=client, decimal="comma")
+    assert book.total.value == pytest.approx(contract.value(premium=1.2).total.value, rel=1e-12)

@@ -30,9 +30,9 @@ class Contract(Loaded[_core.Contract]):
 
     Every analysis takes the settings of the command line as keywords (`engine`, `paths`,
     `training_paths`, `accuracy`, `tolerance`, `seed`, `threads`, `bounds`, `breakdown`, `tree`,
-    `branches`, `scenarios`, `decimal`, `dates` and `without`). Any other keyword sets a param; one that
-    shares its name with a keyword is set with `set`. Only a param called `accuracy` or `dates` wins
-    over the setting.
+    `branches`, `scenarios`, `scenario_columns`, `decimal`, `dates` and `without`). Any other keyword sets
+    a param; one that shares its name with a keyword is set with `set`. Only a param called `accuracy`,
+    `dates` or `scenario_columns` wins over the setting.
     """
 
     def _load(self) -> _core.Contract:

@@ -2,11 +2,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TypeAlias, final
 
-__all__ = ["VERSION", "Contract", "Failure", "Products", "Report", "format_figure"]
+__all__ = ["VERSION", "Contract", "Failure", "Products", "Report", "file_cells", "file_header", "file_parts", "format_figure"]
 
 _Finding: TypeAlias = tuple[bool, str, str | None, str]
 _Settings: TypeAlias = Mapping[str, object]
 _Solving: TypeAlias = tuple[str, float, tuple[float, float] | None]
+_Part: TypeAlias = tuple[int, int, int, str]
 
 VERSION: str
 
@@ -48,3 +49,6 @@ class Products:
     def combine(self, settings: _Settings, subtotals: Sequence[str]) -> Report: ...
 
 def format_figure(value: float, std_error: float) -> str: ...
+def file_parts(file: object, size: int) -> list[_Part]: ...
+def file_header(file: object) -> list[str]: ...
+def file_cells(file: object, wanted: _Part) -> list[list[str]]: ...

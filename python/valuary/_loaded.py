@@ -106,15 +106,19 @@ class Loaded(Generic[Core]):
             return False
         return True
 
+    def _take(self, keywords: dict[str, Any], name: str, default: Any) -> Any:
+        """Take a setting out of the keywords, unless a param has its name."""
+        return keywords.pop(name) if name in keywords and not self._has_param(name) else default
+
     def _split(self: Same, options: Mapping[str, Any]) -> tuple[Same, dict[str, object]]:
         """The contract as the keywords vary it, and the settings among them."""
         params = dict(options)
         settings = {name: params.pop(name, default) for name, default in _SETTINGS.items()}
         settings |= {name: _whole(name, settings[name]) for name in _COUNTS if settings[name] is not None}
-        is_setting = "accuracy" in params and not self._has_param("accuracy")
-        settings["accuracy"] = params.pop("accuracy") if is_setting else None
+        settings["accuracy"] = self._take(params, "accuracy", None)
+        settings["scenario_columns"] = list((self._take(params, "scenario_columns", None) or {}).items())
         without, decimal = names(params.pop("without", ())), params.pop("decimal", self._decimal)
-        dates = params.pop("dates") if "dates" in params and not self._has_param("dates") else self._dates
+        dates = self._take(params, "dates", self._dates)
         return self._changed(_decimal=decimal, _dates=dates).set(**params).without(*without), settings
 
     def _run(

@@ -16,7 +16,7 @@ import pandas as pd
 from dask.delayed import delayed
 from distributed import Client, default_client
 
-from valuary import _csv
+from valuary import _files
 from valuary._books import FIRST_LINE, PathLike, cells_of, describe_book, telling_dates
 from valuary._contract import Contract
 from valuary._diagnostics import Diagnostic, announce, translated
@@ -53,15 +53,30 @@ class Book:
         return self.totals._repr_html_()
 
 
-def read_policies(path: PathLike, /, **options: Any) -> dd.DataFrame:
-    """A Dask DataFrame from Parquet, or from CSV with its cells left as text for the core to judge.
+# By the name of its frame, the parts of each file that has been read. A frame that is changed gets another name.
+_parts_of_frames: dict[str, list[_files.Part]] = {}
 
-    The options for Parquet are Dask's. Those for CSV are `blocksize`, `sep`, `decimal` and `encoding`.
+
+def _is_parquet(path: PathLike) -> bool:
+    return Path(path).suffix.lower() in (".parquet", ".pq") or Path(path).is_dir()
+
+
+def read_policies(path: PathLike, /, **options: Any) -> dd.DataFrame:
+    """A Dask DataFrame from Parquet, or from CSV or a workbook with its cells left as text for the core.
+
+    The options for Parquet are Dask's. The others take `blocksize` and `sheet`, and `sep`, `decimal` and
+    `encoding` for a file that does not show them.
     """
-    if Path(path).suffix.lower() in (".parquet", ".pq") or Path(path).is_dir():
+    if _is_parquet(path):
         frame: dd.DataFrame = dd.read_parquet(os.fspath(path), **options)
         return frame
-    return _csv.read(os.fspath(path), **options)
+    parts = _files.parts(os.fspath(path), **options)
+    frame = _files.frame(parts)
+    _parts_of_frames[frame._name] = parts
+    return frame
+
+
+_Valued = tuple[pd.DataFrame, str, list[Diagnostic]]
 
 
 @dataclass(frozen=True)
@@ -76,10 +91,8 @@ class _Task:
     # A partition may not show the order of day and month where the whole column does.
     dates_elsewhere: tuple[tuple[str, str], ...] = ()
 
-    def __call__(self, rows: pd.DataFrame, first_line: int) -> tuple[pd.DataFrame, str, list[Diagnostic]]:
+    def _value(self, source: object) -> _Valued:
         contract: Contract | Products = pickle.loads(self.contract)
-        header, cells = _csv.as_written(rows) if _csv.SURPLUS in rows.columns else cells_of(rows)
-        source = (self.name, header, cells, first_line)
         book = describe_book(source, self.columns, self.group_by, is_part=True)
         book["dates_elsewhere"] = self.dates_elsewhere
         with translated():
@@ -91,8 +104,21 @@ class _Task:
         if "shortfall_is_proven" in types:
             types["shortfall_is_proven"] = "boolean"
         policies = policies.astype({**types, policies.columns[1]: "int64"})
-        policies.index = rows.index[policies.iloc[:, 1].to_numpy() - first_line]
         return policies, report.subtotals() or "", result.diagnostics
+
+    def of_rows(self, rows: pd.DataFrame, first_line: int) -> _Valued:
+        if _files.MARK in rows.columns:
+            valued = self._value(_files.marked_source(self.name, rows))
+            valued[0].index = rows.index
+        else:
+            valued = self._value((self.name, *cells_of(rows), first_line))
+            valued[0].index = rows.index[valued[0].iloc[:, 1].to_numpy() - first_line]
+        return valued
+
+    def of_part(self, part: _files.Part) -> _Valued:
+        valued = self._value((part.file, part.cut))
+        valued[0].index = pd.Index(valued[0].iloc[:, 1].to_numpy() - part.first_line)
+        return valued
 
 
 def _survey(rows: pd.DataFrame) -> tuple[int, list[tuple[str, str]]]:
@@ -107,6 +133,25 @@ def _client() -> Client:
     return client
 
 
+def _jobs_of_parts(task: _Task, parts: list[_files.Part], is_frame: bool) -> tuple[pd.DataFrame, list[Any]]:
+    """The columns of the result, and a job for each part."""
+    if is_frame and len({part.file.path for part in parts}) == 1:
+        parts = [replace(part, file=replace(part.file, name=task.name)) for part in parts]
+    # No rows give the result's columns, and any error in the mapping, before the cluster is troubled.
+    meta = task.of_part(replace(parts[0], cut=(0, 1, 1, "")))[0]
+    shared = delayed(task, traverse=False)
+    return meta, [shared.of_part(delayed(part, traverse=False)) for part in parts]
+
+
+def _jobs_of_frame(task: _Task, frame: dd.DataFrame, client: Client) -> list[Any]:
+    partitions = frame.to_delayed()
+    surveys = client.gather(client.compute([delayed(_survey)(rows) for rows in partitions]))
+    first_lines = itertools.accumulate((length for length, _ in surveys), initial=FIRST_LINE)
+    task = replace(task, dates_elsewhere=tuple({date: None for _, dates in surveys for date in dates}))
+    shared = delayed(task, traverse=False)
+    return [shared.of_rows(rows, line) for rows, line in zip(partitions, first_lines, strict=False)]
+
+
 def portfolio(
     contract: Contract | Products,
     policies: dd.DataFrame | PathLike,
@@ -117,34 +162,37 @@ def portfolio(
     group_by: str | Iterable[str] = (),
     **options: Any,
 ) -> Book:
-    """Value a Dask DataFrame of policies, or a CSV or Parquet file of them.
+    """Value a Dask DataFrame of policies, or a file of them, or the files that match a pattern.
 
     It runs on `client`, or on the current one, or else on a new local cluster. The keywords are
-    those of `Contract.portfolio`. A bad row's line counts from 2, as under a CSV file's header.
+    those of `Contract.portfolio`. In a DataFrame, a bad row's line counts from 2, as under a header.
     """
-    frame = policies if isinstance(policies, dd.DataFrame) else read_policies(policies)
+    name = "policies" if isinstance(policies, dd.DataFrame) else os.fspath(policies)
+    sheet = contract._take(options, "sheet", None)
     # Dask's workers are the parallelism, so each partition keeps to one thread.
     contract, settings = contract._split({"threads": 1, **options})
     data = [path for key in ("tree", "scenarios") if isinstance(path := settings[key], str | os.PathLike)]
     groups = [group_by] if isinstance(group_by, str) else list(group_by)
-    name = "policies" if isinstance(policies, dd.DataFrame) else os.fspath(policies)
     task = _Task(pickle.dumps(contract.carrying(*data)), name, settings, columns, groups)
-    # No rows give the result's columns, and any error in the mapping, before the cluster is troubled.
-    meta = task(frame._meta, FIRST_LINE)[0]
+
+    if not isinstance(policies, dd.DataFrame) and _is_parquet(policies):
+        policies = read_policies(policies)
+    if not isinstance(policies, dd.DataFrame):
+        meta, jobs = _jobs_of_parts(task, _files.parts(name, sheet=sheet), is_frame=False)
+    elif policies._name in _parts_of_frames:
+        meta, jobs = _jobs_of_parts(task, _parts_of_frames[policies._name], is_frame=True)
+    else:
+        meta = task.of_rows(policies._meta, FIRST_LINE)[0]
+        client = client or _client()
+        jobs = _jobs_of_frame(task, policies, client)
 
     client = client or _client()
-    partitions = frame.to_delayed()
-    surveys = client.gather(client.compute([delayed(_survey)(rows) for rows in partitions]))
-    first_lines = itertools.accumulate((length for length, _ in surveys), initial=FIRST_LINE)
-    task = replace(task, dates_elsewhere=tuple({date: None for _, dates in surveys for date in dates}))
-    shared = delayed(task, traverse=False)
-    parts = [shared(rows, first_line) for rows, first_line in zip(partitions, first_lines, strict=False)]
-    futures = client.compute([part[0] for part in parts] + [part[1:] for part in parts])
-    summaries = client.gather(futures[len(parts) :])
+    futures = client.compute([job[0] for job in jobs] + [job[1:] for job in jobs])
+    summaries = client.gather(futures[len(jobs) :])
 
     with translated():
         totals = Result(contract._native.combine(settings, [subtotals for subtotals, _ in summaries]))
     found = [diagnostic for _, diagnostics in summaries for diagnostic in diagnostics]
     diagnostics = list(dict.fromkeys(found + totals.diagnostics))
     announce(diagnostics, stacklevel=2)
-    return Book(dd.from_delayed(futures[: len(parts)], meta=meta), totals, diagnostics, client)
+    return Book(dd.from_delayed(futures[: len(jobs)], meta=meta), totals, diagnostics, client)

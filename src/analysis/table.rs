@@ -74,7 +74,7 @@ fn range(found: &Found) -> String {
 }
 
 /// One line of the list. A table that cannot be read as it stands says why.
-fn summary(entry: &Entry, needs_its_sheet: bool) -> Vec<Cell> {
+fn summary(entry: &Entry, path: &str, needs_its_sheet: bool) -> Vec<Cell> {
     let sheet = needs_its_sheet.then(|| format!("sheet: \"{}\"", entry.sheet));
     let arguments: Vec<_> = sheet.into_iter().chain(entry.picked_by.clone()).collect();
     let [cells, layout, range, content] = match &entry.found {
@@ -84,9 +84,12 @@ fn summary(entry: &Entry, needs_its_sheet: bool) -> Vec<Cell> {
             range(found),
             origin(found).unit.clone(),
         ],
-        Err(problem) => {
-            [String::new(), String::new(), String::new(), format!("not read: {}", problem.summary())]
-        }
+        Err(problem) => [
+            String::new(),
+            String::new(),
+            String::new(),
+            format!("not read{}", problem.summary().trim_start_matches(path)),
+        ],
     };
     let texts = [entry.name.clone(), layout, range, content, cells, arguments.join(", ")];
     [Cell::from(entry.number as f64)].into_iter().chain(texts.map(Cell::from)).collect()
@@ -152,8 +155,14 @@ fn previews(found: &Found) -> Outcome<Vec<Table>> {
 
 pub fn describe(path: &str, listing: Listing) -> Outcome<Report> {
     let Listing { format, title, has_other_sheets, entries } = listing;
-    if let [Entry { found: Err(problem), .. }] = &entries[..] {
-        return Err(problem.clone());
+    let problems: Vec<&Problem> = entries.iter().filter_map(|entry| entry.found.as_ref().err()).collect();
+    // Where an argument would settle the matter, a list of several tables is still of use.
+    if problems.len() == entries.len()
+        && (entries.len() == 1 || !problems.iter().any(|problem| problem.has_help()))
+    {
+        return Err(problems
+            .first()
+            .map_or_else(|| Problem::error(format!("{path} holds no rates")), |first| (*first).clone()));
     }
     let mut report = Report {
         title: if title.is_empty() { path.to_owned() } else { title.clone() },
@@ -171,7 +180,7 @@ pub fn describe(path: &str, listing: Listing) -> Outcome<Report> {
     };
     let read: Vec<_> =
         entries.iter().filter_map(|entry| Some((full_name(entry), entry.found.as_ref().ok()?))).collect();
-    let rows: Vec<_> = entries.iter().map(|entry| summary(entry, has_other_sheets)).collect();
+    let rows: Vec<_> = entries.iter().map(|entry| summary(entry, path, has_other_sheets)).collect();
     let mut columns: Vec<Column> =
         ["number", "name", "layout", "range", "content", "cells", "arguments"].map(Column::named).into();
     columns[6].is_detail = !has_other_sheets && entries.iter().all(|entry| entry.picked_by.is_none());
@@ -193,5 +202,13 @@ pub fn describe(path: &str, listing: Listing) -> Outcome<Report> {
     let sources = Sources::default();
     report.diagnostics =
         read.iter().flat_map(|(_, found)| doubts(found)).map(|doubt| sources.diagnose(doubt)).collect();
+    if !problems.is_empty() {
+        let message = format!(
+            "{} of the {} cannot be read as they stand; the list says why",
+            problems.len(),
+            entries.len()
+        );
+        report.diagnostics.push(sources.diagnose(Problem::warning(message)));
+    }
     Ok(report)
 }

@@ -31,7 +31,65 @@ fn compounding_follows_the_option_and_else_the_file() {
         continuous,
     );
     assert_close(bond(headed, ", compounding: \"annual\"").total("value c"), 1.04_f64.powi(-2));
-    bond("maturity,spot (semi-annual)\n2,0.04\n", "").refuses("value c", &["compounding:"]);
+    for text in ["maturity,spot (semi-annual)\n2,0.04\n", "Semi-annually compounded\nmaturity,spot\n2,0.04\n"]
+    {
+        assert_close(bond(text, "").total("value c"), 1.02_f64.powi(-4));
+    }
+    assert_close(bond("Monthly curve\nmaturity,spot\n2,0.04\n", "").total("value c"), 1.04_f64.powi(-2));
+    for title in ["Continuous series since 1990", "From semi-annual bonds", "Not continuously compounded"] {
+        bond(format!("{title}\nmaturity,spot\n2,0.04\n"), "").refuses("value c", &["compounding:"]);
+    }
+}
+
+#[test]
+fn par_and_forward_rates_do_not_pass_as_zero_rates() {
+    for text in ["tenor,par yield\n1,0.02\n2,0.03\n", "EUR swap curve\ntenor,rate\n1,0.02\n2,0.03\n"] {
+        bond(text, "").refuses("value c", &["quotes:"]);
+        let price = (1.0 - 0.03 / 1.02) / 1.03;
+        assert_close(bond(text, ", quotes: \"par\"").total("value c"), price);
+        assert_close(bond(text, ", quotes: \"par\", ufr: 3.3%").total("value c"), price);
+    }
+    let flat = "tenor,swap\n2,0.041\n5,0.041\n";
+    let options = ", quotes: \"par\", coupons: 2, credit_adjustment: 10bp";
+    assert_close(bond(flat, options).total("value c"), 1.02_f64.powi(-4));
+    let forwards = "maturity,forward\n1,0.02\n2,0.04\n";
+    bond(forwards, "").refuses("value c", &["forward rates", "quotes:"]);
+    assert_close(bond(forwards, ", quotes: \"forward\"").total("value c"), 1.0 / (1.02 * 1.04));
+    let instantaneous = "Instantaneous forwards\nmaturity,rate\n0,0.02\n2,0.04\n";
+    assert_close(bond(instantaneous, ", quotes: \"forward\"").total("value c"), (-0.06_f64).exp());
+}
+
+#[test]
+fn percentages_are_said_or_doubted() {
+    assert_close(bond("Zero rates in %\nmaturity,spot\n2,0.25\n", "").total("value c"), 1.0025_f64.powi(-2));
+    assert_close(bond("UFR in %: 3.3\nmaturity,spot\n2,0.04\n", "").total("value c"), 1.04_f64.powi(-2));
+    bond("maturity,spot\n1,-0.10\n2,0.05\n", "").refuses("value c", &["-10%", "unit:"]);
+    let warnings = bond("maturity,spot\n1,0.1\n2,0.25\n", "").json("value c")["warnings"].to_string();
+    assert!(warnings.contains("looks like percentages"));
+}
+
+#[test]
+fn a_curve_may_lie_in_a_row() {
+    for (text, row) in [
+        ("Spot curve\nyears:,0.5,1,2\n2025-03-03,,3,4\n2025-03-04,,3,9\n", "2025-03-03"),
+        ("Date,6M,1Y,2Y\n14/03/2025,2,3,9\n03/04/2025,2,3,4\n", "2025-04-03"),
+        ("months,12,24\nEUR,3,4\nCHF,1,2\n", "\"EUR\""),
+    ] {
+        bond(text, ", unit: \"percent\"").refuses("value c", &["2 curves", "row:"]);
+        let price = bond(text, &format!(", row: {row}, unit: \"percent\"")).total("value c");
+        assert_close(price, 1.04_f64.powi(-2));
+    }
+    let open = "Date,1Y,2Y\n03/04/2025,3%,4%\n04/03/2025,3%,9%\n";
+    bond(open, ", row: 2025-04-03").refuses("value c", &["day or the month"]);
+}
+
+#[test]
+fn a_curve_is_shown_as_it_was_read() {
+    let folder = bond("maturity,EUR (%),CHF (%)\n1,3,1\n2,4,\n", "");
+    assert_eq!(folder.json("table z")["tables"][1]["arguments"], "column: \"CHF (%)\"");
+    let shown = folder.json("table z --column EUR");
+    assert_close(shown["rates"][1]["discount_factor"].as_f64().unwrap(), 1.04_f64.powi(-2));
+    assert_eq!(shown["files_read"][0]["unit"], "zero rates with annual compounding, percent");
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::process::{Command, Output};
 
-use rust_xlsxwriter::Workbook;
+use rust_xlsxwriter::{Format, Formula, Workbook};
 use serde_json::Value;
 
 pub const FLAT: &str = "contract \"Test\"\nterm = 2\nmarket { interest = flat(annual: 0%) }\n";
@@ -59,16 +59,25 @@ pub fn assert_close(found: f64, expected: f64) {
     assert!((found - expected).abs() <= 1e-12 * expected.abs().max(1.0), "{found} is not {expected}");
 }
 
-/// Named sheets from lines of cells between `|`. As in a spreadsheet, `'` keeps a number as text.
+/// Named sheets from lines of cells between `|`. As in a spreadsheet, `'` keeps a number as text,
+/// `5%` is a fraction shown as a percentage, and `=` begins a formula, which is not worked out.
 pub fn workbook(sheets: &[(&str, &str)]) -> Vec<u8> {
     let mut workbook = Workbook::new();
     for (name, text) in sheets {
         let sheet = workbook.add_worksheet().set_name(*name).unwrap();
         for (line, row) in text.lines().zip(0..) {
             for (cell, column) in line.split('|').zip(0..) {
-                match cell.parse::<f64>() {
-                    Ok(number) => sheet.write(row, column, number),
-                    Err(_) => sheet.write(row, column, cell.trim_start_matches('\'')),
+                let percentage = cell.strip_suffix('%').and_then(|number| number.parse::<f64>().ok());
+                match (cell.parse::<f64>(), percentage) {
+                    (Ok(number), _) => sheet.write(row, column, number),
+                    (_, Some(number)) => sheet.write_with_format(
+                        row,
+                        column,
+                        number / 100.0,
+                        &Format::new().set_num_format("0.0%"),
+                    ),
+                    _ if cell.starts_with('=') => sheet.write(row, column, Formula::new(cell)),
+                    _ => sheet.write(row, column, cell.trim_start_matches('\'')),
                 }
                 .unwrap();
             }

@@ -93,3 +93,22 @@ fn a_data_file_past_a_limit_is_refused() {
         Folder::with("q", bytes).refuses("table q", &[words]);
     }
 }
+
+#[test]
+fn a_file_holds_at_most_500_tables() {
+    let xml = |count: usize| {
+        format!("<XTbML>{}</XTbML>", r#"<Table><Values><Y t="60">0.01</Y></Values></Table>"#.repeat(count))
+    };
+    let csv = |count: usize| format!("group,age,q\n{}", lines(count, |group| format!("g{group},60,0.01\n")));
+    for (at_the_limit, beyond) in [(xml(500), xml(501)), (csv(500), csv(501))] {
+        assert_eq!(Folder::with("q", at_the_limit).json("table q")["tables"].as_array().unwrap().len(), 500);
+        Folder::with("q", beyond).refuses("table q", &["501 tables", "limit of 500"]);
+    }
+}
+
+#[test]
+fn a_scenario_file_is_measured_before_it_is_read() {
+    let header = format!("scenario,t,discount{}\n", ",x".repeat(9_997));
+    let folder = Folder::with("c", FLAT).and("f", header + &"1,0,1\n".repeat(20_001));
+    folder.refuses("value c --scenarios f", &["200010000 numbers", "limit of 200000000"]);
+}

@@ -5,8 +5,10 @@
 mod contracts;
 mod curves;
 mod folder;
+mod layouts;
 mod limits;
 mod lookups;
+mod meanings;
 mod output;
 mod paths;
 mod policies;

@@ -57,3 +57,38 @@ fn a_faulty_tree_is_refused() {
         call(&format!("node,parent,probability,fund\n{rows}")).refuses("value c --tree f", words);
     }
 }
+
+#[test]
+fn a_vendors_columns_are_mapped_and_the_others_named() {
+    let folder =
+        call("Trial,Step,Bank,Equity,Note\n1,0,100,100,x\n1,12,125,120,\n2,0,100,100,1\n2,12,105,90,y\n");
+    folder.refuses("value c --scenarios f", &["--scenario-column"]);
+    let mapped = "value c --scenarios f --scenario-column month=Step --scenario-column cash=Bank";
+    let result = folder.json(&format!("{mapped} --scenario-column fund=Equity"));
+    assert_close(result["total"]["value"].as_f64().unwrap(), 20.0 / 1.25 / 2.0);
+    assert!(result["warnings"].to_string().contains("were not used: `Note`"));
+    folder.refuses(&format!("{mapped} --scenario-column fund=Equities"), &["no column `Equities`"]);
+    folder.refuses(&format!("{mapped} --scenario-column fond=Equity"), &["`fund`"]);
+}
+
+#[test]
+fn weights_count_in_values_and_percentiles() {
+    let text = "scenario,t,discount,fund,weight\n1,0,1,100,1\n1,1,0.9,120,1\n2,0,1,100,9\n2,1,0.9,90,\n";
+    assert_close(call(text).total("value c --scenarios f"), 0.1 * 0.9 * 20.0);
+    assert_eq!(
+        call(text).json("project c --scenarios f")["percentiles"][1]["p75"].as_f64().map(f64::round),
+        Some(90.0)
+    );
+    call(&text.replace("120,1", "120,2")).refuses("value c --scenarios f", &["line 3", "weights 1 and 2"]);
+}
+
+#[test]
+fn a_trace_follows_the_files_own_scenario() {
+    let rows: String = (5..10).map(|path| format!("{path},0,1,100\n{path},1,1,{}\n", 100 + path)).collect();
+    let folder = call(&format!("scenario,t,discount,fund\n{rows}"));
+    for path in 5..10 {
+        let value = folder.json(&format!("project c --scenarios f --trace {path}"))["path_value"].as_f64();
+        assert_close(value.unwrap(), f64::from(path));
+    }
+    folder.refuses("project c --scenarios f --trace 1", &["no scenario 1", "5 to 9"]);
+}

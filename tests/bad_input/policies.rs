@@ -76,3 +76,37 @@ fn an_error_in_the_contract_is_drawn_once() {
     let message = folder.refuses("portfolio c p", &["line 2 ", "line 3 ", "line 4 "]);
     assert_eq!(message.matches("require sum_assured").count(), 1, "{message}");
 }
+
+#[test]
+fn a_percent_sign_counts_once_in_a_header_or_a_format() {
+    for bytes in [
+        "id,sum assured (%)\na,2.5\nb,50%\n".into(),
+        workbook(&[("Book", "id|sum assured (%)\na|2.5|\nb|50%")]),
+        workbook(&[("Book", "id|sum assured\na|2.5%|\nb|0.5")]),
+    ] {
+        assert_close(book(bytes).total("portfolio c p"), 0.525);
+    }
+    let in_percent = format!("{FLAT}param fee_pct = 1\nat maturity {{ pay b = fee_pct }}");
+    assert_close(
+        Folder::with("c", in_percent)
+            .and("p", "fee (%)\n2.5\n")
+            .total("portfolio c p --column fee_pct=fee(%)"),
+        2.5,
+    );
+}
+
+#[test]
+fn a_failed_or_unworked_formula_makes_its_row_bad() {
+    book("id,sum_assured,class\na,1,#N/A\n").refuses("portfolio c p --group-by class", &["line 2", "`#N/A`"]);
+    assert_close(book("id,sum_assured,class\na,1,#N/A\n").total("portfolio c p"), 1.0);
+    let unworked = workbook(&[("Book", "id|sum_assured|count\na|5|=B2")]);
+    book(unworked).refuses("portfolio c p", &["line 2", "`count`", "no stored value"]);
+}
+
+#[test]
+fn quoted_lines_may_hold_as_many_commas_as_a_row() {
+    assert_close(
+        book("id,note,sum_assured\na,\"first\none, two, three\nfour, 5, 6, 7\",7\n").total("portfolio c p"),
+        7.0,
+    );
+}

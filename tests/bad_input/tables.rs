@@ -3,7 +3,7 @@
 use crate::folder::{FLAT, Folder, assert_close, workbook};
 
 /// The chance of dying in two years from age 60, with q = 0.01 and then 0.02.
-const DEATHS: f64 = 1.0 - 0.99 * 0.98;
+pub const DEATHS: f64 = 1.0 - 0.99 * 0.98;
 
 const SELECT: &str = r#"<?xml version="1.0"?>
 <XTbML><ContentClassification><TableName>Small</TableName></ContentClassification>
@@ -14,7 +14,7 @@ const SELECT: &str = r#"<?xml version="1.0"?>
 <Axis><Y t="60">0.5</Y><Y t="61">0.02</Y><Y t="62">0.03</Y></Axis>
 </Values></Table></XTbML>"#;
 
-fn insured(file: impl AsRef<[u8]>, options: &str) -> Folder {
+pub fn insured(file: impl AsRef<[u8]>, options: &str) -> Folder {
     let contract =
         format!("{FLAT}decrement death = table(\"q\", age: 60{options})\non death {{ pay b = 1 }}");
     Folder::with("c", contract).and("q", file)
@@ -80,9 +80,10 @@ fn remarks_do_not_rename_the_tables() {
 #[test]
 fn an_option_that_does_not_apply_is_refused() {
     let plain = "age,q\n60,0.01\n61,0.02\n";
-    insured(SELECT, ", rows: \"attained_age\"").refuses("value c", &["rows:", "ages at issue"]);
     assert_close(insured(SELECT, ", rows: \"issue_age\"").total("value c"), DEATHS);
     insured(plain, ", rows: \"issue_age\"").refuses("value c", &["no select table"]);
+    insured(plain, ", years: \"birth\"").refuses("value c", &["no years"]);
+    insured(plain, ", grouped: \"whole\"").refuses("value c", &["no groups"]);
     for text in [plain, SELECT] {
         insured(text, ", sheet: \"Rates\"").refuses("value c", &["not a workbook"]);
     }

@@ -14,9 +14,12 @@ use super::origin::{Origin, Taken};
 use super::range::CellRange;
 use super::row::is_blank;
 use super::workbook::calibration_vector;
-use super::{DateOrder, Notation, Reading, Sheet, dates, plain, units};
+use super::{DateOrder, Notation, Reading, Row, Sheet, dates, plain, units};
 use crate::diagnostic::{Outcome, Problem, listed, short};
 use crate::market::{Quote, Quoted, Quotes};
+
+/// Those that are searched for a sign of what a sheet is about.
+const FIRST_ROWS: usize = 20;
 
 /// A page with its curves.
 struct Curves<'p> {
@@ -27,7 +30,7 @@ struct Curves<'p> {
 
 /// Whether a sheet is plainly about interest, even if its maturities are headed `year`.
 pub fn is_evident(page: &Page) -> bool {
-    let has = |names: &[&str]| page.rows.iter().take(20).any(|row| row.find(names).is_some());
+    let has = |names: &[&str]| page.rows.iter().take(FIRST_ROWS).any(|row| row.find(names).is_some());
     has(&["maturity", "tenor", "spot", "zero rate", "discount factor", "main menu"])
         && !has(&["age", "duration"])
 }
@@ -56,9 +59,18 @@ fn why_none(page: &Page, reading: &Reading) -> Problem {
 
 impl<'p> Curves<'p> {
     fn of(page: &'p Page, reading: &Reading) -> Outcome<Curves<'p>> {
-        let mut first_cells = page.rows.iter().take(20).flat_map(|row| row.names());
+        let mut first_cells = page.rows.iter().take(FIRST_ROWS).flat_map(|row| row.names());
         if first_cells.any(|name| plain(name) == "qb" || name.ends_with("_Maturities")) {
             return Err(calibration_vector().within(&page.sheet.name));
+        }
+        let is_of_policies = |row: &&Row| {
+            row.find(&["id", "policy id", "point id"]).is_some() && row.find(&["maturity", "tenor"]).is_none()
+        };
+        if let Some(header) = page.rows.iter().take(FIRST_ROWS).find(is_of_policies) {
+            return Err(page.sheet.problem(
+                header,
+                "this is not a yield curve: it is a file of policies, for `valuary portfolio`",
+            ));
         }
         let in_columns = series::in_columns(page)?;
         // A header that runs through maturities has them across, whatever stands below its corner.

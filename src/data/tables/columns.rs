@@ -3,6 +3,7 @@
 //! Columns headed age, duration or year are keys, and every other column of numbers is a table.
 //! Neighbours that are headed by durations or years are one table.
 
+use std::cell::OnceCell;
 use std::rc::Rc;
 
 use rustc_hash::FxHashSet;
@@ -94,20 +95,18 @@ fn series_of<'b>(page: &Page, block: &Block, siblings: &[&'b Heading], may_run: 
     let has_small_l = singles
         .iter()
         .any(|series| series.role == Role::Survivors && series.headings[0].lowest().starts_with('l'));
+    let is_q = |heading: &Heading| Role::of(&heading.parts, false) == Role::Leaving;
+    let block_has_q = OnceCell::new();
     for series in &mut singles {
         let symbol = series.headings[0].lowest();
         // Beside l, L is the years lived; beside q, M is a commutation function.
         let is_years_lived =
             has_small_l && series.role == Role::Survivors && symbol.starts_with('L') && symbol.len() <= 4;
-        if is_years_lived || has_q && is_function(symbol) {
+        let is_commutation = is_function(symbol) || symbol == "M(x)";
+        if is_years_lived || is_commutation && *block_has_q.get_or_init(|| block.headings.iter().any(is_q)) {
             series.role = Role::OtherFunction;
         }
         series.is_listed &= !(has_q && series.role.is_derived());
-    }
-    if singles.iter().any(|series| series.role != Role::OtherFunction) {
-        for series in &mut singles {
-            series.is_listed &= series.role != Role::OtherFunction;
-        }
     }
     run.into_iter().chain(singles).collect()
 }
@@ -165,8 +164,13 @@ pub fn candidates<'b>(page: &Page, blocks: &'b [(Block, Axis)]) -> Outcome<Vec<C
         let Grouping { groups, values } = page.grouping(block, &identity, others);
         let may_run = second.is_none() && *axis == Axis::Age;
         let runs = values.chunk_by(|a, b| a.upper() == b.upper());
-        let all_series: Vec<_> =
+        let mut all_series: Vec<_> =
             runs.flat_map(|siblings| series_of(page, block, siblings, may_run)).collect();
+        if all_series.iter().any(|series| series.role != Role::OtherFunction) {
+            for series in &mut all_series {
+                series.is_listed &= series.role != Role::OtherFunction;
+            }
+        }
         let listed_series = all_series.iter().filter(|series| series.is_listed).count();
         let count = groups.iter().filter(|group| group.is_listed).count() * listed_series;
         limits::at_most(count as f64, limits::TABLES, "tables in one file")

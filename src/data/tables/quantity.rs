@@ -130,18 +130,24 @@ fn by_shape(raw: &Raw, plain: &RateGrid, title: &Words, reading: &Reading) -> Ou
     }
 }
 
-/// For a column whose own header does not say what it is.
-fn by_title(raw: &Raw, title: &Words, reading: &Reading) -> Outcome<Quantity> {
-    let is_large = median(raw.numbers().map(|number| number.value).collect()) > TYPICAL_FACTOR;
-    let names_q = title.has(&["q", "qx", "probability", "probabilities"]);
-    let is_hmd = title.has(&["death rates period", "death rates cohort"]);
-    let names_m = title.has(&["central rate", "central rates", "central death", "central mortality"])
-        || title.has(&["mx"]) && !raw.title.iter().any(|line| line.contains("MX"));
-    if title.has(&["claim cost", "claim costs"]) || title.has(FACTORS) && is_large {
+fn check_for_factors(raw: &Raw, title: &Words) -> Outcome<()> {
+    let are_large =
+        || (TYPICAL_FACTOR..2.0).contains(&median(raw.numbers().map(|number| number.value).collect()));
+    let is_scaled = title.unit().is_some() || units::in_header(&raw.header).is_some();
+    if title.has(&["claim cost", "claim costs"]) || title.has(FACTORS) && !is_scaled && are_large() {
         let message = format!("by its title `{}` holds factors or claim costs, not probabilities", raw.name);
         return Err(Problem::error(message)
             .help("read those with `lookup`; `unit: \"q\"` takes them as probabilities"));
     }
+    Ok(())
+}
+
+/// For a column whose own header does not say what it is.
+fn by_title(raw: &Raw, title: &Words, reading: &Reading) -> Outcome<Quantity> {
+    let names_q = title.has(&["q", "qx", "probability", "probabilities"]);
+    let is_hmd = title.has(&["death rates period", "death rates cohort"]);
+    let names_m = title.has(&["central rate", "central rates", "central death", "central mortality"])
+        || title.has(&["mx"]) && !raw.title.iter().any(|line| line.contains("MX"));
     match () {
         () if is_hmd || names_m && !names_q => Ok(Quantity::CentralRate),
         () if names_m || title.has(&["force of mortality", "forces of mortality"]) && !names_q => {
@@ -169,12 +175,16 @@ fn is_titled_as_a_scale(raw: &Raw) -> bool {
 /// `plain` holds the numbers as they are written.
 pub fn of(raw: &Raw, plain: &RateGrid, reading: &Reading) -> Outcome<Quantity> {
     let unit = given(reading)?;
-    let is_a_scale = raw.role == Role::Unnamed && unit.is_none() && is_titled_as_a_scale(raw);
+    let title = Words::of(&raw.title.join("; "));
+    let is_open = raw.role == Role::Unnamed && unit.is_none() && reading.scale_for.is_none();
+    if is_open {
+        check_for_factors(raw, &title)?;
+    }
+    let is_a_scale = is_open && is_titled_as_a_scale(raw);
     if reading.scale_for.is_some() || raw.role == Role::Improvement && unit != Some(Unit::Plain) || is_a_scale
     {
         return Ok(Quantity::Improvement);
     }
-    let title = Words::of(&raw.title.join("; "));
     match (unit, raw.role) {
         (Some(Unit::Of(quantity)), _) => Ok(quantity),
         (Some(Unit::Per(_)) | None, Role::Staying) => Ok(Quantity::Staying),

@@ -94,10 +94,10 @@ fn drop_repetitions(raw: &mut Raw) {
     });
 }
 
-fn join_select_and_ultimate(select: &mut Raw, ultimate: Raw, description: &str) {
+fn join_select_and_ultimate(select: &mut Raw, ultimate: Raw, parts: &[Part]) {
     // The British tables give their ultimate rates a duration, and many have attained ages in their rows.
-    select.select.is_by_issue_age = ultimate.columns.is_none();
-    let formula = description.replace(' ', "");
+    select.select.is_by_issue_age = parts[1].axes.len() < 2;
+    let formula = parts[0].description.replace(' ', "");
     if formula.contains("[x-t]") {
         select.row_heading = "attained age".to_owned();
     } else if formula.contains("[x]+") {
@@ -145,7 +145,7 @@ impl Export {
             let whole = &mut tables[0];
             whole.name = title;
             if is_select {
-                join_select_and_ultimate(whole, second, &parts[0].description);
+                join_select_and_ultimate(whole, second, &parts);
             } else {
                 whole.entries.append(&mut second.entries);
             }

@@ -50,7 +50,7 @@ pub struct Tab {
 }
 
 fn damaged(error: impl std::fmt::Display) -> Problem {
-    Problem::error(format!("this is not a readable workbook ({error})"))
+    Problem::error(format!("this is not a readable xlsx, xls or ods workbook ({error})"))
 }
 
 fn long_cell() -> Problem {
