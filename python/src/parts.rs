@@ -3,6 +3,7 @@
 use std::io::{self, Read, Seek, SeekFrom};
 use std::sync::Arc;
 
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 use valuary::parts::{self, FilePart, Opener, PolicyFile};
@@ -70,7 +71,10 @@ pub struct File {
 
 impl File {
     pub fn book(self) -> PyResult<parts::Book> {
-        let delimiter = self.sep.map(u8::try_from).transpose()?;
+        if self.sep.is_some_and(|sep| !sep.is_ascii()) {
+            return Err(PyValueError::new_err("`sep` is one ASCII character"));
+        }
+        let delimiter = self.sep.map(|sep| sep as u8);
         let file = PolicyFile { name: self.name, open: self.access.opener(), delimiter };
         Ok(parts::Book { file, sheet: self.sheet, decimal: decimal_mark(self.decimal.as_deref())? })
     }

@@ -164,8 +164,13 @@ def test_dates_name_policies_and_groups_without_a_time(contracts):
     assert list(result.policies["id"]) == list(result.groups["id"]) == ["2020-01-31", "2021-02-28"]
 
 
+@pytest.mark.filterwarnings("ignore::valuary.ValuaryWarning")
 def test_scenario_columns_are_mapped(tmp_path):
-    contract = valuary.parse('contract "Bond"\nterm = 1\nmarket { interest = flat(annual: 25%) }\nat maturity { pay b = 1 }')
+    contract = valuary.parse(
+        'contract "Bond"\nterm = 1\nmarket { interest = flat(annual: 25%) }\nat maturity { pay b = 1 }'
+    )
     (tmp_path / "paths.csv").write_text("run,t,bank\n1,1,1.25\n2,1,1.25\n")
     mapped = {"scenario": "run", "cash": "bank"}
-    assert contract.value(scenarios=tmp_path / "paths.csv", scenario_columns=mapped).total.value == pytest.approx(0.8)
+    assert contract.value(
+        scenarios=tmp_path / "paths.csv", scenario_columns=mapped
+    ).total.value == pytest.approx(0.8)

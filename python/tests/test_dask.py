@@ -176,18 +176,22 @@ AWKWARD = {
 }
 
 
+def rows_of(results):
+    cells = results[["id", "line", "total", "error"]].astype(object)
+    return cells.where(cells.notna(), 0).to_numpy().tolist()
+
+
 @pytest.mark.filterwarnings("ignore::valuary.ValuaryWarning")
 @pytest.mark.parametrize("kind", AWKWARD)
 def test_a_file_is_read_as_by_one_process_for_any_block_size(client, contracts, tmp_path, kind):
     contract, points = valuary.load(contracts / "maturity_guarantee.contract"), tmp_path / "points.csv"
     points.write_bytes(AWKWARD[kind])
     alone = contract.portfolio(points)
-    expected = alone.policies[["id", "line", "total", "error"]].fillna(0).to_numpy().tolist()
+    expected = rows_of(alone.policies)
     frames = [valuary.dask.read_policies(points, blocksize=size) for size in (1, 25)]
     for source in (points, *frames, frames[1][frames[1]["id"] != "nobody"]):
         book = valuary.dask.portfolio(contract, source, client=client)
-        found = book.policies.compute()[["id", "line", "total", "error"]].astype(object)
-        assert found.where(found.notna(), 0).to_numpy().tolist() == [pytest.approx(row) for row in expected]
+        assert rows_of(book.policies.compute()) == [pytest.approx(row) for row in expected]
     checksums = valuary.dask.portfolio(contract, frames[0], client=client).totals["files_read"]
     assert {file["sha256"] for file in checksums} == {file["sha256"] for file in alone["files_read"]}
 

@@ -2,7 +2,17 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TypeAlias, final
 
-__all__ = ["VERSION", "Contract", "Failure", "Products", "Report", "file_cells", "file_header", "file_parts", "format_figure"]
+__all__ = [
+    "VERSION",
+    "Contract",
+    "Failure",
+    "Products",
+    "Report",
+    "file_cells",
+    "file_header",
+    "file_parts",
+    "format_figure",
+]
 
 _Finding: TypeAlias = tuple[bool, str, str | None, str]
 _Settings: TypeAlias = Mapping[str, object]

@@ -25,11 +25,34 @@ MARK = ""
 # a small file should still keep several workers busy.
 _PARTITIONS = 16
 _PARTITION_BYTES = (64_000, 1_000_000)
+_RANGE_BYTES = 1 << 20
 # The core tells these apart by itself.
 _OWN_ENCODINGS = ("ascii", "cp1252", "iso8859-1", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be")
 
 # An offset, the first line, the next part's first line, and the file's checksum.
 Cut = tuple[int, int, int, str]
+
+
+class _Ranges(io.RawIOBase):
+    """A file from an offset on. Some file systems give every reader the same handle, so this keeps none."""
+
+    def __init__(self, filesystem: Any, path: str, offset: int) -> None:
+        self._filesystem = filesystem
+        self._path = path
+        self._offset = offset
+        self._size: int = filesystem.size(path)
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        end = min(self._offset + len(buffer), self._size)
+        if end <= self._offset:
+            return 0
+        found: bytes = self._filesystem.cat_file(self._path, start=self._offset, end=end)
+        buffer[: len(found)] = found
+        self._offset += len(found)
+        return len(found)
 
 
 @dataclass(frozen=True)
@@ -52,11 +75,9 @@ class File:
 
     def _open(self, offset: int) -> IO[bytes]:
         if self.encoding is None:
-            stream: IO[bytes] = self.filesystem.open(self.path, "rb")
-        else:
-            stream = io.BytesIO(self.filesystem.cat_file(self.path).decode(self.encoding).encode())
-        stream.seek(offset)
-        return stream
+            return io.BufferedReader(_Ranges(self.filesystem, self.path, offset), _RANGE_BYTES)
+        text: str = self.filesystem.cat_file(self.path).decode(self.encoding)
+        return io.BytesIO(text.encode()[offset:])
 
     def cuts(self, size: int) -> list[Cut]:
         with translated():
@@ -88,7 +109,7 @@ class Part:
     def first_line(self) -> int:
         return self.cut[1]
 
-    def frame(self, columns: Sequence[str]) -> pd.DataFrame:
+    def frame(self, columns: list[str]) -> pd.DataFrame:
         """Its rows as text, by their lines from its own first."""
         with translated():
             cells = _core.file_cells(self.file, self.cut)

@@ -53,7 +53,7 @@ class Book:
         return self.totals._repr_html_()
 
 
-# By the name of its frame, the parts of each file that has been read. A frame that is changed gets another name.
+# The parts of each file that has been read, by the name of its frame. A changed frame has another name.
 _parts_of_frames: dict[str, list[_files.Part]] = {}
 
 

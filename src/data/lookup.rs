@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::numbers::{divisor_in, is_number};
 use super::origin::{Origin, Taken};
-use super::row::{check_for_error, is_blank, is_error};
+use super::row::{check_for_error, fault, is_blank, is_error, is_missing};
 use super::{DateOrder, Row, Sheet, dates, plain, units};
 use crate::diagnostic::{Outcome, Problem};
 use crate::ir::Type;
@@ -140,18 +140,45 @@ fn check_alignment(sheet: &Sheet, header: &Row, row: &Row, columns: &[Column]) -
     row.check_width(header).map_err(|problem| sheet.problem(row, problem.summary()))
 }
 
+/// A warning if a title or a row of units speaks of a unit that is not applied, or if a second table follows.
+fn doubt_from_the_text(sheet: &Sheet, first_rows: &[Row], header: &Row, value: &Column) -> Option<Problem> {
+    let heading = header.cell(value.place);
+    let (above, below) = first_rows.split_at(first_rows.partition_point(|row| row.line <= header.line));
+    let is_a_second_table = |pair: &&[Row]| {
+        pair[0].filled().count() == 1 && pair[0].is_remark() && pair[1].names() == header.names()
+    };
+    if let Some(pair) = below.windows(2).find(is_a_second_table) {
+        let warning = sheet.problem(
+            &pair[0],
+            format!("the rows below `{}` are read as more of the same table", pair[0].names()[0]),
+        );
+        return Some(warning.into_warning().help("`cells:` narrows the file down to one table"));
+    }
+    let has_plain_numbers =
+        below.iter().any(|row| sheet.notation().parse(row, value.place).is_ok_and(|number| !number.has_unit));
+    let titles = above.iter().filter(|row| row.line < header.line).map(|row| row.names().join(" "));
+    let unit_row = below.first().filter(|row| row.is_remark()).map(|row| row.cell(value.place).to_owned());
+    let divisor = titles
+        .chain(unit_row)
+        .find_map(|text| divisor_in(&text))
+        .filter(|_| value.divisor == 1.0 && has_plain_numbers)?;
+    let warning = units::passed_over("the text around the header", divisor, heading).within(&sheet.name);
+    Some(warning.help("only a sign in the column's own header is applied"))
+}
+
 /// The `wanted` columns are the keys and last the value.
 pub fn read(
     mut sheet: Sheet,
     wanted: &[(&str, Type)],
     date_order: Option<DateOrder>,
 ) -> Outcome<Taken<LookupTable>> {
+    let first_rows: Vec<Row> = sheet.sample().cloned().collect();
     let header = header(&mut sheet, &wanted.iter().map(|column| column.0).collect::<Vec<_>>())?;
     let columns = columns(&mut sheet, &header, wanted, date_order)?;
     sheet.infer_decimal(|place| columns.iter().any(|column| column.place == place));
     let (value, keys) = columns.split_last().expect("a lookup has a column of values");
     let body = body(&mut sheet, &header, &columns)?;
-    let mut doubts = vec![];
+    let mut doubts = Vec::from_iter(doubt_from_the_text(&sheet, &first_rows, &header, value));
     for column in columns.iter().filter(|column| column.divisor == 100.0) {
         let numbers = body.iter().filter_map(|row| sheet.notation().parse(row, column.place).ok());
         doubts.extend(units::check_percentages(&sheet, header.cell(column.place), numbers)?);
@@ -169,14 +196,14 @@ pub fn read(
         }
         let text = row.cell(value.place);
         // `#N/A` marks a missing number, which matters only if it is asked for.
-        if value.ty == Type::Text || !is_blank(text) {
+        if value.ty == Type::Text || !is_missing(text) {
             check_for_error(text).map_err(|problem| problem.within(sheet.place(row, value.place)))?;
         }
         let cell = if value.ty == Type::Text {
             texts.push(text.into());
             Some(rows.len() as f64)
         } else {
-            (!is_blank(text)).then(|| value.number(&sheet, row)).transpose()?
+            (!is_missing(text)).then(|| value.number(&sheet, row)).transpose()?
         };
         rows.push((found, cell));
     }
@@ -188,7 +215,8 @@ pub fn read(
         layout: if keys.is_empty() { String::new() } else { format!("by {}", key_headings.join(" and ")) },
         ..sheet.origin_below("lookup", &header, &places)
     };
-    let table = LookupTable::new(sheet.name, rows, places[..keys.len()].to_vec(), texts);
+    let mut table = LookupTable::new(sheet.name, rows, places[..keys.len()].to_vec(), texts);
+    table.fault = body.iter().find_map(|row| fault(row, value.place));
     Ok(Taken { content: Arc::new(table), origin, doubts })
 }
 

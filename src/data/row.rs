@@ -103,6 +103,17 @@ pub fn is_blank(cell: &str) -> bool {
     matches!(cell, "" | "." | "-" | "–" | "NA" | "N/A" | "n/a" | "#N/A")
 }
 
+/// Whether a cell lacks a number in a way that matters only if that number is needed.
+pub fn is_missing(cell: &str) -> bool {
+    is_blank(cell) || cell == UNCALCULATED
+}
+
+/// If a spreadsheet failed to work a cell out, where that is and why.
+pub fn fault(row: &Row, column: usize) -> Option<String> {
+    let problem = check_for_error(row.cell(column)).err()?;
+    Some(format!("line {}, column {}: {}", row.line, column + 1, problem.message()))
+}
+
 /// A header without case, spaces or punctuation.
 pub fn plain(header: &str) -> String {
     header.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()

@@ -7,6 +7,8 @@ use crate::diagnostic::{Outcome, Problem, short};
 
 /// Under a `%`, numbers that never pass this look more like fractions than like percentages.
 const SMALL_PERCENTAGE: f64 = 0.1;
+/// A loading or an allocation that is shown as a percentage seldom passes 500%.
+const LARGE_FRACTION: f64 = 5.0;
 /// What a title calls the numbers below it, whatever they are.
 const ANY_NUMBERS: &[&str] =
     &["rate", "value", "figure", "number", "unit", "data", "taux", "werte", "angaben"];
@@ -29,6 +31,17 @@ pub enum Hint {
 /// The divisor that a header names, with its lowest row first.
 pub fn in_header(parts: &[String]) -> Option<f64> {
     parts.iter().rev().find_map(|part| Words::of(part).unit()).map(|mention| mention.divisor)
+}
+
+/// The same, where a label that was `inherited` from a neighbour may not be meant for this column.
+pub fn in_own_header(parts: &[String], inherited: &[String]) -> Option<Hint> {
+    let own: Vec<String> = parts.iter().filter(|part| !inherited.contains(part)).cloned().collect();
+    in_header(&own).map(Hint::Clear).or(in_header(parts).map(Hint::Vague))
+}
+
+/// The warning that numbers were left as they are, although some `place` names a unit.
+pub fn passed_over(place: &str, divisor: f64, column: &str) -> Problem {
+    Problem::warning(format!("{place} names a unit ({}), but `{column}` is read as it stands", name(divisor)))
 }
 
 /// What the numbers under a heading are divided by to give a param. One called `fee_pct` wants them as they are.
@@ -87,7 +100,9 @@ pub fn check_percentages(
         let message = format!("{file}: `{heading}` may hold percentages, or fractions shown as percentages");
         return Err(Problem::error(message).help("save it as .xlsx, which keeps that apart"));
     }
-    Ok((largest > 0.0 && largest < SMALL_PERCENTAGE).then(|| {
+    let may_be_fractions =
+        largest < if sheet.hides_percentages() { LARGE_FRACTION } else { SMALL_PERCENTAGE };
+    Ok((largest > 0.0 && may_be_fractions).then(|| {
         let largest = short(largest);
         Problem::warning(format!(
             "{file}: `{heading}` is read as percentages, so its {largest} is {largest}%"

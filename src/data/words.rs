@@ -56,7 +56,12 @@ const RESPELLINGS: &[(&str, &str)] = &[
     ("100k", "100000"),
     ("hundred thousand", "100000"),
     ("ten thousand", "10000"),
-    ("basis points", "bp"),
+    ("basis points", "(bp"),
+    ("percent", " percent"),
+    ("pct", " pct"),
+    ("permille", " permille"),
+    ("perthousand", " per thousand"),
+    ("qxper", "qx per"),
     ("non-", "non"),
     ("non ", "non"),
     ("non_", "non"),
@@ -74,6 +79,21 @@ fn without_accent(letter: char) -> char {
     }
 }
 
+/// `SpotRate` as `Spot Rate`.
+fn spaced(text: &str) -> String {
+    let mut spaced = String::new();
+    let mut small_letters = 0;
+    for letter in text.chars() {
+        // One small letter before a capital is part of a symbol, such as `nLx`.
+        if letter.is_uppercase() && (small_letters > 1 || spaced.ends_with("Qx")) {
+            spaced.push(' ');
+        }
+        small_letters = if letter.is_lowercase() { small_letters + 1 } else { 0 };
+        spaced.push(letter);
+    }
+    spaced
+}
+
 /// Where a text names a unit.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Mention {
@@ -85,7 +105,7 @@ pub struct Mention {
 
 impl Words {
     pub fn of(text: &str) -> Words {
-        let mut text: String = text.to_lowercase().chars().map(without_accent).collect();
+        let mut text: String = spaced(text).to_lowercase().chars().map(without_accent).collect();
         for (written, meant) in RESPELLINGS {
             if text.contains(written) {
                 text = text.replace(written, meant);
@@ -156,7 +176,9 @@ impl Words {
         let follows_an_amount = is_digits(word(-1)) && !is_year;
         let is_an_amount = |offset: isize| among(UNITS, word(offset + 1)).is_some();
         if let Some(divisor) = among(UNITS, word(0)) {
-            return (!follows_an_amount).then_some((divisor, 1));
+            // Alone, `BP` may as well be a basic premium.
+            let is_an_initialism = word(0).starts_with("bp") && !matches!(word(-1), "(" | "[" | "in");
+            return (!follows_an_amount && !is_an_initialism).then_some((divisor, 1));
         }
         if PER.contains(&word(0)) {
             let is_a_share = follows_an_amount && !is_digits(word(1));
@@ -180,6 +202,7 @@ fn is_digits(word: &str) -> bool {
 /// The sentences of some lines of free text.
 pub fn sentences(lines: &[String]) -> Vec<Words> {
     let parts = lines.iter().flat_map(|line| line.split([';', '\n'])).flat_map(|part| part.split(". "));
+    let parts = parts.flat_map(|part| part.split(" - "));
     parts.map(Words::of).collect()
 }
 
@@ -195,6 +218,7 @@ mod tests {
             ("rate, per cent", 1e2),
             ("q x 1000", 1e3),
             ("1000qx", 1e3),
+            ("QxPerMille", 1e3),
             ("qx*1,000", 1e3),
             ("Quotient pour 100 000", 1e5),
             ("10^5 q(x)", 1e5),
@@ -216,6 +240,7 @@ mod tests {
             "qx1994",
             "per year",
             "percentile",
+            "BP",
         ] {
             assert_eq!(Words::of(text).unit(), None, "{text}");
         }

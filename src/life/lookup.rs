@@ -38,6 +38,8 @@ impl fmt::Display for Key {
 #[derive(Debug)]
 pub struct LookupTable {
     pub path: String,
+    /// Why a value may be missing: the first that a spreadsheet failed to work out.
+    pub fault: Option<String>,
     pub rows: Vec<(Vec<Key>, Option<f64>)>,
     /// Of each key, its column in the file.
     columns: Vec<usize>,
@@ -62,7 +64,15 @@ impl LookupTable {
         columns: Vec<usize>,
         texts: Vec<Arc<str>>,
     ) -> LookupTable {
-        LookupTable { path, rows, columns, texts, trees: Mutex::default(), indexes: Mutex::default() }
+        LookupTable {
+            path,
+            fault: None,
+            rows,
+            columns,
+            texts,
+            trees: Mutex::default(),
+            indexes: Mutex::default(),
+        }
     }
 
     /// The rows that have these `texts`, as a tree of their other keys, which are matched as

@@ -151,7 +151,8 @@ impl TableRates {
             _ => grid.cell_name(row, column),
         };
         let path = &self.path;
-        let range = self.table.range();
+        let fault = self.table.fault.as_ref().map_or(String::new(), |fault| format!(" ({fault})"));
+        let range = self.table.range() + &fault;
         let (first_row, last_row) = grid.row_range();
         let (first_column, last_column) = grid.column_range();
         let has_the_column = (first_column..=last_column).contains(&column);

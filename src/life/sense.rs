@@ -9,7 +9,7 @@ const ADULT_AGES: std::ops::RangeInclusive<i32> = 30..=90;
 /// [`typical`]. A slip of a unit is a factor of at least 100.
 const HUMAN: std::ops::RangeInclusive<f64> = 0.05..=30.0;
 /// Over fewer ages, crude rates can fall by chance.
-const FEWEST_FALLING: usize = 3;
+const FEWEST_AGES: usize = 3;
 
 /// A yearly death rate of a rich country around 2000.
 fn typical(age: i32) -> f64 {
@@ -37,7 +37,7 @@ pub fn of_death_rates(table: &Table) -> Option<Problem> {
     let name = &table.name;
     let falls = rates.is_sorted_by(|a, b| a.1 >= b.1)
         && rates.first().map(|first| first.1) > rates.last().map(|last| last.1);
-    if falls && rates.len() >= FEWEST_FALLING {
+    if falls && rates.len() >= FEWEST_AGES {
         let warning = Problem::warning(format!("the death rates of `{name}` fall with adult age throughout"));
         return Some(warning.help("check that this is the column of q; `unit:` says what else it is"));
     }
@@ -55,8 +55,22 @@ pub fn of_death_rates(table: &Table) -> Option<Problem> {
     })
 }
 
-/// A warning if a scale, taken with this sign, never improves mortality.
+/// Whether numbers by age never fall and end higher, as death rates do and improvements do not.
+pub fn rises_with_age(table: &Table) -> bool {
+    let rates: Vec<f64> = adult_rates(table).into_iter().map(|(_, rate)| rate).collect();
+    rates.is_sorted()
+        && rates.first().zip(rates.last()).is_some_and(|(first, last)| 0.0 < *first && first < last)
+}
+
+/// A warning if a scale, taken with this sign, never improves mortality or looks like mortality itself.
 pub fn of_scale(scale: &Table, sign: f64) -> Option<Problem> {
+    if rises_with_age(scale) && adult_rates(scale).len() >= FEWEST_AGES {
+        let warning = Problem::warning(format!(
+            "the improvement of `{}` rises with adult age throughout, as death rates do",
+            scale.name
+        ));
+        return Some(warning.help("check that this is the scale's column; `improvement_column:` names it"));
+    }
     let rates = || scale.rates.cells().map(|cell| sign * cell.2);
     (rates().all(|rate| rate <= 0.0) && rates().any(|rate| rate < 0.0)).then(|| {
         Problem::warning(format!("the improvement of `{}` is negative at every age, so it raises mortality", scale.name))

@@ -125,6 +125,8 @@ pub struct Table {
     pub reading: Option<String>,
     /// Its title and its header, which may say which decrement it is of.
     pub caption: String,
+    /// Why a cell may be missing: the first that a spreadsheet failed to work out.
+    pub fault: Option<String>,
     /// The warning to give if it is taken for death rates.
     pub unlike_mortality: Option<Problem>,
 }
@@ -143,6 +145,7 @@ impl Table {
             years: Years::Calendar,
             reading: None,
             caption: String::new(),
+            fault: None,
             unlike_mortality: None,
         }
     }

@@ -58,7 +58,8 @@ impl Lookup {
             (Wanted::Random(_), _) => format!("this path's {label}"),
         };
         let keys: Vec<_> = self.keys.iter().zip(wanted).map(described).collect();
-        format!("{} has no `{}` for {}", self.table.path, self.column, keys.join(", "))
+        let fault = self.table.fault.as_ref().map_or(String::new(), |fault| format!(" ({fault})"));
+        format!("{} has no `{}` for {}{fault}", self.table.path, self.column, keys.join(", "))
     }
 }
 

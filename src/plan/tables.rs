@@ -1,5 +1,7 @@
 //! `table(…)` with its params.
 
+use std::path::PathBuf;
+
 use super::Planner;
 use crate::data::{BaseTable, Reading, Taken, is_mortality};
 use crate::diagnostic::{Outcome, Problem, Span};
@@ -143,7 +145,10 @@ impl Planner<'_> {
         };
         let span = self.span(id);
         let path = self.path(id)?;
-        let is_one_file = path.components().eq(self.path(call.positional[0])?.components());
+        let real = |path: PathBuf| path.canonicalize().unwrap_or(path);
+        let of_the_table = self.path(call.positional[0])?;
+        let is_one_file = path == of_the_table
+            || path.file_name() == of_the_table.file_name() && real(path.clone()) == real(of_the_table);
         let sheet = self.word(call, "improvement_sheet")?.or(of_table.sheet.clone().filter(|_| is_one_file));
         let cells = self.word(call, "improvement_cells")?;
         let is_beside = is_one_file && sheet == of_table.sheet && cells.is_none();

@@ -14,6 +14,8 @@ fn every_form_of_a_curve_gives_the_same_price() {
         "maturity,spot\n1,-0.005\n2,0.25\n".into(),
         "Zero curve\nTenor;Rate (%)\n6M;-0,5\n2Y;25\n".into(),
         "months,rate\n24,25%\n12,-50bp\n".into(),
+        "TermMonths,ZeroRatePct\n24,25\n".into(),
+        "Maturité (mois);Taux par an\n24;0,25\n".into(),
         "t,discount factor\n0,1\n1,1.005\n2,0.64\n".into(),
         workbook(&[("Curve", "maturity|spot\n0.125|-0.005\n2|0.25")]),
     ] {
@@ -66,6 +68,9 @@ fn percentages_are_said_or_doubted() {
     bond("maturity,spot\n1,-0.10\n2,0.05\n", "").refuses("value c", &["-10%", "unit:"]);
     let warnings = bond("maturity,spot\n1,0.1\n2,0.25\n", "").json("value c")["warnings"].to_string();
     assert!(warnings.contains("looks like percentages"));
+    let noted = bond("maturity,spot\n2,0.1\nAll rates in percent\n", "").json("value c");
+    assert!(noted["warnings"].to_string().contains("a note says"));
+    bond("maturity,Discount\n1,0.02\n2,0.03\n", "").refuses("value c", &["more like a rate", "unit:"]);
 }
 
 #[test]

@@ -98,6 +98,8 @@ fn open_ages_and_an_empty_corner_are_read() {
 #[test]
 fn select_tables_have_their_durations_in_any_spelling() {
     assert_read("Issue age,Duration,,\n,1,2,ultimate\n60,0.01,0.02,0.03\n", "");
+    assert_read("x,q[x],q[x-1]+1,qx\n60,0.01,0.012,0.013\n61,0.015,0.02,0.021\n", "");
+    assert_read("issue age,1,ultimate,attained age\n60,0.01,0.018,60\n61,0.015,0.02,61\n", "");
     assert_read("Age [x],Duration 0,Durations 1+,Age x+1\n60,0.01,0.02,61\n61,0.015,0.03,62\n", "");
 }
 
@@ -123,4 +125,27 @@ fn the_list_gives_the_arguments_that_pick_each_table() {
         let options = format!(", {}", table["arguments"].as_str().unwrap());
         assert_close(insured(&bytes, &options).total("value c"), 1.0 - (1.0 - first) * (1.0 - second));
     }
+}
+
+#[test]
+fn ages_may_be_written_from_one_birthday_to_the_next() {
+    assert_read("Age (years),qx\n60–61,0.01\n61–62,0.02\n62 and over,1\n", "");
+    insured("policy month,q\n1,0.01\n2,0.02\n", ", rows: \"duration\"").refuses("value c", &["not in years"]);
+    insured("No,Umur,qx\n1,60,0.01\n2,61,0.02\n", ", rows: \"age\"")
+        .refuses("value c", &["`Umur`", "cells:"]);
+}
+
+#[test]
+fn codes_and_signs_are_part_of_a_name() {
+    assert_read("sex,age,q\n0,60,0.3\n0,61,0.4\n1,60,0.01\n1,61,0.02\n", ", column: \"1\"");
+    insured("age,base,+10%\n60,0.01,0.011\n", ", column: \"-10%\"").refuses("value c", &["no table `-10%`"]);
+}
+
+#[test]
+fn a_neighbours_unit_applies_only_to_numbers_that_need_one() {
+    assert_read(",Rates per mille,\nage,male,female\n60,30,10\n61,40,20\n", ", column: \"female\"");
+    let result =
+        insured(",Lapse (%),\nage,early,qx\n60,5,0.01\n61,4,0.02\n", ", column: \"qx\"").json("value c");
+    assert_close(result["total"]["value"].as_f64().unwrap(), DEATHS);
+    assert!(result["warnings"].to_string().contains("neighbouring column"));
 }

@@ -133,6 +133,10 @@ fn a_scale_is_never_the_tables_own_column() {
     assert_deaths(&unnamed, &format!(", column: \"qx\"{IMPROVED}\"q\", improvement_column: \"g\""));
     let by_sex = ",q,,Improvement,\nage,male,female,male,female\n60,0.3,0.0125,0,0.2\n61,0.3,0.025,0,0.2\n";
     assert_deaths(by_sex, &format!(", column: \"female\"{IMPROVED}\"q\""));
+    let of_women = insured("age,female\n60,0.01\n", &format!(", column: \"female\"{IMPROVED}\"g\""));
+    of_women
+        .and("g", "age,male\n60,0.2\n")
+        .refuses("value c", &["`female`", "`male`", "improvement_column:"]);
     insured(both, ", column: \"improvement\"").refuses("value c", &["improvement scale"]);
 }
 

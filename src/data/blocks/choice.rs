@@ -13,6 +13,8 @@ pub struct Label {
     pub name: String,
     /// The words of its group and its header, from top to bottom.
     pub parts: Vec<String>,
+    /// The numbers by which the file knows its group, such as 1 for a sex. They are no ordinals.
+    pub codes: Vec<String>,
     /// Only those that are listed have a number, and only they are taken without being named.
     pub is_listed: bool,
 }
@@ -28,6 +30,18 @@ fn numbered(labels: &[&Label]) -> Vec<usize> {
     (0..labels.len()).filter(|place| labels[*place].is_listed).collect()
 }
 
+/// Whether a name has the signs that are wanted, so that `-100bp` is not `+100bp` and `AA` is not `AA+`.
+fn signs_agree(wanted: &str, name: &str) -> bool {
+    let signs = |text: &str| -> Vec<char> {
+        let words = text.split([' ', '(', ')', '_']).filter(|word| word.len() > 1);
+        let ends = words.flat_map(|word| [word.chars().next(), word.chars().next_back()]);
+        ends.flatten().filter(|sign| "+-".contains(*sign)).collect()
+    };
+    let is_another_grade =
+        name.strip_suffix(['+', '-']).is_some_and(|grade| grade.eq_ignore_ascii_case(wanted));
+    !is_another_grade && signs(wanted).iter().all(|sign| signs(name).contains(sign))
+}
+
 /// The labels that answer best to what is wanted: exactly, by number, or else by some of their words.
 pub fn matching(labels: &[&Label], wanted: Option<&str>) -> Vec<usize> {
     let listed = numbered(labels);
@@ -36,8 +50,10 @@ pub fn matching(labels: &[&Label], wanted: Option<&str>) -> Vec<usize> {
     let lower_case = wanted.to_lowercase();
     let words = Words::of(&wanted);
     let number = wanted.parse::<usize>().ok().and_then(|number| listed.get(number.checked_sub(1)?));
-    let tests: [&dyn Fn(usize, &Label) -> bool; 7] = [
+    let number = number.filter(|_| labels.iter().all(|label| label.codes.is_empty()));
+    let tests: [&dyn Fn(usize, &Label) -> bool; 8] = [
         &|_, label| label.is_listed && label.name == wanted,
+        &|_, label| label.codes.contains(&wanted),
         &|place, _| {
             Some(&place) == number
                 && !listed.iter().any(|other| labels[*other].name.to_lowercase() == lower_case)
@@ -53,6 +69,7 @@ pub fn matching(labels: &[&Label], wanted: Option<&str>) -> Vec<usize> {
     ];
     for test in tests {
         let mut found: Vec<usize> = (0..labels.len()).filter(|place| test(*place, labels[*place])).collect();
+        found.retain(|place| Some(place) == number || signs_agree(&wanted, &labels[*place].parts.join(" ")));
         if found.iter().any(|place| labels[*place].is_listed) {
             found.retain(|place| labels[*place].is_listed);
         }

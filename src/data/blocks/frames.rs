@@ -92,7 +92,8 @@ fn anchors_by_block(rows: &[Row], place: usize, keys: Keys) -> Vec<Vec<Anchor>> 
             let mut between = known[known.len() - 1].column + 1..column;
             let is_apart = known.iter().any(|anchor| anchor.axis == axis)
                 || !between.clone().all(|column| is_headed(&column));
-            is_apart && between.any(holds_values)
+            // Ages with nothing to their right belong to the columns on their left.
+            is_apart && between.any(holds_values) && (column + 1..column + 3).any(|right| is_headed(&right))
         });
         match blocks.last_mut().filter(|_| !begins_a_block) {
             Some(known) => known.push(Anchor { column, axis, first }),

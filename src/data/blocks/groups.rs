@@ -14,6 +14,8 @@ const CLASSES: &[&str] = &["sex", "gender", "geschlecht", "sexe", "smoker", "tab
 pub struct Group {
     /// Its cells in the columns that tell the groups apart, or the text above it.
     pub words: Vec<String>,
+    /// Those of its cells that are numbers.
+    pub codes: Vec<String>,
     /// The line of text above it.
     pub section: Option<String>,
     pub rows: Vec<usize>,
@@ -65,7 +67,12 @@ impl<'p> Splitter<'p> {
                     None => (*cell).to_owned(),
                 };
                 let words = cells.iter().zip(columns).map(word).collect();
-                groups.push(Group { words, is_listed: true, ..Group::default() });
+                let codes = cells
+                    .iter()
+                    .filter(|cell| whole_number(cell).is_some())
+                    .map(|cell| (*cell).to_owned())
+                    .collect();
+                groups.push(Group { words, codes, is_listed: true, ..Group::default() });
             }
             groups[place].rows.push(row);
         }
@@ -77,8 +84,8 @@ impl<'p> Splitter<'p> {
         let begin = |label: &str| Group {
             words: vec![label.to_owned()],
             section: Some(label.to_owned()),
-            rows: vec![],
             is_listed: true,
+            ..Group::default()
         };
         let sections: FxHashMap<_, _> = self.block.sections.iter().cloned().collect();
         let mut groups = vec![];

@@ -14,6 +14,8 @@ pub struct Heading {
     pub column: usize,
     /// From top to bottom, with the labels that span several columns.
     pub parts: Vec<String>,
+    /// Those of them that stand over another column, and may not be meant for this one.
+    pub inherited: Vec<String>,
 }
 
 impl Heading {
@@ -136,7 +138,7 @@ pub fn of(rows: &[Row], header: Range<usize>, frame: &Frame, keys: Keys) -> Head
     let columns: Vec<usize> =
         frame.columns.clone().filter(|column| *column != frame.key).filter(is_headed).collect();
     let mut others: Vec<_> =
-        columns.iter().map(|column| Heading { column: *column, parts: vec![] }).collect();
+        columns.iter().map(|column| Heading { column: *column, ..Heading::default() }).collect();
     let lowest = levels.last().map_or(&rows[frame.anchor], |(_, row)| row);
     let segments = segments(&columns, lowest);
     for (level, (place, row)) in levels.iter().enumerate() {
@@ -150,8 +152,15 @@ pub fn of(rows: &[Row], header: Range<usize>, frame: &Frame, keys: Keys) -> Head
         };
         for (heading, label) in others.iter_mut().zip(labels).filter(|(_, label)| !label.is_empty()) {
             heading.parts.push(tidy(label));
+            if row.cell(heading.column).is_empty() {
+                heading.inherited.push(tidy(label));
+            }
         }
     }
     let corners = levels.iter().map(|(_, row)| tidy(row.cell(frame.key))).filter(|cell| !cell.is_empty());
-    Headings { key: Heading { column: frame.key, parts: corners.collect() }, others, asides }
+    Headings {
+        key: Heading { column: frame.key, parts: corners.collect(), inherited: vec![] },
+        others,
+        asides,
+    }
 }

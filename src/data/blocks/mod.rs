@@ -118,10 +118,12 @@ impl Page {
         cells.any(|cell| is_number(cell) || is_error(cell))
     }
 
-    /// From the top of a block's header to the last of `rows`, and from its keys to the farthest of `columns`.
+    /// From the top of a block's header, or the first of `rows` if others precede them, to the last,
+    /// and from its keys to the farthest of `columns`.
     pub fn cells(&self, block: &Block, rows: &[usize], columns: &[usize]) -> CellRange {
         let all = || columns.iter().copied().chain([block.key.column]);
-        let top = self.rows[block.header.start].number;
+        let later_start = rows.first().filter(|first| block.body.first() != Some(first));
+        let top = self.rows[later_start.copied().unwrap_or(block.header.start)].number;
         let bottom = rows.last().map_or(top, |last| self.rows[*last].number);
         CellRange { columns: all().min().unwrap_or(0)..=all().max().unwrap_or(0), rows: top..=bottom }
     }

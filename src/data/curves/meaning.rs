@@ -14,12 +14,14 @@ const PLAIN_RATES: std::ops::RangeInclusive<f64> = -0.03..=0.3;
 const HIGH_RATE: f64 = 0.15;
 /// With negative rates a discount factor passes 1, but not this.
 const HIGHEST_DISCOUNT_FACTOR: f64 = 2.0;
+const MOST_NOTES: usize = 50;
 pub const ASK: &str = "say what the numbers are: `unit: \"rate\"`, \"percent\" or \"discount_factor\"";
 const OF_CURVES: Subjects = Subjects {
     own: &["zero", "spot", "yield", "curve", "swap", "interest", "zins"],
     foreign: &["ufr", "ultimate", "adjustment", "spread", "inflation", "shock", "cra", "volatil"],
 };
 const ZERO: &[&str] = &["zero", "zeros", "spot", "zc", "bootstrapped"];
+const FORWARD: &[&str] = &["forward", "fwd", "terminzins"];
 const PAR: &[&str] = &[
     "par yield",
     "par yields",
@@ -46,7 +48,10 @@ const COMPOUNDINGS: [(&str, Compounding); 5] = [
     ("monthly", Compounding::TimesAYear(12.0)),
 ];
 const FREQUENCIES: [(&[&str], Compounding); 5] = [
-    (&["continuous", "continuously", "cont", "cc"], Compounding::Continuous),
+    (
+        &["continuous", "continuously", "cont", "cc", "continu", "stetig", "stetige", "force of interest"],
+        Compounding::Continuous,
+    ),
     (
         &[
             "semiannual",
@@ -79,10 +84,14 @@ enum Kind {
 }
 
 /// A curve's numbers, and the words around them.
+#[derive(Clone, Copy)]
 pub struct Evidence<'e> {
     pub name: &'e str,
     pub header: &'e [String],
+    pub inherited: &'e [String],
     pub title: &'e [String],
+    /// The last maturity, in years.
+    pub longest: f64,
     pub numbers: &'e [Number],
     pub is_eiopa: bool,
     /// Whether its maturities are written as the US Treasury writes those of its par yields.
@@ -151,6 +160,14 @@ impl Evidence<'_> {
             if largest >= HIGHEST_DISCOUNT_FACTOR {
                 return unclear(format!("`{name}` reaches {}, which is no discount factor", short(largest)));
             }
+            let last = self.numbers[self.numbers.len() - 1].value;
+            let rises = self.numbers.len() > 1 && self.numbers[0].value < last && last < *PLAIN_RATES.end();
+            if rises || last > 0.0 && -last.ln() / self.longest > *PLAIN_RATES.end() {
+                return unclear(format!(
+                    "`{name}` ends at {}, which looks more like a rate than a discount factor",
+                    short(last)
+                ));
+            }
             return Ok(Unit::DiscountFactor);
         }
         if largest == 0.0 || self.is_eiopa && largest < 1.0 {
@@ -159,17 +176,25 @@ impl Evidence<'_> {
         let plain = || self.numbers.iter().filter(|number| !number.has_unit).map(|number| number.value);
         let outlier =
             plain().filter(|rate| !PLAIN_RATES.contains(rate)).max_by(|a, b| a.abs().total_cmp(&b.abs()));
-        match (units::in_header(self.header), units::in_text(self.title, &OF_CURVES), outlier) {
-            (Some(size), ..) | (None, Some(Hint::Clear(size)), _) => Ok(Unit::Per(size)),
+        match (
+            units::in_own_header(self.header, self.inherited),
+            units::in_text(self.title, &OF_CURVES),
+            outlier,
+        ) {
+            (Some(Hint::Clear(size)), ..)
+            | (Some(Hint::Vague(size)), _, Some(_))
+            | (_, Some(Hint::Clear(size)), _) => Ok(Unit::Per(size)),
             (None, _, Some(rate)) => unclear(format!(
                 "`{name}` reaches {}, which as a rate is {}%",
                 short(rate),
                 short(100.0 * rate)
             )),
+            (Some(Hint::Vague(size)), _, None) => {
+                doubts.push(units::passed_over("the label of a neighbouring column", size, name).help(ASK));
+                Ok(Unit::Per(1.0))
+            }
             (None, Some(Hint::Vague(size)), None) => {
-                let message =
-                    format!("the title says \"{}\", but `{name}` is read as it stands", units::name(size));
-                doubts.push(Problem::warning(message).help(ASK));
+                doubts.push(units::passed_over("the title", size, name).help(ASK));
                 Ok(Unit::Per(1.0))
             }
             (None, None, None) => {
@@ -202,29 +227,24 @@ impl Evidence<'_> {
             Some(kind) => return Ok(kind),
             None => {}
         }
-        let words = if header.has(ZERO)
-            || header.has(&["par"])
-            || header.has_stem(&["swap", "forward", "fwd"])
-            || header.has(PAR)
-        {
-            &header
-        } else {
-            &title
-        };
-        let is_zero = words.has(ZERO) && !header.has_stem(&["forward", "fwd"]);
+        let says_par =
+            header.list().first() == Some(&"par") || header.list().last() == Some(&"par") || header.has(PAR);
+        let says_forward = header.has_stem(FORWARD);
+        let has_its_own_say = header.has(ZERO) || says_par || says_forward || header.has_stem(&["swap"]);
+        let words = if has_its_own_say { &header } else { &title };
         let what = match () {
-            () if is_zero || self.is_eiopa => return Ok(Kind::Zero),
-            () if words.has(PAR) || header.has(&["par"]) || self.is_treasury => "par rates",
-            () if words.has(&["forward", "forwards", "fwd", "fwds"]) && !words.has(&["ultimate forward"]) => {
+            () if words.has(ZERO) && !says_forward || self.is_eiopa => return Ok(Kind::Zero),
+            () if words.has(PAR) || says_par || self.is_treasury => "par rates",
+            () if words.has_stem(FORWARD) && !words.has(&["ultimate forward", "forward looking"]) => {
                 "forward rates"
             }
-            () if words.has(&["swap", "swaps"]) => "swap rates",
+            () if words.has_stem(&["swap"]) || header.has(&["irs", "ois"]) => "swap rates",
             () => return Ok(Kind::Zero),
         };
         let question = Problem::error(format!("`{}` sounds like {what}, not zero rates", self.name))
-            .help("say what it holds: `quotes: \"zero\"`, \"par\" or \"forward\"");
-        // Before there was `quotes:`, a unit was the way to say that a swap curve holds zero rates.
-        if what == "swap rates" && reading.unit.as_deref() == Some("rate") {
+            .help("say what it holds: `quotes: \"zero\"`, \"par\", \"forward\" or \"instantaneous_forward\"");
+        // A curve that is named after swaps often holds the zero rates that were derived from them.
+        if what == "swap rates" && (reading.unit.as_deref() == Some("rate") || !words.has_stem(&["swap"])) {
             doubts.push(question.into_warning());
             return Ok(Kind::Zero);
         }
@@ -240,7 +260,7 @@ impl Evidence<'_> {
                 .help("say `compounding: \"annual\"`, \"continuous\", \"semi_annual\", \"quarterly\" or \"monthly\""))
         };
         let header = self.header();
-        match frequency(&header) {
+        match self.header.iter().rev().find_map(|part| frequency(&Words::of(part))) {
             // A monthly rate may be one for a month.
             Some(Compounding::TimesAYear(4.0 | 12.0)) if !header.has_stem(&["comp"]) => {
                 return question("the header");
@@ -265,9 +285,13 @@ impl Evidence<'_> {
                     return question("the title");
                 }
                 _ if is_about_compounding => said.push(compounding),
-                Compounding::Continuous | Compounding::TimesAYear(2.0) => return question("the title"),
+                Compounding::Continuous | Compounding::TimesAYear(2.0)
+                    if !sentence.has_stem(&["report", "review"]) =>
+                {
+                    return question("the title");
+                }
                 // How often the curve is published.
-                Compounding::TimesAYear(_) => {}
+                Compounding::Continuous | Compounding::TimesAYear(_) => {}
             }
         }
         said.dedup();
@@ -293,6 +317,19 @@ impl Evidence<'_> {
             }
             (None, None) => Ok(1.0),
         }
+    }
+
+    /// A warning if the notes below a curve, taken as its title, would give it another meaning.
+    pub fn doubt_from(&self, notes: &[String], taken: &Meaning, reading: &Reading) -> Option<Problem> {
+        let is_contrary = |note: &&String| {
+            let title = [self.title, std::slice::from_ref(*note)].concat();
+            let other = Evidence { title: &title, ..*self }.meaning(reading);
+            !other.is_ok_and(|other| other.quoted == taken.quoted && other.divisor == taken.divisor)
+        };
+        let note = notes.iter().take(MOST_NOTES).find(is_contrary)?;
+        let message =
+            format!("a note says \"{note}\", but `{}` is read as {}", self.name, taken.description());
+        Some(Problem::warning(message).help("`unit:`, `quotes:` and `compounding:` say what it holds"))
     }
 
     pub fn meaning(&self, reading: &Reading) -> Outcome<Meaning> {

@@ -13,6 +13,7 @@ use super::numbers::Number;
 use super::origin::{Origin, Taken};
 use super::range::CellRange;
 use super::row::is_blank;
+use super::words::Words;
 use super::workbook::calibration_vector;
 use super::{DateOrder, Notation, Reading, Row, Sheet, dates, plain, units};
 use crate::diagnostic::{Outcome, Problem, listed, short};
@@ -48,12 +49,40 @@ fn why_none(page: &Page, reading: &Reading) -> Problem {
         }
         Some(first) => {
             let header = &page.rows[first - 1];
+            if let Some(column) =
+                header.filled().find(|column| series::names_maturities(header.cell(*column)))
+            {
+                let row = &page.rows[first];
+                let problem = page
+                    .sheet
+                    .problem(row, format!("`{}` is not a maturity with a rate beside it", row.cell(column)));
+                return problem.help("write maturities in years, or like `6M` and `10Y`");
+            }
             let problem = page.sheet.problem(
                 header,
                 "this is not a yield curve: it has no column of maturities headed `maturity`",
             );
-            problem.help(format!("its columns are {}", listed(&header.names())))
+            problem.help(format!(
+                "its columns are {}; with `cells:`, the first is taken for the maturities",
+                listed(&header.names())
+            ))
         }
+    }
+}
+
+/// How many of the maturities under a heading make a year.
+fn headed_unit(heading: &str) -> f64 {
+    let words = Words::of(heading);
+    match () {
+        () if plain(heading).contains("month")
+            || words.has(&["m", "mo", "mths", "monate", "monaten", "mois", "mesi", "meses", "maanden"]) =>
+        {
+            12.0
+        }
+        () if words.has(&["d", "days", "tage", "tagen", "jours"]) => 365.0,
+        () if words.has(&["weeks"]) => 365.0 / 7.0,
+        () if words.has(&["quarters"]) => 4.0,
+        () => 1.0,
     }
 }
 
@@ -161,13 +190,10 @@ impl<'p> Curves<'p> {
         let cell = self.text(place);
         let (number, own_unit) =
             split_maturity(cell).filter(|parts| !parts.0.is_empty()).unwrap_or((cell, None));
-        let heading = plain(&series.maturity_heading);
-        let units = [("month", 12.0), ("monat", 12.0), ("days", 365.0)];
-        let headed_unit = units.iter().find(|unit| heading.contains(unit.0)).map_or(1.0, |unit| unit.1);
         let number = notation
             .parse_text(number, row, place.column)
             .map_err(|problem| self.page.sheet.problem(row, problem.summary()))?;
-        match number.value / own_unit.unwrap_or(headed_unit) {
+        match number.value / own_unit.unwrap_or(headed_unit(&series.maturity_heading)) {
             years @ 0.0..=LONGEST => Ok(years),
             _ => Err(self.page.sheet.problem(row, format!("`{cell}` is not a maturity in years from today"))),
         }
@@ -241,6 +267,8 @@ impl<'p> Curves<'p> {
         let evidence = Evidence {
             name: &series.label.name,
             header: &series.header,
+            inherited: &series.inherited,
+            longest: found[found.len() - 1].0,
             title: &self.title(series),
             numbers: &numbers,
             is_eiopa: self.layout.is_eiopa,
@@ -248,6 +276,8 @@ impl<'p> Curves<'p> {
         };
         let mut meaning = evidence.meaning(reading).map_err(|problem| problem.within(&sheet.name))?;
         doubts.append(&mut meaning.doubts);
+        let notes = series.block.map_or(&[][..], |block| &self.layout.blocks[block].notes);
+        doubts.extend(evidence.doubt_from(notes, &meaning, reading));
         let mut doubts: Vec<_> = doubts.into_iter().map(|doubt| doubt.within(&sheet.name)).collect();
         if meaning.is_headed_as_percent {
             let doubt = units::check_percentages(sheet, evidence.name, numbers.iter().copied());

@@ -1,6 +1,6 @@
 //! Where a sheet's curves are: down columns beside their maturities, or along rows below them.
 
-use crate::data::blocks::{Grouping, Keys, Label, Page};
+use crate::data::blocks::{Block, Grouping, Keys, Label, Page};
 use crate::data::numbers::{self, is_number};
 use crate::data::words::Words;
 use crate::data::{Row, plain};
@@ -8,9 +8,35 @@ use crate::diagnostic::Outcome;
 use crate::life::Axis;
 use crate::limits;
 
-const MATURITY_WORDS: &[&str] =
-    &["maturity", "maturities", "term", "tenor", "laufzeit", "restlaufzeit", "maturite", "echeance"];
-const TIMES: &[&str] = &["t", "time", "year", "years", "month", "months", "timeyears", "tyears"];
+const MATURITY_WORDS: &[&str] = &[
+    "maturity",
+    "maturities",
+    "term",
+    "tenor",
+    "laufzeit",
+    "restlaufzeit",
+    "maturite",
+    "echeance",
+    "looptijd",
+    "scadenza",
+    "plazo",
+];
+const TIMES: &[&str] = &[
+    "t",
+    "time",
+    "year",
+    "years",
+    "month",
+    "months",
+    "timeyears",
+    "tyears",
+    "maturityyears",
+    "termyears",
+    "maturitymonths",
+    "termmonths",
+    "projectionyear",
+    "projectionmonth",
+];
 pub const LONGEST: f64 = 1_000.0;
 /// The rows among which a header across the sheet is looked for.
 const FIRST_ROWS: usize = 200;
@@ -35,6 +61,8 @@ pub struct Series {
     pub label: Label,
     /// Its own header, from top to bottom.
     pub header: Vec<String>,
+    /// The parts of it that stand over a neighbour.
+    pub inherited: Vec<String>,
     pub maturity_heading: String,
     pub points: Vec<Point>,
     /// The place of its block; `None` for a curve in a row.
@@ -43,13 +71,13 @@ pub struct Series {
 
 pub struct Layout {
     pub series: Vec<Series>,
-    pub blocks: Vec<crate::data::blocks::Block>,
+    pub blocks: Vec<Block>,
     /// For curves in rows, the text above them.
     pub title: Vec<String>,
     pub is_eiopa: bool,
 }
 
-fn names_maturities(cell: &str) -> bool {
+pub fn names_maturities(cell: &str) -> bool {
     let words = Words::of(cell);
     let is_a_rate = words.has(&["rate", "yield", "structure", "date"]);
     TIMES.contains(&plain(cell).as_str())
@@ -58,11 +86,13 @@ fn names_maturities(cell: &str) -> bool {
 
 /// A maturity's number and, if it has a unit as in `6M` or `2 Yr`, how many of those make a year.
 pub fn split_maturity(cell: &str) -> Option<(&str, Option<f64>)> {
+    // `P10Y` is a period in ISO 8601.
+    let cell = cell.strip_prefix('P').filter(|rest| rest.ends_with(['Y', 'M'])).unwrap_or(cell);
     let number = cell.trim_end_matches(|c: char| c.is_alphabetic()).trim_end_matches([' ', '-']);
     let per_year = match cell[number.len()..].trim_start_matches([' ', '-']).to_lowercase().as_str() {
         "" => None,
-        "y" | "yr" | "yrs" | "year" | "years" | "j" => Some(1.0),
-        "m" | "mo" | "mth" | "month" | "months" => Some(12.0),
+        "y" | "yr" | "yrs" | "year" | "years" | "j" | "jahr" | "jahre" | "an" | "ans" => Some(1.0),
+        "m" | "mo" | "mth" | "month" | "months" | "monat" | "monate" | "mois" => Some(12.0),
         "w" | "wk" | "week" | "weeks" => Some(365.0 / 7.0),
         "d" | "day" | "days" => Some(365.0),
         _ => return None,
@@ -93,7 +123,8 @@ fn eiopa(page: &Page) -> Option<Layout> {
             value: Place { row: *row, column },
         };
         Series {
-            label: Label { name: name.clone(), parts: vec![name.clone()], is_listed: true },
+            label: Label { name: name.clone(), parts: vec![name.clone()], codes: vec![], is_listed: true },
+            inherited: vec![],
             header: vec![name],
             maturity_heading: String::new(),
             points: rows.iter().map(point).collect(),
@@ -109,7 +140,11 @@ pub fn in_columns(page: &Page) -> Outcome<Option<Layout>> {
     if let Some(layout) = eiopa(page) {
         return Ok(Some(layout));
     }
-    let blocks = page.blocks(MATURITIES);
+    let mut blocks = page.blocks(MATURITIES);
+    // A range that the user has picked begins with its maturities, whatever they are called.
+    if blocks.is_empty() && page.sheet.is_cropped() && in_rows(page).is_none() {
+        blocks.extend(page.unanchored_block(MATURITIES));
+    }
     let is_stacked = blocks.iter().any(|block| block.label != blocks[0].label);
     let mut series = vec![];
     for (place, block) in blocks.iter().enumerate() {
@@ -127,7 +162,13 @@ pub fn in_columns(page: &Page) -> Outcome<Option<Layout>> {
                     value: Place { row: *row, column: heading.column },
                 };
                 series.push(Series {
-                    label: Label { name: parts.join(" "), parts, is_listed: true },
+                    label: Label {
+                        name: parts.join(" "),
+                        parts,
+                        codes: group.codes.clone(),
+                        is_listed: true,
+                    },
+                    inherited: heading.inherited.clone(),
                     header: [&group.words[..], &heading.parts[..]].concat(),
                     maturity_heading: block.key.text(),
                     points: group.rows.iter().map(point).collect(),
@@ -178,7 +219,8 @@ pub fn in_rows(page: &Page) -> Option<Layout> {
             value: Place { row, column: *column },
         };
         Series {
-            label: Label { name: parts.join(" "), parts: parts.clone(), is_listed: true },
+            label: Label { name: parts.join(" "), parts: parts.clone(), codes: vec![], is_listed: true },
+            inherited: vec![],
             header: parts,
             maturity_heading: words_before(header).join(" "),
             points: columns.iter().map(point).collect(),

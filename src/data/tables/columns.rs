@@ -13,7 +13,7 @@ use super::raw::{Entry, Raw};
 use super::roles::{Role, is_function};
 use crate::data::blocks::{Block, Group, Grouping, Heading, Label, Page};
 use crate::data::numbers;
-use crate::data::row::is_blank;
+use crate::data::row::{fault, is_blank, is_missing};
 use crate::diagnostic::{Outcome, Problem};
 use crate::life::Axis;
 use crate::limits;
@@ -64,8 +64,11 @@ fn run_along_an_axis<'b>(siblings: &[&'b Heading]) -> Option<Series<'b>> {
     let mut headings = vec![];
     let mut keys: Vec<Key> = vec![];
     for heading in siblings {
-        let ultimate =
-            keys.last().filter(|_| keys::is_ultimate(heading.lowest())).map(|last| Key::at(last.last + 1));
+        let follows_select_rates =
+            headings.last().is_some_and(|last: &&Heading| last.lowest().starts_with("q["));
+        let is_ultimate =
+            keys::is_ultimate(heading.lowest()) || follows_select_rates && heading.lowest() == "qx";
+        let ultimate = keys.last().filter(|_| is_ultimate).map(|last| Key::at(last.last + 1));
         if let Some(key) = Key::in_heading(heading.lowest()).or(ultimate) {
             headings.push(*heading);
             keys.push(key);
@@ -86,7 +89,7 @@ fn series_of<'b>(page: &Page, block: &Block, siblings: &[&'b Heading], may_run: 
         let role = Role::of(&heading.parts, !is_in_run && exceeds_one(page, block, heading.column));
         // Alone, a column of durations would be neither by age at issue nor by attained age.
         let is_a_duration = Key::read(heading.lowest()).is_some_and(|key| key.last < FIRST_CALENDAR_YEAR);
-        if !(is_in_run && is_a_duration) {
+        if !(is_in_run && (is_a_duration || role == Role::Leaving)) {
             singles.push(Series { headings: vec![heading], across: None, role, is_listed: !is_in_run });
         }
     }
@@ -149,7 +152,7 @@ fn label(group: &Group, series: &Series, is_alone: bool, block_label: Option<&St
     let parts = [&above, series.header()].concat();
     let name = if is_alone && !above.is_empty() { above.join(" ") } else { parts.join(" ") };
     let name = if name.is_empty() { "rates".to_owned() } else { name };
-    Label { name, parts, is_listed: group.is_listed && series.is_listed }
+    Label { name, parts, codes: group.codes.clone(), is_listed: group.is_listed && series.is_listed }
 }
 
 /// Every table of the blocks, each of which comes with what its rows are.
@@ -234,11 +237,23 @@ impl Piece<'_> {
         share_a_column && !keys(self).is_disjoint(&keys(other))
     }
 
-    fn read(&self, page: &Page, entries: &mut Vec<Entry>) -> Outcome<()> {
+    /// The column that gives the ages of a select table's ultimate rates, if it has one.
+    fn ultimate_ages(&self) -> Option<usize> {
+        let (_, keys) = self.series.across.as_ref().filter(|(axis, _)| *axis == Axis::Duration)?;
+        let last = self.series.headings.last()?;
+        let is_ultimate = keys::is_ultimate(last.lowest()) || keys.last()?.end == End::AndAbove;
+        let is_of_ages = |heading: &&Heading| {
+            heading.column > last.column && keys::axis_of(heading.lowest()) == Some(Axis::Age)
+        };
+        self.block.headings.iter().find(is_of_ages).filter(|_| is_ultimate).map(|heading| heading.column)
+    }
+
+    fn read(&self, page: &Page, raw: &mut Raw) -> Outcome<()> {
         let columns = self.columns();
         let rows = || self.rows.iter().map(|row| &page.rows[*row]);
         let notation =
             page.sheet.notation_of(rows().flat_map(|row| columns.iter().map(move |column| (row, *column))));
+        let ultimate_ages = self.ultimate_ages();
         for row in rows() {
             let key_text = row.cell(self.block.key.column);
             if Key::read(key_text).is_none() && columns.iter().all(|column| is_blank(row.cell(*column))) {
@@ -253,14 +268,28 @@ impl Piece<'_> {
                 .transpose()
                 .map_err(located)?;
             for (place, &column) in columns.iter().enumerate() {
-                let number = (!is_blank(row.cell(column))).then(|| notation.parse(row, column)).transpose();
+                let number = (!is_missing(row.cell(column))).then(|| notation.parse(row, column)).transpose();
+                let number = number.map_err(|problem| problem.within(page.sheet.place(row, column)))?;
+                raw.fault = raw.fault.take().or_else(|| fault(row, column));
                 let across = self.series.across.as_ref().map(|(_, keys)| keys[place]);
-                entries.push(Entry {
-                    row: row_key,
-                    column: second.or(across).unwrap_or_default(),
-                    number: number.map_err(|problem| problem.within(page.sheet.place(row, column)))?,
-                    line: row.line,
-                });
+                match ultimate_ages.filter(|_| place + 1 == columns.len()) {
+                    Some(_) if number.is_none() => {}
+                    Some(ages) => {
+                        let age = Key::parse(row.cell(ages)).map_err(located)?;
+                        raw.select.ultimate.push(Entry {
+                            row: age,
+                            column: Key::default(),
+                            number,
+                            line: row.line,
+                        });
+                    }
+                    None => raw.entries.push(Entry {
+                        row: row_key,
+                        column: second.or(across).unwrap_or_default(),
+                        number,
+                        line: row.line,
+                    }),
+                }
             }
         }
         Ok(())
@@ -277,8 +306,10 @@ impl Candidate<'_> {
         let first = &self.pieces[0];
         let mut raw = Raw::new(self.label.name.clone(), first.axis, first.second_axis());
         for piece in &self.pieces {
-            piece.read(page, &mut raw.entries)?;
+            piece.read(page, &mut raw)?;
         }
+        raw.part_touching_runs();
+        raw.inherited = first.series.headings[0].inherited.clone();
         raw.header = self.header.clone();
         raw.role = self.role;
         raw.title = first.block.title.clone();
@@ -291,8 +322,13 @@ impl Candidate<'_> {
         raw.column_heading =
             first.second.map_or_else(|| self.header.join(" "), |(heading, _)| heading.text());
         let last_heading = first.series.headings[first.series.headings.len() - 1];
-        raw.select.is_last_column_ultimate = keys::is_ultimate(last_heading.lowest())
+        let ends_open = keys::is_ultimate(last_heading.lowest())
             || raw.entries.iter().any(|entry| entry.column.end == End::AndAbove);
+        raw.select.is_last_column_ultimate = ends_open && raw.select.ultimate.is_empty();
+        raw.select.is_by_issue_age = !raw.select.ultimate.is_empty();
+        for heading in &first.series.headings {
+            raw.row_heading += keys::rows_by_formula(heading.lowest());
+        }
         let cells = |piece: &Piece| {
             let columns: Vec<_> =
                 piece.columns().into_iter().chain(piece.second.map(|(heading, _)| heading.column)).collect();

@@ -12,6 +12,7 @@ pub const FIRST_CALENDAR_YEAR: i32 = 1_500;
 const OLDEST: i32 = 200;
 const AGE_WORDS: &[&str] = &["age", "ages", "alter", "edad", "eta", "idade", "leeftijd", "eintrittsalter"];
 const DURATIONS: &[&str] = &["duration", "policyyear", "policyduration", "dur", "durationyears"];
+const YEAR_WORDS: &[&str] = &["years", "year", "jahre", "jahr", "ans", "an", "anni", "años", "año"];
 const YEARS: &[&str] = &["year", "calendaryear", "jahr", "annee"];
 /// Phrases that make years those of birth.
 pub const BIRTH: &[&str] = &[
@@ -30,6 +31,10 @@ pub const BIRTH: &[&str] = &[
     "nascita",
     "nacimiento",
     "geboortejaar",
+    "generazione",
+    "generazioni",
+    "generacion",
+    "kohorte",
 ];
 
 pub const AGES_AND_DURATIONS: Keys = Keys { axis: age_or_duration, is_key: is_age };
@@ -75,7 +80,8 @@ impl Key {
             return Some(Key::at(number));
         }
         let text = text.trim().to_lowercase().replace(['–', '—'], "-").replace(" to ", "-");
-        let text = text.trim_end_matches(['*', '†', '.']).trim_end_matches("years").trim();
+        let text = text.trim_end_matches(['*', '†', '.']);
+        let text = YEAR_WORDS.iter().find_map(|word| text.strip_suffix(word)).unwrap_or(text).trim();
         let after = |prefixes: &[&str]| prefixes.iter().find_map(|prefix| whole(text.strip_prefix(prefix)?));
         let before = |suffixes: &[&str]| suffixes.iter().find_map(|suffix| whole(text.strip_suffix(suffix)?));
         let at_most =
@@ -101,11 +107,12 @@ impl Key {
     /// The key in a heading such as `2025`, `3+`, `Duration 1` or `q[x]+2`.
     pub fn in_heading(text: &str) -> Option<Key> {
         let lower_case = text.to_lowercase();
-        let prefixes = ["durations", "duration", "dur.", "dur", "policy year", "year", "q[x]+"];
+        let prefixes = ["durations", "duration", "dur.", "dur", "policy year", "year"];
+        let in_formula = lower_case.strip_prefix("q[").and_then(|rest| Key::read(rest.split_once("]+")?.1));
         let named = prefixes
             .iter()
             .find_map(|prefix| Key::read(lower_case.strip_prefix(prefix)?.trim_start_matches('_')));
-        Key::read(text).or(named).or((lower_case == "q[x]").then_some(Key::at(0)))
+        Key::read(text).or(named).or(in_formula).or((lower_case == "q[x]").then_some(Key::at(0)))
     }
 }
 
@@ -140,6 +147,16 @@ pub fn axis_of(heading: &str) -> Option<Axis> {
     let is_a_year =
         YEARS.contains(&words.list().concat().as_str()) || words.has(BIRTH) && words.list().len() <= 3;
     age_or_duration(heading).or(is_a_year.then_some(Axis::Year))
+}
+
+/// What a formula such as `q[x-1]+1` says of a select table's rows, as words to add to their heading.
+pub fn rows_by_formula(text: &str) -> &'static str {
+    let formula = text.replace(' ', "");
+    match () {
+        () if formula.contains("q[x-") => " attained age",
+        () if formula.contains("q[x]+") => " issue age",
+        () => "",
+    }
 }
 
 pub fn is_ultimate(heading: &str) -> bool {

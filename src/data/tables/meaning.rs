@@ -2,14 +2,11 @@
 
 use super::ages::{self, Grouped, Widths};
 use super::axes;
-use super::quantity::{self, Quantity, ask, median};
+use super::quantity::{self, Quantity, STEEPEST_IMPROVEMENT, ask, median};
 use super::raw::Raw;
 use crate::data::{Reading, units};
 use crate::diagnostic::{Outcome, Problem, short};
 use crate::life::{Axis, Content, RateGrid, Table, sense};
-
-/// No published scale lowers or raises mortality by more than this in a year.
-const STEEPEST_IMPROVEMENT: f64 = 0.25;
 
 pub struct Meaning {
     pub table: Table,
@@ -89,7 +86,8 @@ fn description(quantity: Quantity, divisor: f64, grouped: Option<Grouped>) -> Op
 pub fn of(raw: &Raw, reading: &Reading) -> Outcome<Meaning> {
     let plain = raw.grid(1.0)?;
     if plain.is_empty() {
-        return Err(Problem::error(format!("`{}` holds no rates", raw.name)));
+        let fault = raw.fault.as_ref().map_or(String::new(), |fault| format!(": {fault}"));
+        return Err(Problem::error(format!("`{}` holds no rates{fault}", raw.name)));
     }
     let quantity = quantity::of(raw, &plain, reading)?;
     let divisor = quantity::divisor(raw, quantity, reading)?;
@@ -124,6 +122,7 @@ pub fn of(raw: &Raw, reading: &Reading) -> Outcome<Meaning> {
     table.content =
         if quantity == Quantity::Improvement { Content::Improvement } else { Content::Probabilities };
     table.reading = description(quantity, divisor.size, grouped);
+    table.fault = raw.fault.clone();
     table.caption = [&raw.title[..], &raw.header[..]].concat().join("; ");
     if let Some(ultimate) = raw.ultimate_grid(divisor.size)? {
         let ultimate = converted(ultimate, quantity, None)?;

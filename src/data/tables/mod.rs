@@ -59,7 +59,12 @@ impl Shelf<'_> {
     fn of_export(export: soa::Export, format: &'static str, origin: Origin) -> Outcome<Shelf<'static>> {
         let title = export.title.clone();
         let offer = |raw: Raw| Offer {
-            label: Label { name: raw.name.clone(), parts: vec![raw.name.clone()], is_listed: true },
+            label: Label {
+                name: raw.name.clone(),
+                parts: vec![raw.name.clone()],
+                codes: vec![],
+                is_listed: true,
+            },
             role: raw.role,
             numbers: Numbers::Read(Box::new(raw)),
         };

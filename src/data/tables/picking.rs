@@ -1,10 +1,11 @@
 //! Which of a file's tables is meant.
 
-use super::roles::Role;
+use super::roles::{Role, sex};
 use super::{Numbers, Shelf};
 use crate::data::blocks::{Label, Noun, arguments, matching, the_one};
 use crate::data::{BaseTable, Reading};
 use crate::diagnostic::{Outcome, Problem};
+use crate::life::sense;
 
 impl Shelf<'_> {
     fn labels(&self) -> Vec<&Label> {
@@ -76,16 +77,32 @@ impl Shelf<'_> {
         if reading.column.is_some() {
             return Ok(if headed.is_empty() { found } else { headed });
         }
+        let refusal =
+            |why: String| Err(Problem::error(why).help("name the scale's column with `improvement_column:`"));
         if headed.is_empty() && base.neighbour.is_some() {
-            let message = format!("no column of {file} is headed as an improvement");
-            return Err(Problem::error(message).help("name the scale's column with `improvement_column:`"));
+            return refusal(format!("no column of {file} is headed as an improvement"));
         }
-        let possible = if headed.is_empty() { found } else { headed };
         // The table's `column:`, such as "female", picks among several scales too.
-        let labels: Vec<&Label> = possible.iter().map(|place| &self.offers[*place].label).collect();
-        let alike: Vec<usize> =
-            matching(&labels, base.wanted.as_deref()).into_iter().map(|place| possible[place]).collect();
-        let alike = self.with_role(&alike, |role| matches!(role, Role::Improvement | Role::Unnamed));
-        Ok(if alike.is_empty() { possible } else { alike })
+        let wanted = base.wanted.as_deref();
+        let alike = |places: &[usize]| -> Vec<usize> {
+            let labels: Vec<&Label> = places.iter().map(|place| &self.offers[*place].label).collect();
+            wanted.map_or(vec![], |_| {
+                matching(&labels, wanted).into_iter().map(|place| places[place]).collect()
+            })
+        };
+        let mut namesakes = alike(&self.with_role(&found, |role| role == Role::Unnamed));
+        let is_like_a_scale = |place: &usize| {
+            self.take(*place, reading).is_ok_and(|taken| !sense::rises_with_age(&taken.content))
+        };
+        namesakes.retain(|place| headed.is_empty() || base.neighbour.is_none() && is_like_a_scale(place));
+        let choices = [alike(&headed), namesakes, headed, found];
+        let chosen = choices.into_iter().find(|places| !places.is_empty()).unwrap_or_default();
+        if let ([only], Some(wanted)) = (&chosen[..], wanted) {
+            let name = &self.offers[*only].label.name;
+            if sex(wanted).zip(sex(name)).is_some_and(|(own, other)| own != other) {
+                return refusal(format!("the table is `{wanted}`, but the scale in {file} is `{name}`"));
+            }
+        }
+        Ok(chosen)
     }
 }

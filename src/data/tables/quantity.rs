@@ -53,6 +53,8 @@ const OF_SCALES: Subjects =
     Subjects { own: &["improvement", "scale", "trend"], foreign: &["qx", "probab", "death", "interest"] };
 /// Selection factors and their like are mostly above this, and rates of decrement mostly below.
 const TYPICAL_FACTOR: f64 = 0.3;
+/// No published scale lowers or raises mortality by more than this in a year.
+pub const STEEPEST_IMPROVEMENT: f64 = 0.25;
 /// Nearly all are still there at a table's first age.
 const FEWEST_SURVIVORS: f64 = 0.5;
 
@@ -185,6 +187,15 @@ pub fn of(raw: &Raw, plain: &RateGrid, reading: &Reading) -> Outcome<Quantity> {
     {
         return Ok(Quantity::Improvement);
     }
+    let header = Words::of(&raw.header.join(" "));
+    if unit.is_none()
+        && header.has(&["cumulative", "cumulated", "monthly", "quarterly", "weekly", "per month"])
+        && raw.role != Role::Persistency
+        && raw.role != Role::Survivors
+    {
+        let message = format!("`{}` does not sound like a probability for one year", raw.name);
+        return Err(Problem::error(message).help("read it with `lookup`; `unit: \"q\"` takes it as one"));
+    }
     match (unit, raw.role) {
         (Some(Unit::Of(quantity)), _) => Ok(quantity),
         (Some(Unit::Per(_)) | None, Role::Staying) => Ok(Quantity::Staying),
@@ -248,11 +259,20 @@ pub fn divisor(raw: &Raw, quantity: Quantity, reading: &Reading) -> Outcome<Divi
     // A label that spans a table and its scale is about the table.
     let own_from =
         if is_a_scale { raw.header.iter().position(|part| Words::of(part).has(IMPROVEMENT)) } else { None };
-    if let Some(size) = units::in_header(&raw.header[own_from.unwrap_or(0)..]) {
-        return found(size);
+    let doubted = |place: &str, size: f64| {
+        let doubt = units::passed_over(place, size, &raw.name).help(ask(reading));
+        Ok(Divisor { size: 1.0, is_from_the_file: false, doubt: Some(doubt) })
+    };
+    match units::in_own_header(&raw.header[own_from.unwrap_or(0)..], &raw.inherited) {
+        Some(Hint::Vague(size)) if largest <= if is_a_scale { STEEPEST_IMPROVEMENT } else { 1.0 } => {
+            return doubted("the label of a neighbouring column", size);
+        }
+        Some(Hint::Clear(size) | Hint::Vague(size)) => return found(size),
+        None => {}
     }
     let subjects = if is_a_scale { &OF_SCALES } else { &OF_RATES };
-    let has_closing_one = largest == 1.0 && raw.numbers().last().is_some_and(|last| last.value == 1.0);
+    let has_closing_one =
+        !is_a_scale && largest == 1.0 && raw.numbers().last().is_some_and(|last| last.value == 1.0);
     match units::in_text(&raw.title, subjects) {
         Some(Hint::Clear(size)) if !has_closing_one => found(size),
         Some(Hint::Vague(size)) if largest > 1.0 => found(size),
@@ -264,19 +284,9 @@ pub fn divisor(raw: &Raw, quantity: Quantity, reading: &Reading) -> Outcome<Divi
             );
             Err(Problem::error(message).help(ask(reading)))
         }
-        None => {
-            let doubt = match units::in_text(&raw.notes, subjects) {
-                Some(Hint::Clear(size)) => {
-                    let message = format!(
-                        "a note says \"{}\", but `{}` is read as it stands",
-                        units::name(size),
-                        raw.name
-                    );
-                    Some(Problem::warning(message).help(ask(reading)))
-                }
-                Some(Hint::Vague(_)) | None => None,
-            };
-            Ok(Divisor { size: 1.0, is_from_the_file: false, doubt })
-        }
+        None => match units::in_text(&raw.notes, subjects) {
+            Some(Hint::Clear(size)) => doubted("a note", size),
+            Some(Hint::Vague(_)) | None => settled(1.0),
+        },
     }
 }

@@ -1,5 +1,7 @@
 //! A table's numbers as its file has them, with the words around them.
 
+use std::collections::BTreeSet;
+
 use super::keys::{End, Key};
 use super::roles::Role;
 use crate::data::numbers::Number;
@@ -10,6 +12,10 @@ pub struct Raw {
     pub name: String,
     /// The chosen column's header, from top to bottom.
     pub header: Vec<String>,
+    /// The parts of it that stand over a neighbour.
+    pub inherited: Vec<String>,
+    /// The first cell that a spreadsheet failed to work out, which counts as blank.
+    pub fault: Option<String>,
     /// Free text above the table, with the nearest line last.
     pub title: Vec<String>,
     pub notes: Vec<String>,
@@ -52,6 +58,8 @@ impl Raw {
         Raw {
             name,
             header: vec![],
+            inherited: vec![],
+            fault: None,
             title: vec![],
             notes: vec![],
             role: Role::Unnamed,
@@ -63,6 +71,22 @@ impl Raw {
             select: Select::default(),
             row_step: 1,
             cells: String::new(),
+        }
+    }
+
+    /// Where `20-25` is followed by `25-30`, each run stops short of its last number.
+    pub fn part_touching_runs(&mut self) {
+        let runs = || {
+            self.entries
+                .iter()
+                .map(|entry| entry.row)
+                .filter(|key| key.end == End::Closed && key.last > key.first)
+        };
+        let ends: BTreeSet<i32> = runs().map(|key| key.last).collect();
+        if runs().any(|key| ends.contains(&key.first)) {
+            for entry in self.entries.iter_mut().filter(|entry| entry.row.end == End::Closed) {
+                entry.row.last = entry.row.first.max(entry.row.last - 1);
+            }
         }
     }
 

@@ -79,7 +79,11 @@ impl Role {
             () if words.has(IMPROVEMENT) && !words.has(&["with", "without", "no", "after", "before"]) => {
                 Role::Improvement
             }
-            () if words.has(FACTORS) || words.list().last() == Some(&"factor") => Role::Factors,
+            () if words.has(FACTORS)
+                || words.list().last() == Some(&"factor") && !words.has(&["after", "with"]) =>
+            {
+                Role::Factors
+            }
             () if words.has(LEAVING) => Role::Leaving,
             () if words.has(&["px"]) || symbol == "p" => Role::Staying,
             () if words.has(&["years lived"]) => Role::OtherFunction,
@@ -119,7 +123,24 @@ const OTHER_DECREMENTS: &[&str] = &[
 pub fn is_mortality(decrement: &str, table: &Table) -> bool {
     let name = Words::of(decrement);
     let caption = Words::of(&table.caption);
-    let says_death =
-        name.has_stem(DEATH) || caption.has_stem(DEATH) || caption.has(&["q", "qx", "life table"]);
-    says_death && !name.has_stem(OTHER_DECREMENTS) && !caption.has_stem(OTHER_DECREMENTS)
+    let is_another = |words: &Words| words.has_stem(OTHER_DECREMENTS);
+    if is_another(&name) || is_another(&Words::of(&table.name)) {
+        return false;
+    }
+    let is_of_deaths = caption.has_stem(DEATH) || caption.has(&["q", "qx", "life table"]);
+    name.has_stem(DEATH) || is_of_deaths && !is_another(&caption)
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Sex {
+    Male,
+    Female,
+}
+
+/// The sex that a name speaks of, if it is just one.
+pub fn sex(name: &str) -> Option<Sex> {
+    let words = Words::of(name);
+    let is_male = words.has(&["m", "male", "males", "men", "manner", "hommes"]);
+    let is_female = words.has(&["f", "female", "females", "women", "frauen", "femmes"]);
+    (is_male != is_female).then_some(if is_male { Sex::Male } else { Sex::Female })
 }

@@ -2,7 +2,8 @@
 
 use super::axes::{Rows, given_rows};
 use super::keys::{AGES_AND_DURATIONS, Key, POLICY_YEARS, axis_of};
-use crate::data::blocks::{Block, Page};
+use crate::data::blocks::{Block, Heading, Page};
+use crate::data::words::Words;
 use crate::data::{Reading, Row};
 use crate::diagnostic::{Outcome, Problem, listed};
 use crate::life::Axis;
@@ -52,9 +53,24 @@ fn why_none(page: &Page) -> Problem {
     }
     match first_rows().position(|row| !row.is_remark()) {
         None => Problem::error(format!("{name} has no rows of numbers")),
+        Some(first) if axis_of(page.rows[first].cell(0)) == Some(Axis::Year) => {
+            Problem::error(format!("{name} has its years down and its ages across")).help("transpose it")
+        }
         Some(0) => Problem::error(format!("{name} has no header")).help("name its columns, as in `age,q`"),
         Some(first) => refusal(page, &page.rows[first - 1], "it has no column headed `age` or `duration`"),
     }
+}
+
+fn check_for_years(page: &Page, block: &Block) -> Outcome<()> {
+    if !Words::of(&block.key.text()).has_stem(&["month", "quarter", "week", "monat", "mois"]) {
+        return Ok(());
+    }
+    let message = format!(
+        "{}: `{}` is not in years, as the rows of a table must be",
+        page.sheet.name,
+        block.key.text()
+    );
+    Err(Problem::error(message).help("read it with `lookup`, within `yearly(…)` or `chance(…)`"))
 }
 
 /// Each with what its rows are.
@@ -69,6 +85,7 @@ pub fn blocks(page: &Page, reading: &Reading) -> Outcome<Vec<(Block, Axis)>> {
         }
     }
     if !found.is_empty() {
+        found.iter().try_for_each(|block| check_for_years(page, block))?;
         let is_by_age =
             |block: &Block| block.key.parts.iter().rev().find_map(|part| axis_of(part)) == Some(Axis::Age);
         let with_axis = |block: Block| {
@@ -79,6 +96,20 @@ pub fn blocks(page: &Page, reading: &Reading) -> Outcome<Vec<(Block, Axis)>> {
     }
     let problem = why_none(page);
     let Some(block) = page.unanchored_block(AGES_AND_DURATIONS) else { return Err(problem) };
+    check_for_years(page, &block)?;
+    let counts_up = |heading: &&Heading| {
+        let keys: Vec<_> =
+            block.body.iter().map(|row| Key::read(page.rows[*row].cell(heading.column))).collect();
+        keys.len() > 1
+            && keys.windows(2).all(|pair| pair[0].zip(pair[1]).is_some_and(|(a, b)| a.first + 1 == b.first))
+    };
+    if let Some(rival) = block.headings.iter().find(counts_up).filter(|_| curve_header(page).is_none()) {
+        let message =
+            format!("{}: the ages may be in the first column or under `{}`", page.sheet.name, rival.text());
+        return Err(
+            Problem::error(message).help("give `cells:` that begin with their column, and `rows: \"age\"`")
+        );
+    }
     let given =
         given_rows(reading)?.map(|rows| if rows == Rows::Duration { Axis::Duration } else { Axis::Age });
     let is_a_curve = curve_header(page).is_some();

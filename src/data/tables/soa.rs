@@ -1,7 +1,7 @@
 //! The Society of Actuaries' tables, from XTbML or its CSV twin. The cells are believed before the
 //! ranges that a file declares, which published files get wrong.
 
-use super::keys::{End, Key};
+use super::keys::{End, Key, rows_by_formula};
 use super::raw::{Entry, Raw};
 use super::roles::Role;
 use crate::data::blocks::Page;
@@ -97,12 +97,7 @@ fn drop_repetitions(raw: &mut Raw) {
 fn join_select_and_ultimate(select: &mut Raw, ultimate: Raw, parts: &[Part]) {
     // The British tables give their ultimate rates a duration, and many have attained ages in their rows.
     select.select.is_by_issue_age = parts[1].axes.len() < 2;
-    let formula = parts[0].description.replace(' ', "");
-    if formula.contains("[x-t]") {
-        select.row_heading = "attained age".to_owned();
-    } else if formula.contains("[x]+") {
-        select.row_heading = "issue age".to_owned();
-    }
+    select.row_heading = rows_by_formula(&parts[0].description).to_owned();
     let by_age = |entry: Entry| Entry { column: Key::default(), ..entry };
     select.select.ultimate = ultimate.entries.into_iter().map(by_age).collect();
 }

@@ -9,6 +9,7 @@ use std::io::Cursor;
 use calamine::{Data, Ods, Range, Reader, SheetType, SheetVisible, Xls, Xlsx};
 
 use self::cells::Gatherer;
+use super::row::UNCALCULATED;
 use super::{Row, plain};
 use crate::diagnostic::{Outcome, Problem, listed};
 use crate::limits;
@@ -62,6 +63,20 @@ pub fn calibration_vector() -> Problem {
         .help("use the file of spot rates that goes with it")
 }
 
+/// Marks the formulas of a sheet that has never been worked out. In one that has, an empty result is meant.
+fn with_uncalculated(mut values: Range<Data>, formulas: &Range<String>) -> Range<Data> {
+    let (top, left) = formulas.start().unwrap_or_default();
+    let places = || formulas.used_cells().map(|(row, column, _)| (top + row as u32, left + column as u32));
+    if places().all(|place| values.get_value(place).is_none_or(|value| value.to_string().is_empty())) {
+        // The range is not made to grow, so that a stray formula far away costs no memory.
+        let within: Vec<_> = places().filter(|place| values.get_value(*place).is_some()).collect();
+        for place in within {
+            values.set_value(place, Data::String(UNCALCULATED.to_owned()));
+        }
+    }
+    values
+}
+
 fn rows_of(range: &Range<Data>) -> Outcome<Vec<Row>> {
     let (top, left) = range.start().unwrap_or_default();
     let mut gatherer = Gatherer::default();
@@ -110,8 +125,14 @@ impl Workbook {
     fn tab(&mut self, name: &str) -> Outcome<Tab> {
         let rows = match self {
             Workbook::Xlsx { sheets, wants_recalculation } => xlsx::rows(sheets, name, *wants_recalculation)?,
-            Workbook::Xls(sheets) => rows_of(&sheets.worksheet_range(name).map_err(damaged)?)?,
-            Workbook::Ods(sheets) => rows_of(&sheets.worksheet_range(name).map_err(damaged)?)?,
+            Workbook::Xls(sheets) => {
+                let formulas = sheets.worksheet_formula(name).map_err(damaged)?;
+                rows_of(&with_uncalculated(sheets.worksheet_range(name).map_err(damaged)?, &formulas))?
+            }
+            Workbook::Ods(sheets) => {
+                let formulas = sheets.worksheet_formula(name).map_err(damaged)?;
+                rows_of(&with_uncalculated(sheets.worksheet_range(name).map_err(damaged)?, &formulas))?
+            }
         };
         Ok(Tab { name: name.to_owned(), rows })
     }
