@@ -93,6 +93,9 @@ impl ScenarioColumns<'_> {
     }
 
     pub(super) fn layout(&self, sheet: &mut Sheet) -> Outcome<Layout> {
+        if sheet.sample().next().is_none() {
+            return Err(Problem::error(format!("{} is empty", sheet.name)));
+        }
         self.check_mapping(sheet)?;
         let keys = |row: &Row| self.find(row, "scenario").zip(self.either(row, "t", "month"));
         let header = sheet.header(|row| keys(row).is_some());
