@@ -47,7 +47,9 @@ mod threads;
 
 #[doc(hidden)]
 pub use api::parts;
-pub use api::{Contract, Goal, Policies, Products, Settings, TableOptions, parse_number, read_table};
+pub use api::{
+    Analysis, Contract, Goal, Policies, Products, Settings, Stresses, TableOptions, parse_number, read_table,
+};
 pub use data::{DateOrder, Decimal};
 pub use diagnostic::{Diagnostic, Error};
 pub use engine::{Accuracy, Engine, Progress};

@@ -1,12 +1,16 @@
 //! Questions about a contract. Each calls the planner and the engines, often many times, and
 //! fills a report.
 
+pub mod book;
 mod boundary;
 mod breakdown;
 pub mod capital;
+mod derivatives;
 pub mod explain;
 pub mod forwards;
 pub mod hedge;
+mod inputs;
+pub mod loss;
 pub mod overview;
 pub mod portfolio;
 pub mod project;
@@ -15,10 +19,12 @@ mod record;
 pub mod scenarios;
 pub mod sensitivities;
 mod shortfall;
-mod slopes;
 pub mod solve;
+pub mod standard_formula;
+pub mod stresses;
 pub mod sweep;
 pub mod table;
+mod tails;
 pub mod trace;
 pub mod tree;
 pub mod value;
@@ -28,6 +34,7 @@ use std::sync::Mutex;
 
 use crate::data::Files;
 use crate::diagnostic::{Outcome, Problem, Sources};
+use crate::engine::book::Valuer;
 use crate::engine::{self, Behaviour, Decisions, Engine, Method, Run, Valuation};
 use crate::ir::Program;
 use crate::plan::{Given, Inputs, Planner, Source, Target};
@@ -58,6 +65,11 @@ impl<'a> Case<'a> {
 
     pub fn source(&self) -> Source<'_> {
         Source { program: self.program, sources: self.sources, files: self.files, inputs: &self.inputs }
+    }
+
+    /// For policies that differ from this one in some columns.
+    pub fn valuer(&self) -> Valuer<'_> {
+        Valuer::new(self.source(), self.run.clone(), None)
     }
 
     pub fn plan<T>(&self, work: impl FnOnce(&mut Planner) -> Outcome<T>) -> Outcome<T> {

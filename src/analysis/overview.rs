@@ -4,7 +4,7 @@ use super::{Case, boundary, breakdown, project, value};
 use crate::diagnostic::Outcome;
 use crate::engine::{Accuracy, Engine, Valuation};
 use crate::numerics::mix;
-use crate::report::{Cell, Column, Report, Table};
+use crate::report::{Cell, Column, Report, Table, readable};
 
 fn convergence(case: &Case, valuation: &Valuation) -> Outcome<Option<Table>> {
     let Some(paths) = valuation.method.paths().filter(|_| case.run.scenarios.is_none()) else {
@@ -23,22 +23,22 @@ fn convergence(case: &Case, valuation: &Valuation) -> Outcome<Option<Table>> {
     ))
 }
 
-fn assumptions(case: &Case) -> Table {
+/// For reading, a param is written out as the contract has it: a rate as a percentage.
+fn assumptions(case: &Case, is_for_reading: bool) -> Table {
     let (program, set) = (case.program, case.settings());
     let origin =
         |name: &str| if set.iter().any(|given| given.0 == name) { "set from outside" } else { "param" };
-    let shown = |value: &serde_json::Value| {
-        value.as_f64().map_or_else(
-            || value.as_str().map_or_else(|| value.to_string(), str::to_owned).into(),
-            Cell::from,
-        )
+    let shown = |name: &str, value: &serde_json::Value| match value.as_f64() {
+        Some(number) if is_for_reading => readable(number, case.is_a_rate(name)).into(),
+        Some(number) => Cell::from(number),
+        None => value.as_str().map_or_else(|| value.to_string(), str::to_owned).into(),
     };
     let params = case.params();
     let others = set.iter().filter(|given| params.iter().all(|param| param.0 != given.0));
     let mut rows: Vec<_> = params
         .iter()
         .chain(others)
-        .map(|(name, value)| vec![(*name).into(), origin(name).into(), shown(value)])
+        .map(|(name, value)| vec![(*name).into(), origin(name).into(), shown(name, value)])
         .collect();
     for (kind, items) in [("market", &program.quantities), ("decrement", &program.decrements)] {
         let text = |named: &crate::ir::Named| {
@@ -110,7 +110,7 @@ pub fn overview(case: &Case) -> Outcome<Report> {
             .tables
             .extend(boundary::table(case, &valuation)?.into_iter().chain(convergence(case, &valuation)?));
     }
-    report.tables.push(assumptions(case));
+    report.tables.extend([assumptions(case, false).data_only(), assumptions(case, true).text_only()]);
     report.listings = (0..case.sources.len())
         .map(|file| (case.sources.path(file).display().to_string(), case.sources.text(file).to_owned()))
         .collect();

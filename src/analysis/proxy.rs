@@ -4,7 +4,7 @@
 use std::sync::Arc;
 
 use super::Case;
-use super::capital::{Outlook, PATHS};
+use super::loss::{Check, Outlook, PATHS, Valuing};
 use crate::diagnostic::{Outcome, Problem, short};
 use crate::engine::rights::{Coordinates, Layout, Regressors, Scope};
 use crate::engine::simulation::{Columns, Draws, Paths, Sample, Simulation, Table, Workspace, in_parallel};
@@ -21,13 +21,6 @@ const DESIGN_BLOCKS: usize = 32;
 /// The design's market moves this much more than the real one, to reach well into the tail.
 const SPREAD: f64 = 1.3;
 const CHECKS: usize = 16;
-
-pub struct Check {
-    pub points: usize,
-    /// Of the proxy over the nested value, discounted.
-    pub bias: Estimate,
-    pub spread: f64,
-}
 
 /// The contract in two parts: up to the horizon, and from there on.
 struct Nest {
@@ -160,7 +153,9 @@ impl Nest {
     }
 }
 
-pub fn outlook(case: &Case, horizon: f64, level: f64) -> Outcome<Outlook> {
+/// `None` where a draw moves the policy between states before the horizon. That is its own luck, which a pool
+/// averages away, and which a proxy in its state would keep.
+pub fn outlook(case: &Case, horizon: f64, level: f64) -> Outcome<Option<Outlook>> {
     let run = &case.run;
     let valuation = case.plan(|planner| match planner.calendar()?.horizon(horizon) {
         Some(_) => {
@@ -182,21 +177,23 @@ pub fn outlook(case: &Case, horizon: f64, level: f64) -> Outcome<Outlook> {
         (head.present_value(|_| 1.0)?, Sample::new(run, run.paths.unwrap_or(PATHS)).fresh(5));
     let reached = head.cohorts.iter().flat_map(|cohort| cohort.slots.iter().chain([&cohort.weight]));
     if head.graph.leaves(reached.copied().chain([later])).iter().any(|leaf| matches!(leaf, Leaf::Draw(_))) {
-        case.report(Problem::warning("this capital includes one policy's own moves between states, which a pool averages away: the pool's may be many times smaller"));
+        return Ok(None);
     }
+    let outlook = |later, valuing| Outlook {
+        now: valuation.total.clone(),
+        shortfall: valuation.shortfall,
+        later,
+        sample,
+        valuing,
+        is_real_world: market.has_real_world(),
+    };
     let all_paths = |head: &Projection, later: Val| {
         Ok::<_, Problem>(
             Simulation::new(market, &head.graph, &[later], horizon, run)?.values(&sample, run)?.remove(0),
         )
     };
     if head.cohorts.is_empty() {
-        return Ok(Outlook {
-            now: valuation.total.clone(),
-            shortfall: valuation.shortfall,
-            later: all_paths(&head, later)?,
-            sample,
-            check: None,
-        });
+        return Ok(Some(outlook(all_paths(&head, later)?, Valuing::Exact)));
     }
 
     let layout = Layout::new(plan, Scope::Everything, run)?;
@@ -244,11 +241,5 @@ pub fn outlook(case: &Case, horizon: f64, level: f64) -> Outcome<Outlook> {
     let (point, mut nearest) = (quantile(&sorted, level), (0..later.len()).collect::<Vec<_>>());
     nearest.sort_by(|a, b| (later[*a] - point).abs().total_cmp(&(later[*b] - point).abs()));
     let check = nest.check(&proxy, &sample, &nearest[..LANES.min(nearest.len())], pairs, mix(run.seed, 7))?;
-    Ok(Outlook {
-        now: valuation.total.clone(),
-        shortfall: valuation.shortfall,
-        later,
-        sample,
-        check: Some(check),
-    })
+    Ok(Some(outlook(later, Valuing::Regression(check))))
 }

@@ -9,7 +9,7 @@ use crate::engine::{Behaviour, Engine, Valuation};
 use crate::ir::Type;
 use crate::numerics::days;
 use crate::plan::{Given, Planner, Target, Value};
-use crate::report::Report;
+use crate::report::{Column, Report};
 
 /// The layout of the JSON result.
 const FORMAT: u32 = 1;
@@ -59,6 +59,20 @@ impl Case<'_> {
             .zip(values)
             .filter_map(|(param, value)| Some((param.name.as_str(), value?)))
             .collect()
+    }
+
+    /// Whether the contract writes a param as a percentage, or in basis points.
+    pub fn is_a_rate(&self, name: &str) -> bool {
+        let param = crate::ir::find(&self.program.params, name)
+            .map(|param| &self.program.formulas[self.program.params[param].value]);
+        let written =
+            param.filter(|formula| formula.size <= 2).map_or("", |formula| self.sources.quote(formula.span));
+        written.ends_with('%') || written.ends_with("bp")
+    }
+
+    /// For values of a param, which are shown as the contract writes it.
+    pub fn column_of_param(&self, key: impl Into<String>, name: &str) -> Column {
+        Column { is_share: self.is_a_rate(name), ..Column::new(key, name) }
     }
 
     /// A report that so far says only what was run.

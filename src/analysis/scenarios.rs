@@ -94,6 +94,9 @@ pub fn check_file(case: &Case) {
     for warning in case.run.scenarios.iter().flat_map(|file| &file.warnings) {
         case.report(warning.clone());
     }
+    if case.run.is_real_world {
+        return;
+    }
     let quiet = Case { problems: None, ..case.clone() };
     // What is wrong with the file or the contract is for the analysis itself to report.
     if let Ok(tests) =

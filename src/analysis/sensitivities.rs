@@ -1,196 +1,197 @@
 //! How the total moves with each param, with the market and under stresses, on common random numbers.
 
-use super::slopes::{Slope, Study};
+use super::derivatives::{Brief, Derivatives, value_of};
+use super::inputs::{Account, Input, Method};
+use super::stresses::{self, NamedStress, StressList};
 use super::{Case, shortfall};
-use crate::diagnostic::{Outcome, Problem, short};
-use crate::ir::{self, Type};
-use crate::market::Market;
-use crate::plan::{Given, Target};
+use crate::diagnostic::Outcome;
+use crate::engine::Estimate;
+use crate::engine::book::Slope;
+use crate::ir::{self, Program};
+use crate::market::KEY_RATES;
 use crate::report::{Cell, Column, Report, Table};
 
-/// The Solvency II standard formula's stresses, for decrements whose names say what they are.
-fn usual_stresses(case: &Case) -> Vec<String> {
-    let acting = case.program.decrements.iter().enumerate().filter(|(index, _)| case.program.acts(*index));
-    let sizes = |name: &str| {
-        if ["lapse", "surrender"].iter().any(|word| name.contains(word)) {
-            ["+50%", "-50%"]
+/// What a caller asks for.
+#[derive(Clone, Debug, Default)]
+pub struct Wanted {
+    pub stresses: StressList,
+    /// The only kinds and names of derivative; all, if there are none.
+    pub only: Vec<String>,
+}
+
+impl Wanted {
+    /// Those that were given, or else the usual ones.
+    pub fn stresses(&self, case: &Case, programs: &[&Program]) -> Outcome<Vec<NamedStress>> {
+        let given = self.stresses.read(case)?;
+        let wants_the_usual = self.only.is_empty() || self.only.iter().any(|word| word == "stresses");
+        if given.is_empty() && wants_the_usual {
+            stresses::usual(programs.iter().copied())
         } else {
-            ["+15%", "-20%"]
+            Ok(given)
         }
-    };
-    acting
-        .flat_map(|(_, decrement)| sizes(&decrement.name).map(|size| format!("{}={size}", decrement.name)))
-        .collect()
+    }
 }
 
-/// Applies `[NAME:] WHAT=CHANGE[,WHAT=CHANGE…]`, and returns its name.
-fn apply_stress<'s>(case: &mut Case, market: &Market, stress: &'s str) -> Outcome<&'s str> {
-    let (name, parts) = stress.split_once(':').unwrap_or((stress, stress));
-    let (program, params) = (
-        case.program,
-        case.params().into_iter().map(|(name, value)| (name.to_owned(), value.as_f64())).collect::<Vec<_>>(),
-    );
-    let mut stressed = vec![];
-    for part in parts.split(',') {
-        let (what, size) = part.split_once('=').ok_or_else(|| {
-            Problem::error(format!("the stress `{part}` has no size")).help("write it as `death=+15%`")
-        })?;
-        let (what, size) = (what.trim(), Given::number(size)?);
-        if stressed.contains(&what) {
-            return Err(Problem::error(format!("the stress `{stress}` names `{what}` twice")));
-        }
-        stressed.push(what);
-        let synonym = match what {
-            "mortality" => "death",
-            "lapses" => "lapse",
-            other => other,
-        };
-        let decrement = ir::find(&program.decrements, what)
-            .or(ir::find(&program.decrements, synonym))
-            .filter(|decrement| program.takes_effect(*decrement));
-        let price =
-            market.quantities.iter().position(|quantity| quantity.name == what && quantity.asset.is_some());
-        let own_name = Target::named(program, what).map_or(what, |target| target.name(program));
-        let param = params
-            .iter()
-            .find(|param| param.0 == own_name)
-            .and_then(|param| Some((ir::find(&program.params, own_name)?, param.1?)));
-        match (decrement, price, param) {
-            _ if what == "interest" => case.inputs.stress.rates += size,
-            _ if size < -1.0 || size == -1.0 && price.is_some() => {
-                return Err(Problem::error(format!("`{what}` cannot fall by {}%", short(-100.0 * size))));
-            }
-            (Some(decrement), ..) => case.inputs.stress.decrements.push((decrement, 1.0 + size)),
-            (_, Some(price), _) => case.inputs.stress.prices.push((price, 1.0 + size)),
-            (.., Some((index, value))) => {
-                case.inputs.set(Target::Param(index), Given::Number(value * (1.0 + size)))
-            }
-            _ => {
-                let known = program
-                    .decrements
-                    .iter()
-                    .chain(&program.quantities)
-                    .chain(&program.params[3..])
-                    .map(|named| &named.name);
-                return Err(Problem::error(format!("`{what}` is not an acting decrement, a price, `interest` or a param, so it cannot be stressed")).suggest(what, known));
-            }
-        }
-    }
-    Ok(name.trim())
+/// One derivative, as it is shown.
+pub struct Line<'l> {
+    pub input: &'l Input,
+    pub slope: Slope,
+    pub account: &'l Account,
 }
 
-pub fn sensitivities(case: &Case, stresses: &[&str]) -> Outcome<Report> {
-    case.refuse_scenarios("its paths would not move with the market's params")?;
-    case.refuse_tree("sensitivities")?;
-    let (market, step) = case.plan(|planner| Ok((planner.market()?, planner.calendar()?.step())))?;
-    let stresses = if stresses.is_empty() {
-        usual_stresses(case)
-    } else {
-        stresses.iter().map(|stress| (*stress).to_owned()).collect()
-    };
-    stresses.iter().try_for_each(|stress| apply_stress(&mut case.clone(), &market, stress).map(drop))?;
-    let valuation = case.value()?;
-    let study = Study::new(case, &valuation)?;
-    let bump = study.bump;
-    let progress =
-        case.run.progress.task(case.program.params.len() + 2 * market.quantities.len() + stresses.len());
-    let mut rows = vec![];
-    let mut add = |kind: &str, name: &str, (typical, described): (f64, &str), slope: Outcome<Slope>| {
-        let cells = match slope {
-            Ok(slope) => [
-                (&slope.derivative).into(),
-                described.into(),
-                (&(&slope.derivative * typical)).into(),
-                slope.bump.into(),
-                slope.remark.text().into(),
-            ],
-            Err(why) => [
-                Cell::Empty,
-                Cell::Empty,
-                Cell::Empty,
-                Cell::Empty,
-                format!("cannot be moved: {}", why.message()).into(),
-            ],
-        };
-        rows.push([kind.into(), name.into()].into_iter().chain(cells).collect());
-        progress.advance(1)
-    };
-    for (name, value) in case.params() {
-        let index = ir::find(&case.program.params, name).filter(|index| {
-            ![ir::STEP, ir::ELAPSED].contains(index) && Target::Param(*index).ty(case.program) == Type::Number
-        });
-        if let Some((index, value)) = index.zip(value.as_f64()) {
-            add(
-                "param",
-                name,
-                if value == 0.0 { (0.01, "+0.01") } else { (0.01 * value.abs(), "+1% of it") },
-                study.param(index, value, step),
-            )?;
+impl Line<'_> {
+    /// A typical move in words, and what it does to the total.
+    fn typical(&self) -> (&'static str, Estimate) {
+        let Slope { derivative, in_proportion } = &self.slope;
+        match self.input {
+            Input::Param(_) if self.account.methods.contains(&Method::WholeStep) => {
+                ("+1", derivative.clone())
+            }
+            Input::Param(_) if !self.account.has_a_size => ("+0.01", derivative * 0.01),
+            Input::Param(_) | Input::Price(_) => ("+1% of it", in_proportion * 0.01),
+            Input::Volatility { is_of_a_price: true, .. } => ("+1 point", derivative * 0.01),
+            Input::Volatility { is_of_a_price: false, .. } => ("+0.1 point", derivative * 0.001),
+            Input::Rates | Input::KeyRate(_) => ("+1bp", derivative * 1e-4),
         }
     }
-    for (index, quantity) in market.quantities.iter().enumerate() {
-        if quantity.asset.is_some() {
-            let spot = market
-                .evaluate(&[quantity.level], market.start, |factor, _| market.factors[factor].start)?[0];
-            add(
-                "delta",
-                &quantity.name,
-                (0.01 * spot, "+1% of it"),
-                study.slope(bump * spot, |case, by| case.inputs.stress.prices.push((index, 1.0 + by / spot))),
-            )?;
+
+    /// In the order of [`columns`].
+    pub fn cells(&self) -> Vec<Cell> {
+        let mut cells = vec![self.input.kind().into(), self.input.name().into()];
+        if self.account.failure.is_none() {
+            let (described, change) = self.typical();
+            cells.extend([(&self.slope.derivative).into(), described.into(), (&change).into()]);
+            cells.extend([self.account.bump.map_or(Cell::Empty, Cell::from), self.account.method().into()]);
         }
-        if quantity.has_volatility {
-            let (size, typical) = if quantity.asset.is_some() {
-                (0.2, (0.01, "+1 point"))
-            } else {
-                (0.01, (0.001, "+0.1 point"))
-            };
-            add(
-                "vega",
-                &quantity.name,
-                typical,
-                study.slope(bump * size, |case, by| case.inputs.stress.volatilities.push((index, by))),
-            )?;
-        }
+        cells.resize(columns().len() - 1, Cell::Empty);
+        cells.push(self.account.remark().into());
+        cells
     }
-    add(
-        "rate shift",
-        "interest",
-        (1e-4, "+1bp"),
-        study.slope(bump * 0.05, |case, by| case.inputs.stress.rates += by),
-    )?;
-    for stress in &stresses {
-        // A stress is no small move, so its decisions are fitted and checked afresh.
-        let mut stressed = case.like(&valuation);
-        let name = apply_stress(&mut stressed, &market, stress)?;
-        let under_stress = stressed.value().map_err(|why| why.within(format!("under the stress {name}")))?;
-        let change = under_stress.change_from(&valuation);
-        rows.push(vec![
-            "stress".into(),
-            name.into(),
-            Cell::Empty,
-            Cell::Empty,
-            (&change).into(),
-            Cell::Empty,
-            Cell::Empty,
-        ]);
-    }
-    let mut report = case.begin_from("sensitivities", &valuation);
-    report.line("total", "total", &valuation.total);
-    shortfall::add(case, valuation.shortfall, &mut report);
-    let columns = vec![
+}
+
+pub fn columns() -> Vec<Column> {
+    vec![
         Column::named("kind"),
         Column::named("name"),
         Column::result("derivative"),
         Column::named("for"),
         Column::result("change"),
         Column::named("bump").detail(),
+        Column::named("method"),
         Column::named("remark"),
-    ];
-    report.tables.push(Table::new("sensitivities", "", columns, rows).main());
-    report.notes.push("A delta moves a price just after the valuation date; a rate shift moves every continuously compounded rate.".to_owned());
-    if case.program.formulas.iter().any(|formula| matches!(formula.expr, ir::Expr::Decrement(_))) {
-        report.notes.push("A stress on a decrement changes who leaves. Functions such as `annuity_due` keep the unstressed basis: to move both, stress a param of the law.".to_owned());
+    ]
+}
+
+pub fn cells_of_stress(stress: &NamedStress, change: &Estimate) -> Vec<Cell> {
+    let mut cells =
+        vec!["stress".into(), stress.name.as_str().into(), Cell::Empty, Cell::Empty, change.into()];
+    cells.resize(columns().len(), Cell::Empty);
+    cells
+}
+
+fn rates_by_maturity(lines: &[Line]) -> Option<Table> {
+    /// A derivative below this share of the largest is what is left of growth and discounting that cancel.
+    const ROUNDING: f64 = 1e-9;
+    let of_key_rates = lines.iter().filter(|line| matches!(line.input, Input::KeyRate(_)));
+    let largest = of_key_rates.map(|line| line.slope.derivative.value.abs()).fold(0.0, f64::max);
+    let mut rows = vec![];
+    let mut needed = 0;
+    for line in lines {
+        let Input::KeyRate(key) = line.input else { continue };
+        let is_rounding = line.slope.derivative.value.abs() < ROUNDING * largest;
+        let line = Line { slope: if is_rounding { Slope::default() } else { line.slope.clone() }, ..*line };
+        let mut cells = line.cells();
+        cells.splice(..2, [KEY_RATES[*key].into()]);
+        rows.push(cells);
+        if line.slope.derivative.value != 0.0 || line.account.failure.is_some() {
+            needed = rows.len();
+        }
     }
+    rows.truncate(needed);
+    let mut columns = columns();
+    columns.splice(..2, [Column::named("maturity")]);
+    (needed > 0).then(|| Table::new("rates_by_maturity", "Zero rates, by maturity", columns, rows))
+}
+
+/// Adds the tables and their notes. Each of the `stresses` comes with its change.
+pub fn describe(
+    programs: &[&Program],
+    lines: &[Line],
+    stresses: &[(&NamedStress, Estimate)],
+    report: &mut Report,
+) {
+    let of_inputs = lines.iter().filter(|line| !matches!(line.input, Input::KeyRate(_))).map(Line::cells);
+    let rows =
+        of_inputs.chain(stresses.iter().map(|(stress, change)| cells_of_stress(stress, change))).collect();
+    let by_maturity = rates_by_maturity(lines);
+    let has_maturities = by_maturity.is_some();
+    report.tables.splice(
+        ..0,
+        [Table::new("sensitivities", "", columns(), rows).main()].into_iter().chain(by_maturity),
+    );
+    let uses = |method: Method| lines.iter().any(|line| line.account.methods.contains(&method));
+    let names_a_decrement = |program: &&Program| {
+        program.formulas.iter().any(|formula| matches!(formula.expr, ir::Expr::Decrement(_)))
+    };
+    let notes = [
+        (
+            !lines.is_empty(),
+            "A delta moves a price just after the valuation date; a rate shift moves every continuously compounded rate.",
+        ),
+        (
+            has_maturities,
+            "The move of one maturity's zero rate fades linearly to its neighbours, so together they make the rate shift.",
+        ),
+        (
+            uses(Method::Difference),
+            "A small difference, on common random numbers, stands in for the adjoint where a payment jumps with the input, where the input shapes the plan, and under rights.",
+        ),
+        (uses(Method::WholeStep), "A whole step is the total with the input 1 higher, less the total."),
+        (
+            !stresses.is_empty() && programs.iter().any(names_a_decrement),
+            "A stress on a decrement changes who leaves. Functions such as `annuity_due` keep the unstressed basis: to move both, stress a param of the law.",
+        ),
+    ];
+    report.notes.extend(notes.into_iter().filter(|note| note.0).map(|note| note.1.to_owned()));
+}
+
+pub fn refuse_other_markets(case: &Case) -> Outcome<()> {
+    case.refuse_scenarios("its paths would not move with the market's params")?;
+    case.refuse_tree("sensitivities")
+}
+
+pub fn sensitivities(case: &Case, wanted: &Wanted) -> Outcome<Report> {
+    refuse_other_markets(case)?;
+    case.plan(|planner| planner.market())?;
+    let programs = [case.program];
+    let stresses = wanted.stresses(case, &programs)?;
+    let stressed = stresses.iter().map(|stress| stress.applied(&[case])).collect::<Outcome<Vec<_>>>()?;
+    let mut inputs = Input::all(&programs, false, &wanted.only)?;
+    inputs.retain(|input| input.move_in(case.program).is_some_and(|moved| !value_of(case, moved).is_nan()));
+    let valuation = case.value()?;
+    let progress = case.run.progress.task(0);
+    let brief = Brief::new(case, &inputs);
+    let mut derivatives = Derivatives::new(&brief);
+    let slopes = derivatives.of_one(&valuation)?;
+    let mut changes = vec![];
+    for (stress, stressed) in stresses.iter().zip(stressed.into_iter().flatten().flatten()) {
+        // A stress is no small move, so its decisions are fitted and checked afresh.
+        let under_stress = stressed
+            .like(&valuation)
+            .value()
+            .map_err(|why| why.within(format!("under the stress {}", stress.name)))?;
+        changes.push((stress, under_stress.change_from(&valuation)));
+        progress.advance(1)?;
+    }
+    let mut report = case.begin_from("sensitivities", &valuation);
+    report.line("total", "total", &valuation.total);
+    shortfall::add(case, valuation.shortfall, &mut report);
+    let line = |((input, slope), account): ((_, Option<Slope>), _)| Line {
+        input,
+        slope: slope.unwrap_or_default(),
+        account,
+    };
+    let lines: Vec<Line> = inputs.iter().zip(slopes).zip(&derivatives.accounts).map(line).collect();
+    describe(&programs, &lines, &changes, &mut report);
     Ok(report)
 }

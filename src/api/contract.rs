@@ -143,7 +143,7 @@ impl Contract {
         }
         let plan =
             |case: &Case| case.plan(|planner| planner.plan(Options::default())).map(|_| Report::default());
-        Ok(self.analyse(&Settings::default(), plan)?.diagnostics)
+        Ok(self.on_case(&Settings::default(), plan)?.diagnostics)
     }
 
     /// Every file that has been read so far or that the contract names, its own first. With
@@ -247,13 +247,15 @@ impl Contract {
             tree,
             scenarios,
             is_one_of_many: false,
+            is_real_world: settings.is_real_world,
+            has_common_motions: false,
             halvings: 0,
             progress: settings.progress.clone(),
         })
     }
 
     /// Runs an analysis on the library's threads, and gives its problems their source lines.
-    pub(super) fn analyse(
+    pub(super) fn on_case(
         &self,
         settings: &Settings,
         analysis: impl FnOnce(&Case) -> Outcome<Report> + Send,

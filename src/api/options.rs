@@ -1,9 +1,11 @@
 //! What a caller can say about a run.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
-use crate::analysis::portfolio::{Catalogue, Mapping};
-use crate::data::{Notation, PolicyFile, Reading, Row, Sheet};
+use super::Analysis;
+use crate::analysis::portfolio::{Catalogue, Cluster, Mapping, Place, Portfolio};
+use crate::data::{Files, Notation, PolicyFile, Reading, Row, Sheet};
 use crate::diagnostic::{Outcome, Problem};
 use crate::{Accuracy, Decimal, Engine, Progress, Report};
 
@@ -39,6 +41,14 @@ pub struct Settings {
     pub scenario_columns: Vec<(String, String)>,
     /// For another thread to watch or cancel the run.
     pub progress: Progress,
+    /// Set by an analysis on real-world scenarios.
+    pub(super) is_real_world: bool,
+}
+
+impl Settings {
+    pub(super) fn for_an(&self, analysis: &Analysis) -> Settings {
+        Settings { is_real_world: analysis.is_real_world(), ..self.clone() }
+    }
 }
 
 /// What to solve for.
@@ -75,6 +85,16 @@ pub(super) enum Source {
     Elsewhere(PolicyFile, Option<Decimal>),
     /// Rows as a file had them, with the mark that it showed.
     Written(String, Vec<Row>, Notation),
+    OnACluster(Remote),
+}
+
+#[derive(Clone)]
+pub(super) struct Remote(pub Arc<Cluster>);
+
+impl std::fmt::Debug for Remote {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("a cluster")
+    }
 }
 
 impl Policies {
@@ -117,6 +137,14 @@ impl Policies {
         self
     }
 
+    /// Makes each policy's own results the main table of an [`Analysis`]. That adds its derivatives to
+    /// sensitivities, and solves for each policy rather than for the total.
+    #[must_use]
+    pub fn each(mut self) -> Policies {
+        self.mapping.is_for_each = true;
+        self
+    }
+
     /// The sheet of a workbook that holds several.
     #[must_use]
     pub fn sheet(self, name: impl Into<String>) -> Policies {
@@ -141,21 +169,37 @@ impl Policies {
     pub(super) fn analyse(
         self,
         catalogue: &Catalogue,
-        analysis: fn(&Catalogue, Sheet, &Mapping) -> Outcome<Report>,
+        analysis: impl FnOnce(&mut Portfolio) -> Outcome<Report>,
     ) -> Outcome<Report> {
-        let files = catalogue.whole.files;
-        let reading = Reading { sheet: self.sheet, ..Reading::default() };
-        let sheet = match self.source {
-            Source::File(path) => files.sheet(&path, &reading)?,
-            Source::Rows(name, rows) => Sheet::of_rows(name, rows),
+        let mut is_first = true;
+        let mut open = || self.open(catalogue.whole.files, std::mem::take(&mut is_first));
+        let place = match &self.source {
+            Source::OnACluster(remote) => Place::OnACluster(&*remote.0),
+            _ => Place::Here(&mut open, &self.mapping),
+        };
+        analysis(&mut Portfolio { catalogue, place, is_for_each: self.mapping.is_for_each })
+    }
+
+    fn open(&self, files: &Files, is_first: bool) -> Outcome<Sheet> {
+        let reading = Reading { sheet: self.sheet.clone(), ..Reading::default() };
+        match &self.source {
+            Source::File(path) if !is_first && path.metadata().is_ok_and(|found| !found.is_file()) => {
+                let problem = Problem::error(format!(
+                    "this analysis reads the policies more than once, which {} does not allow",
+                    path.display()
+                ));
+                Err(problem.help("save them to a file first"))
+            }
+            Source::File(path) => files.sheet(path, &reading),
+            Source::Rows(name, rows) => Ok(Sheet::of_rows(name.clone(), rows.clone())),
             Source::Elsewhere(file, decimal) => {
-                file.sheet(&files.completed(&Reading { decimal, ..reading }))?
+                file.sheet(&files.completed(&Reading { decimal: *decimal, ..reading }))
             }
             Source::Written(name, rows, shown) => {
-                Sheet::of_rows(name, rows).written_in(Notation(files.decimal.or(shown.0)))
+                Ok(Sheet::of_rows(name.clone(), rows.clone()).written_in(Notation(files.decimal.or(shown.0))))
             }
-        };
-        analysis(catalogue, sheet, &self.mapping)
+            Source::OnACluster(_) => Err(Problem::error("the policies are on a cluster")),
+        }
     }
 }
 

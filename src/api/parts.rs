@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::Policies;
-use super::options::Source;
+use super::options::{Remote, Source};
 pub use crate::data::{FilePart, Opener, PolicyFile};
 use crate::data::{Notation, Reading, Row, Sheet, plain, with_a_point};
 use crate::diagnostic::{Outcome, Problem};
@@ -118,5 +118,15 @@ pub fn marked_rows(name: String, header: &[String], rows: Vec<Vec<String>>, comp
         COMMA => Source::Written(name, all, Notation(Some(Decimal::Comma))),
         _ => Source::Written(name, all, Notation(None)),
     };
+    policies
+}
+
+/// Policies that lie in parts elsewhere. `cluster` makes an [`Analysis::Pass`](crate::Analysis::Pass) on each part,
+/// and returns their subtotals.
+pub fn on_a_cluster(
+    cluster: impl Fn(&str) -> Result<Vec<String>, String> + Send + Sync + 'static,
+) -> Policies {
+    let mut policies = Policies::file("");
+    policies.source = Source::OnACluster(Remote(std::sync::Arc::new(cluster)));
     policies
 }

@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashSet};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
-use super::{Contract, Policies, Settings};
+use super::{Analysis, Contract, Policies, Settings};
 use crate::analysis::Case;
 use crate::analysis::portfolio::{self, Catalogue, Choice};
 use crate::data::Files;
@@ -133,25 +133,37 @@ impl Products {
 
     /// See [`Contract::portfolio`]. Cash flows of one name are added up across the contracts.
     pub fn portfolio(&self, policies: Policies, settings: &Settings) -> Result<Report, Error> {
-        self.analyse(settings, |catalogue| policies.analyse(catalogue, portfolio::portfolio))
+        self.on_catalogue(settings, |catalogue| policies.analyse(catalogue, portfolio::portfolio))
     }
 
     /// See [`Contract::project_portfolio`].
     pub fn project_portfolio(&self, policies: Policies, settings: &Settings) -> Result<Report, Error> {
-        self.analyse(settings, |catalogue| policies.analyse(catalogue, portfolio::project))
+        self.on_catalogue(settings, |catalogue| policies.analyse(catalogue, portfolio::project))
     }
 
     /// See [`Contract::explain_portfolio`].
     pub fn explain_portfolio(&self, policies: Policies, settings: &Settings) -> Result<Report, Error> {
-        self.analyse(settings, |catalogue| policies.analyse(catalogue, portfolio::explain))
+        self.on_catalogue(settings, |catalogue| policies.analyse(catalogue, portfolio::explain))
+    }
+
+    /// See [`Contract::analyse_portfolio`]. A param or a stress applies to every contract that has its name.
+    pub fn analyse_portfolio(
+        &self,
+        analysis: &Analysis,
+        policies: Policies,
+        settings: &Settings,
+    ) -> Result<Report, Error> {
+        self.on_catalogue(&settings.for_an(analysis), |catalogue| {
+            policies.analyse(catalogue, |book| analysis.of_book(book))
+        })
     }
 
     /// See [`Contract::combine`].
     pub fn combine(&self, subtotals: &[&str], settings: &Settings) -> Result<Report, Error> {
-        self.analyse(settings, |catalogue| portfolio::combine(catalogue, subtotals))
+        self.on_catalogue(settings, |catalogue| portfolio::combine(catalogue, subtotals))
     }
 
-    fn analyse(
+    fn on_catalogue(
         &self,
         settings: &Settings,
         analysis: impl FnOnce(&Catalogue) -> Outcome<Report> + Send,

@@ -2,8 +2,10 @@
 
 use std::path::PathBuf;
 
+use super::books::{Book, Columns, StandardFormula, Stressing, Tails};
+use super::values::{assignment, count, number};
 use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint};
-use valuary::{Accuracy, DateOrder, Decimal, Engine, Format, Goal, Policies, Settings, TableOptions};
+use valuary::{Accuracy, DateOrder, Decimal, Engine, Format, Goal, Settings, TableOptions};
 
 #[derive(Parser)]
 #[command(
@@ -64,6 +66,8 @@ pub enum Command {
         run: Run,
         #[command(flatten)]
         goal: Solving,
+        #[command(flatten)]
+        book: Book,
     },
     /// The value, or a fair param, over a grid of params
     #[command(
@@ -78,8 +82,10 @@ pub enum Command {
         #[command(flatten)]
         goal: Solving,
         /// Add the dual upper bound and the perfect-foresight limit
-        #[arg(long)]
+        #[arg(long, conflicts_with = "points")]
         bounds: bool,
+        #[command(flatten)]
+        book: Book,
     },
     /// Expected cash flows, policies in force and reserves by date
     #[command(after_help = "Example:\n  valuary project participating.contract --out projection.xlsx")]
@@ -102,11 +108,15 @@ pub enum Command {
     Sensitivities {
         #[command(flatten)]
         run: Run,
-        /// A relative change in a decrement, a price or a param, or a shift of `interest`
-        #[arg(long, value_name = "[NAME:]WHAT=CHANGE,…")]
-        stress: Vec<String>,
+        #[command(flatten)]
+        stresses: Stressing,
+        /// Only these derivatives: names, or params, delta, vega, rates, stresses
+        #[arg(long, value_name = "WHAT,…", value_delimiter = ',')]
+        only: Vec<String>,
+        #[command(flatten)]
+        book: Book,
     },
-    /// The quantile and the expected shortfall of the one-year loss
+    /// The quantile and the expected shortfall of the one-year loss, or Solvency II's standard formula
     #[command(after_help = "Example:\n  valuary capital dependent_lapse.contract --level 99.5%")]
     Capital {
         #[command(flatten)]
@@ -117,6 +127,10 @@ pub enum Command {
         /// The probability of a smaller loss
         #[arg(long, default_value = "99.5%", value_parser = number, allow_hyphen_values = true)]
         level: f64,
+        #[command(flatten)]
+        formula: StandardFormula,
+        #[command(flatten)]
+        book: Book,
     },
     /// Generalised forward rates of interest and of each decrement
     #[command(after_help = "Example:\n  valuary forwards dependent_lapse.contract --at 1,10,25")]
@@ -136,8 +150,12 @@ pub enum Command {
         #[command(flatten)]
         run: Run,
         /// Add the dual upper bound and the perfect-foresight limit
-        #[arg(long)]
+        #[arg(long, conflicts_with = "points")]
         bounds: bool,
+        #[command(flatten)]
+        stresses: Stressing,
+        #[command(flatten)]
+        book: Book,
     },
     /// A file of policies, one to a row
     #[command(
@@ -150,6 +168,8 @@ pub enum Command {
         points: PathBuf,
         #[command(flatten)]
         columns: Columns,
+        #[command(flatten)]
+        tails: Tails,
     },
     /// The market's paths, with a martingale test
     #[command(
@@ -267,22 +287,6 @@ pub struct Solving {
 }
 
 #[derive(Args)]
-pub struct Columns {
-    /// Read a param, `id` or `count` from a column with another header
-    #[arg(long, value_name = "PARAM=HEADER", value_parser = assignment, requires = "points")]
-    column: Vec<(String, String)>,
-    /// Also give totals for each value of a column
-    #[arg(long, value_name = "COLUMN", value_delimiter = ',', requires = "points")]
-    group_by: Vec<String>,
-    /// FILE is a folder, and this column names each row's contract in it
-    #[arg(long, value_name = "COLUMN", requires = "points")]
-    pub contract_by: Option<String>,
-    /// The sheet of a workbook that holds several
-    #[arg(long, value_name = "NAME", requires = "points")]
-    sheet: Option<String>,
-}
-
-#[derive(Args)]
 pub struct TableFile {
     /// XTbML, an SOA or Human Mortality Database export, CSV or a workbook
     #[arg(value_name = "TABLE_FILE")]
@@ -379,21 +383,6 @@ impl From<Mark> for Decimal {
     }
 }
 
-fn assignment(text: &str) -> Result<(String, String), String> {
-    let (name, value) = text.split_once('=').ok_or("expected NAME=VALUE")?;
-    Ok((name.trim().to_owned(), value.to_owned()))
-}
-
-fn number(text: &str) -> Result<f64, String> {
-    valuary::parse_number(text).map_err(|_| "expected a number such as 1200, 0.04, 4% or 1/12".to_owned())
-}
-
-/// Also `1e6`, `1_000_000` and `2^20`.
-fn count(text: &str) -> Result<usize, String> {
-    let count = number(text).ok().filter(|count| *count >= 1.0 && count.fract() == 0.0);
-    count.map(|count| count as usize).ok_or_else(|| "expected a whole number above zero".to_owned())
-}
-
 impl Flags {
     pub fn settings(&self) -> Settings {
         let mut settings = Settings::default();
@@ -419,16 +408,6 @@ impl Solving {
     pub fn goal(&self) -> Option<Goal> {
         let goal = Goal::new(self.param.as_ref()?, self.target);
         Some(if let [.., low, high] = self.between[..] { goal.between(low, high) } else { goal })
-    }
-}
-
-impl Columns {
-    pub fn policies(&self, points: &PathBuf) -> Policies {
-        let mapped = self
-            .column
-            .iter()
-            .fold(Policies::file(points), |policies, (param, header)| policies.column(param, header));
-        self.sheet.iter().fold(self.group_by.iter().fold(mapped, Policies::group_by), Policies::sheet)
     }
 }
 

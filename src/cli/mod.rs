@@ -1,18 +1,21 @@
 //! Arguments and wiring. Results go to standard output; progress and diagnostics to standard error.
 
 mod arguments;
+mod books;
 mod examples;
 mod output;
 mod terminal;
+mod values;
 
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use arguments::{Cli, Columns, Command, Flags, Run, TableFile};
+use arguments::{Cli, Command, Flags, Run, TableFile};
+use books::{Book, Columns};
 use clap::{CommandFactory, Parser};
 use output::Destination;
-use valuary::{Contract, Policies, Products, Report, Settings};
+use valuary::{Analysis, Contract, Policies, Products, Report, Settings};
 
 /// Why a command ends without its whole result.
 pub enum Failure {
@@ -61,15 +64,13 @@ fn dispatch(command: Command) -> Result<(), Failure> {
             analyse_book(&run, &points, &columns, Contract::explain_portfolio, Products::explain_portfolio)
         }
         Command::Explain { run, .. } => analyse(&run, None, |contract, settings| contract.explain(settings)),
-        Command::Solve { run, goal } => {
+        Command::Solve { run, goal, book } => {
             let goal = goal.goal().ok_or_else(|| Failure::Plain("`--for PARAM` is needed".to_owned()))?;
-            analyse(&run, None, |contract, settings| contract.solve(&goal, settings))
+            alone_or_on_a_book(&run, &book, &Analysis::Solve(goal), false)
         }
-        Command::Sweep { run, vary, goal, bounds } => analyse(&run, None, |contract, settings| {
-            settings.bounds = bounds;
-            let vary: Vec<_> = vary.iter().map(|(name, values)| (name.as_str(), values.as_str())).collect();
-            contract.sweep(&vary, goal.goal().as_ref(), settings)
-        }),
+        Command::Sweep { run, vary, goal, bounds, book } => {
+            alone_or_on_a_book(&run, &book, &Analysis::Sweep { vary, goal: goal.goal() }, bounds)
+        }
         Command::Project { run, points: Some(points), columns, .. } => {
             analyse_book(&run, &points, &columns, Contract::project_portfolio, Products::project_portfolio)
         }
@@ -77,26 +78,35 @@ fn dispatch(command: Command) -> Result<(), Failure> {
             Some(path) => contract.trace(path, settings),
             None => contract.project(settings),
         }),
-        Command::Sensitivities { run, stress } => analyse(&run, None, |contract, settings| {
-            contract.sensitivities(&stress.iter().map(String::as_str).collect::<Vec<_>>(), settings)
-        }),
-        Command::Capital { run, horizon, level } => {
-            analyse(&run, None, |contract, settings| contract.capital(horizon, level, settings))
-        }
+        Command::Sensitivities { run, stresses, only, book } => alone_or_on_a_book(
+            &run,
+            &book,
+            &Analysis::Sensitivities { stresses: stresses.stresses(), only },
+            false,
+        ),
+        Command::Capital { run, horizon, level, formula, book } => alone_or_on_a_book(
+            &run,
+            &book,
+            &formula.analysis().unwrap_or(Analysis::Capital { horizon, level }),
+            false,
+        ),
         Command::Forwards { run, at } => {
             analyse(&run, None, |contract, settings| contract.forwards(&at, settings))
         }
         Command::Hedge(run) => analyse(&run, None, |contract, settings| contract.hedge(settings)),
-        Command::Report { mut run, bounds } => {
+        Command::Report { mut run, bounds, stresses, book } => {
             run.flags.output.default_to_html();
-            analyse(&run, None, |contract, settings| {
-                settings.bounds = bounds;
-                contract.report(settings)
-            })
+            alone_or_on_a_book(&run, &book, &Analysis::Report { stresses: stresses.stresses() }, bounds)
         }
-        Command::Portfolio { run, points, columns } => {
-            analyse_book(&run, &points, &columns, Contract::portfolio, Products::portfolio)
-        }
+        Command::Portfolio { run, points, columns, tails } => match tails.analysis() {
+            Some(analysis) => alone_or_on_a_book(
+                &run,
+                &Book { points: Some(points), each: false, columns },
+                &analysis,
+                false,
+            ),
+            None => analyse_book(&run, &points, &columns, Contract::portfolio, Products::portfolio),
+        },
         Command::Scenarios(run) => analyse(&run, None, |contract, settings| contract.scenarios(settings)),
         Command::Table(table) => show_table(table),
         Command::New { name: Some(name), from, list: false } => examples::start(&name, &from),
@@ -133,14 +143,29 @@ fn load(file: &Path, flags: &Flags) -> Result<Contract, valuary::Error> {
     Ok(with_flags!(Contract::load(file)?, flags))
 }
 
-type OfBook<T> = fn(&T, Policies, &Settings) -> Result<Report, valuary::Error>;
+fn alone_or_on_a_book(run: &Run, book: &Book, analysis: &Analysis, bounds: bool) -> Result<(), Failure> {
+    let Some(points) = &book.points else {
+        return analyse(run, None, |contract, settings| {
+            settings.bounds = bounds;
+            contract.analyse(analysis, settings)
+        });
+    };
+    let asked = |policies: Policies| if book.each { policies.each() } else { policies };
+    analyse_book(
+        run,
+        points,
+        &book.columns,
+        |contract, policies, settings| contract.analyse_portfolio(analysis, asked(policies), settings),
+        |products, policies, settings| products.analyse_portfolio(analysis, asked(policies), settings),
+    )
+}
 
 fn analyse_book(
     run: &Run,
     points: &PathBuf,
     columns: &Columns,
-    of_contract: OfBook<Contract>,
-    of_products: OfBook<Products>,
+    of_contract: impl FnOnce(&Contract, Policies, &Settings) -> Result<Report, valuary::Error>,
+    of_products: impl FnOnce(&Products, Policies, &Settings) -> Result<Report, valuary::Error>,
 ) -> Result<(), Failure> {
     let policies = columns.policies(points);
     let Some(column) = &columns.contract_by else {

@@ -91,18 +91,20 @@ impl Destination<'_> {
         }
         let asked = self.output.format.map(Format::from);
         let Some(path) = &self.output.out else { return print(report, asked.unwrap_or(Format::Text)) };
-        let format = format_of(path).or(asked).unwrap_or(if report.table("scenarios").is_some() {
-            Format::Csv
-        } else {
-            Format::Text
-        });
+        let format = format_of(path).or(asked).unwrap_or(
+            if report.table("martingale_test").is_some() && report.table("scenarios").is_some() {
+                Format::Csv
+            } else {
+                Format::Text
+            },
+        );
         write_whole(path, |out| report.write(format, out))?;
         // These files hold the rows alone, so the totals or the test would otherwise go unseen.
         let has_more = format == Format::Csv
             && ["policies", "scenarios", "portfolios"].iter().any(|key| report.table(key).is_some())
             && !is_device(path);
         match asked.filter(|asked| *asked != format).or(has_more.then_some(Format::Text)) {
-            Some(shown) => print(&report.clone().without_table("policies"), shown),
+            Some(shown) => print(&report.clone().without_table("policies").without_table("scenarios"), shown),
             None => Ok(()),
         }
     }

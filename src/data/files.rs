@@ -149,11 +149,16 @@ impl Files {
     }
 
     pub fn contract(&self, path: &Path) -> Outcome<String> {
+        self.text(path, Origin::CONTRACT)
+    }
+
+    /// A file that people write by hand, which is recorded in this `role`.
+    pub fn text(&self, path: &Path, role: &str) -> Outcome<String> {
         let bytes = self.bytes(path, limits::CONTRACT_BYTES)?;
         let file = path.display().to_string();
         self.record(&Origin {
             file,
-            role: Origin::CONTRACT.to_owned(),
+            role: role.to_owned(),
             sha256: Checksum::of(&bytes),
             ..Origin::default()
         });

@@ -34,6 +34,7 @@ pub struct Taken<T> {
 
 impl Origin {
     pub const CONTRACT: &str = "contract";
+    pub const STRESSES: &str = "stresses";
     pub const FIELDS: [&str; 8] = ["file", "role", "sha256", "sheet", "cells", "column", "unit", "layout"];
 
     /// In the order of [`Origin::FIELDS`].

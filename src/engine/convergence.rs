@@ -76,7 +76,7 @@ fn on_short_enough_steps(jobs: &[Member], sample: &Sample, run: &Run) -> Outcome
         }
     };
     // The Brownian bridge gives both grids the same paths on the dates that they share.
-    let fewer = Sample::new(run, (sample.paths() / SHARE).max(FEWEST_PATHS.min(sample.paths())));
+    let fewer = sample_for_the_check(sample, run);
     let coarse = if fewer == *sample { results.clone() } else { simulate(jobs, &paths, &fewer, run)? };
     let fine = simulate(jobs, &finer_paths, &fewer, &finer)?;
     let mut too_biased = vec![];
@@ -101,6 +101,11 @@ fn on_short_enough_steps(jobs: &[Member], sample: &Sample, run: &Run) -> Outcome
     Ok(results)
 }
 
+/// The paths on which a step is compared with half of it.
+pub(super) fn sample_for_the_check(sample: &Sample, run: &Run) -> Sample {
+    Sample::new(run, (sample.paths() / SHARE).max(FEWEST_PATHS.min(sample.paths())))
+}
+
 fn needs_shorter_steps(bias: f64, valuation: &Valuation, run: &Run) -> bool {
     match run.tolerance {
         Some(tolerance) => bias.abs() > tolerance / 2.0 && run.halvings < 2 * HALVINGS,
@@ -109,7 +114,7 @@ fn needs_shorter_steps(bias: f64, valuation: &Valuation, run: &Run) -> bool {
 }
 
 /// Where a scheme is only of first order, halving the step removes half of the bias.
-fn bias(coarse: &Estimate, fine: &Estimate) -> f64 {
+pub(super) fn bias(coarse: &Estimate, fine: &Estimate) -> f64 {
     let change = coarse - fine;
     let beyond_chance = change.size_beyond(CHANCE * change.noise_error());
     2.0 * beyond_chance.copysign(change.value)

@@ -26,6 +26,6 @@ pub use choice::{Prepared, complete, prepare, probe, value};
 pub use estimate::{Estimate, rounded_sum};
 pub use job::{Job, Simulated};
 pub use projection::{Behaviour, Projection, only_if, present_value};
-pub use settings::{Accuracy, Decisions, Engine, Progress, Run};
+pub use settings::{Accuracy, Decisions, Engine, Progress, Run, Task};
 pub use shortfall::Shortfall;
 pub use valuation::{Method, Valuation};

@@ -105,8 +105,12 @@ pub struct Run {
     pub branches: Option<usize>,
     pub tree: Option<Arc<Tree>>,
     pub scenarios: Option<Arc<Scenarios>>,
+    /// Set where a file of scenarios is not meant to price the market.
+    pub is_real_world: bool,
     /// Set for one policy among many, which gets a smaller share of the default effort.
     pub is_one_of_many: bool,
+    /// Set where all plans must meet the same market on each path, whatever their dates.
+    pub has_common_motions: bool,
     /// How often the market's own step is halved.
     pub halvings: u32,
     pub progress: Progress,
@@ -132,7 +136,7 @@ struct Counters {
 }
 
 /// One piece of work. Only the outermost is counted.
-pub(crate) struct Task<'a> {
+pub struct Task<'a> {
     counters: &'a Counters,
     is_counted: bool,
 }
@@ -159,6 +163,11 @@ impl Progress {
 }
 
 impl Task<'_> {
+    /// For a part of the work, which can be cancelled but is not counted.
+    pub fn uncounted(&self) -> Task<'_> {
+        Task { counters: self.counters, is_counted: false }
+    }
+
     pub fn advance(&self, units: usize) -> Outcome<()> {
         if self.is_counted && units > 0 {
             self.counters.done.fetch_add(units as u64, Relaxed);

@@ -16,6 +16,16 @@ impl Shortfall {
     /// That of exact decisions.
     pub const NONE: Shortfall = Shortfall { size: 0.0, is_proven: true, is_two_sided: false };
 
+    /// What two fits leave uncertain in the difference of their totals, as a standard error. Two totals that
+    /// can only be too low differ by at most the larger shortfall, which counts as two standard errors.
+    pub fn doubt_of_a_change(self, other: Shortfall) -> f64 {
+        if self.is_two_sided || other.is_two_sided {
+            self.size.hypot(other.size)
+        } else {
+            0.5 * self.size.max(other.size)
+        }
+    }
+
     /// Where the true total may lie from ours, in words.
     pub fn direction(self) -> &'static str {
         if self.is_two_sided { "higher or lower" } else { "higher" }

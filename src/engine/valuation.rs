@@ -164,13 +164,13 @@ impl Valuation {
         self.shortfall.map_or(0.0, |shortfall| shortfall.size)
     }
 
-    /// The total less another's, with the fits' errors in its own. Two totals that can only be too
-    /// low differ by at most the larger shortfall, which counts as two standard errors.
+    /// The total less another's, with the fits' errors in its own.
     pub fn change_from(&self, other: &Valuation) -> Estimate {
-        let (own, others) = (self.known_shortfall(), other.known_shortfall());
-        let is_two_sided = self.is_two_sided() || other.is_two_sided();
-        let doubt = if is_two_sided { own.hypot(others) } else { 0.5 * own.max(others) };
-        (&self.total - &other.total).with_doubt(doubt)
+        let [own, others] = [self, other].map(|valuation| Shortfall {
+            is_two_sided: valuation.is_two_sided(),
+            ..valuation.shortfall.unwrap_or(Shortfall::NONE)
+        });
+        (&self.total - &other.total).with_doubt(own.doubt_of_a_change(others))
     }
 
     /// Whether the total is not what the policyholder maximises, so that a fit can err either way.

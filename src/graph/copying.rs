@@ -47,6 +47,16 @@ impl Graph {
 
     /// Copies one value as it is, at a cost that does not grow with the rest of its graph.
     pub fn import_one(&mut self, source: &Graph, root: Val) -> Val {
+        self.import_one_with(source, root, Graph::leaf)
+    }
+
+    /// The same, with `replace`'s answer in place of each leaf.
+    pub fn import_one_with(
+        &mut self,
+        source: &Graph,
+        root: Val,
+        mut replace: impl FnMut(&mut Graph, Leaf) -> Val,
+    ) -> Val {
         let mut copies = FxHashMap::default();
         let mut unseen = Vec::from_iter(root.node());
         while let Some(node) = unseen.pop() {
@@ -57,7 +67,7 @@ impl Graph {
         let mut nodes: Vec<NodeId> = copies.keys().copied().collect();
         nodes.sort_unstable();
         for node in nodes {
-            let copy = self.copy(source, node, |val| val.replaced(|node| copies[&node]), Graph::leaf);
+            let copy = self.copy(source, node, |val| val.replaced(|node| copies[&node]), &mut replace);
             copies.insert(node, copy);
         }
         root.replaced(|node| copies[&node])

@@ -78,6 +78,11 @@ impl Tape {
         (REGISTERS_IN_CACHE / self.registers.max(1)).clamp(1, MOST_POLICIES_IN_TURN)
     }
 
+    #[inline(always)]
+    pub(super) fn is_idle(&self, guard: u32, coefficients: &[f64]) -> bool {
+        self.guards[guard as usize].iter().all(|place| coefficients[*place as usize] == 0.0)
+    }
+
     pub(super) fn execute(
         &self,
         instructions: &[Instruction],
@@ -86,8 +91,7 @@ impl Tape {
         registers: &mut Registers,
     ) {
         registers.reserve(self.registers);
-        let is_idle =
-            |guard: u32| self.guards[guard as usize].iter().all(|place| coefficients[*place as usize] == 0.0);
+        let is_idle = |guard: u32| self.is_idle(guard, coefficients);
         let mut idle_guard = None;
         vectorised!(simd => for instruction in instructions {
             if instruction.guard.is_some_and(|guard| idle_guard == Some(guard) || is_idle(guard)) {
@@ -99,7 +103,7 @@ impl Tape {
     }
 
     #[inline(always)]
-    fn step<S: fearless_simd::Simd>(
+    pub(super) fn step<S: fearless_simd::Simd>(
         &self,
         simd: S,
         instruction: &Instruction,

@@ -9,6 +9,7 @@
 //!   makes no node, and costs nothing when the graph is run.
 //! - A [`Tape`] is the live part of a graph as straight-line code over blocks of paths.
 
+mod adjoint;
 mod arithmetic;
 mod as_written;
 mod cells;
@@ -29,6 +30,7 @@ use std::sync::Arc;
 use hashbrown::HashTable;
 use rustc_hash::FxBuildHasher;
 
+pub use adjoint::{Adjoints, Jumps, Recording};
 pub use cells::CellTable;
 pub use draw_noise::Draw;
 pub use functions::OptionTerms;
@@ -136,6 +138,8 @@ pub enum Input {
     Column(usize),
     /// A tabulated formula, so many steps after the valuation date.
     Tabulated { series: usize, step: usize },
+    /// A small move in one of the inputs that derivatives are wanted in. It is zero.
+    Nudge(usize),
     /// No number: a policy whose result depends on it is planned alone, which says what is wrong.
     Void,
 }

@@ -5,6 +5,7 @@
 mod formula;
 mod linearity;
 mod liveness;
+mod queries;
 mod signature;
 
 pub use crate::syntax::ast::{Dates, Direction, Edge, Operator, Timing, Unit};
@@ -185,6 +186,10 @@ impl Block {
         self.body
             .iter()
             .any(|line| matches!(line, Statement::Payment { direction, .. } if *direction == wanted))
+    }
+
+    pub fn pays_under(&self, name: usize, wanted: Direction) -> bool {
+        self.body.iter().any(|line| matches!(*line, Statement::Payment { direction, flow, .. } if direction == wanted && flow == name))
     }
 
     /// The condition and the formulas of every statement.

@@ -15,13 +15,17 @@ mod curve;
 mod ito;
 mod linear_step;
 mod models;
+mod nudges;
 mod polynomial;
 mod quotes;
+mod rate_shift;
 mod rates;
 mod scheme;
 mod smith_wilson;
 mod square_root;
 mod transform;
+
+use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
 
@@ -30,7 +34,9 @@ pub use assemble::Correlation;
 pub use curve::{CURVES, Curve, Interpolation, Pillars};
 pub use linear_step::LinearStep;
 pub use models::{MODELS, Model, Setup, warn_if_not_a_rate};
+pub use nudges::Nudge;
 pub use quotes::{Compounding, Quote, Quoted, Quotes};
+pub use rate_shift::{KEY_RATES, RateShift};
 pub use rates::{Shift, ShortRate};
 pub use smith_wilson::SmithWilson;
 pub use transform::{Linear, Refusal};
@@ -64,6 +70,8 @@ pub struct Market {
     curved: Vec<usize>,
     /// The engine's own step, where the factors cannot be sampled exactly at any.
     pub longest_step: Option<f64>,
+    /// Empty unless the market serves a plan for derivatives.
+    pub nudges: Vec<Nudge>,
     /// Every factor at every date, where nothing is random.
     certain: FxHashMap<Moment, Vec<f64>>,
 }
@@ -133,8 +141,6 @@ pub struct Quantity {
     /// The factor whose noise `correlation` means.
     pub factor: Option<usize>,
     pub asset: Option<Asset>,
-    /// Whether its model has a volatility that a vega can move.
-    pub has_volatility: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -191,7 +197,10 @@ impl Market {
 
     pub fn read(&self, graph: &mut Graph, factor: usize, time: f64) -> Val {
         match self.certain.get(&Moment::at(time)) {
-            _ if time <= self.start => self.factors[factor].start.into(),
+            _ if time <= self.start => {
+                let start = self.nudged(graph, |market| Ok(market.factors[factor].start));
+                start.unwrap_or(self.factors[factor].start.into())
+            }
             Some(values) => values[factor].into(),
             None => graph.leaf(Leaf::Market(Point { time: Moment::at(time), factor })),
         }
@@ -199,8 +208,8 @@ impl Market {
 
     /// A template as it stands on the path at `time`.
     pub fn observe(&self, graph: &mut Graph, template: Val, time: f64) -> Outcome<Val> {
-        Ok(self
-            .instantiate(graph, &[template], time, |graph, factor, when| self.read(graph, factor, when))?[0])
+        let read = |graph: &mut Graph, factor, when| self.read(graph, factor, when);
+        Ok(self.fill_in(graph, &[template], time, read, |graph, number| self.nudged(graph, number))?[0])
     }
 
     /// Templates at `time`, with `factor_at(graph, factor, when)` for the factors.
@@ -209,15 +218,27 @@ impl Market {
         graph: &mut Graph,
         templates: &[Val],
         time: f64,
+        factor_at: impl FnMut(&mut Graph, usize, f64) -> Val,
+    ) -> Outcome<Vec<Val>> {
+        self.fill_in(graph, templates, time, factor_at, |_, number| number(self).map(Val::from))
+    }
+
+    /// The same, where `value_of` turns one of the market's numbers into a value.
+    fn fill_in(
+        &self,
+        graph: &mut Graph,
+        templates: &[Val],
+        time: f64,
         mut factor_at: impl FnMut(&mut Graph, usize, f64) -> Val,
+        value_of: impl Fn(&mut Graph, &dyn Fn(&Market) -> Outcome<f64>) -> Outcome<Val>,
     ) -> Outcome<Vec<Val>> {
         let mut failure = None;
         let mut known =
-            |number: Outcome<f64>| number.map_err(|problem| failure = Some(problem)).unwrap_or(0.0).into();
+            |value: Outcome<Val>| value.map_err(|problem| failure = Some(problem)).unwrap_or_default();
         let copies = graph.import(&self.templates, templates, |graph, leaf| match leaf {
             Leaf::Factor { factor, lag } => factor_at(graph, factor, self.before(time, lag)),
-            Leaf::Shift { lag } => known(self.shift(self.before(time, lag))),
-            Leaf::Accrued { lag } => known(self.accrued(self.before(time, lag))),
+            Leaf::Shift { lag } => known(value_of(graph, &|market| market.shift(self.before(time, lag)))),
+            Leaf::Accrued { lag } => known(value_of(graph, &|market| market.accrued(self.before(time, lag)))),
             _ => time.into(),
         });
         failure.map_or_else(|| Ok(copies.all(templates)), Err)
@@ -248,6 +269,13 @@ impl Market {
                 .unwrap_or_else(|| Problem::error("a formula of the market has no value"))
         };
         values.iter().map(|value| value.constant().ok_or_else(failure)).collect()
+    }
+
+    /// A quantity's level at the opening.
+    pub fn spot(&self, quantity: usize) -> Outcome<f64> {
+        Ok(self.evaluate(&[self.quantities[quantity].level], self.start, |factor, _| {
+            self.factors[factor].start
+        })?[0])
     }
 
     /// The factors that templates name.
@@ -324,6 +352,21 @@ impl Market {
         let curve: Vec<_> =
             self.dates.iter().filter(|_| reads_shift).map(|date| self.accrued(*date).ok()).collect();
         format!("{:?}", (self.start, self.dates.get(1), self.longest_step, &self.factors, operations, curve))
+    }
+
+    pub fn has_minor_motions(&self) -> bool {
+        self.minor_motions > 0
+    }
+
+    /// For each major motion, the name of the first factor that it drives.
+    pub fn owners_of_motions(&self) -> BTreeMap<usize, String> {
+        let mut owners = BTreeMap::new();
+        for factor in &self.factors {
+            for (motion, _) in factor.loadings.iter().filter(|loading| loading.0 < MINOR) {
+                owners.entry(*motion).or_insert_with(|| factor.name.clone());
+            }
+        }
+        owners
     }
 
     pub fn has_real_world(&self) -> bool {

@@ -4,7 +4,7 @@ use std::sync::{Mutex, OnceLock};
 
 use rustc_hash::FxHashMap;
 
-use super::{Affine, Curve, Linear, Market, Measure, Refusal};
+use super::{Affine, Curve, Linear, Market, Measure, RateShift, Refusal};
 use crate::diagnostic::{Outcome, Problem};
 use crate::graph::{Graph, Moment, Point, Val};
 use crate::numerics::special::decay_integral;
@@ -15,8 +15,8 @@ pub struct ShortRate {
     /// A template; `None` where the rate is the shift alone.
     pub random: Option<Val>,
     pub shift: Shift,
-    /// A parallel stress on top of the shift.
-    pub stress: f64,
+    /// On top of the shift.
+    pub stress: RateShift,
     /// The factor that integrates the random part.
     pub accrual: Option<usize>,
     /// Set where the random part comes from a file, with no model behind it.
@@ -66,7 +66,7 @@ impl Market {
     /// The deterministic part of the short rate at a policy time.
     pub fn shift(&self, time: f64) -> Outcome<f64> {
         let age = (time - self.start).max(0.0);
-        Ok(self.rate.stress
+        Ok(self.rate.stress.forward(age)
             + match &self.rate.shift {
                 Shift::Curve(curve) => curve.forward(age)?,
                 Shift::Reverting { start, mean, speed, tilt } => {
@@ -79,7 +79,7 @@ impl Market {
     /// That part integrated from the opening.
     pub fn accrued(&self, time: f64) -> Outcome<f64> {
         let age = (time - self.start).max(0.0);
-        Ok(self.rate.stress * age
+        Ok(self.rate.stress.accrued(age)
             + match &self.rate.shift {
                 Shift::Curve(curve) => -curve.log_discount(age)?,
                 Shift::Reverting { start, mean, speed, tilt } => {
@@ -97,15 +97,21 @@ impl Market {
     /// The discount factor along the path between two times.
     pub fn discount(&self, graph: &mut Graph, from: f64, to: f64) -> Outcome<Val> {
         let random = self.random_log_discount(graph, from, to);
-        let (random, certain) =
-            (graph.exp(random), graph.exp((self.accrued(from)? - self.accrued(to)?).into()));
+        let random = graph.exp(random);
+        let certain = self.certain_log_discount(graph, from, to)?;
+        let certain = graph.exp(certain);
         Ok(graph.mul(random, certain))
     }
 
     /// Its log.
     pub fn log_discount(&self, graph: &mut Graph, from: f64, to: f64) -> Outcome<Val> {
         let random = self.random_log_discount(graph, from, to);
-        Ok(random.affine(1.0, self.accrued(from)? - self.accrued(to)?))
+        let certain = self.certain_log_discount(graph, from, to)?;
+        Ok(graph.add(random, certain))
+    }
+
+    pub fn certain_log_discount(&self, graph: &mut Graph, from: f64, to: f64) -> Outcome<Val> {
+        self.nudged(graph, |market| Ok(market.accrued(from)? - market.accrued(to)?))
     }
 
     fn random_log_discount(&self, graph: &mut Graph, from: f64, to: f64) -> Val {
@@ -120,10 +126,22 @@ impl Market {
         // Issue lies before the opening for a policy in force; today's curve stands in for that day's.
         let (time, maturity) = (time.max(self.start), maturity + (self.start - time).max(0.0));
         let form = self.bond_form(time, maturity)?;
-        let mut log = Val::from(form.constant);
-        for (point, weight) in form.terms {
+        if self.nudges.is_empty() {
+            let mut log = Val::from(form.constant);
+            for (point, weight) in form.terms {
+                let factor = self.read(graph, point.factor, time);
+                log = graph.add(log, factor.affine(weight, 0.0));
+            }
+            return Ok(log);
+        }
+        let mut log = self.nudged(graph, |market| Ok(market.bond_form(time, maturity)?.constant))?;
+        for (point, _) in form.terms {
+            let weight = self.nudged(graph, |market| {
+                let terms = market.model_bond(time, maturity)?.terms;
+                Ok(terms.iter().find(|term| term.0.factor == point.factor).map_or(0.0, |term| term.1))
+            })?;
             let factor = self.read(graph, point.factor, time);
-            log = graph.add(log, factor.affine(weight, 0.0));
+            log = graph.add_product(log, weight, factor);
         }
         Ok(log)
     }

@@ -4,6 +4,7 @@ pub mod boxed_sum;
 pub mod bracket;
 pub mod bridge;
 pub mod cells;
+pub mod common_bridge;
 pub mod days;
 pub mod fitted;
 pub mod grid_axis;

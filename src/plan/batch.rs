@@ -25,13 +25,21 @@ pub struct Batch {
     pub cells: Vec<Option<Given>>,
     /// How many policies each row stands for.
     pub counts: Vec<f64>,
+    /// About the size of every nudge. It is zero, unless the aim is to see what they can move.
+    pub nudge: f64,
     /// Nearly every tape of a plan begins with these, so they are worked out once.
     periods: Mutex<Vec<(Period, Arc<[f64]>)>>,
 }
 
 impl Batch {
     pub fn new(columns: Vec<Target>, cells: Vec<Option<Given>>, counts: Vec<f64>) -> Batch {
-        Batch { columns, cells, counts, periods: Mutex::default() }
+        Batch { columns, cells, counts, nudge: 0.0, periods: Mutex::default() }
+    }
+
+    /// A batch of some of its rows.
+    pub fn of_rows(&self, rows: &[usize]) -> Batch {
+        let cells = rows.iter().flat_map(|row| self.row(*row)).cloned().collect();
+        Batch::new(self.columns.clone(), cells, rows.iter().map(|row| self.counts[*row]).collect())
     }
 
     /// For every row. No row may be added afterwards.

@@ -16,12 +16,21 @@ pub(super) struct Book<'l> {
     pub share: f64,
     pub grid_error: f64,
     pub is_spread: bool,
+    /// Set while a decrement strikes on a date rather than over a step.
+    pub is_at_once: bool,
     pub options: Options,
 }
 
 impl Book<'_> {
     pub fn plain(ledger: &mut Ledger) -> Book<'_> {
-        Book { ledger, share: 1.0, grid_error: 0.0, is_spread: false, options: Options::default() }
+        Book {
+            ledger,
+            share: 1.0,
+            grid_error: 0.0,
+            is_spread: false,
+            is_at_once: false,
+            options: Options::default(),
+        }
     }
 
     /// Notes a line that pays nothing.
@@ -132,7 +141,8 @@ impl Planner<'_> {
             Statement::Payment { direction, flow, .. } => {
                 let sign = if direction == Direction::Receive { -1.0 } else { 1.0 };
                 // In continuous time a step has no length.
-                let timing = if book.is_spread { Timing::End } else { run.block.timing };
+                let timing = if book.is_spread || book.is_at_once { Timing::End } else { run.block.timing };
+                let value = self.stressed_amount(value, flow, direction, timing, run.frame)?;
                 let is_random = |val: Val| self.graph.dependence(val).has(Dependence::PATH);
                 let is_certain = !is_random(run.weight) && !is_random(value);
                 let roll_up = self.roll_up(timing, run.frame, is_certain)?;

@@ -101,6 +101,7 @@ impl Planner<'_> {
             Trigger::Right(_) => true,
         };
         self.program.blocks.iter().all(is_steady)
+            && !self.inputs.stress.needs_steps()
             && !self.program.formulas.needs().any(Needs::TIME_IN_STATE | Needs::PAST)
     }
 

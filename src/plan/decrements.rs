@@ -1,9 +1,9 @@
 //! The chance of each decrement over a step, and its force at an instant.
 
+use super::Planner;
 use super::evaluate::{Frame, When};
 use super::laws::Law;
 use super::tabulation::Subject;
-use super::{Planner, Stress};
 use crate::diagnostic::{Outcome, Problem, short};
 use crate::graph::{Moment, Unary, Val};
 use crate::ir::{Clock, ExprId, Needs};
@@ -15,7 +15,7 @@ const CHANCE: &str = "a chance";
 impl Planner<'_> {
     /// Reads a law to find its faults. A shared plan finds them as it tabulates the law.
     pub(super) fn check_law(&mut self, decrement: usize) -> Outcome<()> {
-        if self.tabulated_strike(decrement, &Frame::AT_ISSUE)?.is_none() {
+        if self.tabulated_strike(decrement, &Frame::AT_ISSUE, false)?.is_none() {
             let law = self.law(decrement)?;
             if matches!(&*law, Law::Joint(basis) if basis.waits_for_a_last()) && self.program.acts(decrement)
             {
@@ -31,7 +31,12 @@ impl Planner<'_> {
     }
 
     /// A `yearly` or a `chance` is a formula like any other, and a random force is part of the market.
-    fn tabulated_strike(&mut self, decrement: usize, frame: &Frame) -> Outcome<Option<Val>> {
+    fn tabulated_strike(
+        &mut self,
+        decrement: usize,
+        frame: &Frame,
+        is_shocked: bool,
+    ) -> Outcome<Option<Val>> {
         if self.opening.is_none() {
             return Ok(None);
         }
@@ -42,7 +47,7 @@ impl Planner<'_> {
         {
             return Ok(None);
         }
-        self.tabulated(Subject::Strike(decrement), frame)
+        self.tabulated(Subject::Strike { decrement, is_shocked }, frame)
     }
 
     /// The chance of escaping a decrement that depends on time alone.
@@ -115,14 +120,20 @@ impl Planner<'_> {
     }
 
     /// The probability of a `chance`, as things stand in `frame`. `None` for any other law.
-    pub(super) fn chance(&mut self, decrement: usize, frame: &Frame) -> Outcome<Option<Val>> {
+    pub(super) fn chance(
+        &mut self,
+        decrement: usize,
+        frame: &Frame,
+        is_shocked: bool,
+    ) -> Outcome<Option<Val>> {
         let (call, _) = self.model(self.program.decrements[decrement].value)?;
         if call.name != "chance" {
             return Ok(None);
         }
         let id = call.positional[0];
         let probability = self.number(id, frame)?;
-        self.checked_probability(CHANCE, id, probability, frame.time(), self.stress_on(decrement)).map(Some)
+        let stress = self.inputs.stress.factor_on(decrement, is_shocked);
+        self.checked_probability(CHANCE, id, probability, frame.time(), stress).map(Some)
     }
 
     fn fixed_yearly(&mut self, id: ExprId, time: f64, stress: f64) -> Outcome<f64> {
@@ -182,7 +193,7 @@ impl Planner<'_> {
     }
 
     pub(super) fn stress_on(&self, decrement: usize) -> f64 {
-        Stress::of(&self.inputs.stress.decrements, decrement).unwrap_or(1.0)
+        self.inputs.stress.factor_on(decrement, false)
     }
 
     /// Whether a decrement's rate may differ between policies on one path.
@@ -192,16 +203,27 @@ impl Planner<'_> {
             .any(Needs::POLICY | Needs::TIME_IN_STATE)
     }
 
+    pub(super) fn yearly_probability(&mut self, id: ExprId, frame: &Frame, stress: f64) -> Outcome<Val> {
+        let probability = self.number(id, frame)?;
+        self.checked_probability(YEARLY, id, probability, frame.time(), stress)
+    }
+
     /// The chance that a decrement strikes in the step that `frame` opens and `to` ends.
-    pub(super) fn strike(&mut self, decrement: usize, frame: &Frame, to: f64) -> Outcome<Val> {
-        if let Some(chance) = self.tabulated_strike(decrement, frame)? {
+    pub(super) fn strike(
+        &mut self,
+        decrement: usize,
+        frame: &Frame,
+        to: f64,
+        is_shocked: bool,
+    ) -> Outcome<Val> {
+        if let Some(chance) = self.tabulated_strike(decrement, frame, is_shocked)? {
             return Ok(chance);
         }
-        let (from, stress) = (frame.time(), self.stress_on(decrement));
+        let from = frame.time();
+        let stress = self.inputs.stress.factor_on(decrement, is_shocked);
         let survival = match *self.law(decrement)? {
             Law::Yearly(id) => {
-                let probability = self.number(id, frame)?;
-                let probability = self.checked_probability(YEARLY, id, probability, from, stress)?;
+                let probability = self.yearly_probability(id, frame, stress)?;
                 let length = self.clock(Clock::Dt, frame)?;
                 self.graph.pow(probability.not(), length)
             }
@@ -209,7 +231,8 @@ impl Planner<'_> {
                 self.require_whole_steps()?;
                 self.graph.origin.span = self.span(id);
                 let hazard = self.hazard(decrement, from, to)?;
-                self.graph.exp(hazard.affine(-1.0, 0.0))
+                // A lasting factor is in the market's own integral already.
+                self.graph.exp(hazard.affine(if is_shocked { -stress } else { -1.0 }, 0.0))
             }
             _ => self.stressed_survival(decrement, from, to, stress)?.into(),
         };

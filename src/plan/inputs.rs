@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::Stress;
 use crate::data::{DateOrder, Scenarios, read_date};
 use crate::diagnostic::{Outcome, Problem, listed};
 use crate::ir::{self, Program, Type};
@@ -54,20 +55,6 @@ impl std::hash::Hash for Given {
     }
 }
 
-/// Changes to the basis that no param need stand for.
-#[derive(Clone, Debug, Default)]
-pub struct Stress {
-    /// Added to every continuously compounded rate.
-    pub rates: f64,
-    /// A market quantity, and the factor that its price is multiplied by just after the opening.
-    pub prices: Vec<(usize, f64)>,
-    pub volatilities: Vec<(usize, f64)>,
-    /// A decrement, and the factor on its rate wherever it acts.
-    pub decrements: Vec<(usize, f64)>,
-    /// Takes all randomness out of the market, but keeps today's yield curve.
-    pub is_calm: bool,
-}
-
 #[derive(Clone, Default)]
 pub struct Observed {
     pub path: String,
@@ -84,12 +71,6 @@ impl Observed {
         let has =
             |date: &f64| self.scenarios.as_ref().is_none_or(|file| file.time(date - market.start).is_some());
         market.dates.iter().all(has)
-    }
-}
-
-impl Stress {
-    pub fn of(changes: &[(usize, f64)], index: usize) -> Option<f64> {
-        changes.iter().find(|change| change.0 == index).map(|change| change.1)
     }
 }
 

@@ -9,7 +9,7 @@ use super::{Planner, Stress};
 use crate::diagnostic::{Outcome, Problem, Span};
 use crate::graph::{Graph, Leaf, Moment, Origin, Val};
 use crate::ir::{self, Named};
-use crate::market::{Correlation, Curve, Market, Quantity, Role, Shift};
+use crate::market::{Correlation, Curve, Market, Quantity, RateShift, Role, Shift};
 
 /// Formulas mostly read the quantities on this date and the last, so only so many readings are searched.
 const RECENT_READINGS: usize = 24;
@@ -62,10 +62,9 @@ impl Planner<'_> {
             level: Val::ZERO,
             factor: None,
             asset: None,
-            has_volatility: false,
         };
         market.quantities = program.quantities.iter().map(blank).collect();
-        market.rate.stress = self.inputs.stress.rates;
+        market.rate.stress = self.inputs.stress.rates.clone();
         let forces = program
             .decrements
             .iter()
@@ -78,13 +77,20 @@ impl Planner<'_> {
                 .map(|named| named.value)
                 .flat_map(|model| program.formulas[model].expr.operands()),
         )?;
+        if !market.rate.stress.is_parallel() {
+            market.turns.extend(market.rate.stress.turns().map(|years| calendar.start + years));
+            market.turns.sort_by(f64::total_cmp);
+            market.turns.dedup();
+        }
         let (levels, hazards) =
             (vec![Lazy::Unknown; program.quantities.len()], vec![None; program.decrements.len()]);
         self.construction = Construction { market, levels, hazards, calm };
 
         let outer = self.swap_graph(Graph::default());
         self.graph.origin.time = f64::NAN;
+        let was_for_the_market = self.pin_for_the_market(true);
         let correlations = self.declare_all();
+        self.pin_for_the_market(was_for_the_market);
         let templates = self.swap_graph(outer);
         let (mut market, mut warnings) = (std::mem::take(&mut self.construction.market), vec![]);
         market.assemble(templates, &correlations?, &mut warnings)?;
@@ -109,6 +115,7 @@ impl Planner<'_> {
         {
             market.settle()?;
         }
+        self.add_nudges(&mut market)?;
         Ok(Arc::new(market))
     }
 
@@ -179,7 +186,12 @@ impl Planner<'_> {
     fn adopt_short_rate(&mut self, index: usize, mut random: Val) -> Outcome<Val> {
         let (market, span) = (&mut self.construction.market, self.program.quantities[index].span);
         if let Some(curve) = self.construction.calm.clone() {
-            (market.rate.shift, market.rate.stress, random) = (Shift::Curve(curve), 0.0, Val::ZERO);
+            market.rate.shift = Shift::Curve(curve);
+            market.rate.stress = RateShift::default();
+            random = Val::ZERO;
+        } else if let Some(curve) = self.inputs.stress.curve.clone() {
+            random = if random.node().is_some() { random } else { Val::ZERO };
+            market.rate.shift = if random == Val::ZERO { Shift::Curve(curve) } else { Shift::Fitted(curve) };
         }
         if let Some(rate) = random.constant() {
             if rate != 0.0 && !matches!(market.rate.shift, Shift::Fitted(_)) {
@@ -204,7 +216,9 @@ impl Planner<'_> {
             market.rate.accrual = Some(market.add_integral("interest".to_owned(), span, random));
         }
         let shift = match market.rate.shift {
-            Shift::Curve(Curve::Flat(rate)) => (rate + market.rate.stress).into(),
+            Shift::Curve(Curve::Flat(rate)) if market.rate.stress.is_parallel() => {
+                (rate + market.rate.stress.parallel).into()
+            }
             _ => self.graph.leaf(Leaf::Shift { lag: Moment::ZERO }),
         };
         Ok(self.graph.add(random, shift))

@@ -66,6 +66,11 @@ impl Planner<'_> {
         self.open_dates().is_some()
     }
 
+    /// Whether the plan is shared by policies that each have a short first or last step of their own.
+    pub fn is_off_the_grid(&self) -> bool {
+        self.open_dates().is_some_and(|dates| dates.is_late || dates.is_early)
+    }
+
     /// Whether the policy was issued before the valuation date.
     pub(super) fn is_in_force(&mut self) -> Outcome<bool> {
         let start = self.calendar()?.start;

@@ -14,7 +14,7 @@ use rustc_hash::FxHashMap;
 use super::open_dates::OpenDates;
 use super::policy_tape::{PolicyLanes, PolicyTape};
 use super::tabulation::{Access, Recipe, Series, Subject, Tabulator};
-use super::{Batch, Given, Inputs, Target};
+use super::{Batch, Given, Inputs, Move, Target};
 use crate::diagnostic::{Outcome, Problem};
 use crate::graph::{Graph, Input, Leaf, NodeId, Val};
 use crate::ir::Type;
@@ -105,6 +105,14 @@ pub struct Opening<'a> {
     series: Vec<Arc<Series>>,
     /// The place of each series.
     subjects: FxHashMap<(Subject, Access), Option<usize>>,
+    /// The inputs that derivatives are wanted in.
+    pub moves: Vec<Move>,
+    /// Set while values are pinned for the market, whose nudges follow them.
+    pub(super) is_for_the_market: bool,
+    /// The nudges among such values.
+    nudges_in_the_market: Vec<usize>,
+    /// Pinned values with nudges in them, and whether the market follows each.
+    nudged_pins: Vec<(Val, bool)>,
 }
 
 impl<'a> Opening<'a> {
@@ -127,6 +135,10 @@ impl<'a> Opening<'a> {
             checks: vec![],
             series: vec![],
             subjects: FxHashMap::default(),
+            moves: vec![],
+            is_for_the_market: false,
+            nudges_in_the_market: vec![],
+            nudged_pins: vec![],
         }
     }
 
@@ -171,7 +183,11 @@ impl<'a> Opening<'a> {
 
     /// The sample's number for an open value of `graph`, which all the plan's policies will share.
     pub fn pin(&mut self, graph: &Graph, value: Val) -> Outcome<f64> {
-        let value = self.graph.import_one(graph, value);
+        let value = if self.moves.is_empty() {
+            self.graph.import_one(graph, value)
+        } else {
+            self.without_nudges(graph, value)
+        };
         let Some(node) = value.node() else { return Ok(value.offset) };
         if !self.pinned.contains_key(&node) {
             let tape = PolicyTape::compile(&self.graph, &[Val::of(node)], &self.series);
@@ -190,6 +206,71 @@ impl<'a> Opening<'a> {
         }
         let number = self.pinned[&node].ok_or_else(|| Problem::error("this has no value"))?;
         Ok(number * value.scale + value.offset)
+    }
+
+    /// Copies a value that is to be pinned, and notes the nudges that no longer reach the plan through it.
+    fn without_nudges(&mut self, graph: &Graph, value: Val) -> Val {
+        let mut nudges = vec![];
+        let mut columns = vec![];
+        let at_rest = self.graph.import_one_with(graph, value, |copy, leaf| match leaf {
+            Leaf::Policy(Input::Nudge(input)) => {
+                nudges.push(input);
+                Val::ZERO
+            }
+            Leaf::Policy(Input::Column(column)) => {
+                columns.push(column);
+                copy.leaf(leaf)
+            }
+            _ => copy.leaf(leaf),
+        });
+        // A tabulated entry has its nudges in its keys.
+        let is_tabulated = self
+            .graph
+            .leaves([at_rest])
+            .iter()
+            .any(|leaf| matches!(leaf, Leaf::Policy(Input::Tabulated { .. })));
+        if nudges.is_empty() && !is_tabulated {
+            return at_rest;
+        }
+        let is_followed = self.is_for_the_market && !is_tabulated;
+        let pin = (self.graph.import_one(graph, value), is_followed);
+        if !self.nudged_pins.contains(&pin) {
+            self.nudged_pins.push(pin);
+        }
+        if is_followed {
+            self.nudges_in_the_market.append(&mut nudges);
+            // The market's slopes are those of the sample, so they must be the same for all.
+            for column in columns {
+                self.ask(Question::Cell(column));
+            }
+        }
+        at_rest
+    }
+
+    /// The moves that change the market, each with its place among the inputs.
+    pub(super) fn moves_of_the_market(&self) -> Vec<(usize, Move)> {
+        let is_of_the_market = |(input, moved): &(usize, Move)| {
+            !matches!(moved, Move::Param(_)) || self.nudges_in_the_market.contains(input)
+        };
+        self.moves.iter().copied().enumerate().filter(is_of_the_market).collect()
+    }
+
+    /// Leaves the derivative in an input to be found in another way.
+    pub(super) fn give_up(&mut self, input: usize) {
+        let nudge = self.graph.nudge(input);
+        self.nudged_pins.push((nudge, false));
+    }
+
+    /// The pinned values with nudges in them as values of `graph`: those that the market follows, and the others.
+    pub fn nudged_pins(&self, graph: &mut Graph) -> [Vec<Val>; 2] {
+        [true, false].map(|is_followed| {
+            let pins = self.nudged_pins.iter().filter(|pin| pin.1 == is_followed);
+            pins.map(|pin| graph.import_one(&self.graph, pin.0)).collect()
+        })
+    }
+
+    pub(super) fn sample_inputs(&self) -> Inputs {
+        self.source().inputs.with_row(&self.batch.columns, self.batch.row(self.sample))
     }
 
     /// The run's inputs with the cells that have been pinned: a policy that is the same whichever is the sample.

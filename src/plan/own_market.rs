@@ -57,6 +57,14 @@ impl Planner<'_> {
         Ok(self.short_steps()?.filter(is_shifted))
     }
 
+    /// The policy's own time from the valuation date to a frame.
+    pub(super) fn years_from_today(&mut self, frame: &Frame) -> Outcome<Val> {
+        let date = self.market_date(frame);
+        let nominal = date.time - self.calendar()?.start;
+        let lag = self.shifting(date)?.map_or(Val::ZERO, |short| self.lag(short, date));
+        Ok(lag.affine(-1.0, nominal))
+    }
+
     /// A template of the market on a date.
     pub(super) fn observe(&mut self, template: Val, date: MarketDate) -> Outcome<Val> {
         let market = self.market()?;
@@ -141,9 +149,11 @@ impl Planner<'_> {
     /// The growth at the rate's certain part from a policy's own date to the nominal one, both `ahead` years later.
     fn delay(&mut self, short: ShortSteps, date: MarketDate, ahead: f64) -> Outcome<Val> {
         let market = self.market()?;
-        if let Shift::Curve(Curve::Flat(rate)) = market.rate.shift {
+        if let Shift::Curve(Curve::Flat(rate)) = market.rate.shift
+            && market.rate.stress.is_parallel()
+        {
             let lag = self.lag(short, date);
-            return Ok(self.graph.exp(lag.affine(rate + market.rate.stress, 0.0)));
+            return Ok(self.graph.exp(lag.affine(rate + market.rate.stress.parallel, 0.0)));
         }
         self.market_entry(short, MarketReading::Delay { ahead: Moment::at(ahead) }, date)
     }

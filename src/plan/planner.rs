@@ -246,8 +246,21 @@ impl<'a> Planner<'a> {
         self.lazily(
             |planner| &mut planner.known.params[index],
             (name, *span),
-            |planner| planner.read_param(index),
+            |planner| {
+                // What a param pins on its way is kept, and may serve more than the market.
+                let was_for_the_market = planner.pin_for_the_market(false);
+                let value = planner.read_param(index);
+                planner.pin_for_the_market(was_for_the_market);
+                value
+            },
         )
+    }
+
+    /// Says whether what is pinned from now on is for the market, and returns what held before.
+    pub(super) fn pin_for_the_market(&mut self, is_for_it: bool) -> bool {
+        self.opening
+            .as_mut()
+            .is_some_and(|opening| std::mem::replace(&mut opening.is_for_the_market, is_for_it))
     }
 
     fn read_param(&mut self, index: usize) -> Outcome<Value> {
@@ -271,6 +284,7 @@ impl<'a> Planner<'a> {
                 self.at_issue(*value)?
             }
         };
+        let value = self.moved_param(index, value);
         Ok(value.constant().map_or(Value::Open(value), Value::Number))
     }
 

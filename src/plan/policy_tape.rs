@@ -13,12 +13,14 @@ use crate::numerics::lanes::{LANES, Lanes, View};
 const STEPS_AT_ONCE: usize = 8;
 
 pub struct PolicyTape {
-    tape: Tape,
-    inputs: usize,
+    pub(super) tape: Tape,
+    pub(super) inputs: usize,
     /// Each column that is read, and its place among the inputs.
     columns: Vec<(usize, usize)>,
     periods: Vec<(Period, usize)>,
-    tabulated: Vec<Tabulated>,
+    pub(super) tabulated: Vec<Tabulated>,
+    /// Each nudge that is read, and its place among the inputs.
+    pub(super) nudges: Vec<(usize, usize)>,
     void: Option<usize>,
 }
 
@@ -44,17 +46,17 @@ fn period(graph: &Graph, node: NodeId) -> Option<Period> {
 }
 
 /// The entries that a tape reads of one series.
-struct Tabulated {
-    series: Arc<Series>,
+pub(super) struct Tabulated {
+    pub series: Arc<Series>,
     /// Each step, in order, and its place among the inputs.
-    steps: Vec<(usize, usize)>,
+    pub steps: Vec<(usize, usize)>,
 }
 
 /// The memory for one block of policies, which holds the results after a run.
 #[derive(Default)]
 pub struct PolicyLanes {
-    inputs: Vec<Lanes>,
-    registers: Registers,
+    pub(super) inputs: Vec<Lanes>,
+    pub(super) registers: Registers,
     /// What tabulating warned of, by lane.
     pub warnings: Vec<(usize, Problem)>,
 }
@@ -84,11 +86,13 @@ impl PolicyTape {
         let mut columns = vec![];
         let mut steps = vec![vec![]; series.len()];
         let mut periods = vec![];
+        let mut nudges = vec![];
         let mut void = None;
         for (place, input) in inputs.iter().enumerate() {
             match *input {
                 Read::Leaf(Input::Column(column)) => columns.push((column, place)),
                 Read::Leaf(Input::Tabulated { series, step }) => steps[series].push((step, place)),
+                Read::Leaf(Input::Nudge(nudge)) => nudges.push((nudge, place)),
                 Read::Leaf(Input::Void) => void = Some(place),
                 Read::Period(period) => periods.push((period, place)),
             }
@@ -98,7 +102,15 @@ impl PolicyTape {
             steps.sort_unstable();
             tabulated.push(Tabulated { series: series.clone(), steps });
         }
-        PolicyTape { tape: tape.without_origins(), inputs: inputs.len(), columns, periods, tabulated, void }
+        PolicyTape {
+            tape: tape.without_origins(),
+            inputs: inputs.len(),
+            columns,
+            periods,
+            tabulated,
+            nudges,
+            void,
+        }
     }
 
     pub fn size(&self) -> usize {
@@ -120,6 +132,11 @@ impl PolicyTape {
 
     /// Runs for up to [`LANES`] `rows`. The last of them fills the lanes that are left.
     pub fn run(&self, batch: &Batch, rows: &[usize], tabulator: &Tabulator, lanes: &mut PolicyLanes) {
+        self.load(batch, rows, tabulator, lanes);
+        self.tape.run(&lanes.inputs, &mut lanes.registers);
+    }
+
+    pub(super) fn load(&self, batch: &Batch, rows: &[usize], tabulator: &Tabulator, lanes: &mut PolicyLanes) {
         if lanes.inputs.len() < self.inputs {
             lanes.inputs.resize(self.inputs, Lanes::ZERO);
         }
@@ -134,12 +151,17 @@ impl PolicyTape {
             let lengths = batch.lengths(period);
             lanes.inputs[place] = Lanes::from_fn(|lane| lengths[rows[row_in(lane)]]);
         }
+        for &(nudge, place) in &self.nudges {
+            // Unequal, so that two of them do not cancel.
+            lanes.inputs[place].fill(batch.nudge * (1.0 + (nudge as f64 * std::f64::consts::SQRT_2).fract()));
+        }
         if let Some(place) = self.void {
             lanes.inputs[place].fill(f64::NAN);
         }
         for Tabulated { series, steps } in &self.tabulated {
             let first = steps[0].0;
-            let stretches = tabulator.stretches(series, batch, rows, first..steps[steps.len() - 1].0 + 1);
+            let stretches =
+                tabulator.stretches(series, batch, rows, first..steps[steps.len() - 1].0 + 1, None);
             let entries: [&[f64]; LANES] = std::array::from_fn(|lane| stretches[row_in(lane)].entries());
             // A few steps at a time, so that each line of the cache is fetched once.
             for steps in steps.chunks(STEPS_AT_ONCE) {
@@ -153,7 +175,6 @@ impl PolicyTape {
                 lanes.warnings.extend(stretch.warnings().iter().map(|warning| (lane, warning.clone())));
             }
         }
-        self.tape.run(&lanes.inputs, &mut lanes.registers);
     }
 
     /// An output of the last run.

@@ -135,13 +135,13 @@ impl Planner<'_> {
     }
 
     fn chance_for(&mut self, decrement: usize, life: &Exposed, step: Step) -> Outcome<Val> {
-        if let Some(chance) = self.chance(decrement, &Frame { slots: &life.cohort.slots, ..*step.closing })? {
-            return Ok(chance);
+        let law = self.program.decrements[decrement].value;
+        if self.program.formulas[law].needs.any(Needs::TIME_IN_STATE) && self.model(law)?.0.name != "chance" {
+            self.known.reads_time_across_moves |= life.opening[STATE] != life.cohort.slots[STATE];
         }
-        let needs = self.program.formulas[self.program.decrements[decrement].value].needs;
-        self.known.reads_time_across_moves |=
-            needs.any(Needs::TIME_IN_STATE) && life.opening[STATE] != life.cohort.slots[STATE];
-        self.strike(decrement, &Frame { slots: &life.opening, ..*step.opening }, step.closing.time())
+        let opening = Frame { slots: &life.opening, ..*step.opening };
+        let closing = Frame { slots: &life.cohort.slots, ..*step.closing };
+        self.chance_in(decrement, Step { opening: &opening, closing: &closing })
     }
 
     fn mover(&mut self, life: &Exposed, cohort: Cohort) -> Exposed {

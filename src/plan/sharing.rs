@@ -140,7 +140,7 @@ impl Planner<'_> {
 
     fn formula_of(&self, subject: Subject) -> Option<ExprId> {
         match subject {
-            Subject::Strike(decrement) => Some(self.program.decrements[decrement].value),
+            Subject::Strike { decrement, .. } => Some(self.program.decrements[decrement].value),
             Subject::Formula { id, .. } => Some(id),
             Subject::Market(_) => None,
         }
@@ -150,7 +150,7 @@ impl Planner<'_> {
     fn own_date(&self, subject: Subject, short: ShortSteps, frame: &Frame) -> Option<OwnDate> {
         let spans_the_step = match subject {
             Subject::Formula { id, .. } => self.program.formulas[id].needs.any(Needs::DT),
-            Subject::Strike(_) | Subject::Market(_) => true,
+            Subject::Strike { .. } | Subject::Market(_) => true,
         };
         let ends_the_first = short.opens_off_grid && !frame.looks_ahead && short.index(frame.time()) == 1;
         short.date_of(frame).or(match frame.own_step {

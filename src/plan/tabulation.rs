@@ -18,7 +18,7 @@ use super::laws::Law;
 use super::market_rows::MarketReading;
 use super::policy_tape::{PolicyLanes, PolicyTape};
 use super::short_steps::OwnDate;
-use super::{Batch, Planner, Source, Stress, Value};
+use super::{Batch, Planner, Source, Value, size_of_a_move};
 use crate::diagnostic::Problem;
 use crate::ir::ExprId;
 use crate::limits;
@@ -32,7 +32,10 @@ const ROW_SIZE: usize = 20;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Subject {
     /// The chance that a decrement strikes in the step that begins on the date.
-    Strike(usize),
+    Strike {
+        decrement: usize,
+        is_shocked: bool,
+    },
     Formula {
         id: ExprId,
         looks_ahead: bool,
@@ -102,6 +105,13 @@ pub(super) struct Series {
     pub keys: PolicyTape,
 }
 
+impl Series {
+    /// How many of its keys are params.
+    pub fn params(&self) -> usize {
+        self.shelf.recipe.open.len()
+    }
+}
+
 struct Row {
     /// The steps from issue that it covers.
     steps: Range<usize>,
@@ -151,13 +161,15 @@ impl<'a> Tabulator<'a> {
         shelf
     }
 
-    /// For each of the `rows` of a batch, the series at these `steps` from the plan's first date.
+    /// For each of the `rows` of a batch, the series at these `steps` from the plan's first date. With
+    /// `moved`, one of its open params is higher by a share of its size.
     pub(super) fn stretches(
         &self,
         series: &Series,
         batch: &Batch,
         rows: &[usize],
         steps: Range<usize>,
+        moved: Option<(usize, f64)>,
     ) -> Vec<Stretch> {
         let mut lanes = PolicyLanes::default();
         series.keys.run(batch, rows, self, &mut lanes);
@@ -165,7 +177,10 @@ impl<'a> Tabulator<'a> {
         let shelf = &*series.shelf;
         let count = if shelf.market.is_some() { 1 } else { shelf.recipe.open.len() };
         let stretch = |lane: usize| {
-            let values: Values = (0..count).map(|value| key(value, lane).to_bits()).collect();
+            let mut values: Values = (0..count).map(|value| key(value, lane).to_bits()).collect();
+            if let Some((param, share)) = moved {
+                values[param] = (key(param, lane) + share * size_of_a_move(key(param, lane))).to_bits();
+            }
             let done = (key(count, lane) as usize).min(limits::DATES);
             let only = match (series.access, &shelf.market) {
                 (Access::At(_), Some(_)) => self.work_out(shelf, &values, done..done + 1, None).entries[0],
@@ -219,8 +234,8 @@ impl<'a> Tabulator<'a> {
             OwnDate::Maturity => calendar.term,
         };
         // The usual laws need no planner, which would take longer than the rest of the policy.
-        if let Subject::Strike(decrement) = shelf.recipe.subject {
-            let stress = Stress::of(&self.source.inputs.stress.decrements, decrement).unwrap_or(1.0);
+        if let Subject::Strike { decrement, is_shocked } = shelf.recipe.subject {
+            let stress = self.source.inputs.stress.factor_on(decrement, is_shocked);
             let law = self.law(shelf, &values, decrement)?;
             if let Some(survival) = law.plain_survival(time, calendar.date_after(time)?, stress) {
                 return survival.ok().map(|survival| 1.0 - survival);
@@ -280,7 +295,7 @@ impl Planner<'_> {
         let frame = Frame::ahead_of(time);
         self.meter.restart();
         let value = match subject {
-            Subject::Strike(decrement) => self.strike(decrement, &frame, next),
+            Subject::Strike { decrement, is_shocked } => self.strike(decrement, &frame, next, is_shocked),
             Subject::Market(_) => return None,
             Subject::Formula { id, looks_ahead } => self.number(id, &Frame { looks_ahead, ..frame }),
         };

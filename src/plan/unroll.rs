@@ -173,6 +173,7 @@ impl Unroller<'_, '_> {
                     share,
                     grid_error,
                     is_spread: false,
+                    is_at_once: false,
                     options: self.options,
                 };
                 work(self.planner, cohorts, &frame, &mut book)?;
@@ -199,6 +200,9 @@ impl Unroller<'_, '_> {
         let maturing = self.lifetime.filter(|lifetime| index > lifetime.steps_for_all);
         let short = self.short.filter(|short| short.early != Val::ZERO);
         self.on_each_grid(index, |planner, cohorts, frame, book| {
+            if index == 0 && !is_last && !planner.inputs.stress.at_once.is_empty() {
+                planner.strike_at_once(cohorts, frame, book)?;
+            }
             if is_first {
                 let own_step = frame.own_step.ahead();
                 return planner.phase(Phase::Issue, cohorts, &Frame { own_step, ..*frame }, book);

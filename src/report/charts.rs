@@ -7,6 +7,7 @@ use plotters::coord::types::RangedCoordf64;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
+use super::rounding::with_separators;
 use crate::diagnostic::short;
 
 /// Okabe and Ito's colours, which stay apart for the colour-blind.
@@ -24,6 +25,11 @@ const INK: RGBColor = RGBColor(60, 66, 74);
 
 pub fn colour(series: usize) -> RGBColor {
     PALETTE[series % PALETTE.len()]
+}
+
+/// An amount to four digits.
+pub fn rounded_label(amount: f64) -> String {
+    format!("{amount:.3e}").parse().map_or(String::new(), |rounded| with_separators(short(rounded)))
 }
 
 pub enum Mark {
@@ -128,9 +134,9 @@ impl Chart {
         let mut canvas = ChartBuilder::on(&area)
             .margin(10)
             .x_label_area_size(44)
-            .y_label_area_size(84)
+            .y_label_area_size(if y.start.abs().max(y.end.abs()) < 1e6 { 84 } else { 124 })
             .build_cartesian_2d(x, y)?;
-        let tick = |value: &f64| short((value * 1e12).round() / 1e12);
+        let tick = |value: &f64| with_separators(short((value * 1e12).round() / 1e12));
         let category = |x: &f64| match self.categories.get(x.round() as usize) {
             _ if self.categories.is_empty() => tick(x),
             Some(name) if (x - x.round()).abs() < 1e-6 && *x > -0.5 => name.clone(),

@@ -81,16 +81,40 @@ pub fn figure(figure: Figure, is_share: bool) -> String {
     }
 }
 
+/// The same number with a comma between its thousands.
+pub fn with_separators(mut number: String) -> String {
+    let first = usize::from(number.starts_with('-'));
+    let mut end =
+        number[first..].find(|c: char| !c.is_ascii_digit()).map_or(number.len(), |digits| first + digits);
+    while end > first + 3 {
+        end -= 3;
+        number.insert(end, ',');
+    }
+    number
+}
+
+/// A plain number. One of four digits may be a year, so it gets no separator.
+pub fn readable(number: f64, is_share: bool) -> String {
+    let (text, _) = parts(Figure::new(number, 0.0), is_share, PLAIN_DIGITS);
+    if number.abs() < 1e4 { text } else { with_separators(text) }
+}
+
 /// A cell's value and error. In a table exact numbers are kept shorter.
 pub fn cell(cell: &Cell, column: &Column, is_in_table: bool) -> (String, Option<String>) {
-    match (cell, cell.figure()) {
-        (Cell::Text(text), _) => (printable(text), None),
+    let (value, error) = match (cell, cell.figure()) {
+        (Cell::Text(text), _) => return (printable(text), None),
         (Cell::Truth(truth), _) => (truth.to_string(), None),
         (_, Some(figure)) if column.is_rough => (crate::diagnostic::rounded(figure.value), None),
         (_, Some(figure)) => {
             parts(figure, column.is_share, if is_in_table { PLAIN_DIGITS } else { EXACT_DIGITS })
         }
         _ => (String::new(), None),
+    };
+    // A plain number may be a year, a line or a param.
+    if column.is_amount || matches!(cell, Cell::Figure(_)) {
+        (with_separators(value), error.map(with_separators))
+    } else {
+        (value, error)
     }
 }
 
@@ -107,6 +131,15 @@ mod tests {
     fn the_quick_digits_are_the_usual_ones() {
         for (x, decimals) in [(0.004_26, 4), (-12.349_9, 2), (99.999_6, 3), (7.0, 0), (1_234.567_8, 6)] {
             assert_eq!(quickly(x, decimals), Some(format!("{x:.0$}", decimals as usize)));
+        }
+    }
+
+    #[test]
+    fn thousands_are_separated_before_the_point_only() {
+        for (plain, separated) in
+            [("999.12345", "999.12345"), ("-123456.7891", "-123,456.7891"), ("1000000", "1,000,000")]
+        {
+            assert_eq!(with_separators(plain.to_owned()), separated);
         }
     }
 

@@ -76,6 +76,8 @@ pub(crate) struct Column {
     pub is_share: bool,
     /// Read to two digits, since it is itself the size of an error.
     pub is_rough: bool,
+    /// Read with thousands separators, as every figure is.
+    pub is_amount: bool,
     /// Left out of text and pages, to keep them narrow.
     pub is_detail: bool,
 }
@@ -88,6 +90,7 @@ impl Column {
             is_figure: false,
             is_share: false,
             is_rough: false,
+            is_amount: false,
             is_detail: false,
         }
     }
@@ -106,6 +109,10 @@ impl Column {
 
     pub fn share(self) -> Column {
         Column { is_share: true, ..self }
+    }
+
+    pub fn amount(self) -> Column {
+        Column { is_amount: true, ..self }
     }
 
     pub fn rough(self) -> Column {
@@ -199,6 +206,22 @@ impl Table {
         Table { is_main: true, ..self }
     }
 
+    /// The same with some `columns` in front, which have the same `cells` in every row.
+    pub(crate) fn after(self, columns: Vec<Column>, cells: Vec<Cell>) -> Table {
+        let rows = self.rows().flatten().map(|row| [&cells[..], &row].concat()).collect();
+        Table::new(&self.key, &self.heading, [&columns[..], &self.columns].concat(), rows)
+    }
+
+    /// The rows of several tables that have the same columns.
+    pub(crate) fn joined(tables: Vec<Table>) -> Option<Table> {
+        let first = tables.first()?.clone();
+        Some(Table { source: Arc::new(Joined(tables)), ..first })
+    }
+
+    pub(crate) fn headed(self, heading: String) -> Table {
+        Table { heading, ..self }
+    }
+
     pub(crate) fn data_only(self) -> Table {
         Table { reach: Reach::Data, ..self }
     }
@@ -269,6 +292,24 @@ impl Table {
     pub(crate) fn cells(&self, key: &str) -> Vec<Cell> {
         let column = self.columns.iter().position(|column| column.key == key);
         column.map_or(vec![], |column| self.rows().flatten().map(|mut row| row.swap_remove(column)).collect())
+    }
+}
+
+struct Joined(Vec<Table>);
+
+impl Source for Joined {
+    fn parts(&self) -> usize {
+        self.0.iter().map(|table| table.source.parts()).sum()
+    }
+
+    fn part(&self, mut part: usize) -> io::Result<Vec<Cell>> {
+        for Table { source, .. } in &self.0 {
+            if part < source.parts() {
+                return source.part(part);
+            }
+            part -= source.parts();
+        }
+        Ok(vec![])
     }
 }
 

@@ -1,5 +1,6 @@
 //! The contracts of a book: one for all its rows, or several among which a column chooses.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use serde_json::json;
@@ -8,17 +9,24 @@ use crate::analysis::Case;
 use crate::analysis::project::Headings;
 use crate::data::Origin;
 use crate::diagnostic::{Outcome, Problem};
+use crate::engine::Run;
+use crate::ir::Program;
+use crate::plan::Target;
 use crate::report::Report;
 
+#[derive(Clone)]
 pub struct Catalogue<'a> {
     /// Speaks for the book as a whole. It has rights if any product has.
     pub whole: Case<'a>,
     pub products: Vec<Product<'a>>,
     pub choice: Option<Choice<'a>>,
     pub headings: Headings,
+    /// Set where there is no book, and the contract itself gets the full effort.
+    pub is_one_policy: bool,
 }
 
 /// How a row finds its product.
+#[derive(Clone)]
 pub struct Choice<'a> {
     pub folder: String,
     pub column: &'a str,
@@ -26,13 +34,14 @@ pub struct Choice<'a> {
     pub refused: &'a [(String, String)],
 }
 
+#[derive(Clone)]
 pub struct Product<'a> {
     /// In lower case.
     pub code: &'a str,
     pub case: Case<'a>,
     /// For each flow of the book, the product's own of that name.
     pub flows: Vec<Option<usize>>,
-    is_used: AtomicBool,
+    is_used: Arc<AtomicBool>,
 }
 
 impl Product<'_> {
@@ -55,9 +64,58 @@ impl<'a> Catalogue<'a> {
         let headings = Headings::of(cases.iter().map(|(_, case)| case.program));
         let product = |(code, case): (&'a str, Case<'a>)| {
             let own = |name: &String| case.program.flows.iter().position(|own| own == name);
-            Product { code, flows: headings.flows.iter().map(own).collect(), case, is_used: false.into() }
+            Product { code, flows: headings.flows.iter().map(own).collect(), case, is_used: Arc::default() }
         };
-        Catalogue { whole, products: cases.into_iter().map(product).collect(), choice, headings }
+        Catalogue {
+            whole,
+            products: cases.into_iter().map(product).collect(),
+            choice,
+            headings,
+            is_one_policy: false,
+        }
+    }
+
+    pub fn programs(&self) -> Vec<&'a Program> {
+        self.products.iter().map(|product| product.case.program).collect()
+    }
+
+    /// The first product that has a param of this name, or else the first of all.
+    pub fn case_with(&self, name: &str) -> &Case<'a> {
+        let has_it = |product: &&Product| Target::named(product.case.program, name).is_ok();
+        &self.products.iter().find(has_it).unwrap_or(&self.products[0]).case
+    }
+
+    /// Each product's case, with the run that each of its policies gets.
+    pub fn cases_to_value(&self) -> Outcome<Vec<Case<'a>>> {
+        if self.whole.run.tolerance.is_some() {
+            let problem = Problem::error("a tolerance would make each policy's paths depend on the others");
+            return Err(problem.help("set `--paths` instead"));
+        }
+        let run = Run { is_one_of_many: !self.is_one_policy, bounds: false, ..self.whole.run.clone() };
+        Ok(self.products.iter().map(|product| Case { run: run.clone(), ..product.case.clone() }).collect())
+    }
+
+    /// The same with some params set in every product that has them.
+    pub fn with(&self, settings: &[(String, String)]) -> Outcome<Catalogue<'a>> {
+        let mut catalogue = self.clone();
+        for case in
+            catalogue.products.iter_mut().map(|product| &mut product.case).chain([&mut catalogue.whole])
+        {
+            for (name, value) in settings.iter().filter(|(name, _)| Target::named(case.program, name).is_ok())
+            {
+                case.inputs.read(case.program, name, value, case.files.date_order)?;
+            }
+        }
+        Ok(catalogue)
+    }
+
+    /// The same with nobody to hear of its problems.
+    pub fn quiet(mut self) -> Catalogue<'a> {
+        self.whole.problems = None;
+        for product in &mut self.products {
+            product.case.problems = None;
+        }
+        self
     }
 
     /// The place of the product that a cell names.

@@ -1,5 +1,6 @@
 //! Telling the user of a book's bad rows and warnings, without repeating a warning for every row.
 
+use super::pass::{BadRow, MOST_BAD_ROWS, Tells};
 use super::reader::Policy;
 use crate::analysis::{Case, MOST_PROBLEMS};
 use crate::diagnostic::Problem;
@@ -11,6 +12,8 @@ pub struct Messages<'c, 'a> {
     file: String,
     warnings: Vec<Repeated<'c, 'a>>,
     errors: usize,
+    tells_of_errors: bool,
+    bad_rows: Vec<BadRow>,
     drawn: Vec<Problem>,
 }
 
@@ -31,8 +34,15 @@ fn is_alike(a: &Problem, b: &Problem) -> bool {
 }
 
 impl<'c, 'a> Messages<'c, 'a> {
-    pub fn new(file: &str) -> Messages<'c, 'a> {
-        Messages { file: file.to_owned(), warnings: vec![], errors: 0, drawn: vec![] }
+    pub fn new(file: &str, tells: Tells) -> Messages<'c, 'a> {
+        Messages {
+            file: file.to_owned(),
+            warnings: vec![],
+            errors: 0,
+            tells_of_errors: tells == Tells::Everything,
+            bad_rows: vec![],
+            drawn: vec![],
+        }
     }
 
     pub fn warn(&mut self, case: &'c Case<'a>, policy: Policy, warning: &Problem) {
@@ -50,7 +60,16 @@ impl<'c, 'a> Messages<'c, 'a> {
 
     pub fn fail(&mut self, case: &Case, policy: Policy, error: &Problem) {
         self.errors += 1;
-        if self.errors > MOST_PROBLEMS {
+        if self.errors <= MOST_BAD_ROWS {
+            let id = policy.id().map(str::to_owned);
+            self.bad_rows.push(BadRow {
+                file: self.file.clone(),
+                line: policy.line(),
+                id,
+                why: error.message().to_owned(),
+            });
+        }
+        if self.errors > MOST_PROBLEMS || !self.tells_of_errors {
             return;
         }
         let is_drawn =
@@ -61,14 +80,15 @@ impl<'c, 'a> Messages<'c, 'a> {
             self.drawn.push(error.clone());
             error.clone()
         };
-        let id = policy.id().map_or(String::new(), |id| format!(" (id {})", id.escape_debug()));
-        case.report(error.within(format!("{}, line {}{id}", self.file, policy.line())));
+        case.report(error.within(policy.place()));
     }
 
-    pub fn finish(self) {
+    /// Gives the warnings, and returns the first bad rows.
+    pub fn finish(self) -> Vec<BadRow> {
         for Repeated { case, warning, line, more } in self.warnings {
             let others = if more > 0 { format!(" and {more} more") } else { String::new() };
             case.report(warning.within(format!("{}, line {line}{others}", self.file)));
         }
+        self.bad_rows
     }
 }

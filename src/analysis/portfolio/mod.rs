@@ -6,135 +6,122 @@
 mod catalogue;
 mod figures;
 mod messages;
+mod pass;
+mod places;
 mod plans;
 mod reader;
+mod rows;
+mod summary;
 mod totals;
 mod walk;
+mod workers;
 
 pub use catalogue::{Catalogue, Choice};
+pub use figures::{columns as figure_columns, group_columns};
+pub use pass::{BadRow, Pass, Tells, Work};
+pub use places::{Cluster, Place, Portfolio};
 pub use reader::Mapping;
+pub use summary::More;
+pub use totals::Subtotal;
+pub use walk::Walked;
+pub use workers::EXTRAS_AN_INPUT;
 
 use self::plans::ProductPlans;
-use self::reader::{Book, Parsed, Policy};
-use self::totals::Totals;
-use self::walk::{BATCH, Finding, Purpose, Walked, run_of, walk};
+use self::reader::{Book, Parsed};
+use self::workers::BATCH;
 use super::project::Schedule;
-use super::{Case, explain, shortfall};
-use crate::data::Sheet;
+use super::{Case, explain};
 use crate::diagnostic::{Outcome, Problem};
-use crate::engine::book::{Division, Valuer};
-use crate::report::{Cell, Column, Part, Report, Table};
+use crate::engine::book::{ByDate, Division};
+use crate::report::{Report, Table};
 
-fn columns(catalogue: &Catalogue, book: &Book, has_errors: bool) -> Vec<Column> {
-    let has_ids = book.layout.has_ids();
-    let mut columns = vec![
-        Column { is_detail: !has_ids, ..Column::named("id") },
-        Column { is_detail: has_ids, ..Column::named("line") },
-    ];
-    columns.extend(figures::group_columns(&book.layout.group_by));
-    columns.extend([Column::named("count"), Column::result("per_policy")]);
-    columns.extend(figures::columns(catalogue));
-    columns.extend(shortfall::columns(&catalogue.whole));
-    columns.push(Column { is_detail: !has_errors, ..Column::named("error") });
-    columns
-}
-
-/// One policy's cells, in the order of [`columns`].
-fn write_row(catalogue: &Catalogue, policy: Policy, finding: &Finding, part: &mut Part) {
-    let case = &catalogue.whole;
-    let count = finding.count;
-    match policy.id() {
-        Some(id) => part.push_text(id),
-        None => part.push(&Cell::Empty),
-    }
-    part.push(&(policy.line() as f64).into());
-    for group in policy.groups() {
-        part.push_text(group);
-    }
-    part.push(&count.into());
-    match &finding.worth {
-        Ok((worth, places)) => {
-            figures::for_each(worth, places, |index, figure| {
-                if index == 0 {
-                    part.push(&figure.into());
-                }
-                part.push(&Cell::times(figure, count));
-            });
-            for cell in shortfall::cells(case, worth.shortfall().map(|shortfall| shortfall * count)) {
-                part.push(&cell);
-            }
-            part.push(&Cell::Empty);
-        }
-        Err(problem) => {
-            for _ in 0..1 + figures::columns(catalogue).len() + shortfall::columns(case).len() {
-                part.push(&Cell::Empty);
-            }
-            part.push_text(problem.message());
+impl Portfolio<'_> {
+    /// Adds each policy's results: as the main table if they were asked for, and else as data.
+    pub fn add_policies(&self, policies: Option<Table>, report: &mut Report) {
+        let Some(policies) = policies else { return };
+        if self.is_for_each {
+            report.tables.insert(0, policies.main());
+        } else {
+            report.tables.push(policies.data_only());
         }
     }
 }
 
-fn holds_no_policies(book: &Book) -> Problem {
-    Problem::error(format!("{} holds no policies", book.layout.name))
+impl Walked {
+    /// A report that so far says only what was run, and on which file.
+    pub fn begin(&self, catalogue: &Catalogue, command: &str) -> Report {
+        let mut report = self.totals.begin(catalogue, command);
+        report.facts.extend(self.sums.facts.iter().cloned());
+        report
+    }
+
+    /// A report that begins with the book's total, and has its groups with `more` columns.
+    pub fn report(&self, catalogue: &Catalogue, command: &str, more: &More) -> Report {
+        let mut report = self.begin(catalogue, command);
+        self.totals.add_summary(catalogue, &mut report);
+        report.tables.extend(self.totals.table_of_groups(catalogue, more));
+        report
+    }
+
+    /// The same with the cash flows, and nothing more.
+    pub fn valuation(&self, catalogue: &Catalogue, command: &str) -> Report {
+        let mut report = self.report(catalogue, command, &More::NOTHING);
+        self.totals.add_cash_flows(catalogue, &mut report);
+        report
+    }
 }
 
-pub fn portfolio(catalogue: &Catalogue, sheet: Sheet, mapping: &Mapping) -> Outcome<Report> {
-    let mut book = Book::open(catalogue, sheet, mapping)?;
-    let writer =
-        |policy: Policy, finding: &Finding, part: &mut Part| write_row(catalogue, policy, finding, part);
-    let Walked { totals, rows, .. } = walk(catalogue, &mut book, Purpose::Rows(&writer))?;
-    if totals.rows() == 0 && !mapping.is_part {
-        return Err(holds_no_policies(&book));
+pub fn portfolio(book: &mut Portfolio) -> Outcome<Report> {
+    let walked = book.walk(&Pass::new(Work::Nothing, Tells::Everything).with_rows())?;
+    if !matches!(book.place, Place::Here(_, mapping) if mapping.is_part) {
+        walked.totals.report_bad_rows(book.catalogue);
     }
-    let mut report = totals.report(catalogue, "portfolio", !mapping.is_part);
-    book.describe(&catalogue.whole, &mut report);
-    let heading = "Policies; all but `per_policy` is multiplied by the count";
-    let policies = Table::streamed("policies", heading, columns(catalogue, &book, totals.failed() > 0), rows);
-    report.tables.insert(0, policies.main());
-    report.subtotals = Some(totals.to_text(&catalogue.files_read()));
+    let mut report = walked.valuation(book.catalogue, "portfolio");
+    report.tables.splice(..0, walked.policies.map(Table::main));
+    report.subtotals = Some(places::subtotals(book.catalogue, &walked.totals, None));
     Ok(report)
 }
 
 /// The totals of a portfolio that was valued in parts.
 pub fn combine(catalogue: &Catalogue, parts: &[&str]) -> Outcome<Report> {
-    let mut all: Option<Totals> = None;
-    for part in parts {
-        let (part, files_read) = Totals::from_text(part)
-            .ok_or_else(|| Problem::error("these are not the subtotals of a portfolio"))?;
-        for origin in &files_read {
-            catalogue.whole.files.record(origin);
-        }
-        match &mut all {
-            Some(all) if all.group_by != part.group_by => {
-                return Err(Problem::error("the parts of a portfolio must be grouped alike"));
-            }
-            Some(all) => all.merge(&part),
-            None => all = Some(part),
-        }
-    }
-    let totals =
-        all.filter(|all| all.rows() > 0).ok_or_else(|| Problem::error("the portfolio holds no policies"))?;
-    Ok(totals.report(catalogue, "portfolio", true))
+    let walked = places::combined(catalogue, parts)?;
+    walked.totals.report_bad_rows(catalogue);
+    Ok(walked.valuation(catalogue, "portfolio"))
 }
 
-/// The projection of a whole portfolio, by time from the valuation date.
-pub fn project(catalogue: &Catalogue, sheet: Sheet, mapping: &Mapping) -> Outcome<Report> {
-    let case = &catalogue.whole;
-    case.refuse_tree("project")?;
-    let mut book = Book::open(catalogue, sheet, mapping)?;
-    let Walked { totals, by_date, .. } = walk(catalogue, &mut book, Purpose::Projection)?;
-    if totals.rows() == 0 {
-        return Err(holds_no_policies(&book));
-    }
+/// Whether a pass that has come as text is on real-world scenarios from end to end.
+pub fn is_real_world(pass: &str) -> bool {
+    matches!(serde_json::from_str(pass), Ok(Pass { work: Work::OnPaths(wanted), .. }) if wanted.is_real_world)
+}
+
+/// One part's share in a pass that an analysis has sent to a cluster.
+pub fn pass_on_a_part(book: &mut Portfolio, pass: &str) -> Outcome<Report> {
+    let pass: Pass =
+        serde_json::from_str(pass).map_err(|_| Problem::error("a worker has another version of Valuary"))?;
+    let Walked { totals, sums, policies } = book.walk(&pass)?;
+    let subtotals = Some(places::subtotals(book.catalogue, &totals, Some(&sums)));
+    Ok(Report { tables: Vec::from_iter(policies), subtotals, ..Report::default() })
+}
+
+/// The table of a book's projection, by time from the valuation date.
+pub fn projection(catalogue: &Catalogue, by_date: ByDate) -> Table {
     let has_one_step = by_date.has_one_step();
     let mut schedule = Schedule(by_date.into_rows());
     if !has_one_step {
         schedule.keep_first_reserve_only();
-        case.report(Problem::warning("the policies' dates differ, so the numbers in force count only the policies that have each date, and there is no reserve after the first"));
+        catalogue.whole.report(Problem::warning("the policies' dates differ, so the numbers in force count only the policies that have each date, and there is no reserve after the first"));
     }
-    let mut report = totals.report(catalogue, "project", true);
-    book.describe(&catalogue.whole, &mut report);
-    report.tables.insert(0, schedule.table(&catalogue.headings));
+    schedule.table(&catalogue.headings)
+}
+
+pub fn project(book: &mut Portfolio) -> Outcome<Report> {
+    let catalogue = book.catalogue;
+    catalogue.whole.refuse_tree("project")?;
+    let mut walked = book.walk(&Pass::new(Work::Projection, Tells::Everything))?;
+    let table = projection(catalogue, std::mem::take(&mut walked.sums.by_date));
+    walked.totals.report_bad_rows(catalogue);
+    let mut report = walked.valuation(catalogue, "project");
+    report.tables.insert(0, table);
     report.notes.push(
         "Here t is the time from the valuation date. What falls between two rows is shown in the later."
             .to_owned(),
@@ -143,15 +130,16 @@ pub fn project(catalogue: &Catalogue, sheet: Sheet, mapping: &Mapping) -> Outcom
 }
 
 /// How many plans a book needs and what splits it, with the explanation of its first policy.
-pub fn explain(catalogue: &Catalogue, sheet: Sheet, mapping: &Mapping) -> Outcome<Report> {
-    let mut book = Book::open(catalogue, sheet, mapping)?;
+pub fn explain(portfolio: &mut Portfolio) -> Outcome<Report> {
+    let catalogue = portfolio.catalogue;
+    let Place::Here(open, mapping) = &mut portfolio.place else {
+        return Err(Problem::error("the plans of a book are explained on one machine"));
+    };
+    let mut book = Book::open(catalogue, open()?, mapping, None)?;
     let layout = &book.layout;
-    let mut valuers = vec![];
-    let mut divisions = vec![];
-    for product in &catalogue.products {
-        valuers.push(Valuer::new(product.case.source(), run_of(&product.case)?, None));
-        divisions.push(Division::default());
-    }
+    let cases = catalogue.cases_to_value()?;
+    let mut valuers: Vec<_> = cases.iter().map(Case::valuer).collect();
+    let mut divisions: Vec<_> = cases.iter().map(|_| Division::default()).collect();
     let mut first = None;
     let mut unreadable = 0;
     let mut rows = vec![];

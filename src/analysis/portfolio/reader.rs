@@ -27,6 +27,8 @@ pub struct Mapping {
     pub is_part: bool,
     /// Headers, each with a cell from another part.
     pub dates_elsewhere: Vec<(String, String)>,
+    /// Whether each policy's own results are asked for.
+    pub is_for_each: bool,
     /// Set where only some of the file's rows are wanted.
     pub cut: Option<(PolicyFile, FilePart)>,
 }
@@ -77,6 +79,12 @@ impl<'r> Policy<'r> {
 
     pub fn id(self) -> Option<&'r str> {
         self.layout.id.map(|column| self.row.cell(column))
+    }
+
+    /// Its file, its line and its id.
+    pub fn place(self) -> String {
+        let id = self.id().map_or(String::new(), |id| format!(" (id {})", id.escape_debug()));
+        format!("{}, line {}{id}", self.layout.name, self.line())
     }
 
     pub fn groups(self) -> impl Iterator<Item = &'r str> {
@@ -132,7 +140,8 @@ fn settings_of(
         let Some(column) = column_of(name).filter(|_| !is_for_others) else { continue };
         if case.inputs.given(target).is_some() {
             let message = format!("`{name}` is set from outside, and by a column of {file} too");
-            return Err(Problem::error(message).help("leave out one of them"));
+            return Err(Problem::error(message)
+                .help("leave out one of them; to price each policy, use `solve --each`"));
         }
         settings.push(Setting {
             column,
@@ -146,13 +155,19 @@ fn settings_of(
 }
 
 impl Book {
-    pub fn open(catalogue: &Catalogue, mut sheet: Sheet, mapping: &Mapping) -> Outcome<Book> {
+    /// The column of a param that is `solved_for` is not read.
+    pub fn open(
+        catalogue: &Catalogue,
+        mut sheet: Sheet,
+        mapping: &Mapping,
+        solved_for: Option<&str>,
+    ) -> Outcome<Book> {
         let (mut names, mapped) = names_of(catalogue, mapping);
         let chooser = catalogue.choice.as_ref().map(|choice| choice.column);
         names.extend(chooser.filter(|column| !names.contains(column)));
         let points = Points::open(&mut sheet, &names, &mapped)?;
         let place_of = |name: &str| names.iter().rposition(|known| *known == name);
-        let column_of = |name: &str| points.columns[place_of(name)?];
+        let column_of = |name: &str| points.columns[place_of(name).filter(|_| Some(name) != solved_for)?];
         let mut settings = vec![];
         for product in &catalogue.products {
             settings.push(settings_of(&product.case, chooser.is_some(), column_of, &sheet.name)?);

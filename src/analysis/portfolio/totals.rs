@@ -5,23 +5,21 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde_json::{Value, from_str, from_value, json};
 
 use super::catalogue::Catalogue;
-use super::figures::{self, BEFORE_THE_FLOWS, columns, group_columns};
-use super::reader::Policy;
-use crate::analysis::{Case, shortfall};
+use super::figures::{self, BEFORE_THE_FLOWS};
 use crate::data::Origin;
-use crate::diagnostic::Problem;
 use crate::engine::book::Worth;
 use crate::engine::{Engine, Estimate, Shortfall};
-use crate::report::{Cell, Column, Report, Table};
+
+static NOTHING: Estimate = Estimate { value: 0.0, noise: vec![], grid_error: 0.0 };
 
 #[derive(Clone)]
-struct Subtotal {
-    rows: usize,
-    failed: usize,
-    count: f64,
+pub struct Subtotal {
+    pub rows: usize,
+    pub failed: usize,
+    pub count: f64,
     figures: Vec<Estimate>,
     /// `None` if any policy's was not checked.
-    shortfall: Option<Shortfall>,
+    pub shortfall: Option<Shortfall>,
 }
 
 impl Default for Subtotal {
@@ -33,12 +31,32 @@ impl Default for Subtotal {
 pub struct Totals {
     pub group_by: Vec<String>,
     groups: BTreeMap<Vec<String>, Subtotal>,
-    engines: Vec<Engine>,
+    pub(super) engines: Vec<Engine>,
     /// The rows that got each number of paths; 0 for those that needed none.
-    rows_by_paths: BTreeMap<usize, usize>,
+    pub(super) rows_by_paths: BTreeMap<usize, usize>,
 }
 
 impl Subtotal {
+    /// So many figures from the `first` on. Those of a sum of bad rows alone are zero.
+    pub fn figures(&self, first: usize, count: usize) -> Vec<Estimate> {
+        self.figures
+            .iter()
+            .skip(first)
+            .cloned()
+            .chain(std::iter::repeat(NOTHING.clone()))
+            .take(count)
+            .collect()
+    }
+
+    pub fn total(&self) -> Estimate {
+        self.figures(0, 1).remove(0)
+    }
+
+    /// The first `count` of a pass's extras.
+    pub fn extras(&self, catalogue: &Catalogue, count: usize) -> Vec<Estimate> {
+        self.figures(BEFORE_THE_FLOWS + catalogue.headings.flows.len(), count)
+    }
+
     fn add(&mut self, other: &Subtotal) {
         self.rows += other.rows;
         self.failed += other.failed;
@@ -83,21 +101,30 @@ impl Totals {
         }
     }
 
-    /// Adds a row of `count` policies, or a bad one.
-    pub fn add(&mut self, policy: Policy, count: f64, worth: Option<&(Worth, &[Option<usize>])>) {
+    /// Adds a row of `count` policies to its `group`, or a bad one. Its `extras` follow its figures.
+    pub fn add(
+        &mut self,
+        group: Vec<String>,
+        count: f64,
+        worth: Option<&(Worth, &[Option<usize>])>,
+        extras: &[Estimate],
+    ) {
         if let Some((worth, _)) = worth {
             self.add_engine(worth.engine());
             *self.rows_by_paths.entry(worth.paths().unwrap_or(0)).or_default() += 1;
         }
-        let group = self.groups.entry(policy.groups().map(str::to_owned).collect()).or_default();
+        let group = self.groups.entry(group).or_default();
         group.rows += 1;
         let Some((worth, places)) = worth else { return group.failed += 1 };
         group.count += count;
         group.add_shortfall(worth.shortfall().map(|shortfall| shortfall * count));
         figures::for_each(worth, places, |index, figure| group.add_figure(index, figure, count));
+        for (index, extra) in (BEFORE_THE_FLOWS + places.len()..).zip(extras) {
+            group.add_figure(index, if extra.value.is_nan() { &NOTHING } else { extra }, 1.0);
+        }
     }
 
-    fn most_paths(&self) -> usize {
+    pub(super) fn most_paths(&self) -> usize {
         self.rows_by_paths.last_key_value().map_or(0, |(paths, _)| *paths)
     }
 
@@ -165,99 +192,23 @@ impl Totals {
         }
     }
 
-    /// A report that says how the policies were valued, and on how many paths.
-    fn begin(&self, case: &Case, command: &str) -> Report {
-        let engine = self.engines.iter().map(|engine| engine.name()).max().unwrap_or(case.run.engine.name());
-        let engine = if case.run.scenarios.is_some() { "scenarios" } else { engine };
-        let most = self.most_paths();
-        let mut report = case.begin(command, engine, Some(most).filter(|paths| *paths > 0));
-        let listed = self.rows_by_paths.iter().map(|(paths, rows)| json!({"paths": paths, "rows": rows}));
-        report.fact("rows_by_paths", listed.collect::<Vec<_>>());
-        if self.rows_by_paths.len() > 1 {
-            let described = |(paths, rows): (&usize, &usize)| {
-                let plural = if *rows == 1 { "" } else { "s" };
-                let method = if *paths == 0 { "closed form".to_owned() } else { format!("{paths} paths") };
-                format!("{method} for {rows} row{plural}")
-            };
-            let all: Vec<_> = self.rows_by_paths.iter().map(described).collect();
-            report.method = report.method.replacen(&format!("{most} paths"), &all.join(", "), 1);
+    pub fn whole(&self) -> Subtotal {
+        let mut all = Subtotal::default();
+        for group in self.groups.values() {
+            all.add(group);
         }
-        report
+        all
     }
 
-    pub fn report(&self, catalogue: &Catalogue, command: &str, is_whole: bool) -> Report {
-        let case = &catalogue.whole;
-        let mut report = self.begin(case, command);
-        catalogue.describe(&mut report);
-        let columns = columns(catalogue);
-        let padded = |sum: &Subtotal| {
-            sum.figures
-                .iter()
-                .cloned()
-                .chain(std::iter::repeat(Estimate::default()))
-                .take(columns.len())
+    /// Those that are numbers come in the order of numbers. A book that is not grouped has none.
+    pub fn groups(&self) -> Vec<(&Vec<String>, &Subtotal)> {
+        let mut groups: Vec<_> = self.groups.iter().filter(|_| !self.group_by.is_empty()).collect();
+        let numeric = |key: &[String]| {
+            key.iter()
+                .map(|part| part.parse::<f64>().ok().filter(|number| number.is_finite()))
                 .collect::<Vec<_>>()
         };
-        let mut all = Subtotal::default();
-        self.groups.values().for_each(|group| all.add(group));
-        report.section(if all.failed > 0 {
-            "Portfolio (INCOMPLETE: the bad rows are left out)"
-        } else {
-            "Portfolio"
-        });
-        for (index, (column, figure)) in columns.iter().zip(padded(&all)).enumerate() {
-            if index == BEFORE_THE_FLOWS {
-                shortfall::add(case, all.shortfall, &mut report);
-                report.line("count", "policies valued", all.count);
-                report.line("rows", "rows", all.rows as f64);
-                report.line("bad_rows", "bad rows", all.failed as f64);
-                report.section("Cash flows, at present value");
-            }
-            let is_idle = |flow: usize| figure.value == 0.0 && !catalogue.uses_flow(flow);
-            if index.checked_sub(BEFORE_THE_FLOWS).is_some_and(is_idle) {
-                continue;
-            }
-            report.line(
-                &column.key,
-                if index < BEFORE_THE_FLOWS { column.label.replace('_', " ") } else { column.label.clone() },
-                &figure,
-            );
-        }
-        if all.failed > 0 && is_whole {
-            case.report(Problem::error(format!(
-                "the total is incomplete: {} of {} rows could not be valued",
-                all.failed, all.rows
-            )));
-        }
-        if !self.group_by.is_empty() {
-            let row = |(key, sum): (&Vec<String>, &Subtotal)| {
-                let head = key
-                    .iter()
-                    .map(|part| Cell::from(part.as_str()))
-                    .chain([sum.count.into(), (sum.failed as f64).into()]);
-                head.chain(padded(sum).iter().map(Cell::from))
-                    .chain(shortfall::cells(case, sum.shortfall))
-                    .collect()
-            };
-            let mut groups: Vec<_> = self.groups.iter().collect();
-            let numeric = |key: &[String]| {
-                key.iter()
-                    .map(|part| part.parse::<f64>().ok().filter(|number| number.is_finite()))
-                    .collect::<Vec<_>>()
-            };
-            groups
-                .sort_by(|a, b| numeric(a.0).partial_cmp(&numeric(b.0)).unwrap_or(std::cmp::Ordering::Equal));
-            let head = group_columns(&self.group_by).chain([
-                Column::named("count"),
-                Column { is_detail: all.failed == 0, ..Column::named("bad_rows") },
-            ]);
-            report.tables.push(Table::new(
-                "groups",
-                "Groups",
-                head.chain(columns.iter().cloned()).chain(shortfall::columns(case)).collect(),
-                groups.into_iter().map(row).collect(),
-            ));
-        }
-        report
+        groups.sort_by(|a, b| numeric(a.0).partial_cmp(&numeric(b.0)).unwrap_or(std::cmp::Ordering::Equal));
+        groups
     }
 }

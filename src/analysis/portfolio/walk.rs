@@ -2,45 +2,29 @@
 //! next is read, so that no thread waits for the disk.
 
 use rayon::prelude::*;
+use rustc_hash::FxHashMap;
 
-use super::catalogue::{Catalogue, Product};
+use super::catalogue::Catalogue;
 use super::messages::Messages;
+use super::pass::{Pass, Sums};
 use super::reader::{Book, Layout, Parsed, ParsedRow, Policy};
+use super::rows::{Finding, Writer};
 use super::totals::Totals;
-use crate::analysis::{Case, project};
+use super::workers::{self, Found, Rows, Worker};
 use crate::data::Row;
 use crate::diagnostic::{Outcome, Problem};
-use crate::engine::book::{ByDate, Valued, Valuer, Worth};
-use crate::engine::{Projection, Run};
-use crate::report::{Part, Spool};
+use crate::engine::Task;
+use crate::report::{Part, Spool, Table};
 
-/// Rows in a batch: enough to fill the lanes of its plans, and few enough to bound the memory.
-pub const BATCH: usize = 1 << 13;
 /// Rows that one thread sums up and writes at a time.
 const PART: usize = 1 << 9;
-
-/// Writes one policy's row of results.
-pub type Writer<'w> = &'w (dyn Fn(Policy, &Finding, &mut Part) + Sync);
-
-/// What is wanted of a book, besides its totals.
-#[derive(Clone, Copy)]
-pub enum Purpose<'w> {
-    Rows(Writer<'w>),
-    Projection,
-}
-
-/// What one row came to.
-pub struct Finding<'f> {
-    pub count: f64,
-    /// The value of one policy, and the product's place for each flow of the book.
-    pub worth: Outcome<(Worth, &'f [Option<usize>])>,
-}
 
 /// What a whole book came to.
 pub struct Walked {
     pub totals: Totals,
-    pub rows: Spool,
-    pub by_date: ByDate,
+    pub sums: Sums,
+    /// A row for each policy, if the pass keeps them and they are not on a cluster.
+    pub policies: Option<Table>,
 }
 
 /// The same for a part of a batch.
@@ -49,59 +33,73 @@ struct Summary {
     rows: Part,
 }
 
-/// The run for each policy of a book.
-pub fn run_of(case: &Case) -> Outcome<Run> {
-    if case.run.tolerance.is_some() {
-        let problem = Problem::error("a tolerance would make each policy's paths depend on the others");
-        return Err(problem.help("set `--paths` instead"));
-    }
-    Ok(Run { is_one_of_many: true, bounds: false, ..case.run.clone() })
-}
-
 /// A batch between the stages.
 #[derive(Default)]
 struct Load {
     rows: Vec<Row>,
     parsed: Parsed,
     /// Once it is valued: for each product, one for each row of its batch.
-    results: Vec<Vec<Valued>>,
+    results: Vec<Vec<Found>>,
 }
 
-pub fn walk(catalogue: &Catalogue, book: &mut Book, purpose: Purpose) -> Outcome<Walked> {
+impl Load {
+    /// Those in one product's batch.
+    fn policies<'l>(&'l self, layout: &'l Layout, product: usize) -> impl Iterator<Item = Policy<'l>> {
+        let own =
+            self.rows.iter().zip(&self.parsed.rows).filter(move |(_, parsed)| parsed.product == Ok(product));
+        own.map(|(row, _)| layout.policy(row))
+    }
+
+    fn work(
+        &self,
+        layout: &Layout,
+        product: usize,
+        worker: &mut dyn Worker,
+        progress: &Task,
+    ) -> Outcome<Vec<Found>> {
+        let Some(batch) = self.parsed.batches.get(product).filter(|batch| batch.len() > 0) else {
+            return Ok(vec![]);
+        };
+        let groups = || {
+            let mut numbers = FxHashMap::default();
+            let number = |policy: Policy<'_>| {
+                let next = numbers.len();
+                *numbers.entry(policy.groups().map(str::to_owned).collect::<Vec<_>>()).or_insert(next)
+            };
+            self.policies(layout, product).map(number).collect()
+        };
+        let place =
+            |row: usize| self.policies(layout, product).nth(row).map(Policy::place).unwrap_or_default();
+        worker.work(&Rows { batch, groups: &groups, place: &place }, progress)
+    }
+}
+
+pub fn walk(catalogue: &Catalogue, book: &mut Book, pass: &Pass) -> Outcome<Walked> {
     let Book { sheet, layout, .. } = book;
     let layout = &*layout;
     let progress = catalogue.whole.run.progress.task(0);
-    let projector_of = |product: usize| {
-        let program = catalogue.products[product].case.program;
-        move |dates: &[f64], projection: &mut Projection| {
-            project::figures(program, &catalogue.headings, dates, projection)
-        }
-    };
-    let projectors: Vec<_> = (0..catalogue.products.len()).map(projector_of).collect();
-    let mut valuers = vec![];
-    for (Product { case, .. }, projector) in catalogue.products.iter().zip(&projectors) {
-        let projector = matches!(purpose, Purpose::Projection).then_some(projector as _);
-        valuers.push(Valuer::new(case.source(), run_of(case)?, projector));
-    }
+    let job = workers::job(catalogue, &pass.work)?;
+    let mut workers: Vec<_> = (0..catalogue.products.len()).map(|product| job.worker(product)).collect();
     let mut store = Store {
         catalogue,
         layout,
-        purpose,
-        messages: Messages::new(&layout.name),
+        writer: pass.keeps_rows.then(|| Writer::new(catalogue, pass, job.columns())),
+        messages: Messages::new(&layout.name, pass.tells),
         totals: Totals::new(&layout.group_by),
         spool: Spool::new(),
     };
     let [mut to_read, mut to_value, mut to_store] = <[Load; 3]>::default();
     loop {
         let read = || {
-            layout.read(sheet, &mut to_read.rows, BATCH)?;
+            layout.read(sheet, &mut to_read.rows, job.rows_at_once())?;
             to_read.parsed = layout.parse(catalogue, &to_read.rows);
             Ok(())
         };
         let value = || {
             progress.advance(to_value.parsed.faults())?;
-            let work = valuers.iter_mut().zip(&to_value.parsed.batches);
-            work.map(|(valuer, batch)| valuer.value(batch, &progress)).collect::<Outcome<_>>()
+            let work = workers.iter_mut().enumerate();
+            work.map(|(product, worker)| to_value.work(layout, product, &mut **worker, &progress))
+                .collect::<Outcome<_>>()
         };
         let (valued, (read, stored)): (_, (Outcome<()>, _)) =
             rayon::join(value, || rayon::join(read, || store.add(&mut to_store)));
@@ -112,19 +110,20 @@ pub fn walk(catalogue: &Catalogue, book: &mut Book, purpose: Purpose) -> Outcome
         }
         (to_read, to_value, to_store) = (to_store, to_read, to_value);
     }
-    store.messages.finish();
-    let mut by_date = ByDate::default();
-    for valuer in &valuers {
-        by_date.merge(&valuer.by_date);
+    let Store { writer, messages, totals, spool, .. } = store;
+    let mut sums = Sums { bad_rows: messages.finish(), ..Sums::default() };
+    for worker in &mut workers {
+        worker.finish(&mut sums)?;
     }
-    Ok(Walked { totals: store.totals, rows: store.spool, by_date })
+    let policies = writer.map(|writer| writer.table(layout, totals.failed() > 0, spool));
+    Ok(Walked { totals, sums, policies })
 }
 
 /// The last stage: from results to sums, rows and messages.
 struct Store<'s, 'a> {
     catalogue: &'s Catalogue<'a>,
     layout: &'s Layout,
-    purpose: Purpose<'s>,
+    writer: Option<Writer<'s>>,
     messages: Messages<'s, 'a>,
     totals: Totals,
     spool: Spool,
@@ -139,9 +138,12 @@ impl<'s> Store<'s, '_> {
         {
             let policy = self.layout.policy(row);
             let mut case = &self.catalogue.whole;
+            let mut extras = vec![];
             let worth = product.and_then(|place| {
                 let product = &self.catalogue.products[place];
-                let valued = results[place].next().expect("every row of a batch has a result");
+                let Found { valued, extras: own } =
+                    results[place].next().expect("every row of a batch has a result");
+                extras = own;
                 case = &product.case;
                 for warning in &valued.warnings {
                     self.messages.warn(case, policy, warning);
@@ -151,7 +153,7 @@ impl<'s> Store<'s, '_> {
             if let Err(error) = &worth {
                 self.messages.fail(case, policy, error);
             }
-            findings.push(Finding { count, worth });
+            findings.push(Finding { count, worth, extras });
         }
         findings
     }
@@ -171,9 +173,10 @@ impl<'s> Store<'s, '_> {
         let mut summary = Summary { totals: Totals::new(&self.layout.group_by), rows: Part::default() };
         for (row, finding) in rows.iter().zip(findings) {
             let policy = self.layout.policy(row);
-            summary.totals.add(policy, finding.count, finding.worth.as_ref().ok());
-            if let Purpose::Rows(writer) = self.purpose {
-                writer(policy, finding, &mut summary.rows);
+            let group = policy.groups().map(str::to_owned).collect();
+            summary.totals.add(group, finding.count, finding.worth.as_ref().ok(), &finding.extras);
+            if let Some(writer) = &self.writer {
+                writer.write(policy, finding, &mut summary.rows);
             }
         }
         summary

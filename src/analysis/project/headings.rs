@@ -9,7 +9,7 @@ use crate::report::Column;
 /// A date's figures are each flow, each flow discounted, each state, each cause of exit, and the
 /// discounted number in force. Where anything is paid in the middle of a step, the flows of the
 /// step that ends on the date come before them, plain and discounted.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Headings {
     pub flows: Vec<String>,
     states: Vec<String>,

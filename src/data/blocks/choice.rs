@@ -26,6 +26,9 @@ pub struct Noun<'n> {
     pub argument: &'n str,
 }
 
+/// Whether a label, at its place among the others, answers to what is wanted.
+type Test<'t> = &'t dyn Fn(usize, &Label) -> bool;
+
 fn numbered(labels: &[&Label]) -> Vec<usize> {
     (0..labels.len()).filter(|place| labels[*place].is_listed).collect()
 }
@@ -51,7 +54,7 @@ pub fn matching(labels: &[&Label], wanted: Option<&str>) -> Vec<usize> {
     let words = Words::of(&wanted);
     let number = wanted.parse::<usize>().ok().and_then(|number| listed.get(number.checked_sub(1)?));
     let number = number.filter(|_| labels.iter().all(|label| label.codes.is_empty()));
-    let tests: [&dyn Fn(usize, &Label) -> bool; 8] = [
+    let tests: [Test; 8] = [
         &|_, label| label.is_listed && label.name == wanted,
         &|_, label| label.codes.contains(&wanted),
         &|place, _| {

@@ -85,6 +85,11 @@ impl Scenarios {
         self.weights.as_ref().map_or(1.0, |weights| weights[path])
     }
 
+    /// The paths in the order of the file, each with what the file calls it.
+    pub fn listed(&self) -> impl Iterator<Item = (usize, &str)> {
+        self.file_order.iter().map(|path| (*path as usize, &*self.labels[*path as usize]))
+    }
+
     /// The path that the file calls `number`. If its scenarios have no numbers, they count from 1 in its order.
     pub fn numbered(&self, number: usize) -> Result<usize, Problem> {
         let numbers: Vec<Option<f64>> = self.labels.iter().map(|label| label.parse().ok()).collect();

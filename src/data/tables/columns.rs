@@ -28,12 +28,14 @@ pub struct Candidate<'b> {
     pieces: Vec<Piece<'b>>,
 }
 
+type KeyColumn<'b> = (&'b Heading, Axis);
+
 struct Piece<'b> {
     block: &'b Block,
     axis: Axis,
     rows: Rc<[usize]>,
     /// The column of durations or years, if the table has one.
-    second: Option<(&'b Heading, Axis)>,
+    second: Option<KeyColumn<'b>>,
     series: Series<'b>,
 }
 
@@ -119,7 +121,7 @@ fn second_key<'b>(
     page: &Page,
     block: &'b Block,
     axis: Axis,
-) -> Outcome<(Option<(&'b Heading, Axis)>, Vec<&'b Heading>)> {
+) -> Outcome<(Option<KeyColumn<'b>>, Vec<&'b Heading>)> {
     let mut second: Option<(&Heading, Axis)> = None;
     let mut others = vec![];
     for heading in &block.headings {

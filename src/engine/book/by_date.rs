@@ -2,9 +2,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use serde::{Deserialize, Serialize};
+
 use crate::engine::Estimate;
 
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 pub struct ByDate {
     /// By millionths of a year from the valuation date: that time, and its figures.
     rows: BTreeMap<i64, (f64, Vec<Estimate>)>,
@@ -12,7 +14,7 @@ pub struct ByDate {
     first_steps: BTreeSet<i64>,
 }
 
-fn key(years: f64) -> i64 {
+pub(super) fn key(years: f64) -> i64 {
     (years * 1e6).round() as i64
 }
 

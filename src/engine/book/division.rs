@@ -5,10 +5,11 @@ use std::hash::BuildHasher;
 
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
+use super::shared_plan::SharedPlan;
 use super::sizes::Sizes;
 use super::{Results, Valuer, own_closed_form};
 use crate::diagnostic::Outcome;
-use crate::plan::{Batch, Given};
+use crate::plan::{Batch, Given, Planner};
 
 #[derive(Default)]
 pub struct Division {
@@ -45,7 +46,8 @@ impl Valuer<'_> {
             return Ok(());
         }
         let mut is_shared = vec![false; batch.len()];
-        self.plans.sort(&self.request, batch, |groups| {
+        let make = |planner: &mut Planner| SharedPlan::new(planner, &self.request);
+        self.plans.sort(&self.request, batch, &make, |groups| {
             for group in groups {
                 let rows = own_closed_form::value(&self.request, batch, group, &mut Results::default())?;
                 if !rows.is_empty() {

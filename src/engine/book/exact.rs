@@ -1,6 +1,6 @@
 //! A shared plan's closed form, with one policy in each lane.
 
-use super::plans::Group;
+use super::shared_plan::Group;
 use super::{Request, Results, Valued, Worth};
 use crate::engine::Estimate;
 use crate::numerics::lanes::{LANES, Lanes, dot, vectorised};

@@ -6,42 +6,45 @@
 //! The rest are planned one by one (`alone`): those with rights or in continuous time, and any for
 //! which a shared plan gives no finite value, since its own plan can say why.
 //!
+//! `slopes` and `by_path` sort the policies in the same way, for derivatives and for results on each path.
+//!
 //! No policy's digits depend on the other rows, their order or the threads.
 
 mod alone;
 mod by_date;
+mod by_path;
 mod division;
 mod exact;
 mod own_closed_form;
 mod plans;
+mod request;
+mod route;
 mod shared_plan;
 mod simulated;
 mod sizes;
-
-use std::sync::Mutex;
+mod slopes;
 
 use rayon::prelude::*;
 use smallvec::SmallVec;
 
 pub use by_date::ByDate;
+pub use by_path::{ByPath, Fault, Horizon, OnPaths, Wanted};
 pub use division::Division;
+pub use request::Projector;
+pub use slopes::{Bundle, Differentiator, Slope, Standing};
 
 use self::alone::Alone;
-use self::plans::{Group, Plans};
+use self::plans::Plans;
+use self::request::{Need, Request};
+use self::shared_plan::{Group, SharedPlan};
 use super::closed_form::Values;
 use super::settings::Task;
-use super::{Engine, Estimate, Method, Prepared, Projection, Run, Shortfall, Valuation, prepare};
+use super::{Engine, Estimate, Method, Run, Shortfall, Valuation, rounded_sum};
 use crate::diagnostic::{Outcome, Problem};
-use crate::graph::Val;
-use crate::plan::{Batch, Given, Inputs, Options, Planner, Source, Tabulator, Target};
+use crate::plan::{Batch, Planner, Source};
 
 /// Jobs whose sums by date wait to be added up.
 const PROJECTED_AT_ONCE: usize = 32;
-/// Kinds of policy whose need is remembered.
-const MOST_NEEDS: usize = 256;
-
-/// The figures to be summed over the policies: the same number for each of a plan's dates.
-pub type Projector<'p> = &'p (dyn Fn(&[f64], &mut Projection) -> Outcome<Vec<Val>> + Sync);
 
 /// One policy's value.
 #[derive(Clone)]
@@ -88,6 +91,19 @@ impl Worth {
             Worth::Exact(_) => None,
             Worth::Estimated(own) => own.paths,
         }
+    }
+
+    pub fn total(&self) -> Estimate {
+        match self {
+            Worth::Exact(flows) => flows.iter().copied().fold(0.0, rounded_sum).into(),
+            Worth::Estimated(own) => own.total.clone(),
+        }
+    }
+
+    /// The total less another's, with the fits' errors in its own.
+    pub fn change_from(&self, other: &Worth) -> Estimate {
+        let [own, others] = [self, other].map(|worth| worth.shortfall().unwrap_or(Shortfall::NONE));
+        (&self.total() - &other.total()).with_doubt(own.doubt_of_a_change(others))
     }
 
     pub fn shortfall(&self) -> Option<Shortfall> {
@@ -138,54 +154,10 @@ impl Results {
     }
 }
 
-/// What is asked of every policy.
-struct Request<'a> {
-    tabulator: Tabulator<'a>,
-    run: Run,
-    projector: Option<Projector<'a>>,
-    needs: Mutex<Vec<(SetFromOutside, Need)>>,
-}
-
-type SetFromOutside = Vec<(Target, Given)>;
-
-/// What one policy needs for its value, beyond its plan.
-#[derive(Clone, Copy, PartialEq)]
-enum Need {
-    Nothing,
-    Paths,
-    /// A fit, or the mending of a fault.
-    More,
-}
-
-impl Request<'_> {
-    fn options(&self) -> Options {
-        Options { keeps_census: self.projector.is_some(), ..Options::default() }
-    }
-
-    /// Of the contract with these `inputs`, and its defaults for the rest.
-    fn need_of(&self, inputs: &Inputs) -> Need {
-        if let Some((_, need)) = crate::locked(&self.needs).iter().find(|known| known.0 == inputs.values()) {
-            return *need;
-        }
-        let prepared = Planner::new(Source { inputs, ..self.tabulator.source })
-            .and_then(|mut planner| prepare(&mut planner, &self.run, Options::default(), None));
-        let need = match prepared {
-            Ok(Prepared::Done(_)) => Need::Nothing,
-            Ok(Prepared::Waiting(..)) => Need::Paths,
-            Ok(Prepared::Undecided(..)) | Err(_) => Need::More,
-        };
-        let mut needs = crate::locked(&self.needs);
-        if needs.len() < MOST_NEEDS {
-            needs.push((inputs.values().to_vec(), need));
-        }
-        need
-    }
-}
-
 /// Values batch after batch, and keeps the plans from one to the next.
 pub struct Valuer<'a> {
     request: Request<'a>,
-    plans: Plans,
+    plans: Plans<SharedPlan>,
     alone: Alone,
     /// The projector's figures for all policies so far, each times its count.
     pub by_date: ByDate,
@@ -195,7 +167,7 @@ impl<'a> Valuer<'a> {
     /// Every batch must have the same columns.
     pub fn new(source: Source<'a>, run: Run, projector: Option<Projector<'a>>) -> Valuer<'a> {
         Valuer {
-            request: Request { tabulator: Tabulator::new(source), run, projector, needs: Mutex::default() },
+            request: Request::new(source, run, projector),
             plans: Plans::default(),
             alone: Alone::default(),
             by_date: ByDate::default(),
@@ -218,7 +190,8 @@ impl<'a> Valuer<'a> {
     pub fn value_by_shared_plans(&mut self, batch: &Batch, progress: &Task) -> Outcome<Vec<Option<Valued>>> {
         let Valuer { request, plans, by_date, .. } = self;
         let mut results = vec![None; batch.len()];
-        plans.sort(request, batch, |groups| {
+        let make = |planner: &mut Planner| SharedPlan::new(planner, request);
+        plans.sort(request, batch, &make, |groups| {
             let mut without_paths = Results::default();
             let mut groups_left = vec![];
             let mut rows_left = vec![];

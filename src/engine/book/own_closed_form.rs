@@ -7,7 +7,7 @@
 use rayon::prelude::*;
 
 use super::alone::Attempt;
-use super::plans::Group;
+use super::shared_plan::Group;
 use super::{Need, Request, Results};
 use crate::diagnostic::Outcome;
 use crate::plan::Batch;

@@ -9,7 +9,6 @@ use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::Request;
-use super::shared_plan::SharedPlan;
 use crate::diagnostic::Outcome;
 use crate::engine::Engine;
 use crate::engine::choice::offers_rights;
@@ -25,38 +24,54 @@ const KEPT_SIZE_FOR_ONE: usize = 1 << 18;
 /// A larger tree is begun afresh, so that memory does not grow with the rows.
 const MOST_NODES: usize = 1 << 15;
 
-struct Node {
+/// A plan that serves many policies.
+pub trait Shared: Send + Sync {
+    /// In instructions, as a measure of its memory.
+    fn size(&self) -> usize;
+}
+
+/// Makes a plan, or leaves its policies to be planned alone.
+pub type Maker<'m, P> = &'m (dyn Fn(&mut Planner) -> Outcome<Option<P>> + Sync);
+
+struct Node<P> {
     /// How much the plans below leave open.
     openness: Arc<Openness>,
     /// How many of their questions have been asked above.
     asked: usize,
-    kind: Kind,
+    kind: Kind<P>,
 }
 
-enum Kind {
+enum Kind<P> {
     Unplanned,
     Split(Question, FxHashMap<Answer, usize>),
-    Planned(Arc<SharedPlan>),
+    Planned(Arc<P>),
     Alone,
 }
 
 /// What one sample came to.
-struct Attempt {
+struct Attempt<P> {
     pins: Vec<(Question, Answer)>,
-    plan: Option<SharedPlan>,
+    plan: Option<P>,
     retreat: Option<Openness>,
 }
 
 /// Rows that one plan serves.
-#[derive(Clone, Copy)]
-pub struct Group<'g> {
+pub struct Group<'g, P> {
     pub node: usize,
-    pub plan: &'g SharedPlan,
+    pub plan: &'g P,
     pub rows: &'g [usize],
 }
 
-impl<'g> Group<'g> {
-    pub fn parts(self, size: usize) -> impl Iterator<Item = Group<'g>> {
+impl<P> Clone for Group<'_, P> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<P> Copy for Group<'_, P> {}
+
+impl<'g, P> Group<'g, P> {
+    pub fn parts(self, size: usize) -> impl Iterator<Item = Group<'g, P>> {
         self.rows.chunks(size).map(move |rows| Group { rows, ..self })
     }
 }
@@ -67,19 +82,25 @@ struct Arrival {
     rows: Vec<usize>,
 }
 
-#[derive(Default)]
-pub struct Plans {
-    nodes: Vec<Node>,
+pub struct Plans<P> {
+    nodes: Vec<Node<P>>,
     kept_size: usize,
 }
 
-impl Plans {
+impl<P> Default for Plans<P> {
+    fn default() -> Self {
+        Plans { nodes: vec![], kept_size: 0 }
+    }
+}
+
+impl<P: Shared> Plans<P> {
     /// Hands all rows that shared plans serve to `work`, in one call or several.
     pub(super) fn sort(
         &mut self,
         request: &Request,
         batch: &Batch,
-        mut work: impl FnMut(&[Group]) -> Outcome<()>,
+        make: Maker<P>,
+        mut work: impl FnMut(&[Group<P>]) -> Outcome<()>,
     ) -> Outcome<()> {
         if self.nodes.is_empty() || self.is_full() {
             *self = Plans::new(request, batch);
@@ -103,10 +124,10 @@ impl Plans {
                 waiting_size = 0;
             }
             arrivals = unplanned.split_off(unplanned.len().saturating_sub(PLANNED_AT_ONCE));
-            let attempt = |arrival: &Arrival| self.attempt(arrival, request, batch);
-            let attempts: Vec<Attempt> = arrivals.par_iter().with_max_len(1).map(attempt).collect();
+            let attempt = |arrival: &Arrival| self.attempt(arrival, request, batch, make);
+            let attempts: Vec<Attempt<P>> = arrivals.par_iter().with_max_len(1).map(attempt).collect();
             for (arrival, attempt) in arrivals.iter().zip(attempts) {
-                waiting_size += attempt.plan.as_ref().map_or(0, SharedPlan::size);
+                waiting_size += attempt.plan.as_ref().map_or(0, P::size);
                 self.graft(arrival.node, attempt);
             }
             request.run.progress.task(0).advance(0)?;
@@ -114,7 +135,7 @@ impl Plans {
         Ok(())
     }
 
-    fn new(request: &Request, batch: &Batch) -> Plans {
+    fn new(request: &Request, batch: &Batch) -> Plans<P> {
         let source = request.tabulator.source;
         let is_shared = request.run.engine != Engine::Tree && !offers_rights(source.program, source.inputs);
         // Variations of one policy keep its dates, and so its very paths.
@@ -149,11 +170,11 @@ impl Plans {
         rows_by_node.into_iter().map(|(node, rows)| Arrival { node, rows }).collect()
     }
 
-    fn attempt(&self, arrival: &Arrival, request: &Request, batch: &Batch) -> Attempt {
+    fn attempt(&self, arrival: &Arrival, request: &Request, batch: &Batch, make: Maker<P>) -> Attempt<P> {
         let openness = &*self.nodes[arrival.node].openness;
         let mut planner =
             Planner::open(Opening::new(&request.tabulator, batch, arrival.rows[0], openness.clone()));
-        let result = SharedPlan::new(&mut planner, request);
+        let result = make(&mut planner);
         // The fault may lie beyond the policies' own terms, or in the size of a plan that is so open.
         let after_a_fault = match planner.has_open_dates() {
             true => Some(Openness { dates: false, ..openness.clone() }),
@@ -169,7 +190,7 @@ impl Plans {
         Attempt { pins, plan, retreat: retreat.filter(|narrower| narrower != openness) }
     }
 
-    fn graft(&mut self, mut node: usize, Attempt { pins, plan, retreat }: Attempt) {
+    fn graft(&mut self, mut node: usize, Attempt { pins, plan, retreat }: Attempt<P>) {
         let openness = self.nodes[node].openness.clone();
         for (question, answer) in pins.into_iter().skip(self.nodes[node].asked) {
             let child = self.nodes.len();
@@ -191,11 +212,15 @@ impl Plans {
     }
 
     /// Has the rows valued, and then drops the plans for which there is no room.
-    fn serve(&mut self, served: &[Arrival], work: &mut impl FnMut(&[Group]) -> Outcome<()>) -> Outcome<()> {
+    fn serve(
+        &mut self,
+        served: &[Arrival],
+        work: &mut impl FnMut(&[Group<P>]) -> Outcome<()>,
+    ) -> Outcome<()> {
         let mut groups = vec![];
         for Arrival { node, rows } in served {
             if let Kind::Planned(plan) = &self.nodes[*node].kind {
-                groups.push(Group { node: *node, plan, rows });
+                groups.push(Group { node: *node, plan: &**plan, rows });
             }
         }
         work(&groups)?;
@@ -213,7 +238,7 @@ impl Plans {
 
     /// The columns on which rows have parted ways.
     pub(super) fn splitting_columns(&self) -> Vec<usize> {
-        let columns = |node: &Node| match &node.kind {
+        let columns = |node: &Node<P>| match &node.kind {
             Kind::Split(question, children) if children.len() > 1 => question.columns(),
             _ => vec![],
         };

@@ -4,15 +4,14 @@ use std::hash::BuildHasher;
 
 use rustc_hash::FxBuildHasher;
 
-use super::{Need, Projector, Request};
+use super::plans::Shared;
+use super::request::Request;
+use super::route::{Figures, Route, closed_form};
 use crate::diagnostic::{Outcome, Problem};
 use crate::engine::choice::warn_of_tree_arguments;
-use crate::engine::closed_form::{self, Scalars};
 use crate::engine::simulation::{Paths, Sample};
-use crate::engine::{Behaviour, Engine, Job, Projection};
-use crate::graph::{Graph, Val};
-use crate::market::Refusal;
-use crate::plan::{Opening, Plan, Planner, PolicyLanes, PolicyTape};
+use crate::engine::{Engine, Job, Projection};
+use crate::plan::{Plan, Planner, PolicyLanes, PolicyTape};
 
 pub struct SharedPlan {
     /// Its outputs are the figures, then the steps to the policy's maturity, then its check. With a
@@ -38,10 +37,12 @@ pub struct PathsKey {
     paths: usize,
 }
 
-/// Figures for each policy, as values of a graph.
-struct Figures {
-    graph: Graph,
-    values: Vec<Val>,
+pub type Group<'g> = super::plans::Group<'g, SharedPlan>;
+
+impl Shared for SharedPlan {
+    fn size(&self) -> usize {
+        self.tape.size() + self.job.as_ref().map_or(0, |shared| shared.job.size()) + self.dates.len()
+    }
 }
 
 impl SharedPlan {
@@ -57,7 +58,7 @@ impl SharedPlan {
         let may_be_exact = run.may_be_exact();
         // Simulation cannot see that an expectation is infinite, so ask wherever that could be.
         if may_be_exact || plan.market.longest_step.is_some() && run.scenarios.is_none() {
-            match closed_form(planner, &plan, request) {
+            match closed_form(planner, &plan, request, plan.market.start) {
                 Route::Exact(figures) if may_be_exact => {
                     return Ok(SharedPlan::of(planner, &plan, *figures, None));
                 }
@@ -97,11 +98,6 @@ impl SharedPlan {
         Some(SharedPlan { tape, job, dates: plan.common_dates.clone(), warnings: planner.warnings.clone() })
     }
 
-    /// In instructions, as a measure of its memory.
-    pub fn size(&self) -> usize {
-        self.tape.size() + self.job.as_ref().map_or(0, |shared| shared.job.size()) + self.dates.len()
-    }
-
     pub fn figures(&self) -> usize {
         self.tape.outputs() - 2
     }
@@ -126,52 +122,4 @@ impl SharedPlan {
         }
         warnings
     }
-}
-
-/// How a shared plan's policies can be valued.
-enum Route {
-    Exact(Box<Figures>),
-    Simulated,
-    Alone,
-}
-
-fn closed_form(planner: &mut Planner, plan: &Plan, request: &Request) -> Route {
-    let apart =
-        plan.is_merged_at_random.then(|| closed_form::bare_plan(planner, request.projector.is_some()));
-    let (Ok(apart), Some(opening)) = (apart.transpose(), &mut planner.opening) else {
-        return Route::Simulated;
-    };
-    let plan = apart.as_ref().unwrap_or(plan);
-    let Ok(projected) = request.projector.map(|projector| projected(plan, projector)).transpose() else {
-        return Route::Alone;
-    };
-    // A projection's graph begins as that of the plan.
-    let graph = projected.as_ref().map_or(&plan.stages[0].graph, |projected| &projected.graph);
-    let mut scalars = Scalars::open(graph.clone(), opening);
-    let values = closed_form::shared_flows(plan, &mut scalars).and_then(|mut values| {
-        let wanted = projected.as_ref().map_or(&[][..], |projected| &projected.values);
-        values.extend(closed_form::expectations(graph, &plan.market, wanted, &mut scalars)?);
-        Ok(values)
-    });
-    match values {
-        Ok(values) if scalars.assumptions_hold() => {
-            Route::Exact(Box::new(Figures { graph: scalars.graph, values }))
-        }
-        Err(Refusal::Broken(_)) => Route::Alone,
-        Err(_) if scalars.has_open_shape && !is_simulated_alone(opening, request) => Route::Alone,
-        Ok(_) | Err(Refusal::Beyond(_)) => Route::Simulated,
-    }
-}
-
-fn projected(plan: &Plan, projector: Projector) -> Outcome<Figures> {
-    let mut projection = Projection::new(plan, &Behaviour::Never)?;
-    let values = projector(&plan.common_dates, &mut projection)?;
-    Ok(Figures { graph: projection.graph, values })
-}
-
-/// Whether the contract needs paths even with its own defaults in the open columns. If it does
-/// not, each policy may have a closed form, and is worth planning alone.
-fn is_simulated_alone(opening: &Opening, request: &Request) -> bool {
-    let inputs = opening.pinned_inputs();
-    request.need_of(&inputs) == Need::Paths
 }

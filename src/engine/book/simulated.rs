@@ -1,6 +1,6 @@
 //! Shared plans on paths: the market is simulated once, and policy after policy runs on it.
 
-use super::plans::Group;
+use super::shared_plan::Group;
 use super::shared_plan::SharedJob;
 use super::{Request, Results, Valued, Worth};
 use crate::diagnostic::Problem;

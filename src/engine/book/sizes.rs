@@ -26,6 +26,9 @@ pub struct Scaled {
 
 impl Sizes {
     pub fn of(program: &Program, inputs: &Inputs, columns: &[Target]) -> Sizes {
+        if !inputs.stress.keeps_proportions() {
+            return Sizes(vec![0.0; columns.len()]);
+        }
         let unknowns = columns.len() + program.vars.len();
         let mut equations =
             Equations { program, inputs, columns, unknowns, rows: vec![], known: FxHashMap::default() };

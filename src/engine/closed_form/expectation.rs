@@ -4,12 +4,14 @@ use super::Exact;
 use super::algebra::{Band, Sum, Term, combine};
 use crate::diagnostic::Problem;
 use crate::graph::{Graph, Moment, Point, Val};
-use crate::market::{Affine, Linear, Market, Measure, Refusal};
+use crate::market::{Affine, Linear, Market, Measure, Nudge, Refusal};
 
 pub struct Oracle<'m> {
     pub market: &'m Market,
     /// The affine system that each set of factors needs.
     systems: Vec<(Vec<usize>, Affine)>,
+    /// For each side of each nudge that moves the paths: the nudge, the side's weight, and its oracle.
+    sides: Vec<(&'m Nudge, f64, Oracle<'m>)>,
 }
 
 /// The chance of a band for a normal form, and the first two moments of its standardised value there.
@@ -20,7 +22,13 @@ struct Truncation {
 
 impl<'m> Oracle<'m> {
     pub fn new(market: &'m Market) -> Oracle<'m> {
-        Oracle { market, systems: vec![] }
+        let mut sides = vec![];
+        for nudge in market.nudges.iter().filter(|nudge| nudge.moves_paths) {
+            sides.extend(
+                nudge.sides.iter().map(|(step, side)| (nudge, nudge.weight(*step), Oracle::new(side))),
+            );
+        }
+        Oracle { market, systems: vec![], sides }
     }
 
     /// The discount factor from the opening to `time`.
@@ -58,9 +66,26 @@ impl<'m> Oracle<'m> {
     /// The expectation as a formula in the market up to `horizon`.
     pub fn given(&mut self, graph: &mut Graph, sum: &Sum, horizon: f64) -> Exact<Val> {
         sum.0.iter().try_fold(Val::ZERO, |total, term| {
-            let value = self.term(graph, term, horizon)?;
+            let value = self.nudged_term(graph, term, horizon)?;
             Ok(graph.add(total, value))
         })
+    }
+
+    /// A term that a nudge does not reach has the same formula on its sides, and so costs no more.
+    fn nudged_term(&mut self, graph: &mut Graph, term: &Term, horizon: f64) -> Exact<Val> {
+        if self.sides.is_empty() || term.points().next().is_none() {
+            return self.term(graph, term, horizon);
+        }
+        let unit = Term { coefficient: Val::ONE, ..term.clone() };
+        let at_rest = self.term(graph, &unit, horizon)?;
+        let mut mean = at_rest;
+        for (nudge, weight, oracle) in &mut self.sides {
+            let on_the_side = oracle.term(graph, &unit, horizon)?;
+            let change = graph.sub(on_the_side, at_rest);
+            let leaf = nudge.leaf(graph);
+            mean = graph.add_weighed(mean, leaf, change.affine(*weight, 0.0));
+        }
+        Ok(graph.weigh(term.coefficient, mean))
     }
 
     fn system(&mut self, term: &Term) -> Exact<usize> {

@@ -178,16 +178,36 @@ pub fn expectations(
     Ok(means)
 }
 
-/// The present value of each flow of a shared plan of one stage.
-pub fn shared_flows(plan: &Plan, scalars: &mut Scalars) -> Exact<Vec<Val>> {
+/// The present value of each flow of a shared plan of one stage, given the market up to a `horizon`.
+pub fn shared_flows(plan: &Plan, scalars: &mut Scalars, horizon: f64) -> Exact<Vec<Val>> {
     let mut oracle = Oracle::new(&plan.market);
     let mut flows = vec![Val::ZERO; plan.flows];
     for entry in planned_entries(plan, scalars)? {
         let graph = &mut scalars.graph;
         graph.origin = Origin { span: entry.span, time: entry.time };
         let discounted = oracle.discounted(&entry.amount, entry.time)?;
-        let value = oracle.given(graph, &discounted, plan.market.start)?;
+        let mut value = oracle.given(graph, &discounted, horizon)?;
+        if !plan.market.nudges.is_empty() {
+            let log_discount = plan.market.certain_log_discount(graph, plan.market.start, entry.time)?;
+            value = graph.weigh(value, log_discount.affine(1.0, 1.0 - log_discount.offset));
+        }
         flows[entry.flow] = graph.add(flows[entry.flow], value);
     }
     Ok(flows)
+}
+
+/// The value of a contract without rights today, and as a formula in `graph` given the market up to a `horizon`.
+pub fn value_given(planner: &mut Planner, horizon: f64, graph: &mut Graph) -> Exact<(Estimate, Val)> {
+    let market = planner.market()?;
+    let mut oracle = Oracle::new(&market);
+    let (entries, _) = entries(planner, &mut oracle, &[horizon])?;
+    let now = Values::of(&entries, planner.program.flows.len(), &mut oracle, None)?.total();
+    let mut later = Val::ZERO;
+    graph.origin.time = horizon;
+    for entry in &entries {
+        let discounted = oracle.discounted(&entry.amount, entry.time)?;
+        let value = oracle.given(graph, &discounted, horizon)?;
+        later = graph.add(later, value);
+    }
+    Ok((now, later))
 }

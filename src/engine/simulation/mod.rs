@@ -8,7 +8,9 @@ mod cubature;
 mod observed;
 mod paths;
 mod sampling;
+mod segment;
 mod shared_code;
+mod tangents;
 
 use std::ops::Range;
 
@@ -21,6 +23,7 @@ pub use observed::Translation;
 pub use paths::{Paths, Workspace};
 pub use sampling::{Draws, Sample};
 pub use shared_code::SharedCode;
+pub use tangents::Tangents;
 
 use super::{Estimate, Run};
 use crate::diagnostic::{Outcome, Problem};

@@ -6,20 +6,19 @@
 use std::cell::RefCell;
 use std::sync::Arc;
 
-use super::{Columns, Draws, Observation, Translation};
-use crate::data::{Between, Scenarios};
-use crate::diagnostic::{Outcome, Problem, short};
+use super::segment::Segment;
+use super::{Columns, Draws, Observation};
+use crate::data::Scenarios;
+use crate::diagnostic::{Outcome, Problem};
 use crate::engine::Run;
-use crate::graph::{Address, Graph, Leaf, Moment, Op, Operand, Registers, Tape, Val};
-use crate::limits;
+use crate::graph::{Address, Operand, Registers, Tape};
 use crate::market::{MINOR, Market};
-use crate::numerics::bridge::{self, Pier};
 use crate::numerics::lanes::{LANES, Lanes, View, vectorised};
 
 /// A thread's memory for one block.
 #[derive(Default)]
 pub struct Workspace {
-    motions: Vec<Lanes>,
+    pub(super) motions: Vec<Lanes>,
     /// The columns, then the market's own scratch.
     pub market: Registers,
     /// The slots, then the contract's scratch.
@@ -57,25 +56,9 @@ impl Workspace {
     }
 }
 
-#[derive(Clone, Default)]
-struct Segment {
-    times: Vec<f64>,
-    /// The motions that anything depends on.
-    motions: Vec<usize>,
-    /// In the order of the Sobol dimensions: a motion's place, and the pier that is built.
-    piers: Vec<(usize, Pier)>,
-    tape: Tape,
-    /// The columns of earlier segments that it starts from.
-    reads: Vec<usize>,
-    /// The columns that it fills.
-    fills: Vec<usize>,
-    /// From a file instead: a column, its time there, and how it is read.
-    cells: Vec<(usize, Between, Translation)>,
-}
-
 #[derive(Clone)]
 pub struct Paths {
-    segments: Vec<Segment>,
+    pub(super) segments: Vec<Segment>,
     columns: usize,
     key: Option<usize>,
     half: Option<usize>,
@@ -106,13 +89,9 @@ impl Paths {
             let mut segment = Segment::default();
             match &run.scenarios {
                 Some(file) => segment.read_from(file, market, columns, &wanted[index])?,
-                None => drafts.push(segment.draft(
-                    market,
-                    columns,
-                    &wanted[index],
-                    (*start, real_until),
-                    run.halvings,
-                )?),
+                None => {
+                    drafts.push(segment.draft(market, columns, &wanted[index], (*start, real_until), run)?)
+                }
             }
             segment.fills = std::mem::take(&mut wanted[index]);
             segments.push(segment);
@@ -123,6 +102,11 @@ impl Paths {
         segments.reverse();
         let (key, half) = (columns.find(Observation::Key), columns.find(Observation::Half));
         Ok(Paths { segments, columns: columns.list.len(), key, half, file: run.scenarios.clone() })
+    }
+
+    /// With those that the segments hand on.
+    pub fn columns(&self) -> usize {
+        self.columns
     }
 
     /// The columns of earlier segments that a segment starts from.
@@ -212,7 +196,7 @@ impl Paths {
 
     pub fn negate_motions(&self, segment: usize, workspace: &mut Workspace) {
         let segment = &self.segments[segment];
-        vectorised!(for lanes in &mut workspace.motions[..segment.motions.len() * segment.times.len()] {
+        vectorised!(for lanes in &mut workspace.motions[..segment.motions.len() * segment.knots] {
             *lanes = Lanes::from_fn(|lane| -lanes[lane]);
         });
     }
@@ -286,158 +270,5 @@ impl Paths {
         in_contract.or_else(in_market).unwrap_or_else(|_| {
             Problem::error("a var or a market value has overflowed, or has no value, on some paths")
         })
-    }
-}
-
-impl Segment {
-    /// Builds the market's graph for the `wanted` columns, and claims the columns that it starts from.
-    fn draft(
-        &mut self,
-        market: &Market,
-        columns: &mut Columns,
-        wanted: &[usize],
-        (start, real_until): (f64, f64),
-        halvings: u32,
-    ) -> Outcome<(Graph, Vec<(Val, usize)>)> {
-        let began = |column: &usize| {
-            if let Observation::Shock { from, .. } = columns.list[*column] {
-                Some(from.years())
-            } else {
-                None
-            }
-        };
-        let times: Vec<f64> = wanted
-            .iter()
-            .filter_map(|column| columns.list[*column].time())
-            .chain(wanted.iter().filter_map(began))
-            .collect();
-        let switch =
-            Some(real_until).filter(|switch| *switch > start && times.iter().any(|time| time > switch));
-        self.times = market.timeline(start, times.into_iter().chain(switch).collect(), halvings)?;
-        let mut graph = Graph::default();
-        let path = market.evolve(&mut graph, &self.times, real_until)?;
-        let mut stores = vec![];
-        for &column in wanted {
-            let factor = |point: crate::graph::Point| path[self.index(point.time)][point.factor];
-            graph.origin.time = columns.list[column].time().unwrap_or(start);
-            stores.push((
-                match columns.list[column] {
-                    Observation::Exponential { point, is_inverse } => {
-                        graph.origin.span = market.factors[point.factor].span;
-                        graph.exp(factor(point).affine(if is_inverse { -1.0 } else { 1.0 }, 0.0))
-                    }
-                    Observation::Shock { motion, from, to } => {
-                        let [early, late] = [from, to].map(|time| graph.leaf(Leaf::Motion { motion, time }));
-                        graph.sub(late, early)
-                    }
-                    Observation::Factor(point) => factor(point),
-                    _ => Val::ZERO,
-                },
-                column,
-            ));
-        }
-        for leaf in graph.leaves(stores.iter().map(|store| store.0)) {
-            match leaf {
-                Leaf::Motion { motion, .. } => self.motions.push(motion),
-                Leaf::Market(point) => self.reads.push(columns.place(Observation::Factor(point))),
-                _ => {}
-            }
-        }
-        self.motions.sort_unstable();
-        self.motions.dedup();
-        limits::at_most(
-            (self.motions.len() * self.times.len()) as f64,
-            limits::SHOCKS,
-            "random numbers on each path",
-        )?;
-        Ok((graph, stores))
-    }
-
-    fn index(&self, time: Moment) -> usize {
-        self.times.partition_point(|known| *known < time.years())
-    }
-
-    fn compile(&mut self, graph: &Graph, stores: &[(Val, usize)], columns: &Columns) {
-        self.tape = Tape::compile(graph, &[], stores, columns.list.len(), |node| match graph.op(node) {
-            Op::Leaf(Leaf::Motion { motion, time }) => Some(Address::Input(
-                (self.motions.partition_point(|known| *known < motion) * self.times.len() + self.index(time))
-                    as u32,
-            )),
-            Op::Leaf(Leaf::Market(point)) => {
-                columns.find(Observation::Factor(point)).map(|column| Address::Register(column as u32))
-            }
-            _ => None,
-        });
-        let piers = bridge::piers(&self.times);
-        let mut order: Vec<_> = (0..piers.len())
-            .flat_map(|pier| (0..self.motions.len()).map(move |place| (pier, place)))
-            .collect();
-        order.sort_by_key(|(pier, place)| if self.motions[*place] < MINOR { *pier } else { 4 * pier + 4 });
-        self.piers = order.into_iter().map(|(pier, place)| (place, piers[pier])).collect();
-    }
-
-    fn bridge(&self, draw: impl Fn(usize, &mut [f32; LANES]), spread: f64, motions: &mut Vec<Lanes>) {
-        let length = self.times.len();
-        if motions.len() < self.motions.len() * length {
-            motions.resize(self.motions.len() * length, Lanes::ZERO);
-        }
-        (0..self.motions.len()).for_each(|place| motions[place * length] = Lanes::ZERO);
-        let mut normals = [0.0; LANES];
-        vectorised!(for (dimension, (place, pier)) in self.piers.iter().enumerate() {
-            draw(dimension, &mut normals);
-            let (before, rest) = motions[place * length..].split_at_mut(pier.at);
-            let Some((level, after)) = rest.split_first_mut() else { continue };
-            let (left, right) = (
-                &before[pier.left],
-                if pier.right > pier.at { &after[pier.right - pier.at - 1] } else { &before[pier.right] },
-            );
-            let (weights, spread) = (pier.weights, pier.spread * spread);
-            for lane in 0..LANES {
-                level[lane] = left[lane]
-                    .mul_add(weights[0], right[lane].mul_add(weights[1], spread * f64::from(normals[lane])));
-            }
-        });
-    }
-
-    fn read_from(
-        &mut self,
-        file: &Scenarios,
-        market: &Market,
-        columns: &Columns,
-        wanted: &[usize],
-    ) -> Outcome<()> {
-        for &column in wanted {
-            let (observation, years) =
-                (columns.list[column], columns.list[column].time().unwrap_or(0.0) - market.start);
-            // A policy on the grid has the file's times, unless it is the wrong file.
-            let time = file.between(years).filter(|time| time.share == 0.0 || market.whole_step.is_some());
-            let time = time.ok_or_else(|| {
-                let (first, last) = (short(file.times[0]), short(file.times[file.times.len() - 1]));
-                Problem::error(format!(
-                    "{} has no rows for t = {}: its {} times run from {first} to {last}",
-                    file.name,
-                    short(years),
-                    file.times.len()
-                ))
-            })?;
-            let translation = Translation::of(market, observation, file.discount(), |name| file.column(name))
-                .map_err(|problem| problem.within(&file.name))?;
-            if translation.needs_positive()
-                && (0..file.paths).any(|path| {
-                    [time.earlier, time.later]
-                        .iter()
-                        .any(|time| file.value(path, *time, translation.source) <= 0.0)
-                })
-            {
-                let name = &file.columns[translation.source];
-                return Err(Problem::error(format!(
-                    "{}: `{name}` must be above zero, and at t = {} it is not",
-                    file.name,
-                    short(years)
-                )));
-            }
-            self.cells.push((column, time, translation));
-        }
-        Ok(())
     }
 }

@@ -7,6 +7,8 @@ use crate::ir::{Argument, Signature};
 use crate::market::Role;
 
 pub const CIR: Model = Model {
+    is_a_price: false,
+    has_volatility: true,
     signature: Signature {
         name: "cir",
         positional: &[],

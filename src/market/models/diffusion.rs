@@ -8,6 +8,8 @@ use crate::limits;
 use crate::market::Role;
 
 pub const DIFFUSION: Model = Model {
+    is_a_price: false,
+    has_volatility: false,
     signature: Signature {
         name: "diffusion",
         positional: &[],

@@ -12,6 +12,8 @@ pub const EXPECTED_LOG_RETURN: Argument = Argument::constant("expected_log_retur
 pub const TRADABLE: Argument = Argument::new("tradable", Type::Condition, Accepts::Params).optional();
 
 pub const EQUITY: Model = Model {
+    is_a_price: true,
+    has_volatility: true,
     signature: Signature {
         name: "equity",
         positional: &[],

@@ -11,6 +11,8 @@ const SPEED: Argument = Argument::constant("speed");
 const VOLATILITY: Argument = Argument::constant("volatility");
 
 pub const VASICEK: Model = Model {
+    is_a_price: false,
+    has_volatility: true,
     signature: Signature {
         name: "vasicek",
         positional: &[],
@@ -27,6 +29,8 @@ pub const VASICEK: Model = Model {
 };
 
 pub const HULL_WHITE: Model = Model {
+    is_a_price: false,
+    has_volatility: true,
     signature: Signature {
         name: "hull_white",
         positional: &[],

@@ -7,6 +7,8 @@ use crate::ir::{Argument, Signature};
 use crate::market::Role;
 
 pub const HESTON: Model = Model {
+    is_a_price: true,
+    has_volatility: true,
     signature: Signature {
         name: "heston",
         positional: &[],

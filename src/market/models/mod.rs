@@ -26,6 +26,9 @@ pub const MODELS: &[Model] = &[
 
 pub struct Model {
     pub signature: Signature,
+    /// Whether its quantity is the price of an asset, and whether it has a volatility that a vega can move.
+    pub is_a_price: bool,
+    pub has_volatility: bool,
     /// Adds the model's factors, and returns the template of its level.
     pub declare: fn(&mut dyn Setup) -> Outcome<Val>,
     /// Gives the factors their dynamics, which may name any quantity.
@@ -110,7 +113,6 @@ impl dyn Setup + '_ {
     }
 
     fn stressed(&mut self, volatility: Val) -> Val {
-        self.quantity().has_volatility = true;
         if self.is_calm() { Val::ZERO } else { volatility.affine(1.0, self.extra_volatility()) }
     }
 

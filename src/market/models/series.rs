@@ -7,6 +7,8 @@ use crate::ir::{Accepts, Argument, Signature, Type};
 use crate::market::{Law, Role};
 
 pub const SERIES: Model = Model {
+    is_a_price: false,
+    has_volatility: true,
     signature: Signature {
         name: "series",
         positional: &[],

@@ -8,6 +8,8 @@ use crate::ir::{Accepts, Argument, Signature, Type};
 use crate::market::Shift;
 
 pub const SHORT_RATE: Model = Model {
+    is_a_price: false,
+    has_volatility: false,
     signature: Signature {
         name: "short_rate",
         positional: &[Argument::dynamic("rate")],

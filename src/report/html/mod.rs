@@ -1,5 +1,6 @@
 //! A report as one self-contained page. Every piece of a user's text is escaped on its way in.
 
+mod of_books;
 mod pictures;
 
 use std::io;

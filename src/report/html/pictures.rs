@@ -1,7 +1,8 @@
 //! The charts that a report's tables give.
 
+use super::of_books;
 use crate::diagnostic::short;
-use crate::report::charts::{Chart, Mark};
+use crate::report::charts::{Chart, Mark, rounded_label};
 use crate::report::{Cell, Report, Table};
 
 pub fn all(report: &Report) -> Vec<(String, Chart)> {
@@ -10,7 +11,16 @@ pub fn all(report: &Report) -> Vec<(String, Chart)> {
         charts.extend(report.table(key).map(|table| (heading.to_owned(), draw(table))))
     };
     add("From the bare contract to the total", "breakdown", &|table| waterfall(report, table));
-    add("Expected cash flows by year", "projection", &cash_flows);
+    let is_a_book = report.figure("rows").is_some();
+    let from_today = |chart: Chart| {
+        if is_a_book { Chart { x_label: "years from the valuation date".to_owned(), ..chart } } else { chart }
+    };
+    add("Expected cash flows by year", "projection", &|table| from_today(cash_flows(table)));
+    if is_a_book {
+        add("Run-off", "projection", &|table| from_today(of_books::run_off(table)));
+    }
+    add("The present value by scenario", "distribution", &of_books::distribution);
+    add("The change in the total under each stress", "stresses", &of_books::stresses);
     add("Percentiles: 5, 25, 50, 75 and 95", "percentiles", &fan);
     add("When the rights are used", "usage_by_date", &usage);
     add("Convergence, with 95% intervals", "convergence", &convergence);
@@ -75,7 +85,7 @@ fn waterfall(report: &Report, table: &Table) -> Chart {
     for ((series, from, to, size), x) in
         [(0, base, bare, bare)].into_iter().chain(between).chain([(0, base, total, total)]).zip(0_u32..)
     {
-        let (x, size) = (f64::from(x), format!("{size:.3e}").parse().map_or(String::new(), short));
+        let (x, size) = (f64::from(x), rounded_label(size));
         chart.marks.extend([
             (series, Mark::Bar { x: x - 0.35..x + 0.35, y: from..to }),
             (series, Mark::Label(x, from.max(to), size)),

@@ -1,12 +1,9 @@
-//! The value of a param at which the total meets a target, on common random numbers.
+//! Finding where a total that may be noisy, and may have no value in places, meets a target.
 
-use super::variations::Variations;
-use super::{Case, value};
+use serde::{Deserialize, Serialize};
+
 use crate::diagnostic::{Outcome, Problem, short};
-use crate::engine::{Behaviour, Estimate, Valuation};
-use crate::ir::Type;
-use crate::plan::{Given, Target};
-use crate::report::Report;
+use crate::engine::{Estimate, Progress};
 
 const MOST_STEPS: usize = 100;
 /// How often the search may quadruple its stride before it gives a direction up.
@@ -15,106 +12,34 @@ const MOST_STRIDES: usize = 14;
 /// In standard errors of the total: how near the target a search comes with the decisions
 /// refitted at each step, how near in the end, and how far off it may be for chance alone.
 const ROUGHLY: f64 = 2.0;
-const CLOSELY: f64 = 0.2;
+pub const CLOSELY: f64 = 0.2;
 const CHANCE: f64 = 4.0;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Goal {
     pub param: String,
     pub target: f64,
     pub between: Option<(f64, f64)>,
 }
 
-struct Search<'c, 'a> {
-    case: Case<'a>,
-    /// The shared plans that serve its steps, if any do.
-    variations: Option<&'c Variations<'a>>,
-    goal: &'c Goal,
-    target: Target,
+impl Goal {
+    /// Where a search begins, for a param that has this value at `present`.
+    pub fn first(&self, present: Option<f64>) -> f64 {
+        self.between.map_or(present.unwrap_or(0.0), |between| between.0)
+    }
+}
+
+/// The first step away from a value.
+pub fn first_stride(first: f64) -> f64 {
+    if first == 0.0 { 0.01 } else { 0.1 * first.abs() }
+}
+
+pub struct Search<'s> {
+    total_at: &'s mut dyn FnMut(f64) -> Outcome<Estimate>,
+    goal: &'s Goal,
+    progress: &'s Progress,
     /// Each value tried, with the total's distance from the target there.
     tried: Vec<(f64, Estimate)>,
-}
-
-pub fn solve(case: &Case, goal: &Goal) -> Outcome<Report> {
-    let variations = Variations::exact(case, vec![Target::named(case.program, &goal.param)?]);
-    let (solution, solved, valuation) = find(case, goal, variations.as_ref())?;
-    let mut report = value::describe(&solved, "solve", &valuation);
-    report.fact("solved_for", goal.param.as_str());
-    report.fact("target", goal.target);
-    report.section(format!("Solution for a total of {}", short(goal.target)));
-    report.line("solution", &goal.param, &solution);
-    report.sections.rotate_right(1);
-    Ok(report)
-}
-
-/// The solution, and the case and its valuation there.
-pub fn find<'a>(
-    case: &Case<'a>,
-    goal: &Goal,
-    variations: Option<&Variations<'a>>,
-) -> Outcome<(Estimate, Case<'a>, Valuation)> {
-    let target = Target::named(case.program, &goal.param)?;
-    if target.ty(case.program) != Type::Number {
-        return Err(Problem::error(format!("`{}` is not a number, so it cannot be solved for", goal.param)));
-    }
-    let _progress = case.run.progress.task(0);
-    let present = case
-        .params()
-        .into_iter()
-        .chain(case.settings())
-        .rfind(|param| param.0 == goal.param)
-        .and_then(|param| param.1.as_f64());
-    let first = goal.between.map_or(present.unwrap_or(0.0), |between| between.0);
-    let valuation =
-        Case { problems: None, ..case.with(target, Given::Number(first)) }.value_among(variations)?;
-    let variations = variations.filter(|_| valuation.method.paths().is_none());
-    let gap = &valuation.total - &goal.target.into();
-    let is_fitted = matches!(valuation.behaviour, Behaviour::Fitted(_));
-    let mut search =
-        Search { case: case.refitting(&valuation), variations, goal, target, tried: vec![(first, gap)] };
-    match goal.between {
-        Some((_, other)) => search.gap(other).map(drop)?,
-        None => search.widen(first)?,
-    }
-    let mut root = match search.within_noise() {
-        Some(near) => {
-            case.report(Problem::warning(format!(
-                "the total never clearly crosses {}, but at {} = {} it is within its error of it",
-                short(goal.target),
-                goal.param,
-                short(near)
-            )));
-            near
-        }
-        None if is_fitted => search.narrow(ROUGHLY)?.at,
-        None => search.narrow(CLOSELY)?.met(goal)?,
-    };
-
-    let mut solved = Case { problems: case.problems, ..case.like(&valuation) };
-    solved.run.bounds = case.run.bounds;
-    let mut valuation = solved.with(target, Given::Number(root)).value_among(variations)?;
-    let gap = &valuation.total - &goal.target.into();
-    let mut slope = search.slope(root, &gap);
-    let is_two_sided = is_fitted && valuation.is_two_sided();
-    if is_two_sided {
-        // Such a total has cliffs, and where one stands is less certain than its steepness suggests.
-        slope = slope.abs().min(search.overall_slope(root, &gap).abs()).copysign(slope);
-    } else if is_fitted && search.bracket().is_some() {
-        // Each refit moves the total a little, so the last steps are made with one checked policy.
-        let mut held =
-            Search { case: solved.holding(&valuation), variations, goal, target, tried: vec![(root, gap)] };
-        if let Some(closer) = held.polish(slope)? {
-            root = closer;
-            held.case.run.bounds = case.run.bounds;
-            let shortfall = valuation.shortfall;
-            valuation = Valuation { shortfall, ..held.case.with(target, Given::Number(root)).value()? };
-        }
-    }
-    let gap = &valuation.total - &goal.target.into();
-    let missed = if is_two_sided || search.bracket().is_none() { gap.value.abs() } else { 0.0 };
-    let doubt = valuation.known_shortfall() + missed;
-    let solution = Estimate { value: root, ..&gap.with_doubt(doubt) * -slope.recip() };
-    Ok((solution, solved.with(target, Given::Number(root)), valuation))
 }
 
 /// Where a search ended.
@@ -138,14 +63,48 @@ impl Root {
     }
 }
 
-impl Search<'_, '_> {
+impl<'s> Search<'s> {
+    /// From the `total` at a `first` value.
+    pub fn new(
+        total_at: &'s mut dyn FnMut(f64) -> Outcome<Estimate>,
+        goal: &'s Goal,
+        progress: &'s Progress,
+        first: f64,
+        total: &Estimate,
+    ) -> Search<'s> {
+        Search { total_at, goal, progress, tried: vec![(first, total - &goal.target.into())] }
+    }
+
+    /// The solution, with a warning if the total only comes near the target. It is found only roughly if each
+    /// step `refits` the decisions.
+    pub fn root(&mut self, refits: bool) -> Outcome<(f64, Option<Problem>)> {
+        let goal = self.goal;
+        match goal.between {
+            Some((_, other)) => self.gap(other).map(drop)?,
+            None => self.widen(self.tried[0].0)?,
+        }
+        let Some(near) = self.within_noise() else {
+            return Ok((
+                if refits { self.narrow(ROUGHLY)?.at } else { self.narrow(CLOSELY)?.met(goal)? },
+                None,
+            ));
+        };
+        let message = format!(
+            "the total never clearly crosses {}, but at {} = {} it is within its error of it",
+            short(goal.target),
+            goal.param,
+            short(near)
+        );
+        Ok((near, Some(Problem::warning(message))))
+    }
+
+    pub fn has_crossed(&self) -> bool {
+        self.bracket().is_some()
+    }
+
     fn gap(&mut self, x: f64) -> Outcome<f64> {
-        let total = self
-            .case
-            .with(self.target, Given::Number(x))
-            .value_among(self.variations)
-            .map_err(|problem| problem.within(format!("with {} = {}", self.goal.param, short(x))))?
-            .total;
+        let total = (self.total_at)(x)
+            .map_err(|problem| problem.within(format!("with {} = {}", self.goal.param, short(x))))?;
         self.tried.push((x, &total - &self.goal.target.into()));
         Ok(total.value - self.goal.target)
     }
@@ -163,7 +122,8 @@ impl Search<'_, '_> {
 
     /// Strides out from `first`, downhill first, until the gap changes sign.
     fn widen(&mut self, first: f64) -> Outcome<()> {
-        let (stride, gap) = (if first == 0.0 { 0.01 } else { 0.1 * first.abs() }, self.tried[0].1.value);
+        let stride = first_stride(first);
+        let gap = self.tried[0].1.value;
         let is_up =
             self.gap(first + stride).is_ok_and(|above| above.abs() <= gap.abs() || above * gap <= 0.0);
         for direction in if is_up { [1.0, -1.0] } else { [-1.0, 1.0] } {
@@ -181,7 +141,7 @@ impl Search<'_, '_> {
                     }
                     Err(_) => (stride, setbacks) = ((next - at).abs() / 3.0, setbacks + 1),
                 }
-                self.case.run.progress.task(0).advance(0)?;
+                self.progress.task(0).advance(0)?;
             }
         }
         Ok(())
@@ -220,7 +180,7 @@ impl Search<'_, '_> {
     }
 
     /// From one value that is near the root, and the slope there. `None` if it is near enough.
-    fn polish(&mut self, slope: f64) -> Outcome<Option<f64>> {
+    pub fn polish(&mut self, slope: f64) -> Outcome<Option<f64>> {
         let (near, gap) = self.tried[0].clone();
         if gap.value.abs() <= CLOSELY * gap.std_error() {
             return Ok(None);
@@ -237,7 +197,7 @@ impl Search<'_, '_> {
             step *= 2.0;
         }
         // The held decisions may not suit a param that has moved so far; the first value then stands.
-        self.case.run.progress.task(0).advance(0)?;
+        self.progress.task(0).advance(0)?;
         Root { at: near, is_met: gap.value.abs() <= 2.0 * CHANCE * gap.std_error() }
             .met(self.goal)
             .map(|_| None)
@@ -274,8 +234,14 @@ impl Search<'_, '_> {
         Ok(Root { at: new.0, is_met: false })
     }
 
+    /// At the value tried that is nearest to `root`.
+    pub fn slope_near(&self, root: f64) -> f64 {
+        let nearest = self.tried.iter().min_by(|a, b| (a.0 - root).abs().total_cmp(&(b.0 - root).abs()));
+        nearest.map_or(1.0, |(x, gap)| self.slope(*x, gap))
+    }
+
     /// From the nearest value tried that is well clear of the noise.
-    fn slope(&self, root: f64, gap: &Estimate) -> f64 {
+    pub fn slope(&self, root: f64, gap: &Estimate) -> f64 {
         let rise = |point: &&(f64, Estimate)| (point.1.value - gap.value).abs();
         let clear = self.tried.iter().filter(|point| rise(point) > 20.0 * gap.std_error() && point.0 != root);
         let nearest = clear.min_by(|a, b| (a.0 - root).abs().total_cmp(&(b.0 - root).abs()));
@@ -286,7 +252,7 @@ impl Search<'_, '_> {
     }
 
     /// From the value tried whose total is farthest away.
-    fn overall_slope(&self, root: f64, gap: &Estimate) -> f64 {
+    pub fn overall_slope(&self, root: f64, gap: &Estimate) -> f64 {
         let rise = |point: &&(f64, Estimate)| (point.1.value - gap.value).abs();
         let farthest = self.tried.iter().max_by(|a, b| rise(a).total_cmp(&rise(b)));
         farthest.map_or(1.0, |point| (point.1.value - gap.value) / (point.0 - root))

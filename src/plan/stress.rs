@@ -1,0 +1,93 @@
+//! Changes to the basis that no param need stand for.
+
+use crate::market::{Curve, RateShift};
+
+#[derive(Clone, Default)]
+pub struct Stress {
+    pub rates: RateShift,
+    /// Takes the place of today's yield curve.
+    pub curve: Option<Curve>,
+    /// A market quantity, and the factor that its price is multiplied by just after the opening.
+    pub prices: Vec<(usize, f64)>,
+    /// A market quantity, and what is added to its volatility.
+    pub volatilities: Vec<(usize, f64)>,
+    pub decrements: Vec<(usize, Shock)>,
+    /// Some decrements, and the share of the policies that one of them strikes today.
+    pub at_once: Vec<(Vec<usize>, f64)>,
+    pub flows: Vec<FlowStress>,
+    pub params: Vec<(usize, ParamStress)>,
+    /// Takes all randomness out of the market, but keeps today's yield curve.
+    pub is_calm: bool,
+}
+
+/// A change in a decrement wherever it acts.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Shock {
+    /// On the law's own rate: a table's or a `yearly` probability, a `chance`, or a force.
+    pub factor: f64,
+    /// The most by which that may lower the yearly probability.
+    pub largest_fall: f64,
+    /// To the yearly probability, afterwards.
+    pub added: f64,
+    /// How long it lasts from the valuation date.
+    pub years: f64,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct FlowStress {
+    /// `None` for every `expense`.
+    pub flow: Option<usize>,
+    pub factor: f64,
+    /// A further yearly growth from the valuation date.
+    pub growth: f64,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum ParamStress {
+    Times(f64),
+    Plus(f64),
+    /// By so many times its [`size_of_a_move`](super::size_of_a_move).
+    Moved(f64),
+}
+
+impl Shock {
+    pub const NONE: Shock =
+        Shock { factor: 1.0, largest_fall: f64::INFINITY, added: 0.0, years: f64::INFINITY };
+
+    pub fn times(factor: f64) -> Shock {
+        Shock { factor, ..Shock::NONE }
+    }
+
+    /// Whether it is only a lasting factor, which a law can take in itself.
+    pub fn is_plain(self) -> bool {
+        self == Shock::times(self.factor)
+    }
+}
+
+impl Stress {
+    pub fn of<T: Copy>(changes: &[(usize, T)], index: usize) -> Option<T> {
+        changes.iter().find(|change| change.0 == index).map(|change| change.1)
+    }
+
+    pub fn on(&self, decrement: usize) -> Shock {
+        Stress::of(&self.decrements, decrement).unwrap_or(Shock::NONE)
+    }
+
+    /// The factor on a law's rate. That of a shock which is not plain applies only where it `is_shocked`.
+    pub fn factor_on(&self, decrement: usize, is_shocked: bool) -> f64 {
+        let shock = self.on(decrement);
+        if is_shocked || shock.is_plain() { shock.factor } else { 1.0 }
+    }
+
+    /// Whether any of it acts on the steps of a plan, rather than on laws, params or the market.
+    pub fn needs_steps(&self) -> bool {
+        !self.at_once.is_empty()
+            || !self.flows.is_empty()
+            || self.decrements.iter().any(|(_, shock)| !shock.is_plain())
+    }
+
+    /// Whether a policy that is twice as large is still worth twice as much.
+    pub fn keeps_proportions(&self) -> bool {
+        self.params.iter().all(|(_, change)| matches!(change, ParamStress::Times(_)))
+    }
+}
