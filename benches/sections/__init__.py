@@ -12,6 +12,7 @@ from benches.sections import (
     floors,
     peers,
     rights_book,
+    risk,
     scaling,
     threads,
     tree,
@@ -27,6 +28,7 @@ SECTIONS: dict[str, tuple[str, Callable[[Bench], str]]] = {
     "books": ("Other books", books.measure),
     "dated": ("Dates off the grid", dated.measure),
     "book-scaling": ("Growth with the book", book_scaling.measure),
+    "risk": ("The risk of a book", risk.measure),
     "rights-book": ("A portfolio with rights", rights_book.measure),
     "dask": ("Dask", cluster.measure),
 }

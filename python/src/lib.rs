@@ -1,24 +1,23 @@
 //! The Rust core as a Python module. It only carries values across; `valuary/` gives it its shape.
 
+mod books;
 mod column;
 mod parts;
+mod questions;
+mod running;
 
 use std::path::PathBuf;
-use std::sync::mpsc::{RecvTimeoutError, channel};
-use std::time::Duration;
 
 use pyo3::exceptions::{PyException, PyKeyError, PyValueError};
 use pyo3::prelude::*;
-use pyo3::types::{PyBool, PyFloat, PyInt, PyList, PyString};
-use valuary::{Accuracy, DateOrder, Decimal, Diagnostic, Error, Format, Goal, Policies};
+use valuary::{DateOrder, Diagnostic, Error, Format};
 
+use crate::books::{Book, cell_text, decimal_mark};
 use crate::column::{Column, Values};
+use crate::running::{Line, Settings};
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
-
-/// How often a running calculation looks for Ctrl-C.
-const PULSE: Duration = Duration::from_millis(50);
 
 pyo3::create_exception!(_core, Failure, PyException, "Carries a list of diagnostics.");
 
@@ -39,169 +38,6 @@ fn findings(diagnostics: &[Diagnostic]) -> Vec<Finding> {
 
 fn failure(error: Error) -> PyErr {
     Failure::new_err((findings(error.diagnostics()),))
-}
-
-#[derive(FromPyObject)]
-#[pyo3(from_item_all)]
-struct Settings {
-    engine: String,
-    paths: Option<usize>,
-    training_paths: Option<usize>,
-    accuracy: Option<Share>,
-    tolerance: Option<f64>,
-    seed: u64,
-    threads: Option<usize>,
-    bounds: bool,
-    breakdown: bool,
-    tree: Option<PathBuf>,
-    branches: Option<usize>,
-    scenarios: Option<PathBuf>,
-    scenario_columns: Vec<(String, String)>,
-}
-
-/// A number, or text as the command line takes it.
-#[derive(FromPyObject)]
-enum Share {
-    Number(f64),
-    Text(String),
-}
-
-impl Share {
-    fn accuracy(self) -> PyResult<Accuracy> {
-        match self {
-            Share::Number(share) => Ok(Accuracy::Share(share)),
-            Share::Text(text) => text.parse().map_err(PyValueError::new_err),
-        }
-    }
-}
-
-/// A param, its target, and where to look.
-type Solving = (String, f64, Option<(f64, f64)>);
-
-fn goal((param, target, between): Solving) -> Goal {
-    between.into_iter().fold(Goal::new(param, target), |goal, (low, high)| goal.between(low, high))
-}
-
-#[derive(FromPyObject)]
-enum Source<'py> {
-    File(PathBuf),
-    /// A name, the header, the values column by column, and the first row's line.
-    Columns(String, Vec<String>, Vec<Vec<Bound<'py, PyAny>>>, usize),
-    /// The same for rows from `read_policies`, with their marks last, and the columns that are no longer text.
-    Marked(String, Vec<String>, Vec<Vec<Bound<'py, PyAny>>>, Vec<usize>),
-    Part(parts::File, parts::Part),
-}
-
-#[derive(FromPyObject)]
-#[pyo3(from_item_all)]
-struct Book<'py> {
-    source: Source<'py>,
-    columns: Vec<(String, String)>,
-    group_by: Vec<String>,
-    sheet: Option<String>,
-    is_part: bool,
-    dates_elsewhere: Vec<(String, String)>,
-}
-
-fn cell_text(value: &Bound<PyAny>) -> PyResult<String> {
-    if let Ok(text) = value.cast::<PyString>() {
-        return Ok(text.to_str()?.to_owned());
-    }
-    if let Ok(truth) = value.cast::<PyBool>() {
-        return Ok(truth.is_true().to_string());
-    }
-    if let Ok(number) = value.cast::<PyFloat>() {
-        return Ok(if number.value().is_nan() { String::new() } else { number.value().to_string() });
-    }
-    if let Ok(list) = value.cast::<PyList>() {
-        let entries = list.iter().map(|entry| cell_text(&entry)).collect::<PyResult<Vec<_>>>()?;
-        return Ok(format!("[{}]", entries.join(", ")));
-    }
-    match value.cast::<PyInt>().ok().and_then(|whole| whole.extract::<i64>().ok()) {
-        Some(whole) => Ok(whole.to_string()),
-        None if value.is_none() => Ok(String::new()),
-        None => {
-            let text = value.str()?.to_string();
-            // pandas holds a date as a time of midnight.
-            Ok(text.strip_suffix(" 00:00:00").map_or_else(|| text.clone(), str::to_owned))
-        }
-    }
-}
-
-fn rows_of(columns: &[Vec<Bound<PyAny>>]) -> PyResult<Vec<Vec<String>>> {
-    let count = columns.iter().map(Vec::len).min().unwrap_or(0);
-    (0..count).map(|row| columns.iter().map(|column| cell_text(&column[row])).collect()).collect()
-}
-
-fn decimal_mark(word: Option<&str>) -> PyResult<Option<Decimal>> {
-    match word {
-        None => Ok(None),
-        Some("point") => Ok(Some(Decimal::Point)),
-        Some("comma") => Ok(Some(Decimal::Comma)),
-        Some(_) => Err(PyValueError::new_err("decimal is \"point\" or \"comma\"")),
-    }
-}
-
-impl Book<'_> {
-    fn policies(self) -> PyResult<Policies> {
-        let policies = match self.source {
-            Source::File(path) => Policies::file(path),
-            Source::Columns(name, header, columns, first_line) => {
-                Policies::rows(name, &header, rows_of(&columns)?, first_line)
-            }
-            Source::Marked(name, header, columns, computed) => {
-                valuary::parts::marked_rows(name, &header, rows_of(&columns)?, &computed)
-            }
-            Source::Part(file, part) => file.book()?.policies(parts::part(part)),
-        };
-        let policies = self
-            .columns
-            .into_iter()
-            .fold(policies, |policies, (param, header)| policies.column(param, header));
-        let policies = self
-            .sheet
-            .into_iter()
-            .fold(self.group_by.into_iter().fold(policies, Policies::group_by), Policies::sheet);
-        let policies = self
-            .dates_elsewhere
-            .into_iter()
-            .fold(policies, |policies, (header, cell)| policies.date_elsewhere(header, cell));
-        Ok(if self.is_part { policies.part() } else { policies })
-    }
-}
-
-/// Runs an analysis on another thread, without the GIL, and cancels it on Ctrl-C.
-fn run(
-    py: Python,
-    given: Settings,
-    analysis: impl FnOnce(&valuary::Settings) -> Result<valuary::Report, Error> + Send,
-) -> PyResult<Report> {
-    let mut settings = valuary::Settings::default();
-    settings.engine = given.engine.parse().map_err(PyValueError::new_err)?;
-    (settings.paths, settings.training_paths, settings.tolerance) =
-        (given.paths, given.training_paths, given.tolerance);
-    (settings.seed, settings.threads, settings.bounds, settings.breakdown) =
-        (given.seed, given.threads, given.bounds, given.breakdown);
-    settings.accuracy = given.accuracy.map(Share::accuracy).transpose()?.unwrap_or_default();
-    (settings.tree, settings.branches, settings.scenarios) = (given.tree, given.branches, given.scenarios);
-    settings.scenario_columns = given.scenario_columns;
-    let (settings, (sender, receiver)) = (&settings, channel());
-    py.detach(move || {
-        std::thread::scope(|scope| {
-            scope.spawn(move || sender.send(analysis(settings)).is_ok());
-            loop {
-                match receiver.recv_timeout(PULSE) {
-                    Ok(result) => return result.map(Report).map_err(failure),
-                    Err(RecvTimeoutError::Timeout) => {
-                        Python::attach(|py| py.check_signals()).inspect_err(|_| settings.progress.cancel())?
-                    }
-                    Err(RecvTimeoutError::Disconnected) => {
-                        return Err(PyException::new_err("the calculation ended without a result"));
-                    }
-                }
-            }
-        })
-    })
 }
 
 /// The params and the rest that vary a contract, or all the contracts of a folder.
@@ -237,8 +73,21 @@ macro_rules! varied {
     }};
 }
 
-fn no_such_analysis(analysis: &str) -> PyErr {
-    PyValueError::new_err(format!("there is no analysis `{analysis}` of a book"))
+/// Answers a question about a book, for a contract or for products.
+macro_rules! on_a_book {
+    ($loaded:expr, $py:expr, $settings:expr, $book:expr, $question:expr) => {{
+        let mut line = Line::new();
+        let policies = $book.policies(&mut line)?;
+        match $question.get_item("command")?.extract::<String>()?.as_str() {
+            "portfolio" => line.run($py, $settings, |settings| $loaded.portfolio(policies, settings)),
+            "project" => line.run($py, $settings, |settings| $loaded.project_portfolio(policies, settings)),
+            "explain" => line.run($py, $settings, |settings| $loaded.explain_portfolio(policies, settings)),
+            _ => {
+                let analysis = questions::analysis(&$question)?;
+                line.run($py, $settings, |settings| $loaded.analyse_portfolio(&analysis, policies, settings))
+            }
+        }
+    }};
 }
 
 #[pyclass(frozen)]
@@ -259,19 +108,14 @@ impl Products {
         self.0.files()
     }
 
-    fn analyse_book(&self, py: Python, settings: Settings, book: Book, analysis: &str) -> PyResult<Report> {
-        let analysis = match analysis {
-            "portfolio" => valuary::Products::portfolio,
-            "project" => valuary::Products::project_portfolio,
-            "explain" => valuary::Products::explain_portfolio,
-            other => return Err(no_such_analysis(other)),
-        };
-        let policies = book.policies()?;
-        run(py, settings, |settings| analysis(&self.0, policies, settings))
-    }
-
-    fn combine(&self, py: Python, settings: Settings, subtotals: Vec<String>) -> PyResult<Report> {
-        run(py, settings, |settings| self.0.combine(&borrowed(&subtotals), settings))
+    fn analyse_book(
+        &self,
+        py: Python,
+        settings: Settings,
+        book: Book,
+        question: Bound<PyAny>,
+    ) -> PyResult<Report> {
+        on_a_book!(self.0, py, settings, book, question)
     }
 }
 
@@ -285,12 +129,8 @@ impl Contract {
         given: Settings,
         analysis: impl FnOnce(&valuary::Contract, &valuary::Settings) -> Result<valuary::Report, Error> + Send,
     ) -> PyResult<Report> {
-        run(py, given, |settings| analysis(&self.0, settings))
+        Line::new().run(py, given, |settings| analysis(&self.0, settings))
     }
-}
-
-fn borrowed(texts: &[String]) -> Vec<&str> {
-    texts.iter().map(String::as_str).collect()
 }
 
 #[pymethods]
@@ -316,70 +156,37 @@ impl Contract {
         py.detach(|| self.0.check()).map(|warnings| findings(&warnings)).map_err(failure)
     }
 
-    /// The analyses that take nothing but the settings.
-    fn analyse(&self, py: Python, settings: Settings, analysis: &str) -> PyResult<Report> {
-        let analysis = match analysis {
+    fn analyse(&self, py: Python, settings: Settings, question: Bound<PyAny>) -> PyResult<Report> {
+        let analysis = match question.get_item("command")?.extract::<String>()?.as_str() {
             "value" => valuary::Contract::value,
             "explain" => valuary::Contract::explain,
             "project" => valuary::Contract::project,
             "hedge" => valuary::Contract::hedge,
-            "scenarios" => valuary::Contract::scenarios,
-            "report" => valuary::Contract::report,
-            other => return Err(PyKeyError::new_err(other.to_owned())),
+            "paths" => valuary::Contract::scenarios,
+            _ => {
+                let analysis = questions::analysis(&question)?;
+                return self.run(py, settings, |contract, settings| contract.analyse(&analysis, settings));
+            }
         };
         self.run(py, settings, analysis)
-    }
-
-    fn solve(&self, py: Python, settings: Settings, solving: Solving) -> PyResult<Report> {
-        self.run(py, settings, |contract, settings| contract.solve(&goal(solving), settings))
-    }
-
-    fn sweep(
-        &self,
-        py: Python,
-        settings: Settings,
-        vary: Vec<(String, Vec<Bound<PyAny>>)>,
-        solving: Option<Solving>,
-    ) -> PyResult<Report> {
-        let lists = vary
-            .iter()
-            .map(|(_, values)| Ok(values.iter().map(cell_text).collect::<PyResult<Vec<_>>>()?.join(",")))
-            .collect::<PyResult<Vec<_>>>()?;
-        let vary: Vec<_> = vary.iter().map(|(name, _)| name.as_str()).zip(borrowed(&lists)).collect();
-        self.run(py, settings, |contract, settings| {
-            contract.sweep(&vary, solving.map(goal).as_ref(), settings)
-        })
     }
 
     fn trace(&self, py: Python, settings: Settings, path: usize) -> PyResult<Report> {
         self.run(py, settings, |contract, settings| contract.trace(path, settings))
     }
 
-    fn sensitivities(&self, py: Python, settings: Settings, stresses: Vec<String>) -> PyResult<Report> {
-        self.run(py, settings, |contract, settings| contract.sensitivities(&borrowed(&stresses), settings))
-    }
-
-    fn capital(&self, py: Python, settings: Settings, horizon: f64, level: f64) -> PyResult<Report> {
-        self.run(py, settings, |contract, settings| contract.capital(horizon, level, settings))
-    }
-
     fn forwards(&self, py: Python, settings: Settings, times: Vec<f64>) -> PyResult<Report> {
         self.run(py, settings, |contract, settings| contract.forwards(&times, settings))
     }
 
-    fn analyse_book(&self, py: Python, settings: Settings, book: Book, analysis: &str) -> PyResult<Report> {
-        let analysis = match analysis {
-            "portfolio" => valuary::Contract::portfolio,
-            "project" => valuary::Contract::project_portfolio,
-            "explain" => valuary::Contract::explain_portfolio,
-            other => return Err(no_such_analysis(other)),
-        };
-        let policies = book.policies()?;
-        self.run(py, settings, |contract, settings| analysis(contract, policies, settings))
-    }
-
-    fn combine(&self, py: Python, settings: Settings, subtotals: Vec<String>) -> PyResult<Report> {
-        self.run(py, settings, |contract, settings| contract.combine(&borrowed(&subtotals), settings))
+    fn analyse_book(
+        &self,
+        py: Python,
+        settings: Settings,
+        book: Book,
+        question: Bound<PyAny>,
+    ) -> PyResult<Report> {
+        on_a_book!(self.0, py, settings, book, question)
     }
 }
 

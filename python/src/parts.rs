@@ -8,7 +8,8 @@ use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 use valuary::parts::{self, FilePart, Opener, PolicyFile};
 
-use crate::{decimal_mark, failure};
+use crate::books::decimal_mark;
+use crate::failure;
 
 /// An offset, the first line, the next part's first line, and the file's checksum.
 pub type Part = (u64, usize, usize, String);

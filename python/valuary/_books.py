@@ -1,12 +1,28 @@
 """Policies on their way to the core."""
 
 import os
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import pandas as pd
 
 PathLike = str | os.PathLike[str]
+
+
+class Cluster(ABC):
+    """Policies in parts on other machines, which an analysis goes through once or several times."""
+
+    @abstractmethod
+    def prepare(self, loaded: Any, settings: dict[str, object], book: dict[str, object]) -> None:
+        """Take the contract and the settings that every pass will need, and what the columns mean."""
+
+    @abstractmethod
+    def make_pass(self, text: str) -> list[str]:
+        """Make a pass on every part, and return their subtotals."""
+
+
+Policies = pd.DataFrame | PathLike | Cluster
 
 # Under a header, as in a CSV file.
 FIRST_LINE = 2
@@ -36,6 +52,7 @@ def describe_book(
     group_by: str | Iterable[str],
     sheet: str | None = None,
     is_part: bool = False,
+    each: bool = False,
 ) -> dict[str, object]:
     """Policies as the core takes them: a path, or a name, a header, cells and the first row's line."""
     return {
@@ -44,14 +61,15 @@ def describe_book(
         "group_by": names(group_by),
         "sheet": sheet,
         "is_part": is_part,
+        "each": each,
         "dates_elsewhere": [],
     }
 
 
-def source_of(policies: pd.DataFrame | PathLike) -> object:
+def source_of(policies: Policies) -> object:
     if isinstance(policies, pd.DataFrame):
         return ("policies", *cells_of(policies), FIRST_LINE)
-    if isinstance(policies, str | os.PathLike):
+    if isinstance(policies, str | os.PathLike | Cluster):
         return policies
     raise TypeError(f"policies are a pandas DataFrame or a file's path, not a {type(policies).__name__}")
 

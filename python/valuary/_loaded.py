@@ -1,7 +1,7 @@
 """What a contract and a folder of products have in common: params, settings and books."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Real
@@ -11,7 +11,16 @@ from typing import Any, Generic, TypeVar
 import pandas as pd
 
 from valuary import _core
-from valuary._books import FIRST_LINE, PathLike, describe_book, names, refuse_numbers_as_text, source_of
+from valuary._books import (
+    FIRST_LINE,
+    Cluster,
+    PathLike,
+    Policies,
+    describe_book,
+    names,
+    refuse_numbers_as_text,
+    source_of,
+)
 from valuary._diagnostics import ValuaryError, announce, translated
 from valuary._result import Result
 
@@ -132,25 +141,43 @@ class Loaded(Generic[Core]):
         announce(result.diagnostics, stacklevel=3)
         return result
 
-    def portfolio(
-        self,
-        policies: pd.DataFrame | PathLike,
-        /,
-        *,
-        columns: Mapping[str, str] | None = None,
-        group_by: str | Iterable[str] = (),
-        sheet: str | None = None,
-        **options: Any,
-    ) -> Result:
-        """The totals and the table `policies`. `columns` maps params to other headers.
+    def _alone(self, settings: dict[str, object], question: Mapping[str, object]) -> _core.Report:
+        raise TypeError("a folder of products needs the policies to value")
 
-        Bad rows are warned of and left out, and make `complete` false.
-        """
-        if isinstance(policies, pd.DataFrame) and options.get("decimal", self._decimal) == "comma":
+    def _ask(
+        self, question: Mapping[str, object], policies: Policies | None, options: Mapping[str, Any]
+    ) -> Result:
+        """Answer for the contract alone or for a book, whose keywords are among the `options`."""
+        params = dict(options)
+        said = {name: self._take(params, name, None) for name in ("columns", "group_by", "sheet", "each")}
+        if policies is not None:
+            said |= {name: params.pop(name) for name in ("columns", "group_by", "sheet") if name in params}
+        contract, settings = self._split(params)
+        with translated():
+            if policies is not None:
+                result = contract._on_a_book(settings, question, policies, said)
+            elif unusable := [name for name, given in said.items() if given]:
+                raise TypeError(f"`{unusable[0]}` needs policies")
+            else:
+                result = Result(contract._alone(settings, question))
+        announce(result.diagnostics, stacklevel=3)
+        return result
+
+    def _on_a_book(
+        self,
+        settings: dict[str, object],
+        question: Mapping[str, object],
+        policies: Policies,
+        said: Mapping[str, Any],
+    ) -> Result:
+        if isinstance(policies, pd.DataFrame) and self._decimal == "comma":
             refuse_numbers_as_text(policies)
-        book = describe_book(source_of(policies), columns, group_by, sheet)
-        result = self._run(options, lambda core, settings: core.analyse_book(settings, book, "portfolio"))
-        if isinstance(policies, pd.DataFrame):
+        source, group_by = source_of(policies), said["group_by"] or ()
+        book = describe_book(source, said["columns"], group_by, said["sheet"], each=bool(said["each"]))
+        if isinstance(policies, Cluster):
+            policies.prepare(self, settings, book)
+        result = Result(self._native.analyse_book(settings, book, question))
+        if isinstance(policies, pd.DataFrame) and "policies" in result._report.table_keys():
             # So that a column of results can be assigned to the policies.
             result["policies"].index = policies.index[result["policies"]["line"].to_numpy() - FIRST_LINE]
         return result

@@ -7,7 +7,7 @@ use crate::diagnostic::{Outcome, Problem, short};
 use crate::engine::simulation::Sample;
 use crate::engine::{Estimate, Shortfall};
 use crate::limits;
-use crate::report::Report;
+use crate::report::{Column, Report};
 
 /// For one policy, unless they are too costly.
 pub const PATHS: usize = 1 << 18;
@@ -136,9 +136,8 @@ impl Outlook {
         };
         report.section(heading);
         report.line("proxy.bias", "mean error", &check.bias);
-        report.line(
-            "proxy.rms_error",
-            "root mean square error",
+        report.styled(
+            Column::new("proxy.rms_error", "root mean square error").amount(),
             short(check.spread).parse().unwrap_or(check.spread),
         );
     }

@@ -1,546 +1,362 @@
 //! Running a tape backwards, for the derivatives of one result in all its inputs (Griewank and Walther, 2008).
 //!
-//! A value's **adjoint** is the derivative of the result in that value. A forward run keeps the operands
-//! that the derivatives need, and the backward run hands each instruction's adjoint on to its operands.
+//! A value's **adjoint** is the derivative of the result in that value. The backward run hands each instruction's
+//! adjoint on to its operands, for which it needs their values. Keeping them all would leave the cache, so the
+//! forward run keeps only a **checkpoint** before each **stretch** of instructions, which is run again on the way back.
 //!
 //! Where the result jumps with a value, as at a comparison, there is no such derivative. The adjoint is then
 //! NaN, which reaches exactly those inputs that can move the jump.
 
 use std::ops::Range;
 
-use smallvec::SmallVec;
+use rustc_hash::FxHashMap;
 
+use super::partials::{self, Jumps};
 use super::tape::{Instruction, Kind, Term};
-use super::{Address, Binary, Operand, Registers, Tape, Unary};
-use crate::numerics::lanes::{LANES, Lanes, View, dot, sum, vectorised};
-use crate::numerics::special;
+use super::{Address, Operand, Registers, Tape};
+use crate::numerics::lanes::{LANES, Lanes, Runs, View, vectorised};
 
-/// Two numbers this near, relative to their size, are on the edge of a comparison.
-const TIE: f64 = 1e-9;
+/// Instructions in a stretch. Their values, their inputs and the inputs' adjoints fit a second-level cache.
+const STRETCH: usize = 64;
 
-/// Which comparisons count as jumps.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Jumps {
-    /// Among policies, only one that stands on the edge is affected.
-    AtTies,
-    /// The same, and a tie in a `min` or a `max` counts too.
-    AtTiesAndKinks,
-    /// Among paths, some always lie near the edge.
-    Anywhere,
+/// A tape that can be run both ways.
+pub struct Reversible {
+    /// On as few registers as possible. The adjoints are laid out in the same way.
+    compact: Tape,
+    /// The same instructions with a register for each result of a stretch.
+    spread: Tape,
+    stretches: Vec<Stretch>,
 }
 
-/// What a forward run has kept, and the registers' adjoints.
-#[derive(Default)]
-pub struct Recording {
-    kept: Vec<Lanes>,
-    /// How much of `kept` is in use.
-    top: usize,
-    /// Zero between backward runs, but for registers that the tape is given.
-    pub adjoints: Vec<Lanes>,
+struct Stretch {
+    instructions: Range<usize>,
+    /// The registers that it reads of earlier ones, and where the first of them is among the checkpoints.
+    live: Vec<usize>,
+    first: usize,
 }
 
-/// Where a backward run adds up the adjoints of what the tape reads.
+/// What a tape reads.
+#[derive(Clone, Copy)]
+pub struct Given<'g> {
+    pub inputs: &'g [Lanes],
+    pub coefficients: &'g [f64],
+}
+
+/// Where a backward run adds up the adjoints.
 pub struct Adjoints<'a> {
+    /// Zero between backward runs, but for registers that the tape is given.
+    pub registers: &'a mut Vec<Lanes>,
     pub inputs: &'a mut [Lanes],
-    /// For each coefficient, its adjoint added up over each of the `runs` of lanes, from `first_lane` on.
-    pub coefficients: &'a mut [Lanes],
-    pub first_lane: usize,
-    pub runs: &'a [Range<usize>],
+    /// For each coefficient, its adjoint added up over each of the `runs` of lanes.
+    pub coefficients: &'a mut [f64],
+    pub runs: Runs,
     pub jumps: Jumps,
 }
 
-type Kept = SmallVec<[u32; 8]>;
-
-/// One instruction on its way back.
-struct Sweep<'s, 'a> {
-    inputs: &'s [Lanes],
-    coefficients: &'s [f64],
-    /// The registers whose values were kept for it, and those values.
-    kept: &'s [u32],
-    values: &'s [Lanes],
-    registers: &'s mut [Lanes],
-    adjoints: &'s mut Adjoints<'a>,
+/// The values in one stretch.
+#[derive(Clone, Copy)]
+struct Values<'v> {
+    inputs: &'v [Lanes],
+    coefficients: &'v [f64],
+    registers: &'v [Lanes],
 }
 
-#[inline(always)]
-fn finite_or_zero(x: f64) -> f64 {
-    if x.is_finite() { x } else { 0.0 }
-}
-
-/// 1 where `a` is the larger. At a tie it is a half, as a central difference would have it.
-#[inline(always)]
-fn excess(a: f64, b: f64) -> f64 {
-    0.5 * (f64::from(u8::from(a > b)) + f64::from(u8::from(a >= b)))
-}
-
-impl<'s> Sweep<'s, '_> {
+impl<'v> Values<'v> {
     #[inline(always)]
-    fn lanes(&self, address: Address) -> &'s Lanes {
+    fn lanes(self, address: Address) -> &'v Lanes {
         match address {
             Address::Nowhere | Address::Coefficient(_) => &Lanes::ZERO,
             Address::Input(index) => &self.inputs[index as usize],
-            Address::Register(index) => match self.kept.iter().position(|kept| *kept == index) {
-                Some(place) => &self.values[place],
-                None => &Lanes::ZERO,
-            },
+            Address::Register(index) => &self.registers[index as usize],
         }
     }
 
     #[inline(always)]
-    fn view(&self, operand: Operand) -> View<'s> {
+    fn view(self, operand: Operand) -> View<'v> {
         let offset = operand.uniform(self.coefficients).unwrap_or(operand.offset);
         View { lanes: self.lanes(operand.address), scale: operand.scale, offset }
     }
+}
 
+impl Adjoints<'_> {
+    /// Adds `scale` times the `shares` to the adjoint of a value that differs among the lanes.
     #[inline(always)]
-    fn adjoint_of(&mut self, address: Address) -> Option<&mut Lanes> {
-        match address {
-            Address::Input(index) => Some(&mut self.adjoints.inputs[index as usize]),
-            Address::Register(index) => Some(&mut self.registers[index as usize]),
-            Address::Nowhere | Address::Coefficient(_) => None,
-        }
-    }
-
-    /// Adds `total(lanes)` to an operand that is a coefficient. One that is zero switches work off, and gets nothing.
-    #[inline(always)]
-    fn add_to_coefficient(&mut self, operand: Operand, total: impl Fn(Range<usize>) -> f64) {
-        let Address::Coefficient(index) = operand.address else { return };
-        if self.coefficients[index as usize] != 0.0 {
-            let sums = &mut self.adjoints.coefficients[index as usize][self.adjoints.first_lane..];
-            for (sum, run) in sums.iter_mut().zip(self.adjoints.runs) {
-                *sum += operand.scale * total(run.clone());
-            }
-        }
-    }
-
-    /// Hands on `adjoint · slope`. A zero in either excuses the other from having a value.
-    #[inline(always)]
-    fn pass(&mut self, operand: Operand, adjoint: &Lanes, slope: impl Fn(usize) -> f64) {
-        if operand.address == Address::Nowhere {
-            return;
-        }
-        let mut shares = Lanes::ZERO;
+    fn add_to_lanes(&mut self, address: Address, scale: f64, shares: impl Fn(usize) -> f64) {
+        let adjoint = match address {
+            Address::Input(index) => &mut self.inputs[index as usize],
+            Address::Register(index) => &mut self.registers[index as usize],
+            Address::Nowhere | Address::Coefficient(_) => return,
+        };
         for lane in 0..LANES {
-            let slope = slope(lane);
-            shares[lane] = if (adjoint[lane] != 0.0) & (slope != 0.0) { adjoint[lane] * slope } else { 0.0 };
+            adjoint[lane] = shares(lane).mul_add(scale, adjoint[lane]);
         }
-        self.add(operand, &shares);
+    }
+
+    /// The same for a coefficient. One that is zero switches work off, and gets nothing.
+    #[inline(always)]
+    fn add_to_coefficient(&mut self, operand: Operand, values: Values, shares: impl Fn(usize) -> f64) {
+        let Address::Coefficient(index) = operand.address else { return };
+        if values.coefficients[index as usize] != 0.0 {
+            self.runs.add(operand.scale, shares, &mut self.coefficients[index as usize * self.runs.count..]);
+        }
     }
 
     #[inline(always)]
-    fn add(&mut self, operand: Operand, shares: &Lanes) {
-        if let Some(adjoint) = self.adjoint_of(operand.address) {
-            for lane in 0..LANES {
-                adjoint[lane] = shares[lane].mul_add(operand.scale, adjoint[lane]);
-            }
-        }
+    fn add(&mut self, operand: Operand, values: Values, shares: &Lanes) {
+        self.add_to_lanes(
+            operand.address,
+            operand.scale,
+            #[inline(always)]
+            |lane| shares[lane],
+        );
         self.add_to_coefficient(
             operand,
+            values,
             #[inline(always)]
-            |run| sum(&shares[run]),
+            |lane| shares[lane],
         );
     }
 
-    /// For a result that is constant in its operands, but for a jump where `a` meets `b`.
+    /// One term of a sum, with the addresses of its values in `forward` and those of its adjoints in `backward`.
     #[inline(always)]
-    fn jump(&mut self, operands: &[Operand], adjoint: &Lanes, a: View, b: impl Fn(usize) -> f64) {
-        let is_anywhere = self.adjoints.jumps == Jumps::Anywhere;
-        let slopes = Lanes::from_fn(
-            #[inline(always)]
-            |lane| {
-                let is_tie = (a.at(lane) - b(lane)).abs() <= TIE * b(lane).abs();
-                if is_anywhere | is_tie { f64::NAN } else { 0.0 }
-            },
-        );
-        for operand in operands {
-            self.pass(
-                *operand,
-                adjoint,
-                #[inline(always)]
-                |lane| slopes[lane],
-            );
-        }
-    }
-
-    #[inline(always)]
-    fn term(&mut self, term: &Term, adjoint: &Lanes) {
-        let weight = term.weight.uniform(self.coefficients).unwrap_or(0.0);
-        if term.lanes == Address::Nowhere {
-            return self.add_to_coefficient(
-                term.weight,
-                #[inline(always)]
-                |run| sum(&adjoint[run]),
-            );
-        }
-        if weight == 0.0 {
+    fn add_term(
+        &mut self,
+        forward: &Term,
+        backward: &Term,
+        values: Values,
+        adjoint: &Lanes,
+        room: &mut Lanes,
+    ) {
+        let weight = forward.weight.uniform(values.coefficients).unwrap_or(0.0);
+        if weight == 0.0 && forward.lanes != Address::Nowhere {
             return;
         }
-        let lanes = self.lanes(term.lanes);
-        let weighted = |address: Address| Operand { address, scale: weight, offset: 0.0 };
-        if term.factor == Address::Nowhere {
-            self.add_to_coefficient(
-                term.weight,
-                #[inline(always)]
-                |run| dot(&adjoint[run.clone()], &lanes[run]),
-            );
-            return self.add(weighted(term.lanes), adjoint);
-        }
-        let factor = self.lanes(term.factor);
-        let to_lanes = Lanes::from_fn(
-            #[inline(always)]
-            |lane| adjoint[lane] * factor[lane],
-        );
-        self.add_to_coefficient(
-            term.weight,
-            #[inline(always)]
-            |run| dot(&to_lanes[run.clone()], &lanes[run]),
-        );
-        self.add(weighted(term.lanes), &to_lanes);
-        self.add(
-            weighted(term.factor),
-            &Lanes::from_fn(
+        let lanes = if forward.lanes == Address::Nowhere { &ONES } else { values.lanes(forward.lanes) };
+        let mut shares = adjoint;
+        if forward.factor != Address::Nowhere {
+            let factor = values.lanes(forward.factor);
+            self.add_to_lanes(
+                backward.factor,
+                weight,
                 #[inline(always)]
                 |lane| adjoint[lane] * lanes[lane],
-            ),
-        );
-    }
-
-    #[inline(always)]
-    fn unary(&mut self, op: Unary, operand: Operand, adjoint: &Lanes) {
-        let x = self.view(operand);
-        let density = std::f64::consts::TAU.sqrt().recip();
-        match op {
-            Unary::Exp => self.pass(
-                operand,
-                adjoint,
-                #[inline(always)]
-                |lane| special::exp(x.at(lane)),
-            ),
-            Unary::Ln => self.pass(
-                operand,
-                adjoint,
-                #[inline(always)]
-                |lane| x.at(lane).recip(),
-            ),
-            Unary::Sqrt => self.pass(
-                operand,
-                adjoint,
-                #[inline(always)]
-                |lane| 0.5 / x.at(lane).sqrt(),
-            ),
-            Unary::Root => self.pass(
-                operand,
-                adjoint,
-                #[inline(always)]
-                |lane| finite_or_zero(0.5 / x.at(lane).sqrt()),
-            ),
-            Unary::NormalCdf => self.pass(
-                operand,
-                adjoint,
-                #[inline(always)]
-                |lane| density * special::exp(-0.5 * x.at(lane) * x.at(lane)),
-            ),
-            Unary::OrZero => self.pass(
-                operand,
-                adjoint,
-                #[inline(always)]
-                |lane| f64::from(u8::from(x.at(lane).is_finite())),
-            ),
-            Unary::Probability | Unary::Settled => self.add(operand, adjoint),
-            Unary::Floor => self.jump(
-                &[operand],
-                adjoint,
-                x,
-                #[inline(always)]
-                |lane| x.at(lane).round_ties_even(),
-            ),
-            // Dates are never moved.
-            Unary::YearOf => {}
+            );
+            for lane in 0..LANES {
+                room[lane] = adjoint[lane] * factor[lane];
+            }
+            shares = room;
         }
-    }
-
-    #[inline(always)]
-    fn binary(&mut self, op: Binary, [left, right]: [Operand; 2], adjoint: &Lanes) {
-        let a = self.view(left);
-        let b = self.view(right);
-        match op {
-            Binary::Add => {
-                self.add(left, adjoint);
-                self.add(right, adjoint);
-            }
-            Binary::Multiply | Binary::Weigh => {
-                self.pass(
-                    left,
-                    adjoint,
-                    #[inline(always)]
-                    |lane| finite_or_zero(b.at(lane)),
-                );
-                self.pass(
-                    right,
-                    adjoint,
-                    #[inline(always)]
-                    |lane| a.at(lane),
-                );
-            }
-            Binary::Divide => {
-                let inverse = Lanes::from_fn(
-                    #[inline(always)]
-                    |lane| b.at(lane).recip(),
-                );
-                self.pass(
-                    left,
-                    adjoint,
-                    #[inline(always)]
-                    |lane| inverse[lane],
-                );
-                self.pass(
-                    right,
-                    adjoint,
-                    #[inline(always)]
-                    |lane| -a.at(lane) * inverse[lane] * inverse[lane],
-                );
-            }
-            Binary::Power => self.power([left, right], adjoint),
-            Binary::Min | Binary::Max => {
-                if self.adjoints.jumps == Jumps::AtTiesAndKinks {
-                    self.jump(
-                        &[left, right],
-                        adjoint,
-                        a,
-                        #[inline(always)]
-                        |lane| b.at(lane),
-                    );
-                }
-                let (larger, smaller) = if op == Binary::Max { (left, right) } else { (right, left) };
-                self.pass(
-                    larger,
-                    adjoint,
-                    #[inline(always)]
-                    |lane| excess(a.at(lane), b.at(lane)),
-                );
-                self.pass(
-                    smaller,
-                    adjoint,
-                    #[inline(always)]
-                    |lane| excess(b.at(lane), a.at(lane)),
-                );
-            }
-            Binary::Less | Binary::Equal => self.jump(
-                &[left, right],
-                adjoint,
-                a,
-                #[inline(always)]
-                |lane| b.at(lane),
-            ),
-            Binary::YearsBetween | Binary::MonthsBetween => {}
-        }
-    }
-
-    #[inline(always)]
-    fn power(&mut self, [base, exponent]: [Operand; 2], adjoint: &Lanes) {
-        let a = self.view(base);
-        let b = self.view(exponent);
-        let logs = Lanes::from_fn(
+        self.add_to_coefficient(
+            forward.weight,
+            values,
             #[inline(always)]
-            |lane| special::ln(a.at(lane)),
+            |lane| shares[lane] * lanes[lane],
         );
-        let mut slopes = Lanes::from_fn(
+        self.add_to_lanes(
+            backward.lanes,
+            weight,
             #[inline(always)]
-            |lane| b.at(lane) * special::exp((b.at(lane) - 1.0) * logs[lane]),
+            |lane| shares[lane],
         );
-        for lane in (0..LANES).filter(|lane| a.at(*lane) <= 0.0) {
-            slopes[lane] = b.at(lane) * a.at(lane).powf(b.at(lane) - 1.0);
-        }
-        self.pass(
-            base,
-            adjoint,
-            #[inline(always)]
-            |lane| slopes[lane],
-        );
-        self.pass(
-            exponent,
-            adjoint,
-            #[inline(always)]
-            |lane| {
-                if a.at(lane) == 0.0 { 0.0 } else { logs[lane] * special::exp(b.at(lane) * logs[lane]) }
-            },
-        );
-    }
-
-    #[inline(always)]
-    fn instruction(&mut self, tape: &Tape, instruction: &Instruction, adjoint: &Lanes) {
-        let [a, b, c] = instruction.operands;
-        let unknown = |sweep: &mut Self, operands: &[Operand]| {
-            for operand in operands {
-                sweep.pass(*operand, adjoint, |_| f64::NAN);
-            }
-        };
-        match instruction.kind {
-            Kind::Copy => self.add(a, adjoint),
-            Kind::Unary(op) => self.unary(op, a, adjoint),
-            Kind::Binary(op) => self.binary(op, [a, b], adjoint),
-            Kind::FractionalPower(_) => self.power([a, b], adjoint),
-            Kind::AddProduct(_) => {
-                self.add(a, adjoint);
-                self.binary(Binary::Weigh, [b, c], adjoint);
-            }
-            Kind::Sum(first, end) => {
-                for term in &tape.terms[first as usize..end as usize] {
-                    self.term(term, adjoint);
-                }
-            }
-            Kind::Select => {
-                let [condition, yes, no] = [self.view(a), self.view(b), self.view(c)];
-                // A condition that only guards against an error makes no jump.
-                self.pass(
-                    a,
-                    adjoint,
-                    #[inline(always)]
-                    |lane| finite_or_zero(yes.at(lane) - no.at(lane)),
-                );
-                self.pass(
-                    b,
-                    adjoint,
-                    #[inline(always)]
-                    |lane| f64::from(u8::from(condition.at(lane) != 0.0)),
-                );
-                self.pass(
-                    c,
-                    adjoint,
-                    #[inline(always)]
-                    |lane| f64::from(u8::from(condition.at(lane) == 0.0)),
-                );
-            }
-            Kind::Cell(_) => unknown(self, &[a, b]),
-            Kind::Fitted(index) => unknown(self, &tape.fitted[index].1),
-            Kind::Zero(index) => unknown(self, &tape.equations[index].1),
-            Kind::Fault(_) | Kind::Uniform => {}
-        }
     }
 }
+
+static ONES: Lanes = Lanes([1.0; LANES]);
 
 impl Tape {
-    /// The registers whose values an instruction needs on its way back.
+    /// The addresses that an instruction reads.
+    fn reads(&mut self, instruction: usize) -> impl Iterator<Item = &mut Address> {
+        let Instruction { kind, operands, .. } = &mut self.instructions[instruction];
+        let listed = match *kind {
+            Kind::Fitted(index) => &mut self.fitted[index].1[..],
+            Kind::Zero(index) => &mut self.equations[index].1[..],
+            _ => &mut [],
+        };
+        let terms = if let Kind::Sum(first, end) = *kind {
+            &mut self.terms[first as usize..end as usize]
+        } else {
+            &mut []
+        };
+        let of_operands = operands.iter_mut().chain(listed).map(|operand| &mut operand.address);
+        of_operands.chain(terms.iter_mut().flat_map(|term| [&mut term.lanes, &mut term.factor]))
+    }
+
+    /// The operands that an instruction other than a sum has derivatives in.
     #[inline(always)]
-    fn kept_by(&self, instruction: &Instruction) -> Kept {
-        let mut kept = Kept::new();
-        let mut keep = |address: Address| {
-            if let Address::Register(register) = address {
-                kept.push(register);
-            }
-        };
-        let operands = match instruction.kind {
-            Kind::Sum(first, end) => {
-                for term in &self.terms[first as usize..end as usize] {
-                    if term.weight.address != Address::Nowhere || term.factor != Address::Nowhere {
-                        keep(term.lanes);
-                        keep(term.factor);
-                    }
-                }
-                &[][..]
-            }
-            Kind::Binary(Binary::Add) | Kind::Copy | Kind::Cell(_) | Kind::Fitted(_) | Kind::Zero(_) => &[],
-            Kind::Fault(_) | Kind::Uniform => &[],
-            Kind::AddProduct(_) => &instruction.operands[1..],
-            Kind::Unary(_) | Kind::Binary(_) | Kind::FractionalPower(_) | Kind::Select => {
-                &instruction.operands
-            }
-        };
-        for operand in operands {
-            keep(operand.address);
+    fn operands_of<'t>(&'t self, instruction: &'t Instruction) -> &'t [Operand] {
+        match instruction.kind {
+            Kind::Fitted(index) => &self.fitted[index].1,
+            Kind::Zero(index) => &self.equations[index].1,
+            Kind::Fault(_) | Kind::Uniform | Kind::Sum(..) => &[],
+            Kind::Copy | Kind::Unary(_) | Kind::FractionalPower(_) => &instruction.operands[..1],
+            Kind::Binary(_) | Kind::Cell(_) => &instruction.operands[..2],
+            Kind::AddProduct(_) | Kind::Select => &instruction.operands,
         }
-        kept
-    }
-
-    /// The number of instructions, which [`Tape::record`] and [`Tape::unwind`] take in stretches.
-    pub fn length(&self) -> usize {
-        self.instructions.len()
-    }
-
-    /// Runs a `stretch` of instructions, and keeps what is needed to go back over it.
-    pub fn record(
-        &self,
-        stretch: Range<usize>,
-        inputs: &[Lanes],
-        coefficients: &[f64],
-        registers: &mut Registers,
-        recording: &mut Recording,
-    ) {
-        registers.reserve(self.registers);
-        if stretch.start == 0 {
-            recording.top = 0;
-        }
-        vectorised!(simd => for instruction in &self.instructions[stretch.clone()] {
-            if instruction.guard.is_some_and(|guard| self.is_idle(guard, coefficients)) {
-                continue;
-            }
-            for register in self.kept_by(instruction) {
-                if recording.top == recording.kept.len() {
-                    recording.kept.push(Lanes::ZERO);
-                }
-                recording.kept[recording.top] = registers.lanes[register as usize];
-                recording.top += 1;
-            }
-            self.step(simd, instruction, inputs, coefficients, registers);
-        });
-    }
-
-    /// Gives an output its adjoint, before the tape is unwound.
-    pub fn seed(
-        &self,
-        output: usize,
-        adjoint: &Lanes,
-        coefficients: &[f64],
-        recording: &mut Recording,
-        adjoints: &mut Adjoints,
-    ) {
-        let registers = recording.room_for(self.registers);
-        let mut sweep = Sweep { inputs: &[], coefficients, kept: &[], values: &[], registers, adjoints };
-        vectorised!(sweep.add(self.outputs[output], adjoint));
-    }
-
-    /// Goes back over the last `stretch` that was recorded and has not been unwound.
-    pub fn unwind(
-        &self,
-        stretch: Range<usize>,
-        inputs: &[Lanes],
-        coefficients: &[f64],
-        recording: &mut Recording,
-        adjoints: &mut Adjoints,
-    ) {
-        recording.room_for(self.registers);
-        let Recording { kept: stack, top, adjoints: registers } = recording;
-        vectorised!(for instruction in self.instructions[stretch.clone()].iter().rev() {
-            if instruction.guard.is_some_and(|guard| self.is_idle(guard, coefficients)) {
-                continue;
-            }
-            let kept = self.kept_by(instruction);
-            *top -= kept.len();
-            let adjoint = std::mem::take(&mut registers[instruction.target]);
-            let mut sweep =
-                Sweep { inputs, coefficients, kept: &kept, values: &stack[*top..], registers, adjoints };
-            sweep.instruction(self, instruction, &adjoint);
-        });
     }
 }
 
-impl Recording {
-    /// The adjoints, with room for so many registers.
-    pub fn room_for(&mut self, registers: usize) -> &mut [Lanes] {
-        if self.adjoints.len() < registers {
-            self.adjoints.resize(registers, Lanes::ZERO);
+/// In the processor's widest registers. Adding zero keeps the compiler from calling `memcpy` instead.
+#[inline(always)]
+fn copy(from: &Lanes, to: &mut Lanes) {
+    for lane in 0..LANES {
+        to[lane] = from[lane] + 0.0;
+    }
+}
+
+impl Reversible {
+    /// The registers below `first_free` are the tape's way in and out, and are never overwritten.
+    pub fn new(compact: Tape, first_free: usize) -> Reversible {
+        let mut spread = compact.clone();
+        spread.registers += STRETCH;
+        let mut stretches: Vec<Stretch> = vec![];
+        for start in (0..compact.instructions.len()).step_by(STRETCH) {
+            let instructions = start..compact.instructions.len().min(start + STRETCH);
+            let mut moved_to = FxHashMap::default();
+            let mut live = vec![];
+            for (place, fresh) in instructions.clone().zip(compact.registers..) {
+                for address in spread.reads(place) {
+                    let Address::Register(register) = address else { continue };
+                    match moved_to.get(&(*register as usize)) {
+                        Some(moved) => *register = *moved as u32,
+                        None => live.push(*register as usize),
+                    }
+                }
+                let target = &mut spread.instructions[place].target;
+                if *target >= first_free {
+                    moved_to.insert(std::mem::replace(target, fresh), fresh);
+                }
+            }
+            live.retain(|register| *register >= first_free);
+            live.sort_unstable();
+            live.dedup();
+            let first = stretches.last().map_or(0, |last| last.first + last.live.len());
+            stretches.push(Stretch { instructions, live, first });
         }
-        &mut self.adjoints
+        Reversible { compact, spread, stretches }
     }
 
-    /// Where the recorded run ends.
-    pub fn mark(&self) -> usize {
-        self.top
+    pub fn size(&self) -> usize {
+        2 * self.compact.size()
     }
 
-    /// Goes back to a [`Recording::mark`], so that the same run can be unwound with other adjoints.
-    pub fn return_to(&mut self, mark: usize) {
-        self.top = mark;
+    /// How many there are. Several policies may take turns at each, so that the first brings its inputs into the
+    /// cache for all.
+    pub fn stretches(&self) -> usize {
+        self.stretches.len()
+    }
+
+    pub fn policies_in_turn(&self) -> usize {
+        self.compact.policies_in_turn()
+    }
+
+    /// Runs a stretch, once all before it have run on these `registers`.
+    pub fn advance(
+        &self,
+        stretch: usize,
+        given: Given,
+        registers: &mut Registers,
+        checkpoints: &mut Vec<Lanes>,
+    ) {
+        let Stretch { instructions, live, first } = &self.stretches[stretch];
+        checkpoints.resize(checkpoints.len().max(first + live.len()), Lanes::ZERO);
+        vectorised!(for (register, checkpoint) in live.iter().zip(&mut checkpoints[*first..]) {
+            copy(&registers.lanes[*register], checkpoint);
+        });
+        self.compact.execute(
+            &self.compact.instructions[instructions.clone()],
+            given.inputs,
+            given.coefficients,
+            registers,
+        );
+    }
+
+    /// Gives the first outputs their adjoints, before the tape is unwound.
+    pub fn seed(&self, seeds: &[Lanes], given: Given, adjoints: &mut Adjoints) {
+        adjoints.registers.resize(adjoints.registers.len().max(self.compact.registers), Lanes::ZERO);
+        let values = Values { inputs: given.inputs, coefficients: given.coefficients, registers: &[] };
+        vectorised!(for (output, seed) in self.compact.outputs.iter().zip(seeds) {
+            adjoints.add(*output, values, seed);
+        });
+    }
+
+    /// Goes back over a stretch, once it has been seeded and all that follow have been unwound. Of the `registers`,
+    /// only those below the first free one must be as the forward run left them.
+    pub fn unwind(
+        &self,
+        stretch: usize,
+        given: Given,
+        registers: &mut Registers,
+        checkpoints: &[Lanes],
+        adjoints: &mut Adjoints,
+    ) {
+        let Stretch { instructions, live, first } = &self.stretches[stretch];
+        let Reversible { compact, spread, .. } = self;
+        registers.reserve(spread.registers);
+        vectorised!(for (register, checkpoint) in live.iter().zip(&checkpoints[*first..]) {
+            copy(checkpoint, &mut registers.lanes[*register]);
+        });
+        spread.execute(
+            &spread.instructions[instructions.clone()],
+            given.inputs,
+            given.coefficients,
+            registers,
+        );
+        let values =
+            Values { inputs: given.inputs, coefficients: given.coefficients, registers: &registers.lanes };
+        let mut adjoint = Lanes::ZERO;
+        let mut shares = Lanes::ZERO;
+        vectorised!(for (instruction, twin) in spread.instructions[instructions.clone()]
+            .iter()
+            .zip(&compact.instructions[instructions.clone()])
+            .rev()
+        {
+            if instruction.guard.is_some_and(|guard| spread.is_idle(guard, values.coefficients)) {
+                continue;
+            }
+            copy(&adjoints.registers[twin.target], &mut adjoint);
+            adjoints.registers[twin.target] = Lanes::ZERO;
+            if let Kind::Sum(first, end) = instruction.kind {
+                for term in first as usize..end as usize {
+                    adjoints.add_term(
+                        &spread.terms[term],
+                        &compact.terms[term],
+                        values,
+                        &adjoint,
+                        &mut shares,
+                    );
+                }
+            }
+            for (place, operand) in compact.operands_of(twin).iter().enumerate() {
+                if operand.address != Address::Nowhere {
+                    let [a, b, c] = instruction.operands;
+                    let views = [values.view(a), values.view(b), values.view(c)];
+                    partials::shares(instruction.kind, place, views, adjoints.jumps, &adjoint, &mut shares);
+                    adjoints.add(*operand, values, &shares);
+                }
+            }
+        });
+    }
+
+    /// The whole way forwards.
+    pub fn run(&self, given: Given, registers: &mut Registers, checkpoints: &mut Vec<Lanes>) {
+        for stretch in 0..self.stretches() {
+            self.advance(stretch, given, registers, checkpoints);
+        }
+    }
+
+    /// The whole way back, from the `seeds` of the first outputs.
+    pub fn run_back(
+        &self,
+        seeds: &[Lanes],
+        given: Given,
+        registers: &mut Registers,
+        checkpoints: &[Lanes],
+        adjoints: &mut Adjoints,
+    ) {
+        self.seed(seeds, given, adjoints);
+        for stretch in (0..self.stretches()).rev() {
+            self.unwind(stretch, given, registers, checkpoints, adjoints);
+        }
     }
 }
 
@@ -560,12 +376,19 @@ mod tests {
         });
         let inputs = at.map(|value| Lanes([value; LANES]));
         let mut found = [Lanes::ZERO; 2];
-        let mut adjoints =
-            Adjoints { inputs: &mut found, coefficients: &mut [], first_lane: 0, runs: &[], jumps };
-        let mut recording = Recording::default();
-        tape.record(0..tape.length(), &inputs, &[], &mut Registers::default(), &mut recording);
-        tape.seed(0, &Lanes([1.0; LANES]), &[], &mut recording, &mut adjoints);
-        tape.unwind(0..tape.length(), &inputs, &[], &mut recording, &mut adjoints);
+        let tape = Reversible::new(tape, 0);
+        let mut registers = Registers::default();
+        let mut checkpoints = vec![];
+        let given = Given { inputs: &inputs, coefficients: &[] };
+        tape.run(given, &mut registers, &mut checkpoints);
+        let mut adjoints = Adjoints {
+            registers: &mut vec![],
+            inputs: &mut found,
+            coefficients: &mut [],
+            runs: Runs::WHOLE,
+            jumps,
+        };
+        tape.run_back(&[ONES], given, &mut registers, &checkpoints, &mut adjoints);
         found.map(|lanes| lanes[0])
     }
 
@@ -580,6 +403,21 @@ mod tests {
         });
         let expected = [12.0 + 1.0 / 6.0, 8.0 * 2_f64.ln() - 6_f64.ln() / 9.0 + 1.0];
         assert!((found[0] - expected[0]).abs() + (found[1] - expected[1]).abs() < 1e-12, "{found:?}");
+    }
+
+    #[test]
+    fn a_long_tape_is_run_again_from_its_checkpoints() {
+        let found = gradient([1.001, 0.999], Jumps::Anywhere, |graph, x, y| {
+            (0..200).fold(Val::ONE, |product, _| {
+                let product = graph.mul(product, x);
+                graph.div(product, y)
+            })
+        });
+        let value = (1.001_f64 / 0.999).powi(200);
+        assert!(
+            (found[0] - 200.0 * value / 1.001).abs() + (found[1] + 200.0 * value / 0.999).abs() < 1e-9,
+            "{found:?}"
+        );
     }
 
     #[test]

@@ -103,7 +103,7 @@ impl Tape {
     }
 
     #[inline(always)]
-    pub(super) fn step<S: fearless_simd::Simd>(
+    fn step<S: fearless_simd::Simd>(
         &self,
         simd: S,
         instruction: &Instruction,

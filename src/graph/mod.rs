@@ -21,6 +21,7 @@ mod functions;
 mod interval;
 mod kernels;
 mod operations;
+mod partials;
 mod separation;
 mod tape;
 
@@ -30,11 +31,12 @@ use std::sync::Arc;
 use hashbrown::HashTable;
 use rustc_hash::FxBuildHasher;
 
-pub use adjoint::{Adjoints, Jumps, Recording};
+pub use adjoint::{Adjoints, Given, Reversible};
 pub use cells::CellTable;
 pub use draw_noise::Draw;
 pub use functions::OptionTerms;
 pub use operations::{Binary, Unary};
+pub use partials::Jumps;
 pub use tape::{Address, Operand, Registers, Tape};
 
 use self::equation::Equation;

@@ -53,8 +53,10 @@ impl Market {
                 slope +=
                     if change.abs() > ROUNDING * base.abs() { change * nudge.weight(*step) } else { 0.0 };
             }
-            let leaf = nudge.leaf(graph);
-            value = graph.add(value, leaf.affine(slope, 0.0));
+            if slope != 0.0 {
+                let leaf = nudge.leaf(graph);
+                value = graph.add(value, leaf.affine(slope, 0.0));
+            }
         }
         Ok(value)
     }

@@ -156,6 +156,52 @@ macro_rules! vectorised {
 }
 pub(crate) use vectorised;
 
+/// The first lanes of a block as `count` runs of one `length`, which is a power of two.
+#[derive(Clone, Copy)]
+pub struct Runs {
+    pub count: usize,
+    pub length: usize,
+}
+
+impl Runs {
+    pub const WHOLE: Runs = Runs { count: 1, length: LANES };
+
+    /// Adds `scale` times the total of the `values` in each run to the first of the `sums`.
+    #[inline(always)]
+    pub fn add(self, scale: f64, values: impl Fn(usize) -> f64, sums: &mut [f64]) {
+        const QUARTER: usize = LANES / 4;
+        if self.length < QUARTER {
+            return self.add_short(scale, &Lanes::from_fn(values), sums);
+        }
+        let mut partial = [[0.0; 8]; 4];
+        for (quarter, partial) in partial.iter_mut().enumerate() {
+            for first in (quarter * QUARTER..).step_by(8).take(QUARTER / 8) {
+                for (place, partial) in partial.iter_mut().enumerate() {
+                    *partial += values(first + place);
+                }
+            }
+            // Without this the compiler would take the lanes apart, to add them up one by one.
+            std::hint::black_box(partial);
+        }
+        let quarters = partial.map(|[a, b, c, d, e, f, g, h]| ((a + e) + (c + g)) + ((b + f) + (d + h)));
+        match self.length / QUARTER {
+            4 => sums[0] += scale * ((quarters[0] + quarters[1]) + (quarters[2] + quarters[3])),
+            each => {
+                for (sum, quarters) in sums[..self.count].iter_mut().zip(quarters.chunks(each)) {
+                    *sum += scale * quarters.iter().sum::<f64>();
+                }
+            }
+        }
+    }
+
+    #[cold]
+    fn add_short(self, scale: f64, values: &Lanes, sums: &mut [f64]) {
+        for (total, run) in sums[..self.count].iter_mut().zip(values.chunks(self.length)) {
+            *total += scale * run.iter().sum::<f64>();
+        }
+    }
+}
+
 /// Σ aᵢ·bᵢ in a fixed order.
 #[inline(always)]
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {

@@ -5,8 +5,8 @@ use std::cell::RefCell;
 use super::policy_tape::Tabulated;
 use super::tabulation::Stretch;
 use super::{Batch, PolicyLanes, PolicyTape, Tabulator, size_of_a_move};
-use crate::graph::{Adjoints, Jumps, Recording};
-use crate::numerics::lanes::{LANES, Lanes};
+use crate::graph::{Adjoints, Given, Jumps, Registers, Reversible};
+use crate::numerics::lanes::{LANES, Lanes, Runs};
 
 /// The relative step in a param for the slope of a tabulated formula.
 const STEP: f64 = 1e-5;
@@ -15,7 +15,9 @@ const ROUNDING: f64 = 1e-12;
 
 #[derive(Default)]
 struct Scratch {
-    recording: Recording,
+    registers: Registers,
+    checkpoints: Vec<Lanes>,
+    of_registers: Vec<Lanes>,
     of_inputs: Vec<Lanes>,
 }
 
@@ -31,35 +33,34 @@ pub struct Rows<'r, 't> {
 }
 
 impl PolicyTape {
-    /// Runs forwards, so that `lanes` hold the outputs, and then backwards from the `seeds`: the adjoints of
-    /// the first outputs. Adds each nudge's adjoint to `slopes`.
+    /// Runs forwards, so that `lanes` hold the outputs, and then backwards from the `seeds`: the adjoints of the first outputs. Adds each nudge's
+    /// adjoint to `slopes`.
     pub fn add_slopes(&self, rows: Rows, seeds: &[Lanes], lanes: &mut PolicyLanes, slopes: &mut [Lanes]) {
-        let Scratch { mut recording, mut of_inputs } = SPARE.take();
-        let all = 0..self.tape.length();
+        let tape = self.reversible.get_or_init(|| Reversible::new(self.tape.clone(), 0));
+        let mut scratch = SPARE.take();
+        let Scratch { registers, checkpoints, of_registers, of_inputs } = &mut scratch;
         self.load(rows.batch, rows.rows, rows.tabulator, lanes);
-        self.tape.record(all.clone(), &lanes.inputs, &[], &mut lanes.registers, &mut recording);
+        let given = Given { inputs: &lanes.inputs, coefficients: &[] };
+        tape.run(given, &mut lanes.registers, checkpoints);
         of_inputs.clear();
         of_inputs.resize(self.inputs, Lanes::ZERO);
         let mut adjoints = Adjoints {
-            inputs: &mut of_inputs,
+            registers: of_registers,
+            inputs: of_inputs,
             coefficients: &mut [],
-            first_lane: 0,
-            runs: &[],
+            runs: Runs::WHOLE,
             jumps: rows.jumps,
         };
-        for (output, seed) in seeds.iter().enumerate() {
-            self.tape.seed(output, seed, &[], &mut recording, &mut adjoints);
-        }
-        self.tape.unwind(all, &lanes.inputs, &[], &mut recording, &mut adjoints);
+        tape.run_back(seeds, given, registers, checkpoints, &mut adjoints);
         for &(nudge, place) in &self.nudges {
             for lane in 0..LANES {
                 slopes[nudge][lane] += of_inputs[place][lane];
             }
         }
         for tabulated in &self.tabulated {
-            tabulated.add_slopes(rows, &of_inputs, slopes);
+            tabulated.add_slopes(rows, of_inputs, slopes);
         }
-        SPARE.set(Scratch { recording, of_inputs });
+        SPARE.set(scratch);
     }
 }
 

@@ -1,19 +1,21 @@
 //! Formulas in a policy's own numbers, worked out with one policy in each lane.
 
 use std::cell::RefCell;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::Batch;
 use super::batch::{Day, Period};
 use super::tabulation::{Series, Tabulator};
 use crate::diagnostic::Problem;
-use crate::graph::{Address, Binary, Graph, Input, Leaf, NodeId, Op, Registers, Tape, Val};
+use crate::graph::{Address, Binary, Graph, Input, Leaf, NodeId, Op, Registers, Reversible, Tape, Val};
 use crate::numerics::lanes::{LANES, Lanes, View};
 
 const STEPS_AT_ONCE: usize = 8;
 
 pub struct PolicyTape {
     pub(super) tape: Tape,
+    /// The same, once derivatives have been asked for.
+    pub(super) reversible: OnceLock<Reversible>,
     pub(super) inputs: usize,
     /// Each column that is read, and its place among the inputs.
     columns: Vec<(usize, usize)>,
@@ -104,6 +106,7 @@ impl PolicyTape {
         }
         PolicyTape {
             tape: tape.without_origins(),
+            reversible: OnceLock::new(),
             inputs: inputs.len(),
             columns,
             periods,

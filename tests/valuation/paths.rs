@@ -49,7 +49,7 @@ at maturity { pay benefit = account * fund }
 ";
 
 #[test]
-fn one_policys_luck_is_left_out_of_a_hedge_and_flagged_in_capital() {
+fn one_policys_luck_is_left_out_of_a_hedge_and_of_capital() {
     let folder = Folder::of_contract(WAIVER);
     let hedge = folder.json("hedge test.contract --engine qmc --paths 16384");
     assert_within_error(hedge.figure("variance.unhedged"), 0.0, "a pool's variance");
@@ -60,5 +60,12 @@ fn one_policys_luck_is_left_out_of_a_hedge_and_flagged_in_capital() {
     let capped = WAIVER
         .replace("volatility: 0", "volatility: 1%")
         .replace("account * fund", "min(account * fund, 5000)");
-    assert!(Folder::of_contract(&capped).json(capital).warns_of("one policy's own moves"));
+    let pool = Folder::of_contract(&capped).json(capital);
+    // No move of the fund by 2.6 standard deviations can move the value by more than that share.
+    assert!(
+        pool.value("capital").abs() < 0.03 * pool.value("total") + noise(pool.figure("capital")),
+        "{}",
+        pool.0
+    );
+    assert!(pool.figure("capital").std_error < 0.1 * pool.value("total"));
 }

@@ -10,6 +10,8 @@ pub struct SharedCode {
     pub columns: Columns,
     /// What depends on the path alone. It runs once for a block, and stores its results after the columns.
     pub common: Tape,
+    /// The columns and those results together.
+    pub inputs: usize,
     /// What is left for each policy on each path.
     pub tape: Tape,
     /// The tape's coefficients, which depend on the policy alone, as values of `graph`.
@@ -49,6 +51,7 @@ impl SharedCode {
         let tape = Tape::compile(&graph, &outputs, &[], 0, place);
         SharedCode {
             common: common.without_origins(),
+            inputs: first_free,
             tape: tape.without_origins(),
             coefficients: coefficients.into_iter().map(Val::of).collect(),
             columns,

@@ -3,13 +3,11 @@
 //! Each nudged market is run through its scheme on the same motions. All share one graph, so what a nudge
 //! does not reach cancels there, and costs nothing.
 
-use std::ops::Range;
-
 use super::{Columns, Paths, Workspace};
 use crate::diagnostic::Outcome;
 use crate::graph::{Graph, Leaf, Op, Registers, Tape, Val};
 use crate::market::Market;
-use crate::numerics::lanes::{Lanes, dot, sum, vectorised};
+use crate::numerics::lanes::{Lanes, Runs, vectorised};
 
 pub struct Tangents {
     tape: Tape,
@@ -62,18 +60,18 @@ impl Tangents {
         workspace: &Workspace,
         registers: &Registers,
         adjoints: &[Lanes],
-        runs: &[Range<usize>],
+        runs: Runs,
         slopes: &mut [Lanes],
     ) {
         vectorised!(for (operand, &(input, column)) in self.tape.outputs.iter().zip(&self.outputs) {
             let tangent = operand.view(&workspace.motions, &registers.lanes);
-            for (slope, run) in slopes[input].iter_mut().zip(runs) {
-                let adjoint = &adjoints[column][run.clone()];
-                *slope += tangent.scale * dot(adjoint, &tangent.lanes[run.clone()]);
-                if tangent.offset != 0.0 {
-                    *slope += tangent.offset * sum(adjoint);
-                }
-            }
+            let adjoint = &adjoints[column];
+            runs.add(
+                1.0,
+                #[inline(always)]
+                |lane| adjoint[lane] * tangent.at(lane),
+                &mut *slopes[input],
+            );
         });
     }
 }

@@ -3,6 +3,7 @@
 
 mod books;
 mod contract;
+mod derivatives;
 mod gaussian;
 mod one_factor;
 mod reference;

@@ -4,6 +4,7 @@
 //! coefficients are added up by replicate, and go on through the policy's own tape. Those of the paths are
 //! added up over a bundle, go on through what the policies have in common, and meet the market's tangents.
 
+use std::cell::RefCell;
 use std::ops::Range;
 
 use super::Slope;
@@ -12,8 +13,8 @@ use crate::diagnostic::Outcome;
 use crate::engine::book::request::Request;
 use crate::engine::simulation::{Paths, Sample, Tangents, Workspace, in_parallel};
 use crate::engine::{Estimate, Run};
-use crate::graph::{Adjoints, Jumps, Recording, Registers};
-use crate::numerics::lanes::{LANES, Lanes};
+use crate::graph::{Adjoints, Given, Jumps, Registers, Reversible};
+use crate::numerics::lanes::{LANES, Lanes, Runs};
 use crate::plan::{Batch, PolicyLanes};
 
 /// A policy that is ready to run.
@@ -33,6 +34,11 @@ pub struct Part<'p> {
 }
 
 impl Part<'_> {
+    /// The room for one policy's adjoints of coefficients, which is never none.
+    fn width(&self, runs: usize) -> usize {
+        self.plan.figures.len().max(1) * runs
+    }
+
     pub fn bundles(&self) -> impl Iterator<Item = &[Entrant]> {
         self.entrants.chunk_by(|a, b| a.group == b.group)
     }
@@ -55,21 +61,46 @@ struct Sums {
 }
 
 /// The adjoints of one part, over some blocks that have the same replicates in the same `runs` of lanes.
+#[derive(Default)]
 struct Tally {
-    /// For each set of policies that fills the lanes with its runs, those of each coefficient.
-    of_coefficients: Vec<Vec<Lanes>>,
+    /// Policy after policy, those of each coefficient in each run.
+    of_coefficients: Vec<f64>,
     /// For each bundle and move, the slope through the paths, with a lane for each run.
     through_paths: Vec<Vec<Lanes>>,
 }
 
+impl Tally {
+    fn clear_for(&mut self, part: &Part, runs: Runs) {
+        self.of_coefficients.clear();
+        self.of_coefficients.resize(part.entrants.len() * part.width(runs.count), 0.0);
+        self.through_paths = vec![vec![Lanes::ZERO; part.plan.moves.len()]; part.bundles().count()];
+    }
+}
+
+/// What one tape leaves for the way back, and the adjoints of its registers.
+#[derive(Default)]
+struct Trail {
+    checkpoints: Vec<Lanes>,
+    adjoints: Vec<Lanes>,
+}
+
 #[derive(Default)]
 struct Memory {
-    own: Recording,
-    common: Recording,
+    /// For each of the policies that take turns, and for what they have in common.
+    own: Vec<Trail>,
+    common: Trail,
     tangents: Registers,
 }
 
-thread_local!(static SPARE: std::cell::RefCell<Memory> = std::cell::RefCell::default());
+/// Fresh pages would cost as much as the pass itself.
+#[derive(Default)]
+struct Spare {
+    memory: Memory,
+    tallies: Vec<Tally>,
+    seeds: Vec<Lanes>,
+}
+
+thread_local!(static SPARE: RefCell<Spare> = RefCell::default());
 
 impl<'b, 'a> Backward<'b, 'a> {
     pub fn new(
@@ -117,29 +148,26 @@ impl<'b, 'a> Backward<'b, 'a> {
         blocks: Range<usize>,
         workspace: &mut Workspace,
     ) -> Outcome<Vec<Vec<Sums>>> {
-        let runs: Vec<Range<usize>> = sample.replicates_in(blocks.start).map(|(_, lanes)| lanes).collect();
-        let tally = |part: &Part| Tally {
-            of_coefficients: vec![
-                vec![Lanes::ZERO; part.plan.figures.len()];
-                part.entrants.len().div_ceil(LANES / runs.len())
-            ],
-            through_paths: vec![vec![Lanes::ZERO; part.plan.moves.len()]; part.bundles().count()],
-        };
-        let mut tallies: Vec<Tally> = self.parts.iter().map(tally).collect();
-        let mut memory = SPARE.take();
+        let runs =
+            Runs { count: sample.replicates_in(blocks.start).count(), length: sample.sizes()[0].min(LANES) };
+        let Spare { mut memory, mut tallies, mut seeds } = SPARE.take();
+        tallies.resize_with(self.parts.len(), Tally::default);
+        for (part, tally) in self.parts.iter().zip(&mut tallies) {
+            tally.clear_for(part, runs);
+        }
         for block in blocks {
             self.paths.generate(0, &sample.draws(block), workspace);
             self.tangents.run(workspace, &mut memory.tangents);
             for (part, tally) in self.parts.iter().zip(&mut tallies) {
-                self.unwind(part, &runs, workspace, &mut memory, tally);
+                self.unwind(part, runs, workspace, &mut memory, tally);
             }
             self.request.run.progress.task(0).advance(0)?;
         }
-        SPARE.set(memory);
-        let mut sums = vec![vec![]; runs.len()];
-        for (part, tally) in self.parts.iter().zip(tallies) {
-            self.add_sums(part, tally, &mut sums);
+        let mut sums = vec![vec![]; runs.count];
+        for (part, tally) in self.parts.iter().zip(&tallies) {
+            self.add_sums(part, tally, &mut seeds, &mut sums);
         }
+        SPARE.set(Spare { memory, tallies, seeds });
         Ok(sums)
     }
 
@@ -147,59 +175,102 @@ impl<'b, 'a> Backward<'b, 'a> {
     fn unwind(
         &self,
         part: &Part,
-        runs: &[Range<usize>],
+        runs: Runs,
         workspace: &mut Workspace,
         memory: &mut Memory,
         tally: &mut Tally,
     ) {
         let PathCode { common, tape, columns, .. } = part.code;
-        common.record(0..common.length(), &[], &[], &mut workspace.market, &mut memory.common);
-        let end_of_common = memory.common.mark();
-        let policies_a_set = LANES / runs.len();
-        let mut place = 0;
+        let in_turn = tape.policies_in_turn();
+        memory.own.resize_with(memory.own.len().max(in_turn), Trail::default);
+        workspace.policies.resize_with(workspace.policies.len().max(in_turn), Registers::default);
+        let nothing = Given { inputs: &[], coefficients: &[] };
+        common.run(nothing, &mut workspace.market, &mut memory.common.checkpoints);
+        memory
+            .common
+            .adjoints
+            .resize(memory.common.adjoints.len().max(workspace.market.lanes.len()), Lanes::ZERO);
+        let mut of_coefficients = &mut tally.of_coefficients[..];
         for (bundle, slopes) in part.bundles().zip(&mut tally.through_paths) {
-            for Entrant { row, coefficients, .. } in bundle {
-                let inputs = &workspace.market.lanes;
-                let mut adjoints = Adjoints {
-                    inputs: memory.common.room_for(inputs.len()),
-                    coefficients: &mut tally.of_coefficients[place / policies_a_set],
-                    first_lane: place % policies_a_set * runs.len(),
-                    runs,
-                    jumps: Jumps::Anywhere,
-                };
-                tape.record(0..tape.length(), inputs, coefficients, &mut workspace.policy, &mut memory.own);
-                tape.seed(
-                    0,
-                    &Lanes([self.batch.counts[*row]; LANES]),
-                    coefficients,
-                    &mut memory.own,
-                    &mut adjoints,
-                );
-                tape.unwind(0..tape.length(), inputs, coefficients, &mut memory.own, &mut adjoints);
-                place += 1;
+            for entrants in bundle.chunks(in_turn) {
+                let own = of_coefficients
+                    .split_off_mut(..entrants.len() * part.width(runs.count))
+                    .unwrap_or_default();
+                self.take_turns(tape, entrants, runs, workspace, memory, own);
             }
-            let mut nothing = Adjoints {
-                inputs: &mut [],
-                coefficients: &mut [],
-                first_lane: 0,
-                runs,
-                jumps: Jumps::Anywhere,
-            };
-            memory.common.return_to(end_of_common);
-            common.unwind(0..common.length(), &[], &[], &mut memory.common, &mut nothing);
-            let of_columns = &mut memory.common.room_for(columns.list.len())[..columns.list.len()];
+            let Trail { checkpoints, adjoints: registers } = &mut memory.common;
+            let mut adjoints =
+                Adjoints { registers, inputs: &mut [], coefficients: &mut [], runs, jumps: Jumps::Anywhere };
+            common.run_back(&[], nothing, &mut workspace.market, checkpoints, &mut adjoints);
+            let of_columns = &mut memory.common.adjoints[..columns.list.len()];
             self.tangents.add_slopes(workspace, &memory.tangents, of_columns, runs, slopes);
             of_columns.fill(Lanes::ZERO);
         }
     }
 
+    /// Runs the tape for each of some policies, and unwinds it into their `of_coefficients`.
+    fn take_turns(
+        &self,
+        tape: &Reversible,
+        entrants: &[Entrant],
+        runs: Runs,
+        workspace: &mut Workspace,
+        memory: &mut Memory,
+        of_coefficients: &mut [f64],
+    ) {
+        let width = of_coefficients.len() / entrants.len();
+        let inputs = &workspace.market.lanes;
+        for stretch in 0..tape.stretches() {
+            for ((Entrant { coefficients, .. }, registers), trail) in
+                entrants.iter().zip(&mut workspace.policies).zip(&mut memory.own)
+            {
+                tape.advance(stretch, Given { inputs, coefficients }, registers, &mut trail.checkpoints);
+            }
+        }
+        // `None` is the end of the tape, where each total gets its count.
+        for stretch in [None].into_iter().chain((0..tape.stretches()).rev().map(Some)) {
+            for ((entrant, trail), own) in
+                entrants.iter().zip(&mut memory.own).zip(of_coefficients.chunks_mut(width))
+            {
+                let given = Given { inputs, coefficients: &entrant.coefficients };
+                let mut adjoints = Adjoints {
+                    registers: &mut trail.adjoints,
+                    inputs: &mut memory.common.adjoints,
+                    coefficients: own,
+                    runs,
+                    jumps: Jumps::Anywhere,
+                };
+                match stretch {
+                    None => {
+                        tape.seed(&[Lanes([self.batch.counts[entrant.row]; LANES])], given, &mut adjoints)
+                    }
+                    Some(stretch) => {
+                        tape.unwind(stretch, given, &mut workspace.policy, &trail.checkpoints, &mut adjoints)
+                    }
+                }
+            }
+        }
+    }
+
     /// Takes the coefficients' adjoints back to the inputs, and appends the part's bundles to each replicate's `sums`.
-    fn add_sums(&self, part: &Part, tally: Tally, sums: &mut [Vec<Sums>]) {
+    fn add_sums(&self, part: &Part, tally: &Tally, seeds: &mut Vec<Lanes>, sums: &mut [Vec<Sums>]) {
         let moves = &part.plan.moves;
         let runs = sums.len();
         let policies_a_set = LANES / runs;
         let mut through_coefficients = vec![];
-        for (entrants, seeds) in part.entrants.chunks(policies_a_set).zip(tally.of_coefficients) {
+        for (entrants, adjoints) in part
+            .entrants
+            .chunks(policies_a_set)
+            .zip(tally.of_coefficients.chunks(policies_a_set * part.width(runs)))
+        {
+            seeds.resize(part.plan.figures.len(), Lanes::ZERO);
+            for (coefficient, seed) in seeds.iter_mut().enumerate() {
+                for (lanes, own) in seed.chunks_mut(runs).zip(adjoints.chunks(part.width(runs))) {
+                    for (lane, adjoint) in lanes.iter_mut().zip(&own[coefficient * runs..]) {
+                        *lane = *adjoint;
+                    }
+                }
+            }
             let rows: Vec<usize> =
                 entrants.iter().flat_map(|entrant| std::iter::repeat_n(entrant.row, runs)).collect();
             through_coefficients.push(PolicyLanes::with(|lanes| {

@@ -9,7 +9,7 @@ use crate::plan::{Batch, PolicyLanes};
 /// One for each of up to [`LANES`] rows.
 pub(super) fn bundles(request: &Request, batch: &Batch, Group { plan, rows, .. }: Group) -> Vec<Bundle> {
     PolicyLanes::with(|lanes| {
-        let found = plan.slopes(request, batch, rows, vec![Lanes([1.0; LANES])], lanes);
+        let found = plan.slopes(request, batch, rows, &mut vec![Lanes([1.0; LANES])], lanes);
         let mut bundles = vec![];
         for (lane, &row) in rows.iter().enumerate() {
             let has_a_total = plan.tape.output(0, lanes).at(lane).is_finite();

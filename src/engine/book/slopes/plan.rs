@@ -9,7 +9,7 @@ use crate::engine::book::request::Request;
 use crate::engine::book::route::{Figures, Route, closed_form};
 use crate::engine::simulation::{Columns, SharedCode};
 use crate::engine::{Behaviour, Engine, Projection};
-use crate::graph::{Graph, Jumps, Tape, Val};
+use crate::graph::{Graph, Jumps, Reversible, Val};
 use crate::market::Market;
 use crate::numerics::lanes::{LANES, Lanes};
 use crate::plan::{Batch, Move, Options, Plan, Planner, PolicyLanes, PolicyTape, Rows};
@@ -39,8 +39,8 @@ pub struct SlopePlan {
 pub struct PathCode {
     pub market: Arc<Market>,
     pub columns: Columns,
-    pub common: Tape,
-    pub tape: Tape,
+    pub common: Reversible,
+    pub tape: Reversible,
     /// The same for two markets whose paths and tangents are the same.
     pub fingerprint: String,
 }
@@ -62,13 +62,13 @@ fn fingerprint(market: &Market) -> String {
 fn on_paths(plan: &Plan) -> Outcome<(Figures, PathCode)> {
     let mut projection = Projection::new(plan, &Behaviour::Never)?;
     let total = projection.present_value(|_| 1.0)?;
-    let SharedCode { columns, common, tape, coefficients, graph, .. } =
+    let SharedCode { columns, common, tape, coefficients, graph, inputs, .. } =
         SharedCode::compile(&projection.graph, &[total]);
     let code = PathCode {
         market: plan.market.clone(),
         columns,
-        common,
-        tape,
+        common: Reversible::new(common, inputs),
+        tape: Reversible::new(tape, 0),
         fingerprint: fingerprint(&plan.market),
     };
     Ok((Figures { graph, values: coefficients }, code))
@@ -148,7 +148,7 @@ impl SlopePlan {
         request: &Request,
         batch: &Batch,
         rows: &[usize],
-        mut seeds: Vec<Lanes>,
+        seeds: &mut Vec<Lanes>,
         lanes: &mut PolicyLanes,
     ) -> Vec<Lanes> {
         seeds.resize(self.followed.end, Lanes::ZERO);
@@ -162,9 +162,13 @@ impl SlopePlan {
         let mut slopes = vec![Lanes::ZERO; self.moves.len()];
         self.tape.add_slopes(
             Rows { batch, rows, tabulator: &request.tabulator, jumps },
-            &seeds,
-            lanes, &mut slopes);
-for slope in slopes.iter_mut().flat_map(|slope| slope.iter_mut()).filter(|slope| slope.abs() < FELT) { *slope = 0.0; }
+            seeds,
+            lanes,
+            &mut slopes,
+        );
+        for slope in slopes.iter_mut().flat_map(|slope| slope.iter_mut()).filter(|slope| slope.abs() < FELT) {
+            *slope = 0.0;
+        }
         slopes
     }
 }

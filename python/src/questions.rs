@@ -1,0 +1,64 @@
+//! What Python asks of a contract or a book.
+
+use std::path::PathBuf;
+
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+use valuary::{Analysis, Goal, Stresses};
+
+use crate::books::cell_text;
+
+/// A param, its target, and where to look.
+type Solving = (String, f64, Option<(f64, f64)>);
+
+fn goal((param, target, between): Solving) -> Goal {
+    between.into_iter().fold(Goal::new(param, target), |goal, (low, high)| goal.between(low, high))
+}
+
+/// The analysis that a dictionary names under `command`, with its arguments.
+pub fn analysis(question: &Bound<PyAny>) -> PyResult<Analysis> {
+    macro_rules! item {
+        ($key:literal) => {
+            question.get_item($key)?.extract()?
+        };
+    }
+    let stresses = || {
+        let texts: Vec<String> = item!("stresses");
+        let files: Vec<PathBuf> = item!("stress_files");
+        PyResult::Ok(
+            texts
+                .into_iter()
+                .fold(files.into_iter().fold(Stresses::default(), Stresses::with_file), Stresses::with),
+        )
+    };
+    let command: String = item!("command");
+    Ok(match command.as_str() {
+        "sensitivities" => Analysis::Sensitivities { stresses: stresses()?, only: item!("only") },
+        "capital" => Analysis::Capital { horizon: item!("horizon"), level: item!("level") },
+        "standard_formula" => Analysis::StandardFormula {
+            deaths: item!("deaths"),
+            lapses: item!("lapses"),
+            expenses: item!("expenses"),
+        },
+        "solve" => Analysis::Solve(goal(item!("goal"))),
+        "sweep" => {
+            let axes: Vec<(String, Vec<Bound<PyAny>>)> = item!("vary");
+            let listed = |(name, values): (String, Vec<Bound<PyAny>>)| {
+                Ok((name, values.iter().map(cell_text).collect::<PyResult<Vec<_>>>()?.join(",")))
+            };
+            let solving: Option<Solving> = item!("goal");
+            Analysis::Sweep {
+                vary: axes.into_iter().map(listed).collect::<PyResult<_>>()?,
+                goal: solving.map(goal),
+            }
+        }
+        "scenarios" => Analysis::Scenarios {
+            by_scenario: item!("by_scenario"),
+            cte: item!("cte"),
+            real_world: item!("real_world"),
+        },
+        "report" => Analysis::Report { stresses: stresses()? },
+        "pass" => Analysis::Pass(item!("pass")),
+        other => return Err(PyValueError::new_err(format!("there is no analysis `{other}`"))),
+    })
+}
