@@ -48,7 +48,8 @@ mod threads;
 #[doc(hidden)]
 pub use api::parts;
 pub use api::{
-    Analysis, Contract, Goal, Policies, Products, Settings, Stresses, TableOptions, parse_number, read_table,
+    Analysis, Contract, Goal, Policies, Products, Quotes, Settings, Stresses, TableOptions, parse_number,
+    read_table,
 };
 pub use data::{DateOrder, Decimal};
 pub use diagnostic::{Diagnostic, Error};

@@ -58,6 +58,7 @@ pub const TREE_NODES: usize = 5_000_000;
 pub const BRANCHES: usize = 200;
 /// Numbers held from a scenario file, or written to one.
 pub const SCENARIO_CELLS: usize = 200_000_000;
+pub const QUOTES: usize = 10_000;
 pub const SWEEP_POINTS: usize = 100_000;
 
 /// Refuses a `count` of `things` above `limit`.

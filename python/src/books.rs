@@ -61,7 +61,7 @@ pub fn cell_text(value: &Bound<PyAny>) -> PyResult<String> {
     }
 }
 
-fn rows_of(columns: &[Vec<Bound<PyAny>>]) -> PyResult<Vec<Vec<String>>> {
+pub fn rows_of(columns: &[Vec<Bound<PyAny>>]) -> PyResult<Vec<Vec<String>>> {
     let count = columns.iter().map(Vec::len).min().unwrap_or(0);
     (0..count).map(|row| columns.iter().map(|column| cell_text(&column[row])).collect()).collect()
 }

@@ -14,6 +14,7 @@ use valuary::{DateOrder, Diagnostic, Error, Format};
 
 use crate::books::{Book, cell_text, decimal_mark};
 use crate::column::{Column, Values};
+use crate::questions::Quoted;
 use crate::running::{Line, Settings};
 
 #[global_allocator]
@@ -169,6 +170,27 @@ impl Contract {
             }
         };
         self.run(py, settings, analysis)
+    }
+
+    /// Without `params`, the quotes test the scenarios.
+    fn with_quotes(
+        &self,
+        py: Python,
+        settings: Settings,
+        quotes: Quoted,
+        params: Option<Vec<String>>,
+    ) -> PyResult<Report> {
+        let quotes = quotes.quotes()?;
+        self.run(py, settings, |contract, settings| match &params {
+            Some(params) => {
+                contract.calibrate(&quotes, &Vec::from_iter(params.iter().map(String::as_str)), settings)
+            }
+            None => contract.scenarios_against(&quotes, settings),
+        })
+    }
+
+    fn market_library(&self, folder: PathBuf) -> PyResult<String> {
+        self.0.market_library(folder).map_err(failure)
     }
 
     fn trace(&self, py: Python, settings: Settings, path: usize) -> PyResult<Report> {

@@ -4,15 +4,37 @@ use std::path::PathBuf;
 
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use valuary::{Analysis, Goal, Stresses};
+use valuary::{Analysis, Goal, Quotes, Stresses};
 
-use crate::books::cell_text;
+use crate::books::{cell_text, rows_of};
 
 /// A param, its target, and where to look.
 type Solving = (String, f64, Option<(f64, f64)>);
 
 fn goal((param, target, between): Solving) -> Goal {
     between.into_iter().fold(Goal::new(param, target), |goal, (low, high)| goal.between(low, high))
+}
+
+#[derive(FromPyObject)]
+enum QuoteSource<'py> {
+    File(PathBuf),
+    /// The header, and the values column by column.
+    Columns(Vec<String>, Vec<Vec<Bound<'py, PyAny>>>),
+}
+
+/// Quotes, with any asset and sheet.
+#[derive(FromPyObject)]
+pub struct Quoted<'py>(QuoteSource<'py>, Option<String>, Option<String>);
+
+impl Quoted<'_> {
+    pub fn quotes(self) -> PyResult<Quotes> {
+        let Quoted(source, asset, sheet) = self;
+        let quotes = match source {
+            QuoteSource::File(path) => Quotes::file(path),
+            QuoteSource::Columns(header, columns) => Quotes::rows(&header, rows_of(&columns)?),
+        };
+        Ok(sheet.into_iter().fold(asset.into_iter().fold(quotes, Quotes::asset), Quotes::sheet))
+    }
 }
 
 /// The analysis that a dictionary names under `command`, with its arguments.

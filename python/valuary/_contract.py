@@ -4,11 +4,13 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from valuary import _core
 from valuary._analyses import Analyses
-from valuary._books import PathLike
+from valuary._books import PathLike, cells_of, names
 from valuary._diagnostics import Diagnostic, translated
-from valuary._result import Result
+from valuary._result import Result, write_whole
 
 
 class Contract(Analyses[_core.Contract]):
@@ -56,9 +58,33 @@ class Contract(Analyses[_core.Contract]):
         """The table `hedge` of zero-coupon bonds or, on a tree, the table `portfolios`."""
         return self._ask({"command": "hedge"}, None, options)
 
-    def scenarios(self, /, **options: Any) -> Result:
-        """The tables `scenarios` and `martingale_test`."""
-        return self._ask({"command": "paths"}, None, options)
+    def _quoted(self, quotes: pd.DataFrame | PathLike, options: dict[str, Any]) -> tuple[object, ...]:
+        source = cells_of(quotes) if isinstance(quotes, pd.DataFrame) else quotes
+        return source, self._take(options, "asset", None), self._take(options, "sheet", None)
+
+    def scenarios(self, quotes: pd.DataFrame | PathLike | None = None, /, **options: Any) -> Result:
+        """The tables `scenarios` and `martingale_test`; with `quotes`, as for `calibrate`, `quote_test`."""
+        if quotes is None:
+            return self._ask({"command": "paths"}, None, options)
+        quoted = self._quoted(quotes, options)
+        return self._run(options, lambda core, settings: core.with_quotes(settings, quoted, None))
+
+    def calibrate(self, quotes: pd.DataFrame | PathLike, params: str | Iterable[str], /, **options: Any) -> Result:
+        """Move the `params` until the market fits the quotes, which may need `asset=` or `sheet=`.
+
+        `contract.set(**result.calibrated)` is the contract in that market.
+        """
+        quoted = self._quoted(quotes, options)
+        return self._run(options, lambda core, settings: core.with_quotes(settings, quoted, names(params)))
+
+    def save_market(self, path: PathLike, /) -> None:
+        """Write the market as a library for `use`, with its params at their present values."""
+        target = Path(path)
+        with translated():
+            text = self._native.market_library(target.absolute().parent)
+        if any(target.resolve() == source.resolve() for source in self._native.files()):
+            raise ValueError(f"{target} is one of the contract's own files")
+        write_whole(target, text.encode())
 
 
 def load(path: PathLike, /, **params: object) -> Contract:

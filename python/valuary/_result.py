@@ -46,6 +46,16 @@ def _as_figure(entry: dict[str, Any]) -> Figure | dict[str, Any]:
     return Figure(**entry) if is_figure else entry
 
 
+def write_whole(target: Path, content: bytes) -> None:
+    """Write beside the file and then rename, so that a failure leaves nothing half done."""
+    draft = target.with_name(f".valuary-{uuid.uuid4().hex}")
+    try:
+        draft.write_bytes(content)
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
 class Result:
     """What an analysis found, under the keys of the JSON result.
 
@@ -117,13 +127,7 @@ class Result:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result whole or not at all, in the format that the file's ending names."""
         target = Path(path)
-        content = self._report.render(_FORMATS.get(target.suffix.lower(), "text"), True)
-        draft = target.with_name(f".valuary-{uuid.uuid4().hex}")
-        try:
-            draft.write_bytes(content)
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
+        write_whole(target, self._report.render(_FORMATS.get(target.suffix.lower(), "text"), True))
 
     def __repr__(self) -> str:
         is_long = "policies" in self._report.table_keys()

@@ -4,6 +4,7 @@
 pub mod book;
 mod boundary;
 mod breakdown;
+pub mod calibration;
 pub mod capital;
 mod derivatives;
 pub mod explain;

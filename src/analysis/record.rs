@@ -77,7 +77,7 @@ impl Case<'_> {
 
     /// A report that so far says only what was run.
     pub fn begin(&self, command: &str, engine: &str, paths: Option<usize>) -> Report {
-        let title = self.program.title.clone().unwrap_or_default();
+        let title = self.program.title.clone().unwrap_or_else(|| self.sources.path(0).display().to_string());
         let mut report = Report { title: title.clone(), ..Report::default() };
         let object = |pairs: Vec<(&str, Json)>| {
             Json::Object(pairs.into_iter().map(|(key, value)| (key.to_owned(), value)).collect())

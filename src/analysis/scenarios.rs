@@ -1,6 +1,7 @@
 //! The market's paths, and the test that discounted prices keep their mean.
 
 use super::Case;
+use super::calibration::{Options, add_quote_test};
 use crate::diagnostic::{Outcome, Problem, short};
 use crate::engine::Estimate;
 use crate::engine::simulation::{Sample, Simulation};
@@ -106,15 +107,24 @@ pub fn check_file(case: &Case) {
     }
 }
 
-fn paths_table(case: &Case, market: &Market, sample: &Sample) -> Outcome<Table> {
-    let (mut graph, mut outputs, shown) = (Graph::default(), Vec::<Val>::new(), market.outputs());
+/// Date by date, the discount factor and what the market shows.
+fn written(market: &Market, graph: &mut Graph) -> Outcome<Vec<Val>> {
+    let mut outputs = vec![];
+    let shown = market.outputs();
     for &time in &market.dates {
         graph.origin.time = time;
-        outputs.push(market.discount(&mut graph, market.start, time)?);
-        shown.iter().try_for_each(|(_, level)| {
-            market.observe(&mut graph, *level, time).map(|value| outputs.push(value))
-        })?;
+        outputs.push(market.discount(graph, market.start, time)?);
+        for (_, level) in &shown {
+            outputs.push(market.observe(graph, *level, time)?);
+        }
     }
+    Ok(outputs)
+}
+
+fn paths_table(case: &Case, market: &Market, sample: &Sample) -> Outcome<Table> {
+    let mut graph = Graph::default();
+    let outputs = written(market, &mut graph)?;
+    let shown = market.outputs();
     limits::at_most(outputs.len() as f64 * sample.paths() as f64, limits::SCENARIO_CELLS, "numbers")?;
     let values =
         Simulation::new(market, &graph, &outputs, market.start, &case.run)?.values(sample, &case.run)?;
@@ -137,7 +147,7 @@ fn paths_table(case: &Case, market: &Market, sample: &Sample) -> Outcome<Table> 
     Ok(Table::streamed("scenarios", "", columns, (rows, row)).files_only().main())
 }
 
-pub fn scenarios(case: &Case) -> Outcome<Report> {
+pub fn scenarios(case: &Case, options: Option<&Options>) -> Outcome<Report> {
     case.refuse_tree("scenarios")?;
     let (market, sample) =
         (case.plan(|planner| planner.market())?, Sample::new(&case.run, case.run.paths.unwrap_or(PATHS)));
@@ -166,5 +176,11 @@ pub fn scenarios(case: &Case) -> Outcome<Report> {
         tests.iter().map(row).collect(),
     );
     report.tables.push(if case.run.scenarios.is_some() { table.main() } else { table });
+    if let Some(options) = options {
+        let on_our_paths = |market: &Market, graph: &mut Graph| {
+            if case.run.scenarios.is_none() { written(market, graph) } else { Ok(vec![]) }
+        };
+        add_quote_test(case, options, &sample, on_our_paths, &mut report)?;
+    }
     Ok(report)
 }

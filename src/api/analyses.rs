@@ -68,7 +68,7 @@ impl Contract {
 
     /// The tables `scenarios` and `martingale_test`.
     pub fn scenarios(&self, settings: &Settings) -> Result<Report, Error> {
-        self.on_case(settings, scenarios::scenarios)
+        self.on_case(settings, |case| scenarios::scenarios(case, None))
     }
 
     /// Everything for a page, to be written as [`Format::Html`](crate::Format::Html).

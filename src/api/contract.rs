@@ -254,24 +254,33 @@ impl Contract {
         })
     }
 
-    /// Runs an analysis on the library's threads, and gives its problems their source lines.
+    /// The same as [`Contract::on_any_case`], but not for a library.
     pub(super) fn on_case(
         &self,
         settings: &Settings,
         analysis: impl FnOnce(&Case) -> Outcome<Report> + Send,
     ) -> Result<Report, Error> {
-        let Checked { program, sources, warnings } = &*self.checked;
+        if self.title().is_some() {
+            return self.on_any_case(settings, analysis);
+        }
+        let file = self.checked.sources.path(0).display();
+        let problem = Problem::error(format!(
+            "{file} has no `contract` line, so it is a library and has no value of its own"
+        ));
+        let problem = problem.help("add `contract \"Title\"`, or name it in another file's `use`");
+        Err(self.checked.sources.fail(self.warnings().into_iter().chain([problem])))
+    }
+
+    /// Runs an analysis on the library's threads, and gives its problems their source lines.
+    pub(super) fn on_any_case(
+        &self,
+        settings: &Settings,
+        analysis: impl FnOnce(&Case) -> Outcome<Report> + Send,
+    ) -> Result<Report, Error> {
+        let Checked { sources, warnings, .. } = &*self.checked;
         let problems = Mutex::new(warnings.clone());
         let files = self.files_for_an_analysis();
         let result = threads::install(settings.threads, || {
-            if program.title.is_none() {
-                let message = format!(
-                    "{} has no `contract` line, so it is a library and has no value of its own",
-                    sources.path(0).display()
-                );
-                return Err(Problem::error(message)
-                    .help("add `contract \"Title\"`, or name it in another file's `use`"));
-            }
             let run = Contract::run(settings, &files, self.quantities().collect())?;
             analysis(&self.case(run, &files, &problems))
         })?;

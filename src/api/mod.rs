@@ -2,6 +2,7 @@
 
 mod analyses;
 mod analysis;
+mod calibration;
 mod contract;
 mod options;
 pub mod parts;
@@ -10,6 +11,7 @@ mod products;
 use std::path::Path;
 
 pub use self::analysis::{Analysis, Stresses};
+pub use calibration::Quotes;
 pub use contract::Contract;
 pub use options::{Goal, Policies, Settings, TableOptions};
 pub use products::Products;

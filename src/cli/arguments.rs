@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::books::{Book, Columns, StandardFormula, Stressing, Tails};
 use super::values::{assignment, count, number};
 use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint};
-use valuary::{Accuracy, DateOrder, Decimal, Engine, Format, Goal, Settings, TableOptions};
+use valuary::{Accuracy, DateOrder, Decimal, Engine, Format, Goal, Quotes, Settings, TableOptions};
 
 #[derive(Parser)]
 #[command(
@@ -175,7 +175,32 @@ pub enum Command {
     #[command(
         after_help = "Example:\n  valuary scenarios participating.contract --paths 2048 --out paths.csv"
     )]
-    Scenarios(Run),
+    Scenarios {
+        #[command(flatten)]
+        run: Run,
+        /// Quoted volatilities, to test that the paths reprice them
+        quotes: Option<PathBuf>,
+        #[command(flatten)]
+        reading: QuoteFlags,
+    },
+    /// The params at which the market fits quoted volatilities
+    #[command(
+        after_help = "Example:\n  valuary calibrate annuity_option.contract example_swaptions.csv --for speed,rate_volatility"
+    )]
+    Calibrate {
+        #[command(flatten)]
+        run: Run,
+        /// Swaptions, or options on an asset
+        quotes: PathBuf,
+        /// The params to move
+        #[arg(long = "for", value_name = "PARAM,…", value_delimiter = ',', required = true)]
+        params: Vec<String>,
+        #[command(flatten)]
+        reading: QuoteFlags,
+        /// Write the calibrated market as a library for `use`
+        #[arg(long, value_name = "FILE", help_heading = "Output")]
+        write_library: Option<PathBuf>,
+    },
     /// What the tables or the curves in a file are read as
     #[command(after_help = "Example:\n  valuary table standard_mortality.csv --table female")]
     Table(TableFile),
@@ -284,6 +309,22 @@ pub struct Solving {
     /// Look between these values only
     #[arg(long, num_args = 2, value_names = ["A", "B"], value_parser = number, allow_hyphen_values = true, requires = "param")]
     between: Vec<f64>,
+}
+
+#[derive(Args)]
+pub struct QuoteFlags {
+    /// The asset that the options are on, if the market has several
+    #[arg(long, value_name = "NAME", requires = "quotes")]
+    asset: Option<String>,
+    /// The sheet of a workbook that holds several
+    #[arg(long, value_name = "NAME", requires = "quotes")]
+    sheet: Option<String>,
+}
+
+impl QuoteFlags {
+    pub fn quotes(&self, file: &PathBuf) -> Quotes {
+        self.sheet.iter().fold(self.asset.iter().fold(Quotes::file(file), Quotes::asset), Quotes::sheet)
+    }
 }
 
 #[derive(Args)]

@@ -11,7 +11,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use arguments::{Cli, Command, Flags, Run, TableFile};
+use arguments::{Cli, Command, Flags, QuoteFlags, Run, TableFile};
 use books::{Book, Columns};
 use clap::{CommandFactory, Parser};
 use output::Destination;
@@ -107,7 +107,15 @@ fn dispatch(command: Command) -> Result<(), Failure> {
             ),
             None => analyse_book(&run, &points, &columns, Contract::portfolio, Products::portfolio),
         },
-        Command::Scenarios(run) => analyse(&run, None, |contract, settings| contract.scenarios(settings)),
+        Command::Scenarios { run, quotes, reading } => {
+            analyse(&run, quotes.as_ref(), |contract, settings| match &quotes {
+                Some(file) => contract.scenarios_against(&reading.quotes(file), settings),
+                None => contract.scenarios(settings),
+            })
+        }
+        Command::Calibrate { run, quotes, params, reading, write_library } => {
+            calibrate(&run, (&quotes, &reading), &params, write_library.as_deref())
+        }
         Command::Table(table) => show_table(table),
         Command::New { name: Some(name), from, list: false } => examples::start(&name, &from),
         Command::New { .. } => examples::list(),
@@ -141,6 +149,43 @@ macro_rules! with_flags {
 
 fn load(file: &Path, flags: &Flags) -> Result<Contract, valuary::Error> {
     Ok(with_flags!(Contract::load(file)?, flags))
+}
+
+fn calibrate(
+    run: &Run,
+    (file, reading): (&PathBuf, &QuoteFlags),
+    params: &[String],
+    library: Option<&Path>,
+) -> Result<(), Failure> {
+    let contract = load(&run.file, &run.flags)?;
+    let params: Vec<&str> = params.iter().map(|param| param.trim()).collect();
+    let check_library = || {
+        output::check_paths(
+            run.flags.output.out.as_deref().into_iter().chain(library),
+            contract.files().into_iter().chain([file.clone()]),
+        )
+    };
+    check_library()?;
+    let mut calibrated = contract.clone();
+    deliver(
+        &run.flags,
+        Some(file),
+        || contract.files(),
+        |settings| {
+            let report = contract.calibrate(&reading.quotes(file), &params, settings)?;
+            for (param, found) in params
+                .iter()
+                .filter_map(|param| Some((param, report.figure(&format!("calibrated.{param}"))?)))
+            {
+                calibrated = calibrated.with(param, found.value)?;
+            }
+            Ok(report)
+        },
+    )?;
+    let Some(library) = library else { return Ok(()) };
+    check_library()?;
+    let text = calibrated.market_library(output::folder_of(library))?;
+    output::write_whole(library, |out| out.write_all(text.as_bytes()))
 }
 
 fn alone_or_on_a_book(run: &Run, book: &Book, analysis: &Analysis, bounds: bool) -> Result<(), Failure> {

@@ -38,7 +38,7 @@ impl Output {
     }
 }
 
-fn folder_of(path: &Path) -> &Path {
+pub fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
@@ -52,6 +52,29 @@ fn cannot_write(path: &Path, why: impl std::fmt::Display) -> Failure {
     Failure::Plain(format!("cannot write {}: {why}", path.display()))
 }
 
+/// Refuses outputs that cannot be written, or that are among the `inputs`.
+pub fn check_paths<'p>(
+    outputs: impl Iterator<Item = &'p Path>,
+    inputs: impl IntoIterator<Item = PathBuf>,
+) -> Result<(), Failure> {
+    let mut taken: Vec<_> = inputs.into_iter().filter_map(|input| input.canonicalize().ok()).collect();
+    for path in outputs.filter(|path| !is_device(path)) {
+        let target = resolved(path).map_err(|_| cannot_write(path, "its folder does not exist"))?;
+        if taken.contains(&target) || target.is_dir() {
+            return Err(cannot_write(
+                path,
+                if target.is_dir() {
+                    "it is a folder"
+                } else {
+                    "it is an input or another output of this run"
+                },
+            ));
+        }
+        taken.push(target);
+    }
+    Ok(())
+}
+
 impl Destination<'_> {
     pub fn check(&self, inputs: impl IntoIterator<Item = PathBuf>) -> Result<(), Failure> {
         let unsettled = self.output.out.as_deref().filter(|_| self.output.format.is_none());
@@ -61,22 +84,7 @@ impl Destination<'_> {
                 "end its name in .txt, .json, .csv, .xlsx or .html, or give `--format`",
             ));
         }
-        let mut taken: Vec<_> = inputs.into_iter().filter_map(|input| input.canonicalize().ok()).collect();
-        for path in self.output.out.as_deref().into_iter().chain(self.tree).filter(|path| !is_device(path)) {
-            let target = resolved(path).map_err(|_| cannot_write(path, "its folder does not exist"))?;
-            if taken.contains(&target) || target.is_dir() {
-                return Err(cannot_write(
-                    path,
-                    if target.is_dir() {
-                        "it is a folder"
-                    } else {
-                        "it is an input or another output of this run"
-                    },
-                ));
-            }
-            taken.push(target);
-        }
-        Ok(())
+        check_paths(self.output.out.as_deref().into_iter().chain(self.tree), inputs)
     }
 
     pub fn write(&self, report: &Report) -> Result<(), Failure> {

@@ -19,6 +19,7 @@ pub struct Reading {
     pub compounding: Option<String>,
     pub quotes: Option<String>,
     pub coupons: Option<f64>,
+    pub weights: Option<String>,
     pub decimal: Option<Decimal>,
     pub delimiter: Option<u8>,
     /// Set where the file is wanted as an improvement scale.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::SmithWilson;
+use super::{SmithWilson, Smoothing};
 use crate::diagnostic::{Outcome, Problem, short};
 use crate::ir::{Accepts, Argument, Signature, Type};
 
@@ -31,6 +31,9 @@ pub const CURVES: &[Signature] = &[
             Argument::constant("last_liquid").optional(),
             Argument::constant("ufr").optional(),
             Argument::constant("alpha").optional(),
+            Argument::constant("convergence_point").optional(),
+            Argument::constant("first_smoothing_point").optional(),
+            Argument::text("weights").optional(),
         ],
     },
 ];
@@ -56,6 +59,7 @@ pub enum Curve {
     Flat(f64),
     Pillars(Arc<Pillars>, Interpolation),
     SmithWilson(Arc<SmithWilson>),
+    Smoothed(Arc<Smoothing>),
     /// The log discount factors that some model gives today.
     Implied(Arc<dyn Fn(f64) -> Outcome<f64> + Send + Sync>),
 }
@@ -66,6 +70,7 @@ impl Curve {
             Curve::Flat(rate) => Ok(-rate * maturity),
             Curve::Pillars(pillars, interpolation) => Ok(pillars.at(maturity, *interpolation)?.0),
             Curve::SmithWilson(curve) => curve.log_discount(maturity),
+            Curve::Smoothed(curve) => curve.log_discount(maturity),
             Curve::Implied(log_discount) => log_discount(maturity),
         }
     }
@@ -76,6 +81,10 @@ impl Curve {
             Curve::Flat(rate) => Ok(*rate),
             Curve::Pillars(pillars, interpolation) => Ok(pillars.at(maturity, *interpolation)?.1),
             Curve::SmithWilson(curve) => Ok(curve.forward(maturity)),
+            Curve::Smoothed(curve) if maturity < curve.first_point => {
+                Ok(curve.pillars.at(maturity, Interpolation::LogLinear)?.1)
+            }
+            Curve::Smoothed(curve) => Ok(curve.forward_beyond(maturity)),
             Curve::Implied(log_discount) => {
                 const STEP: f64 = 1e-3;
                 let at = |steps: f64| log_discount(maturity + steps * STEP);
@@ -99,7 +108,7 @@ impl Pillars {
             return Err(Problem::error(format!(
                 "the curve in {path} ends at {end} years, but {needed} are needed"
             ))
-            .help("extrapolate it by Smith-Wilson: add `ufr:` to `curve(…)`"));
+            .help("to extrapolate it, add `ufr:` to `curve(…)`"));
         }
         let above = self.points.partition_point(|point| point.0 <= maturity + 1e-12).min(last);
         let (t1, log1) = self.points[above];

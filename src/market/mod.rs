@@ -11,6 +11,7 @@
 
 mod affine;
 mod assemble;
+mod characteristic;
 mod curve;
 mod ito;
 mod linear_step;
@@ -22,6 +23,7 @@ mod rate_shift;
 mod rates;
 mod scheme;
 mod smith_wilson;
+mod smoothing;
 mod square_root;
 mod transform;
 
@@ -31,6 +33,7 @@ use rustc_hash::FxHashMap;
 
 pub use affine::{Affine, Measure};
 pub use assemble::Correlation;
+pub use characteristic::Characteristic;
 pub use curve::{CURVES, Curve, Interpolation, Pillars};
 pub use linear_step::LinearStep;
 pub use models::{MODELS, Model, Setup, warn_if_not_a_rate};
@@ -38,7 +41,8 @@ pub use nudges::Nudge;
 pub use quotes::{Compounding, Quote, Quoted, Quotes};
 pub use rate_shift::{KEY_RATES, RateShift};
 pub use rates::{Shift, ShortRate};
-pub use smith_wilson::SmithWilson;
+pub use smith_wilson::{SmithWilson, Speed};
+pub use smoothing::{Smoothing, USUAL_ALPHA};
 pub use transform::{Linear, Refusal};
 
 use crate::diagnostic::{Outcome, Problem, Span};

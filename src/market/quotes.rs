@@ -46,6 +46,8 @@ pub struct Quote {
     pub years: f64,
     /// A discount factor, or a rate as a fraction.
     pub value: f64,
+    /// Its share in the last liquid forward rate.
+    pub weight: f64,
 }
 
 /// A curve as its file gives it, by increasing maturity.

@@ -9,11 +9,22 @@ use crate::limits;
 const MOST_PILLARS: usize = 500;
 const MOST_DATES: usize = 2_000;
 const SAME_DATE: f64 = 1e-10;
+const BASIS_POINT: f64 = 1e-4;
+/// The speeds among which one is looked for.
+const ALPHAS: [f64; 2] = [0.05, 1.0];
 
 /// Its price today, and its dates with their amounts.
 pub struct Instrument {
     pub price: f64,
     pub payments: Vec<(f64, f64)>,
+}
+
+/// How fast the forward rate tends to the ultimate one.
+pub enum Speed {
+    Alpha(f64),
+    /// The least, from 0.05, at which it is within 1 bp of that at a maturity. By default this is 40 years after the
+    /// last instrument's, and at least 60.
+    ConvergingAt(Option<f64>),
 }
 
 #[derive(Debug)]
@@ -33,27 +44,30 @@ fn kernel(alpha: f64, t: f64, u: f64) -> (f64, f64) {
 }
 
 impl SmithWilson {
-    /// Fits instruments that come by increasing maturity. Without `alpha`, takes the least speed from 0.05 at
-    /// which the forward rate is within 1 bp of `ufr` 40 years after the last pillar, or at 60.
-    pub fn fit(instruments: &[Instrument], ufr: f64, alpha: Option<f64>) -> Outcome<SmithWilson> {
+    /// Fits instruments that come by increasing maturity.
+    pub fn fit(instruments: &[Instrument], ufr: f64, speed: Speed) -> Outcome<SmithWilson> {
         limits::at_most(instruments.len() as f64, MOST_PILLARS, "maturities for Smith-Wilson")?;
         let with = |alpha| SmithWilson::solve(instruments, ufr.ln_1p(), alpha);
-        if let Some(alpha) = alpha {
-            return with(alpha);
+        let last = instruments.last().and_then(|last| last.payments.last()).map_or(0.0, |last| last.0);
+        let point = match speed {
+            Speed::Alpha(alpha) => return with(alpha),
+            Speed::ConvergingAt(point) => point.unwrap_or(f64::max(last + 40.0, 60.0)),
+        };
+        let converges =
+            |alpha: f64| Ok::<_, Problem>((with(alpha)?.forward(point) - ufr.ln_1p()).abs() <= BASIS_POINT);
+        let [mut low, mut high] = ALPHAS;
+        if point <= last || !converges(high)? {
+            let message = format!(
+                "the forward rate cannot reach `ufr:` by {} years, as the last quote is at {}",
+                short(point),
+                short(last)
+            );
+            return Err(Problem::error(message)
+                .help("give a later `convergence_point:`, or an earlier `last_liquid:`"));
         }
-        let horizon = instruments
-            .last()
-            .and_then(|last| last.payments.last())
-            .map_or(0.0, |last| last.0 + 40.0)
-            .max(60.0);
-        let (mut low, mut high) = (0.05, 1.0);
         while high - low > 1e-7 {
             let middle = 0.5 * (low + high);
-            if (with(middle)?.forward(horizon) - ufr.ln_1p()).abs() <= 1e-4 {
-                high = middle
-            } else {
-                low = middle
-            }
+            if converges(middle)? { high = middle } else { low = middle }
         }
         with(high)
     }

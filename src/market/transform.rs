@@ -80,7 +80,11 @@ impl Affine {
         for (position, (time, slot, weight)) in events.iter().enumerate() {
             solution[*slot] += weight;
             let earlier = events.get(position + 1).map_or(horizon, |next| next.0.years());
-            self.roll_back(market, time.years(), earlier, forms.len(), &mut solution)?;
+            let slope = |numbers: &Numbers, solution: &[f64], slope: &mut [f64]| {
+                self.slope(numbers, forms.len(), solution, slope)
+            };
+            self.solve_backwards(market, time.years(), earlier, &mut solution, slope)
+                .map_err(|ode::Explosion(time)| self.explosion(market, time))?;
         }
         for (result, row) in results.iter_mut().zip(solution.chunks(width)) {
             result.constant = row[0];
@@ -93,21 +97,21 @@ impl Affine {
         Ok(Moments { means: results.split_off(1), log: results.remove(0), covariances })
     }
 
-    fn roll_back(
+    /// Carries a `solution` back in time, with a `slope` in the coefficients of each moment.
+    pub(super) fn solve_backwards(
         &self,
         market: &Market,
         from: f64,
         to: f64,
-        forms: usize,
         solution: &mut [f64],
-    ) -> Result<(), Refusal> {
+        mut slope: impl FnMut(&Numbers, &[f64], &mut [f64]),
+    ) -> Result<(), ode::Explosion> {
         let mut numbers = Numbers::default();
         let mut solve = |from, to| {
-            let slope = |time, solution: &[f64], slope: &mut [f64]| {
+            ode::solve(from, to, solution, |time, solution, out| {
                 self.coefficients_at(market, time, &mut numbers);
-                self.slope(&numbers, forms, solution, slope);
-            };
-            ode::solve(from, to, solution, slope).map_err(|ode::Explosion(time)| self.explosion(market, time))
+                slope(&numbers, solution, out);
+            })
         };
         if !self.may_jump() && market.turns.is_empty() || from == to {
             return solve(from, to);

@@ -6,7 +6,9 @@ use super::Planner;
 use crate::data::Reading;
 use crate::diagnostic::{Outcome, Problem, Span};
 use crate::ir::{Call, ExprId, Type};
-use crate::market::{Curve, Interpolation, Quoted, Quotes, SmithWilson, warn_if_not_a_rate};
+use crate::market::{
+    Curve, Interpolation, Quoted, Quotes, SmithWilson, Smoothing, Speed, USUAL_ALPHA, warn_if_not_a_rate,
+};
 use crate::numerics::{days, whole};
 
 /// Beyond this, basis points were written as a plain number.
@@ -50,6 +52,7 @@ impl Planner<'_> {
             row,
             compounding: self.word(call, "compounding")?,
             quotes: self.word(call, "quotes")?,
+            weights: self.word(call, "weights")?,
             coupons: self.argument_that(call, "coupons", "is a whole number from 1 to 12", is_usual)?,
             ..self.reading(call)?
         })
@@ -83,24 +86,57 @@ impl Planner<'_> {
     }
 
     fn file_curve(&mut self, call: &Call, span: Span) -> Outcome<Curve> {
+        check_combination(call)?;
         let quotes = self.quotes(call, span)?;
-        let alpha = self.argument_that(call, "alpha", "must be above zero", |alpha| alpha > 0.0)?;
         let interpolation = self.choice(
             call,
             "interpolation",
             &[("log_linear", Interpolation::LogLinear), ("linear", Interpolation::Linear)],
         )?;
-        match self.annual_rate(call, "ufr")? {
-            Some(_) if call.get("interpolation").is_some() => Err(Problem::error(
-                "with `ufr:` Smith-Wilson interpolates too, so leave `interpolation:` out",
-            )),
-            Some(ufr) => {
-                Ok(Curve::SmithWilson(Arc::new(SmithWilson::fit(&quotes.instruments()?, ufr, alpha)?)))
+        let Some(ufr) = self.annual_rate(call, "ufr")? else {
+            return Ok(Curve::Pillars(Arc::new(quotes.pillars()?), interpolation));
+        };
+        let alpha = self.argument_that(call, "alpha", "must be above zero", |alpha| alpha > 0.0)?;
+        if let Some(first_point) = self.argument(call, "first_smoothing_point")? {
+            let weights: Vec<_> = quotes.points.iter().map(|quote| (quote.years, quote.weight)).collect();
+            let weights = call.get("weights").map(|_| &weights[..]);
+            if let Some(warning) = alpha
+                .zip(call.get("alpha"))
+                .and_then(|(alpha, id)| warn_if_not_a_rate("alpha", alpha, 2.0, self.span(id)))
+            {
+                self.warn(warning);
             }
-            None if alpha.is_some() => {
-                Err(Problem::error("`alpha:` is the speed at which rates tend to `ufr:`, which is missing"))
-            }
-            None => Ok(Curve::Pillars(Arc::new(quotes.pillars()?), interpolation)),
+            let curve =
+                Smoothing::new(quotes.pillars()?, first_point, weights, ufr, alpha.unwrap_or(USUAL_ALPHA))?;
+            return Ok(Curve::Smoothed(Arc::new(curve)));
         }
+        let speed =
+            alpha.map_or(Speed::ConvergingAt(self.argument(call, "convergence_point")?), Speed::Alpha);
+        Ok(Curve::SmithWilson(Arc::new(SmithWilson::fit(&quotes.instruments()?, ufr, speed)?)))
+    }
+}
+
+/// Refuses an argument of extrapolation without one that it needs, or with one that it rules out.
+fn check_combination(call: &Call) -> Outcome<()> {
+    const NEEDS: [(&str, &str, &str); 4] = [
+        ("alpha", "ufr", "is the speed at which rates tend to"),
+        ("convergence_point", "ufr", "is where rates reach"),
+        ("first_smoothing_point", "ufr", "is where rates begin to tend to"),
+        ("weights", "first_smoothing_point", "gives the forward rate at"),
+    ];
+    const CLASHES: [(&str, &str, &str); 3] = [
+        ("ufr", "interpolation", "the method of extrapolation interpolates too"),
+        ("alpha", "convergence_point", "the speed is given"),
+        ("first_smoothing_point", "convergence_point", "the speed is `alpha:`"),
+    ];
+    let has = |label: &str| call.get(label).is_some();
+    if let Some((given, needed, role)) = NEEDS.into_iter().find(|rule| has(rule.0) && !has(rule.1)) {
+        return Err(Problem::error(format!("`{given}:` {role} `{needed}:`, which is missing")));
+    }
+    match CLASHES.into_iter().find(|rule| has(rule.0) && has(rule.1)) {
+        Some((given, other, why)) => {
+            Err(Problem::error(format!("with `{given}:` {why}, so leave `{other}:` out")))
+        }
+        None => Ok(()),
     }
 }

@@ -34,6 +34,8 @@ pub fn rounded_label(amount: f64) -> String {
 
 pub enum Mark {
     Line(Vec<(f64, f64)>),
+    /// Rings, for what was observed beside the line of a model.
+    Rings(Vec<(f64, f64)>),
     /// The area between a low and a high value at each x, and how opaque it is.
     Band(Vec<(f64, f64, f64)>, f64),
     Bar {
@@ -62,7 +64,7 @@ type Canvas<'a, 'b> = ChartContext<'a, SVGBackend<'b>, Cartesian2d<RangedCoordf6
 impl Mark {
     fn points(&self) -> Vec<(f64, f64)> {
         match self {
-            Mark::Line(points) => points.clone(),
+            Mark::Line(points) | Mark::Rings(points) => points.clone(),
             Mark::Band(points, _) => points
                 .iter()
                 .map(|(x, low, _)| (*x, *low))
@@ -89,6 +91,8 @@ impl Mark {
                 )?;
                 canvas.draw_series(LineSeries::new(points, colour.stroke_width(2)))?
             }
+            (Mark::Rings(_), _) => canvas
+                .draw_series(points.iter().map(|point| Circle::new(*point, 5, colour.stroke_width(2))))?,
             (Mark::Link(..), _) => canvas.draw_series(LineSeries::new(points, INK))?,
             (Mark::Band(_, opacity), _) => {
                 canvas.draw_series([Polygon::new(points, colour.mix(*opacity))])?

@@ -149,6 +149,39 @@ pub struct Expr {
     pub span: Span,
 }
 
+impl Expr {
+    /// The name that it reads or calls, if it is that.
+    pub fn name(&self) -> Option<&str> {
+        match &self.form {
+            Form::Name(text) | Form::Call(Name { text, .. }, _) => Some(text),
+            _ => None,
+        }
+    }
+
+    pub fn operands(&self) -> Vec<&Expr> {
+        match &self.form {
+            Form::Number(_) | Form::Date(_) | Form::Text(_) | Form::Name(_) => vec![],
+            Form::Negate(operand) | Form::Not(operand) => vec![operand],
+            Form::Infix(_, sides) | Form::Entry(sides) => sides.iter().collect(),
+            Form::If(parts) => parts.iter().collect(),
+            Form::Call(_, arguments) => arguments.iter().map(|argument| &argument.value).collect(),
+            Form::List(entries) => entries.iter().collect(),
+            Form::Range(range) => [&range.from, &range.to].into_iter().chain(&range.by).collect(),
+        }
+    }
+
+    /// Itself and all that is within it.
+    pub fn parts(&self) -> Vec<&Expr> {
+        let mut parts = vec![self];
+        let mut next = 0;
+        while let Some(part) = parts.get(next).copied() {
+            parts.extend(part.operands());
+            next += 1;
+        }
+        parts
+    }
+}
+
 #[derive(Debug)]
 pub enum Form {
     Number(f64),

@@ -6,7 +6,8 @@ mod series;
 use std::sync::Arc;
 
 use self::meaning::{ASK, Evidence};
-use self::series::{LONGEST, Layout, Place, Point, Series, split_maturity};
+pub use self::series::split_maturity;
+use self::series::{LONGEST, Layout, Place, Point, Series};
 use super::blocks::{Label, Noun, Page, arguments, matching, the_one};
 use super::listing::{Entry, Found, Listing};
 use super::numbers::Number;
@@ -140,9 +141,34 @@ impl<'p> Curves<'p> {
         Ok(answers.remove(1).1)
     }
 
+    /// The place of the column of `weights:`, which is no curve.
+    fn weights(&self, reading: &Reading) -> Outcome<Option<usize>> {
+        let Some(wanted) = reading.weights.as_deref() else { return Ok(None) };
+        let labels = self.labels();
+        let noun = Noun { singular: "column", argument: "weights" };
+        the_one(&labels, &matching(&labels, Some(wanted)), Some(wanted), &self.page.sheet.name, &noun)
+            .map(Some)
+    }
+
+    /// Gives the `quotes` their weights from a `series`. An empty cell is none.
+    fn weigh(&self, series: &Series, quotes: &mut [Quote]) -> Outcome<()> {
+        let filled: Vec<&Point> =
+            series.points.iter().filter(|point| !is_blank(self.text(point.value))).collect();
+        let divisor = units::in_header(&series.header).unwrap_or(1.0);
+        for (years, number, _) in self.numbers(series, &filled)? {
+            if let Some(quote) = quotes.iter_mut().find(|quote| quote.years == years) {
+                quote.weight = number.under(divisor);
+            }
+        }
+        Ok(())
+    }
+
     fn pick(&self, reading: &Reading) -> Outcome<usize> {
         let labels = self.labels();
         let mut found = matching(&labels, reading.column.as_deref());
+        if let Some(weights) = self.weights(reading)? {
+            found.retain(|place| *place != weights);
+        }
         if let Some(row) = reading.row.as_deref() {
             let is_spelt_so = labels.iter().any(|label| label.name == row);
             let day = dates::read(row, None).ok().filter(|_| !is_spelt_so);
@@ -304,7 +330,10 @@ impl<'p> Curves<'p> {
                     format!("{} gives no discount factor at {} years", short(number.value), short(years));
                 return Err(sheet.problem(&self.page.rows[point.value.row], message).help(ASK));
             }
-            quotes.push(Quote { years, value });
+            quotes.push(Quote { years, value, weight: 0.0 });
+        }
+        if let Some(weights) = self.weights(reading)? {
+            self.weigh(&self.layout.series[weights], &mut quotes)?;
         }
         let content = Arc::new(Quotes { path: sheet.name.clone(), quoted: meaning.quoted, points: quotes });
         Ok(Taken { content, origin: self.origin(series, &points, meaning.description()), doubts })

@@ -3,6 +3,7 @@
 use std::cmp::Ordering;
 use std::sync::Arc;
 
+use super::basket::Basket;
 use super::scalars::{Scalars, order};
 use crate::diagnostic::Span;
 use crate::graph::{Binary, Point, Val};
@@ -19,10 +20,11 @@ pub type Form = Vec<(Point, f64)>;
 /// Why an operation has no closed form.
 pub type Algebra<T> = Result<T, &'static str>;
 
-/// The event `low < form ≤ high`. The form's first weight is one.
+/// The event `low < form ≤ high`. The form's first weight is one. With a `basket`, its log takes the form's place.
 #[derive(Clone, Debug)]
 pub struct Band {
     pub form: Arc<Form>,
+    pub basket: Option<Arc<Basket>>,
     pub low: Val,
     pub high: Val,
     pub span: Span,
@@ -65,9 +67,15 @@ pub fn combine(a: &Form, b: &Form, sign: f64) -> Form {
 }
 
 impl Band {
+    /// Equal for two bands of the same variable.
+    pub fn order_of_variables(&self, other: &Band) -> Ordering {
+        let mark = |band: &Band| band.basket.as_ref().map(|basket| basket.mark);
+        key(&self.form).cmp(key(&other.form)).then(mark(self).cmp(&mark(other)))
+    }
+
     /// The event that both hold; `None` if they cannot.
     fn and(&self, other: &Band, scalars: &mut Scalars) -> Algebra<Option<Band>> {
-        if key(&self.form).ne(key(&other.form)) {
+        if self.order_of_variables(other).is_ne() {
             return Err(TWO_CONDITIONS);
         }
         let low = scalars.larger(self.low, other.low);
@@ -85,7 +93,7 @@ impl Term {
     fn order(&self, other: &Term) -> Ordering {
         let bands = || match (&self.band, &other.band) {
             (Some(a), Some(b)) => {
-                key(&a.form).cmp(key(&b.form)).then(order(a.low, b.low)).then(order(a.high, b.high))
+                a.order_of_variables(b).then(order(a.low, b.low)).then(order(a.high, b.high))
             }
             (a, b) => a.is_some().cmp(&b.is_some()),
         };
@@ -117,7 +125,10 @@ impl Term {
     }
 
     pub fn points(&self) -> impl Iterator<Item = Point> {
-        let in_band = self.band.iter().flat_map(|band| band.form.iter());
+        let in_band = self
+            .band
+            .iter()
+            .flat_map(|band| band.form.iter().chain(band.basket.iter().flat_map(|basket| &basket.axes[1])));
         self.exponent.iter().chain(in_band).map(|term| term.0).chain(self.factors.iter().copied())
     }
 }

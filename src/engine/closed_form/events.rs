@@ -2,15 +2,19 @@
 
 use std::sync::Arc;
 
-use super::algebra::{Algebra, Band, Form, Sum, TOO_MANY, TWO_CONDITIONS, Term, combine, key};
+use super::Exact;
+use super::algebra::{Algebra, Band, Form, Sum, TOO_MANY, TWO_CONDITIONS, Term, combine};
 use super::scalars::{FAR, Scalars, order};
-use crate::diagnostic::Span;
-use crate::graph::{Binary, Val};
+use super::sums_of_bonds;
+use crate::diagnostic::{Problem, Span};
+use crate::graph::{Binary, Graph, Val};
+use crate::market::Refusal;
 
 const MOST_EDGES: usize = 200;
 /// Open edges are sorted by comparing every pair.
 const MOST_OPEN_EDGES: usize = 16;
-const NO_HALF_SPACE: &str = "this compares a sum of several market values, which is no half-space";
+pub(super) const NO_HALF_SPACE: &str =
+    "this compares a sum of several market values that do not move with just one or two factors";
 
 impl Sum {
     /// Applies `operation` on each stretch of the sum's band, where it has no condition left.
@@ -21,7 +25,7 @@ impl Sum {
     ) -> Algebra<Sum> {
         let bands = || self.0.iter().filter_map(|term| term.band.as_ref());
         let Some(first) = bands().next() else { return operation(self, scalars) };
-        if bands().any(|band| key(&band.form).ne(key(&first.form))) {
+        if bands().any(|band| band.order_of_variables(first).is_ne()) {
             return Err(TWO_CONDITIONS);
         }
         let edges = sorted_edges(bands().flat_map(|band| [band.low, band.high]).collect(), scalars)?;
@@ -53,7 +57,7 @@ impl Sum {
         Sum::collected(terms, scalars)
     }
 
-    fn event(band: Band) -> Sum {
+    pub(super) fn event(band: Band) -> Sum {
         Sum(vec![Term { coefficient: Val::ONE, band: Some(band), ..Term::default() }])
     }
 
@@ -69,7 +73,8 @@ impl Sum {
                     Ok(half_space(constant, form, span))
                 }
                 [a, b] if is_open => Ok(open_comparison(a, b, span, scalars)),
-                terms if is_open => common_sign(terms, scalars),
+                terms if is_open => sums_of_bonds::open_event(terms, span, scalars)
+                    .unwrap_or_else(|| common_sign(terms, scalars)),
                 _ if has_one_sign(-1.0) => Ok(Sum::default()),
                 _ if has_one_sign(1.0) => Ok(Val::ONE.into()),
                 [a, b] => {
@@ -77,9 +82,15 @@ impl Sum {
                     let constant = (-up.coefficient.offset / down.coefficient.offset).ln();
                     Ok(half_space(constant.into(), combine(&up.exponent, &down.exponent, -1.0), span))
                 }
-                _ => Err(NO_HALF_SPACE),
+                terms => sums_of_bonds::event(terms, span).ok_or(NO_HALF_SPACE),
             }
         })
+    }
+
+    /// The sum where it is above zero, and zero elsewhere.
+    pub fn positive_part(&self, scalars: &mut Scalars) -> Exact<Sum> {
+        let part = self.is_positive(Span::default(), scalars).and_then(|event| event.times(self, scalars));
+        part.map_err(|why| Refusal::Beyond(Problem::error(why)))
     }
 
     /// The event that the sum is zero, for one that takes only a few values.
@@ -118,14 +129,14 @@ fn sorted_edges(mut edges: Vec<Val>, scalars: &mut Scalars) -> Algebra<Vec<Val>>
 }
 
 /// The event `constant + form > 0`.
-fn half_space(constant: Val, form: Form, span: Span) -> Sum {
+pub(super) fn half_space(constant: Val, form: Form, span: Span) -> Sum {
     let Some(&(_, first)) = form.first() else {
         return Val::from(Binary::Less.exact(0.0, constant.offset)).into();
     };
     let edge = constant.affine(-first.recip(), 0.0);
     let (low, high) =
         if first > 0.0 { (edge, f64::INFINITY.into()) } else { (f64::NEG_INFINITY.into(), edge) };
-    Sum::event(Band { form: normalised(form), low, high, span })
+    Sum::event(Band { form: normalised(form), basket: None, low, high, span })
 }
 
 fn normalised(form: Form) -> Arc<Form> {
@@ -143,10 +154,22 @@ fn open_comparison(a: &Term, b: &Term, span: Span, scalars: &mut Scalars) -> Sum
     let (rising, falling) =
         if first > 0.0 { (a.coefficient, b.coefficient) } else { (b.coefficient, a.coefficient) };
     let graph = &mut scalars.graph;
-    let product = graph.mul(rising, falling);
-    let crosses = graph.less(product, Val::ZERO);
     let ratio = graph.div(falling.affine(-1.0, 0.0), rising);
     let crossing = graph.ln(ratio).affine(first.abs().recip(), 0.0);
+    open_band(graph, [rising, falling], crossing, form, span)
+}
+
+/// The event that a sum is above zero, where a part with the sign of `rising` outgrows one with the sign of
+/// `falling` as the normalised `form` passes the `crossing`.
+pub(super) fn open_band(
+    graph: &mut Graph,
+    [rising, falling]: [Val; 2],
+    crossing: Val,
+    form: Form,
+    span: Span,
+) -> Sum {
+    let product = graph.mul(rising, falling);
+    let crosses = graph.less(product, Val::ZERO);
     // Without a crossing the band is everything or nothing.
     let sum = graph.add(rising, falling);
     let is_always = graph.less(Val::ZERO, sum);
@@ -155,21 +178,25 @@ fn open_comparison(a: &Term, b: &Term, span: Span, scalars: &mut Scalars) -> Sum
     let holds_below = graph.select(crosses, rises.not(), is_always);
     let low = graph.select(holds_below, (-FAR).into(), edge);
     let high = graph.select(holds_below, edge, FAR.into());
-    Sum::event(Band { form: normalised(form), low, high, span })
+    Sum::event(Band { form: normalised(form), basket: None, low, high, span })
 }
 
-/// Whether a sum of exponentials is positive, for policies whose coefficients all have one sign.
-fn common_sign(terms: &[Term], scalars: &mut Scalars) -> Algebra<Sum> {
-    let graph = &mut scalars.graph;
-    let mut least = terms[0].coefficient;
-    let mut most = least;
-    for term in &terms[1..] {
+/// Whether any coefficient is above zero, and whether they have both signs.
+pub(super) fn signs<'t>(graph: &mut Graph, terms: impl Iterator<Item = &'t Term>) -> (Val, Val) {
+    let mut least = Val::ZERO;
+    let mut most = Val::ZERO;
+    for term in terms {
         least = graph.min(least, term.coefficient);
         most = graph.max(most, term.coefficient);
     }
     let is_positive = graph.less(Val::ZERO, most);
     let is_negative = graph.less(least, Val::ZERO);
-    let is_mixed = graph.weigh(is_positive, is_negative);
+    (is_positive, graph.weigh(is_positive, is_negative))
+}
+
+/// Whether a sum of exponentials is positive, for policies whose coefficients all have one sign.
+fn common_sign(terms: &[Term], scalars: &mut Scalars) -> Algebra<Sum> {
+    let (is_positive, is_mixed) = signs(&mut scalars.graph, terms.iter());
     if terms.len() == 1 || scalars.assume(is_mixed.not()) {
         Ok(is_positive.into())
     } else {

@@ -2,9 +2,13 @@
 
 use super::Exact;
 use super::algebra::{Band, Sum, Term, combine};
+use super::chances::{Integral, Laws};
 use crate::diagnostic::Problem;
 use crate::graph::{Graph, Moment, Point, Val};
 use crate::market::{Affine, Linear, Market, Measure, Nudge, Refusal};
+
+/// Up to so many points, their joint law costs less than a transform for each of the terms that share it.
+const FEW_POINTS: usize = 3;
 
 pub struct Oracle<'m> {
     pub market: &'m Market,
@@ -12,6 +16,9 @@ pub struct Oracle<'m> {
     systems: Vec<(Vec<usize>, Affine)>,
     /// For each side of each nudge that moves the paths: the nudge, the side's weight, and its oracle.
     sides: Vec<(&'m Nudge, f64, Oracle<'m>)>,
+    laws: Laws,
+    /// A bound on what the integrals so far have missed.
+    pub error: f64,
 }
 
 /// The chance of a band for a normal form, and the first two moments of its standardised value there.
@@ -28,7 +35,12 @@ impl<'m> Oracle<'m> {
                 nudge.sides.iter().map(|(step, side)| (nudge, nudge.weight(*step), Oracle::new(side))),
             );
         }
-        Oracle { market, systems: vec![], sides }
+        Oracle { market, systems: vec![], sides, laws: Laws::new(), error: 0.0 }
+    }
+
+    /// Whether each policy alone might have the closed form that a shared plan was refused.
+    pub fn lacks_a_table(&self) -> bool {
+        self.laws.lacks_a_table
     }
 
     /// The discount factor from the opening to `time`.
@@ -114,14 +126,69 @@ impl<'m> Oracle<'m> {
         if term.points().next().is_none() {
             return Ok(term.coefficient);
         }
-        let index = self.system(term)?;
-        let system = &self.systems[index].1;
-        if let Some(band) = term.band.as_ref().filter(|_| !system.is_gaussian()) {
-            return Err(Refusal::Beyond(
-                Problem::error("a floor, a cap or a condition has a closed form only under Gaussian factors")
-                    .at(band.span),
-            ));
+        let system = self.system(term)?;
+        let mean = match self.on_a_band_today(graph, system, term, horizon)? {
+            Some(Integral { value, error }) => {
+                self.error += error * term.coefficient.offset.abs();
+                value
+            }
+            None => self.by_moments(graph, system, term, horizon)?,
+        };
+        Ok(if graph.is_open(term.coefficient) {
+            graph.weigh(term.coefficient, mean)
+        } else {
+            graph.mul(mean, term.coefficient)
+        })
+    }
+
+    /// `None` for a term that is left to its moments.
+    fn on_a_band_today(
+        &mut self,
+        graph: &mut Graph,
+        system: usize,
+        term: &Term,
+        horizon: f64,
+    ) -> Exact<Option<Integral>> {
+        let Some(band) = &term.band else { return Ok(None) };
+        let system = &self.systems[system].1;
+        let beyond = |why: &str| Err(Refusal::Beyond(Problem::error(why).at(band.span)));
+        match (system.is_gaussian(), &band.basket) {
+            (false, Some(_)) => {
+                return beyond(
+                    "an option on a sum in two factors has a closed form only if they are Gaussian",
+                );
+            }
+            (true, None) if horizon > self.market.start || !term.factors.is_empty() => return Ok(None),
+            _ if horizon > self.market.start => {
+                return beyond("this option has a closed form today, but not at a later date");
+            }
+            _ if !term.factors.is_empty() => {
+                return beyond(
+                    "this is a floor, a cap or a condition on a rate itself, rather than on a price",
+                );
+            }
+            (false, None) => return self.laws.by_inversion(graph, system, self.market, term, band).map(Some),
+            (true, _) => {}
         }
+        let mut points: Vec<Point> = term.points().collect();
+        points.sort_unstable();
+        points.dedup();
+        if band.basket.is_none() && points.len() > FEW_POINTS {
+            return Ok(None);
+        }
+        let normal = self.laws.normal(system, self.market, points)?;
+        if let Some(basket) = &band.basket {
+            return self.laws.of_a_basket(graph, &normal, &term.exponent, band, basket).map(Some);
+        }
+        let mean = normal.mean(&band.form) + normal.covariance(&band.form, &term.exponent);
+        let [chance, ..] =
+            truncate(graph, band, mean.into(), normal.covariance(&band.form, &band.form))?.moments;
+        Ok(Some(Integral { value: chance.affine(normal.scale(&term.exponent), 0.0), error: 0.0 }))
+    }
+
+    /// The expectation of a term without its coefficient. Any band must be Gaussian.
+    fn by_moments(&self, graph: &mut Graph, system: usize, term: &Term, horizon: f64) -> Exact<Val> {
+        let system = &self.systems[system].1;
         let singles: Vec<_> = term.factors.iter().map(|point| [(*point, 1.0)]).collect();
         let forms: Vec<&[_]> =
             singles.iter().map(|form| &form[..]).chain(term.band.iter().map(|band| &band.form[..])).collect();
@@ -150,12 +217,7 @@ impl<'m> Oracle<'m> {
         };
         let log = self.read(graph, &moments.log, horizon);
         let scale = graph.exp(log);
-        let mean = graph.mul(scale, polynomial);
-        Ok(if graph.is_open(term.coefficient) {
-            graph.weigh(term.coefficient, mean)
-        } else {
-            graph.mul(mean, term.coefficient)
-        })
+        Ok(graph.mul(scale, polynomial))
     }
 }
 

@@ -4,11 +4,15 @@
 //! factors, on a band of one linear form. The market's transforms give each term's expectation.
 
 mod algebra;
+mod basket;
+mod chance_table;
+mod chances;
 mod continuous;
 mod events;
 mod expansion;
 mod expectation;
 mod scalars;
+mod sums_of_bonds;
 
 pub use algebra::Sum;
 pub use expansion::Expansion;
@@ -127,8 +131,11 @@ impl Values {
             Values { flows: vec![Estimate::default(); flows], premiums: Estimate::default(), finest_step };
         // While this is finite, so is every sum of the payments.
         let mut turnover = 0.0;
+        let mut errors = vec![0.0; flows];
+        oracle.error = 0.0;
         for entry in entries {
             let value = entry.present_value(oracle)?;
+            errors[entry.flow] += std::mem::take(&mut oracle.error);
             turnover += value.abs();
             if turnover == f64::INFINITY {
                 return Err(entry.overflow());
@@ -136,6 +143,9 @@ impl Values {
             values.flows[entry.flow].value += value;
             values.flows[entry.flow].grid_error += value * entry.grid_error;
             values.premiums.value -= if entry.direction == Direction::Receive { value } else { 0.0 };
+        }
+        for (flow, error) in values.flows.iter_mut().zip(errors) {
+            flow.grid_error += error.copysign(flow.grid_error);
         }
         Ok(values)
     }
@@ -186,7 +196,9 @@ pub fn shared_flows(plan: &Plan, scalars: &mut Scalars, horizon: f64) -> Exact<V
         let graph = &mut scalars.graph;
         graph.origin = Origin { span: entry.span, time: entry.time };
         let discounted = oracle.discounted(&entry.amount, entry.time)?;
-        let mut value = oracle.given(graph, &discounted, horizon)?;
+        let value = oracle.given(graph, &discounted, horizon);
+        scalars.has_open_shape |= oracle.lacks_a_table();
+        let mut value = value?;
         if !plan.market.nudges.is_empty() {
             let log_discount = plan.market.certain_log_discount(graph, plan.market.start, entry.time)?;
             value = graph.weigh(value, log_discount.affine(1.0, 1.0 - log_discount.offset));

@@ -25,6 +25,7 @@ pub fn all(report: &Report) -> Vec<(String, Chart)> {
     add("When the rights are used", "usage_by_date", &usage);
     add("Convergence, with 95% intervals", "convergence", &convergence);
     add("Sweep", "sweep", &sweep);
+    charts.extend(report.table("quotes").into_iter().flat_map(fits));
     let position = charts.iter().position(|(heading, _)| heading.starts_with("When")).unwrap_or(0);
     charts.splice(position..position, report.table("boundary").into_iter().flat_map(boundaries));
     charts
@@ -184,6 +185,45 @@ fn convergence(table: &Table) -> Chart {
         marks,
         legend: vec![],
     }
+}
+
+/// The quotes and the model, with a line for each expiry, across the tenors or else the strikes.
+fn fits(table: &Table) -> Vec<(String, Chart)> {
+    /// More would repeat the colours.
+    const LINES: usize = 6;
+    let [expiries, tenors, strikes, quotes, models] =
+        ["expiry", "tenor", "strike", "quote", "model"].map(|key| table.numbers(key));
+    let years = |years: f64| short((years * 1e3).round() / 1e3);
+    let is_smile =
+        |row: usize| (0..row).any(|other| (expiries[other], tenors[other]) == (expiries[row], tenors[row]));
+    let is_across_tenors = !tenors.is_empty() && !(0..tenors.len()).any(is_smile);
+    let (x_label, across, scale) = match (is_across_tenors, tenors.is_empty()) {
+        (true, _) => ("tenor in years", &tenors, 1.0),
+        (false, true) => ("strike", &strikes, 1.0),
+        (false, false) => ("strike, %", &strikes, 100.0),
+    };
+    let name = |row: usize| match tenors.get(row).filter(|_| !is_across_tenors) {
+        Some(tenor) => format!("expiry {}, tenor {}", years(expiries[row]), years(*tenor)),
+        None => format!("expiry {}", years(expiries[row])),
+    };
+    let lines = groups((0..quotes.len()).map(name).collect());
+    let chart = |lines: &[(String, Vec<usize>)]| {
+        let mut chart =
+            Chart { x_label: x_label.to_owned(), y_label: "volatility, %".to_owned(), ..Chart::default() };
+        for (series, (name, rows)) in lines.iter().enumerate() {
+            let mut rows = rows.clone();
+            rows.sort_by(|a, b| across[*a].total_cmp(&across[*b]));
+            let points = |values: &[f64]| {
+                rows.iter().map(|row| (scale * across[*row], 100.0 * values[*row])).collect()
+            };
+            chart
+                .marks
+                .extend([(series, Mark::Line(points(&models))), (series, Mark::Rings(points(&quotes)))]);
+            chart.legend.push(name.clone());
+        }
+        ("The quotes (rings) and the model (lines)".to_owned(), chart)
+    };
+    lines.chunks(lines.len().div_ceil(lines.len().div_ceil(LINES).max(1)).max(1)).map(chart).collect()
 }
 
 /// The result against the last param, with a line for each combination of the others.
