@@ -23,6 +23,7 @@ def arguments() -> argparse.Namespace:
     parser.add_argument("--binary", type=Path, help="use this valuary instead of building one")
     parser.add_argument("--python", type=Path, help="use this interpreter, with the peers and valuary[dask]")
     parser.add_argument("--dask-policies", type=int, default=100_000, metavar="N", help="default: 100000")
+    parser.add_argument("--quotes", type=Path, metavar="FOLDER", help="the market data for `calibration`")
     options = parser.parse_args()
     if unknown := [name for name in options.sections if name not in SECTIONS]:
         parser.error(f"there is no section `{unknown[0]}`; the sections are {', '.join(SECTIONS)}")
@@ -41,8 +42,12 @@ def main() -> None:
     python = (options.python or install.interpreter()).absolute()
     bodies = page.read(PAGE)
     with tempfile.TemporaryDirectory() as folder:
-        bench = Bench(binary, python, Path(folder), options.dask_policies)
+        quotes = options.quotes and options.quotes.absolute()
+        bench = Bench(binary, python, Path(folder), options.dask_policies, quotes)
         for name in options.sections or SECTIONS:
+            if name == "calibration" and quotes is None:
+                print("The section `calibration` is kept as it is, since it needs --quotes.\n")
+                continue
             title, measure = SECTIONS[name]
             start = time.perf_counter()
             bodies[title] = measure(bench)

@@ -48,6 +48,7 @@ class Bench:
     python: Path
     folder: Path
     dask_policies: int
+    quotes: Path | None
     runs: int = 0
 
     def _timed(self, words: list[str], output: Path, status: int) -> float:

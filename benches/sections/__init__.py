@@ -6,6 +6,7 @@ from benches.measure import Bench
 from benches.sections import (
     book_scaling,
     books,
+    calibration,
     cluster,
     contracts,
     dated,
@@ -20,6 +21,7 @@ from benches.sections import (
 
 SECTIONS: dict[str, tuple[str, Callable[[Bench], str]]] = {
     "peers": ("Against other tools", peers.measure),
+    "calibration": ("Calibration", calibration.measure),
     "contracts": ("Single contracts", contracts.measure),
     "threads": ("Long runs and threads", threads.measure),
     "scaling": ("Growth with the job", scaling.measure),

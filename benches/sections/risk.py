@@ -10,7 +10,9 @@ MOST_VALUATIONS, MOST_SECONDS = 5, 3
 # What `--only` is given, by how it is described.
 DERIVATIVES = {
     "One derivative, in the rider's fee": "rider_fee",
-    "24 derivatives: 4 params, 5 deltas, 5 vegas and 10 rates": "age,rider_fee,roll_up,withdrawal_rate,delta,vega,rates",
+    "24 derivatives: 4 params, 5 deltas, 5 vegas and 10 rates": (
+        "age,rider_fee,roll_up,withdrawal_rate,delta,vega,rates"
+    ),
     "Those, and whole steps in the term and the time in force": "params,delta,vega,rates",
 }
 
@@ -50,8 +52,9 @@ def measure(bench: Bench) -> str:
     adjoints = list(ratios.values())[1]
     return md.join(
         md.paragraph(
-            f"""`sensitivities` of {ANNUITIES:,} variable annuities on {PATHS:,} monthly paths, beside `portfolio`
-            on the same paths, which takes {md.duration(valuation.seconds)}. Each run includes that valuation."""
+            f"""`sensitivities` of {ANNUITIES:,} variable annuities on {PATHS:,} monthly paths, beside
+            `portfolio` on the same paths, which takes {md.duration(valuation.seconds)}. Each run includes
+            that valuation."""
         ),
         md.table(
             ["Work", "Time", "Valuations"],

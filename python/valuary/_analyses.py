@@ -105,8 +105,7 @@ class Analyses(Loaded[Core]):
 
         With `each=True`, every policy gets its own.
         """
-        policies = self._take(options, "policies", None)
-        return self._ask({"command": "solve", "goal": _goal(param, target, between)}, policies, options)
+        return self._ask({"command": "solve", "goal": _goal(param, target, between)}, None, options)
 
     def sweep(
         self,
@@ -127,7 +126,7 @@ class Analyses(Loaded[Core]):
             "vary": axes,
             "goal": _goal(solve, target, between) if solve else None,
         }
-        return self._ask(question, self._take(options, "policies", None), options)
+        return self._ask(question, None, options)
 
     def report(self, out: PathLike | None = None, /, **options: Any) -> Result:
         """The page of the contract or of `policies=…`, which a notebook shows. It is also written to `out`.
@@ -137,7 +136,7 @@ class Analyses(Loaded[Core]):
         if out is not None and not isinstance(out, str | os.PathLike):
             raise TypeError("the first argument is the file to write; give the policies as `policies=`")
         question = {"command": "report", **self._stresses(self._take(options, "stresses", ()), options)}
-        result = self._ask(question, self._take(options, "policies", None), options)
+        result = self._ask(question, None, options)
         if out is not None:
             result.save(out)
         return result

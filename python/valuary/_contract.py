@@ -69,7 +69,9 @@ class Contract(Analyses[_core.Contract]):
         quoted = self._quoted(quotes, options)
         return self._run(options, lambda core, settings: core.with_quotes(settings, quoted, None))
 
-    def calibrate(self, quotes: pd.DataFrame | PathLike, params: str | Iterable[str], /, **options: Any) -> Result:
+    def calibrate(
+        self, quotes: pd.DataFrame | PathLike, params: str | Iterable[str], /, **options: Any
+    ) -> Result:
         """Move the `params` until the market fits the quotes, which may need `asset=` or `sheet=`.
 
         `contract.set(**result.calibrated)` is the contract in that market.

@@ -149,6 +149,8 @@ class Loaded(Generic[Core]):
     ) -> Result:
         """Answer for the contract alone or for a book, whose keywords are among the `options`."""
         params = dict(options)
+        if policies is None:
+            policies = self._take(params, "policies", None)
         said = {name: self._take(params, name, None) for name in ("columns", "group_by", "sheet", "each")}
         if policies is not None:
             said |= {name: params.pop(name) for name in ("columns", "group_by", "sheet") if name in params}

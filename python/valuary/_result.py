@@ -33,6 +33,12 @@ class Figure(NamedTuple):
         return _core.format_figure(self.value, self.std_error)
 
 
+def _with_whole_numbers(frame: pd.DataFrame) -> pd.DataFrame:
+    """Lines of a file and numbers of scenarios are labels, though the core holds them as floats."""
+    labels = frame.filter(["line", "scenario"]).select_dtypes("float")
+    return frame.astype({name: "int64" for name in labels if (labels[name] % 1 == 0).all()})
+
+
 def _figures(prefix: str, entries: Mapping[str, Any]) -> Iterator[tuple[str, Figure]]:
     for key, entry in entries.items():
         if isinstance(entry, Figure):
@@ -81,7 +87,7 @@ class Result:
                     for name, values in self._report.table(key)
                 }
                 frame = pd.DataFrame(columns)
-                self._frames[key] = frame.astype({"line": "int64"}) if key == "policies" else frame
+                self._frames[key] = _with_whole_numbers(frame)
             return self._frames[key]
         entry: Any = self._entries
         for part in key.split("."):

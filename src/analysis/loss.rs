@@ -135,7 +135,7 @@ impl Outlook {
             ),
         };
         report.section(heading);
-        report.line("proxy.bias", "mean error", &check.bias);
+        report.line("proxy.bias", "mean error of the proxy", &check.bias);
         report.styled(
             Column::new("proxy.rms_error", "root mean square error").amount(),
             short(check.spread).parse().unwrap_or(check.spread),

@@ -1,7 +1,7 @@
 //! How the total moves with each param, with the market and under stresses, on common random numbers.
 
 use super::derivatives::{Brief, Derivatives, value_of};
-use super::inputs::{Account, Input, Method};
+use super::inputs::{Account, Input, Method, Remark};
 use super::stresses::{self, NamedStress, StressList};
 use super::{Case, shortfall};
 use crate::diagnostic::Outcome;
@@ -129,6 +129,7 @@ pub fn describe(
         ..0,
         [Table::new("sensitivities", "", columns(), rows).main()].into_iter().chain(by_maturity),
     );
+    let is_rough = |line: &Line| line.account.remarks.contains(&Remark::DiffersUpAndDown);
     let uses = |method: Method| lines.iter().any(|line| line.account.methods.contains(&method));
     let names_a_decrement = |program: &&Program| {
         program.formulas.iter().any(|formula| matches!(formula.expr, ir::Expr::Decrement(_)))
@@ -145,6 +146,14 @@ pub fn describe(
         (
             uses(Method::Difference),
             "A small difference, on common random numbers, stands in for the adjoint where a payment jumps with the input, where the input shapes the plan, and under rights.",
+        ),
+        (
+            lines.iter().any(is_rough),
+            "Where a derivative differs up and down, the total has a corner or a jump at the input's value. The figure is the mean of both sides; at a jump it only reflects the bump, so use a stress there.",
+        ),
+        (
+            !lines.is_empty() && programs.iter().any(|program| program.rounds()),
+            "Rounding to steps finer than 0.5% of the amount is passed through; a coarser step counts as flat.",
         ),
         (uses(Method::WholeStep), "A whole step is the total with the input 1 higher, less the total."),
         (

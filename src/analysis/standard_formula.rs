@@ -124,7 +124,9 @@ impl Risk {
         match self.shocked() {
             Shocked::Deaths(shock) => format!("deaths {}", in_words(shock)),
             Shocked::Lapses(shock) => format!("lapses {}", in_words(shock)),
-            Shocked::LapsesAtOnce(share) => format!("{}% lapse at once", percent(share)),
+            Shocked::LapsesAtOnce(share) => {
+                format!("{}% lapse at once, through the first block that applies", percent(share))
+            }
             Shocked::Expenses { factor, growth } => {
                 format!(
                     "expenses {}% higher, and growing by a further {}% a year",
@@ -142,7 +144,8 @@ impl Risk {
         };
         match self.shocked() {
             Shocked::Deaths(_) => named(effective(program, names.deaths(program))),
-            Shocked::Lapses(_) | Shocked::LapsesAtOnce(_) => named(effective(program, names.lapses(program))),
+            Shocked::Lapses(_) => named(effective(program, names.lapses(program))),
+            Shocked::LapsesAtOnce(_) => named(names.full_lapses(program)),
             Shocked::Expenses { .. } => {
                 names.expenses(program).into_iter().map(|flow| program.flows[flow].as_str()).collect()
             }
@@ -160,7 +163,7 @@ impl Risk {
         match self.shocked() {
             Shocked::Deaths(shock) => stress.decrements.extend(shocks(names.deaths(program), shock)),
             Shocked::Lapses(shock) => stress.decrements.extend(shocks(names.lapses(program), shock)),
-            Shocked::LapsesAtOnce(share) => stress.at_once.push((names.lapses(program), share)),
+            Shocked::LapsesAtOnce(share) => stress.at_once.push((names.full_lapses(program), share)),
             Shocked::Expenses { factor, growth } if names.expenses.is_empty() => {
                 stress.flows.push(FlowStress { flow: None, factor, growth })
             }
@@ -208,6 +211,16 @@ impl Names {
 
     fn lapses(&self, program: &Program) -> Vec<usize> {
         decrements(program, &self.lapses, is_named_as_a_lapse)
+    }
+
+    /// Those that end the policy. Only if there are none, those that keep it in some other state.
+    fn full_lapses(&self, program: &Program) -> Vec<usize> {
+        let lapses = effective(program, self.lapses(program));
+        let ends_it = |lapse: &usize| {
+            program.blocks.iter().any(|block| program.answers(block, *lapse) && block.destination().is_none())
+        };
+        let full: Vec<usize> = lapses.iter().copied().filter(ends_it).collect();
+        if full.is_empty() { lapses } else { full }
     }
 
     fn expenses(&self, program: &Program) -> Vec<usize> {
@@ -258,6 +271,14 @@ impl Names {
                 ));
                 case.report(warning.at(named.span).help("if it is one, name it with `--death` or `--lapse`"));
             }
+        }
+        let deaths = Risk::Catastrophe.strikes(program, self);
+        if deaths.len() > 1 {
+            let warning = Problem::warning(format!(
+                "the catastrophe adds to each of {}, as is right if they are different lives",
+                listed(&deaths)
+            ));
+            case.report(warning.help("if they are causes of one death, take `catastrophe` from a run whose `--death` names only one"));
         }
         if case.has_rights() {
             let rights: Vec<_> = program.rights.iter().filter(|right| !case.inputs.is_off(right)).collect();

@@ -7,6 +7,9 @@ use crate::numerics::special;
 
 /// Two numbers this near, relative to their size, are on the edge of a comparison.
 const TIE: f64 = 1e-9;
+/// From so many units on, a move of half a percent crosses a whole step. Such a staircase, as that of an amount
+/// rounded to cents, has the slope of the amount itself.
+const FINE_ROUNDING: f64 = 200.0;
 
 /// Which comparisons count as jumps.
 #[derive(Clone, Copy, PartialEq)]
@@ -96,7 +99,10 @@ pub(super) fn shares(
             slope!(|lane| jump(is_tie(a.at(lane), b.at(lane))))
         }
         (Kind::Unary(Unary::Floor), _) => {
-            slope!(|lane| jump(is_tie(a.at(lane), a.at(lane).round_ties_even())))
+            slope!(|lane| {
+                let units = a.at(lane);
+                if units.abs() >= FINE_ROUNDING { 1.0 } else { jump(is_tie(units, units.round_ties_even())) }
+            })
         }
         (Kind::Unary(op @ (Unary::Exp | Unary::NormalCdf)), _) => {
             let log_density = |x: f64| -0.5 * (x * x + std::f64::consts::TAU.ln());

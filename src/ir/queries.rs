@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::{ELAPSED, Expr, ExprId, Function, Program, TERM};
+use super::{Block, ELAPSED, Expr, ExprId, Function, Program, TERM, Trigger};
 
 impl Program {
     /// Every part of the `roots`, and of the params that they read.
@@ -51,6 +51,17 @@ impl Program {
             _ => false,
         };
         parts.into_iter().filter(is_it).min_by_key(|id| self.formulas[*id].span.start)
+    }
+
+    pub fn rounds(&self) -> bool {
+        self.formulas.iter().any(|formula| matches!(formula.expr, Expr::Function(Function::Round, _)))
+    }
+
+    /// Whether a block runs when the decrement strikes, alone or as part of a `first_of`.
+    pub fn answers(&self, block: &Block, decrement: usize) -> bool {
+        let Trigger::On(named) = block.trigger else { return false };
+        let law = self.decrements[named].value;
+        named == decrement || self.may_call(law, "first_of") && self.names_decrement(law, decrement)
     }
 
     /// Whether any formula reads the yield curve beyond its own date.

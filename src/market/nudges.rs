@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use super::{Factor, Market};
+use super::{Factor, Law, Market};
 use crate::diagnostic::Outcome;
 use crate::graph::{Binary, Graph, Input, Leaf, Op, Unary, Val};
 
@@ -85,6 +85,35 @@ impl Market {
             .map(|quantity| graph.import_one(&self.templates, quantity.level))
             .collect();
         (levels, (0..graph.len()).map(|node| graph.op(node)).collect())
+    }
+
+    /// Whether the other market moves a square-root factor that can reach its floor. The root's slope is unbounded
+    /// there, so that the derivative along a path has no finite variance.
+    pub fn moves_a_root_at_its_floor(&self, other: &Market) -> bool {
+        let is_moved = |index: usize| {
+            let Some(own) = self.square_root_numbers(index) else { return false };
+            let [_, drift_at_floor, _, variance] = own;
+            let fails_feller = 2.0 * drift_at_floor < variance;
+            let differs = |(own, others): (&f64, f64)| (own - others).abs() > 1e-9 * own.abs();
+            fails_feller
+                && other.square_root_numbers(index).is_none_or(|others| own.iter().zip(others).any(differs))
+        };
+        (0..self.factors.len()).any(is_moved)
+    }
+
+    /// A square-root factor's start, its drift at its floor and 1 above it, and its variance 1 above it.
+    fn square_root_numbers(&self, index: usize) -> Option<[f64; 4]> {
+        let factor = &self.factors[index];
+        let Law::SquareRoot { floor } = factor.law else { return None };
+        let loadings = factor.loadings.iter().map(|loading| loading.1);
+        let templates: Vec<Val> = [factor.drift].into_iter().chain(loadings).collect();
+        let at = |level: f64| {
+            let state = |other: usize, _| if other == index { level } else { self.factors[other].start };
+            self.evaluate(&templates, self.start, state).ok()
+        };
+        let above = at(floor + 1.0)?;
+        let variance = above[1..].iter().map(|loading| loading * loading).sum();
+        Some([factor.start, at(floor)?[0], above[0], variance])
     }
 
     /// Whether a drift or a loading jumps as a factor crosses some level.

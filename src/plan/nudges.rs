@@ -105,7 +105,8 @@ impl Planner<'_> {
             let moves_paths = sides.iter().any(|(_, side)| side.fingerprint() != fingerprint);
             let can_follow = !sides.is_empty()
                 && sides.iter().all(|(_, side)| market.has_the_shape_of(side))
-                && !(moves_paths && market.has_rough_dynamics());
+                && !(moves_paths && market.has_rough_dynamics())
+                && !sides.iter().any(|(_, side)| market.moves_a_root_at_its_floor(side));
             if can_follow {
                 market.nudges.push(Nudge { input, sides, moves_paths });
             } else {

@@ -7,7 +7,7 @@ use super::roll::Step;
 use super::{Cohort, Planner, Shock};
 use crate::diagnostic::Outcome;
 use crate::graph::Val;
-use crate::ir::{Clock, Direction, Timing, Trigger};
+use crate::ir::{Clock, Direction, Timing};
 
 /// What is left of a shock for less than this many years is rounding.
 const NO_TIME: f64 = 1e-9;
@@ -104,7 +104,7 @@ impl Planner<'_> {
             for cohort in cohorts.iter_mut() {
                 let mut had_turn = Val::ZERO;
                 for (position, block) in self.program.blocks.iter().enumerate() {
-                    if !matches!(block.trigger, Trigger::On(own) if decrements.contains(&own)) {
+                    if !decrements.iter().any(|decrement| self.program.answers(block, *decrement)) {
                         continue;
                     }
                     let applies = self.applies(block, cohort, &frame)?;

@@ -12,4 +12,5 @@ mod meanings;
 mod output;
 mod paths;
 mod policies;
+mod quotes;
 mod tables;

@@ -79,3 +79,36 @@ fn fitted_short_rates_reprice_the_curve() {
         }
     }
 }
+
+#[test]
+fn smith_wilson_meets_a_convergence_point_of_ones_own() {
+    let gap = forward("ufr: 3.3%, convergence_point: 45", 44.99, 45.01) - 1.033_f64.ln();
+    assert_close(gap.abs(), 1e-4, 1e-8, "gap at 45 years");
+}
+
+#[test]
+fn the_extrapolation_of_2027_goes_from_the_weighted_liquid_forward_to_the_ultimate_one() {
+    let rate = |maturity: f64| PILLARS.iter().find(|pillar| pillar.0 == maturity).unwrap().1.ln_1p();
+    let liquid = |from: f64, to: f64| (rate(to) * to - rate(from) * from) / (to - from);
+    let cases = [
+        ("", liquid(5.0, 10.0), 0.11),
+        (", alpha: 0.2, weights: \"volume\"", 0.75 * liquid(5.0, 10.0) + 0.25 * liquid(10.0, 20.0), 0.2),
+    ];
+    for (options, last_liquid, alpha) in cases {
+        let curve =
+            format!("curve(\"rates.csv\", column: \"spot\", ufr: 3.3%, first_smoothing_point: 10{options})");
+        let folder = folder_with(&curve, "1");
+        folder.write(
+            "rates.csv",
+            "maturity,spot,volume\n1,-0.004,\n2,-0.001,\n5,0.006,\n10,0.013,0.75\n20,0.017,0.25\n",
+        );
+        for beyond in [5.0, 10.0, 90.0_f64] {
+            let ultimate = 1.033_f64.ln();
+            let forward =
+                ultimate + (last_liquid - ultimate) * (1.0 - (-alpha * beyond).exp()) / (alpha * beyond);
+            let found =
+                folder.json(&format!("value test.contract --set term={}", 10.0 + beyond)).value("total");
+            assert_close(found, (-10.0 * rate(10.0) - forward * beyond).exp(), 1e-12, &curve);
+        }
+    }
+}

@@ -2,6 +2,7 @@
 
 mod affine;
 mod analyses;
+mod calibration;
 mod curves;
 mod dated;
 mod decrements;
@@ -15,6 +16,7 @@ mod grids;
 mod hard_rights;
 mod language;
 mod markets;
+mod options;
 mod output;
 mod paths;
 mod portfolios;

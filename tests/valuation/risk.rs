@@ -177,3 +177,31 @@ fn the_page_of_a_book_has_its_charts_and_its_bad_rows() {
         assert!(page.contains(words), "no `{words}`");
     }
 }
+
+#[test]
+fn rounding_to_cents_keeps_the_slope_of_the_amount() {
+    let folder = Folder::of_contract(
+        "contract \"Rounded\"\nterm = 1\nparam sum = 100_000\nparam rate = 0.3123%
+        market { interest = flat(annual: 0%) }
+        at issue { receive premium = round(sum * rate, to: 0.01) }",
+    );
+    let rows = folder.json("sensitivities test.contract --only rate,sum").rows("sensitivities");
+    assert_close(line(&rows, "param", "rate").value("derivative"), -100_000.0, 1e-9, "rate");
+    assert_close(line(&rows, "param", "sum").value("derivative"), -0.003123, 1e-9, "sum");
+}
+
+#[test]
+fn a_jump_that_is_written_without_a_comparison_is_found() {
+    let chance_above = |strike: f64| slope(|by| put(100.0, strike + 1e3 * by, 5.0, 0.2, 0.03)) / 1e3;
+    let expected = -2.0 * (chance_above(100.5) - chance_above(99.5));
+    let folder =
+        Folder::of_contract(&PUTS.replace("max(strike - fund, 0)", "(fund - strike) / abs(fund - strike)"));
+    folder.write("book.csv", "id,count\na,0.25\nb,0.75\n");
+    for book in ["", "book.csv"] {
+        let result =
+            folder.json(&format!("sensitivities test.contract {book} --only strike,delta --paths 65536"));
+        let found = line(&result.rows("sensitivities"), "param", "strike");
+        assert_eq!(found.at("method"), "small difference");
+        assert_within_error(found.figure("derivative"), expected, "a sign");
+    }
+}

@@ -180,3 +180,17 @@ fn a_books_stress_is_the_sum_of_its_policies_alone() {
         );
     }
 }
+
+#[test]
+fn a_mass_lapse_ends_the_policy_through_whichever_block_does_that() {
+    let head = "contract \"Lapses\"\nterm = 1\nmarket { interest = flat(annual: 0%) }\ndecrement lapse = yearly(0)\n";
+    let through_first_of =
+        "decrement death = yearly(0)\ndecrement exit = first_of(death, lapse)\non exit { pay value = 100 }";
+    let past_a_withdrawal = "states active\ndecrement partial_surrender = yearly(0)
+        on partial_surrender { pay part = 1; goto active }\non lapse { pay value = 100 }";
+    for blocks in [through_first_of, past_a_withdrawal] {
+        let result = Folder::of_contract(&format!("{head}{blocks}\n"))
+            .json("capital test.contract --standard-formula");
+        assert_close(result.value("standard_formula.mass_lapse"), 40.0, 1e-12, blocks);
+    }
+}

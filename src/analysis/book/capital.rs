@@ -127,8 +127,8 @@ pub fn outlook(book: &mut Portfolio, question: Question) -> Outcome<Joint> {
     let horizon = Horizon { years: question.years, chosen: vec![], replicates: 1, pairs: 1, round: 0 };
     let first = book.walk(&pass(paths, horizon, Tells::Everything))?;
     let sums = &first.sums.by_path;
-    if sums.has_stray_jumps {
-        case.report(stray_jumps());
+    if sums.has_stray_paths {
+        case.report(stray_paths());
     }
     let sample = Wanted::sample_of(paths, &case.run);
     let mut later: Vec<f64> = (0..sample.paths()).map(|path| sums.expected.on(path)).collect();
@@ -153,9 +153,9 @@ pub fn outlook(book: &mut Portfolio, question: Question) -> Outcome<Joint> {
     Ok(joint)
 }
 
-pub fn stray_jumps() -> Problem {
+pub fn stray_paths() -> Problem {
     Problem::warning(
-        "policies whose dates are off the grid meet different jumps on the same path, so the book's tail is too light",
+        "policies whose dates are off the grid each take their own steps and jumps through this market, so they move together less closely than they should",
     )
 }
 

@@ -1,6 +1,6 @@
 //! A book's result in each scenario, and the expectations in their tails.
 
-use super::capital::stray_jumps;
+use super::capital::stray_paths;
 use crate::analysis::Case;
 use crate::analysis::portfolio::{Pass, Portfolio, Tells, Work};
 use crate::analysis::tails::{check_level, mean, tail_expectation};
@@ -45,8 +45,8 @@ impl<'o> Outcomes<'o> {
             );
             case.report(warning.help("a coarser `step` may let the plan keep every share of a policy apart"));
         }
-        if sums.has_stray_jumps {
-            case.report(stray_jumps());
+        if sums.has_stray_paths {
+            case.report(stray_paths());
         }
         let sample = Wanted::sample_of(case.run.paths.unwrap_or(SCENARIOS), &case.run);
         let mut present_values = vec![0.0; sample.paths()];

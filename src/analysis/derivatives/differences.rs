@@ -30,6 +30,11 @@ pub enum Bump {
 }
 
 impl Bump {
+    /// For a total that is not simulated. A tiny bump would see only the steps of a rounded amount.
+    pub fn without_noise(program: &Program) -> Bump {
+        if program.rounds() { Bump::Simulated } else { Bump::Exact }
+    }
+
     /// Of the input's usual size.
     fn share(self) -> f64 {
         match self {

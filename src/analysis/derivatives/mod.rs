@@ -3,12 +3,14 @@
 //! Policies on shared plans take their differences together (`shifted`). Any other is studied alone (`study`),
 //! which is also where fitted decisions are held.
 
+mod cross_check;
 mod differences;
 mod shifted;
 mod study;
 
 use rayon::prelude::*;
 
+use self::cross_check::Claim;
 use self::differences::{Bump, Found, has_no_value, is_counted};
 use self::shifted::{Shifted, ShiftedCases};
 use self::study::Study;
@@ -123,11 +125,35 @@ impl<'b> Derivatives<'b> {
         Some(Slope::at(value, &found.derivative * count))
     }
 
+    /// The backward pass, without the slopes on paths that differences contradict in the first simulated row.
+    fn bundles(&mut self, batch: &Batch, standings: &[Standing]) -> Outcome<Vec<Bundle>> {
+        let mut bundles = self.differentiator.slopes(batch, standings)?;
+        let simulated = bundles.iter().filter(|bundle| bundle.is_simulated);
+        let Some(row) = simulated.flat_map(|bundle| bundle.rows.iter().copied()).min() else {
+            return Ok(bundles);
+        };
+        let claims = if batch.counts == [1.0] {
+            Claim::all(&self.brief.nudged, &bundles)
+        } else {
+            let mut alone = batch.of_rows(&[row]);
+            alone.counts = vec![1.0];
+            Claim::all(&self.brief.nudged, &self.differentiator.slopes(&alone, &standings[row..=row])?)
+        };
+        let mut case = self.brief.with_key_rates.clone();
+        case.inputs = case.inputs.with_row(&batch.columns, batch.row(row));
+        case.run.paths = standings[row].paths.or(case.run.paths);
+        for input in cross_check::contradicted(&case, &claims) {
+            for bundle in bundles.iter_mut().filter(|bundle| bundle.is_simulated) {
+                bundle.slopes[input] = None;
+            }
+        }
+        Ok(bundles)
+    }
+
     /// Of the contract itself, which has this `valuation`.
     pub fn of_one(&mut self, valuation: &Valuation) -> Outcome<Vec<Option<Slope>>> {
         let batch = Batch::new(vec![], vec![], vec![1.0]);
-        let bundles =
-            self.differentiator.slopes(&batch, &[Standing { group: 0, paths: valuation.method.paths() }])?;
+        let bundles = self.bundles(&batch, &[Standing { group: 0, paths: valuation.method.paths() }])?;
         let study = Study::new(&self.brief.case, valuation)?;
         let progress = self.brief.case.run.progress.task(0);
         let mut slopes = vec![];
@@ -156,9 +182,7 @@ impl<'b> Derivatives<'b> {
             return Ok(slopes);
         }
         let standing = |(worth, group): (&&Worth, &usize)| Standing { group: *group, paths: worth.paths() };
-        let bundles = self
-            .differentiator
-            .slopes(batch, &worths.iter().zip(groups).map(standing).collect::<Vec<_>>())?;
+        let bundles = self.bundles(batch, &worths.iter().zip(groups).map(standing).collect::<Vec<_>>())?;
         let mut is_bundled = vec![false; batch.len()];
         for row in bundles.iter().flat_map(|bundle| &bundle.rows) {
             is_bundled[*row] = true;
@@ -204,7 +228,11 @@ impl<'b> Derivatives<'b> {
                     row,
                     value,
                     total: worths[row].total(),
-                    bump: if bundle.is_simulated { Bump::Simulated } else { Bump::Exact },
+                    bump: if bundle.is_simulated {
+                        Bump::Simulated
+                    } else {
+                        Bump::without_noise(brief.case.program)
+                    },
                 })),
             }
         }

@@ -80,7 +80,8 @@ impl<'a> Study<'a> {
         let base = Base::new(case, valuation, is_two_sided)?;
         let calendar = case.plan(|planner| planner.calendar())?;
         let reach = if case.program.reads_bonds() { f64::INFINITY } else { calendar.term - calendar.start };
-        let mut study = Study { base, rougher: None, most_growth: 1, bump: Bump::Exact, reach };
+        let bump = Bump::without_noise(case.program);
+        let mut study = Study { base, rougher: None, most_growth: 1, bump, reach };
         if valuation.method.paths().is_none() {
             return Ok(study);
         }

@@ -141,7 +141,7 @@ fn settings_of(
         if case.inputs.given(target).is_some() {
             let message = format!("`{name}` is set from outside, and by a column of {file} too");
             return Err(Problem::error(message)
-                .help("leave out one of them; to price each policy, use `solve --each`"));
+                .help("leave out one of them; to solve for it in each policy, use `solve --each`"));
         }
         settings.push(Setting {
             column,

@@ -227,11 +227,6 @@ fn apply(case: &mut Case, stress: &NamedStress, part: &Part, subject: Subject) -
                 .help(format!("write {}", subject.forms(what))));
         }
     }
-    if let (Subject::Decrement(decrement), Change::AtOnce(_)) = (subject, &part.change)
-        && !case.program.acts(decrement)
-    {
-        return Err(Problem::error(format!("`{what}` has no `on` block, so it cannot strike at once")));
-    }
     Ok(())
 }
 
@@ -266,7 +261,39 @@ fn unknown(cases: &[&Case], what: &str) -> Problem {
     problem.suggest(what, known)
 }
 
+fn warn_of_two_meanings(case: &Case, part: &Part, subject: Subject) {
+    let what = &part.what;
+    if matches!(subject, Subject::Param(_)) && case.program.flows.contains(what) {
+        let warning =
+            Problem::warning(format!("`{what}` is a param and a cash flow; the stress changes the param"));
+        case.report(warning.help("to stress the cash flow, give it a name of its own"));
+    }
+    if let (Change::By(size @ 1.0..2.0), true) = (&part.change, part.is_bare) {
+        let warning = Problem::warning(format!(
+            "`{what}={}` is a rise of {}%, not a factor",
+            short(*size),
+            short(100.0 * size)
+        ));
+        case.report(
+            warning.help(format!("write `{what}=+{}%` for that factor", short(100.0 * (size - 1.0)))),
+        );
+    }
+}
+
 impl NamedStress {
+    fn warn_of_leaving_before_a_fall(&self, case: &Case) {
+        let stress = &case.inputs.stress;
+        if !stress.at_once.is_empty() && !stress.prices.is_empty() {
+            let warning = Problem::warning(format!(
+                "under the stress `{}`, those who leave at once are paid before the prices move",
+                self.name
+            ));
+            case.report(
+                warning.help("to pay them afterwards, stress the param that holds today's account or price"),
+            );
+        }
+    }
+
     /// Each of the `cases` under the stress; `None` for one that it does not touch. Some must know each name.
     pub fn applied<'a>(&self, cases: &[&Case<'a>]) -> Outcome<Vec<Option<Case<'a>>>> {
         let mut stressed = vec![None; cases.len()];
@@ -281,8 +308,12 @@ impl NamedStress {
                 if let Some(subject) = Subject::named(case.program, &part.what) {
                     let stressed = stressed.get_or_insert_with(|| (*case).clone());
                     apply(stressed, self, part, subject).map_err(|problem| self.at_its_place(problem))?;
+                    warn_of_two_meanings(case, part, subject);
                 }
             }
+        }
+        for case in stressed.iter().flatten() {
+            self.warn_of_leaving_before_a_fall(case);
         }
         Ok(stressed)
     }

@@ -22,6 +22,8 @@ pub struct Part {
     pub change: Change,
     /// How long it lasts, unless that is for good.
     pub years: Option<f64>,
+    /// Whether its size has neither a sign nor a `%`, so that it may be meant as a factor.
+    pub is_bare: bool,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -72,7 +74,9 @@ impl Part {
             Problem::error(format!("the stress `{text}` has no size")).help("write it as `death=+15%`")
         })?;
         let (what, size) = (what.trim(), size.trim());
-        let part = |what: &str, change, years| Ok(Part { what: what.trim().to_owned(), change, years });
+        let is_bare = !size.contains(['+', '-', '%']);
+        let part =
+            |what: &str, change, years| Ok(Part { what: what.trim().to_owned(), change, years, is_bare });
         if ["curve", "flat"].contains(&size.split('(').next().unwrap_or("").trim()) {
             return part(what, Change::Curve(size.to_owned()), None);
         }

@@ -101,12 +101,8 @@ impl dyn Setup + '_ {
     fn volatility(&mut self, suspect_from: f64) -> Outcome<Val> {
         let volatility = self.formula("volatility")?.unwrap_or(Val::ZERO);
         if let Some(value) = volatility.constant() {
-            self.require(
-                "volatility",
-                value,
-                value >= 0.0 && value + self.extra_volatility() >= 0.0,
-                "cannot be negative",
-            )?;
+            let lowest = value.min(value + self.extra_volatility());
+            self.require("volatility", lowest, lowest >= 0.0, "cannot be negative")?;
             self.suspect("volatility", value, suspect_from);
         }
         Ok(self.stressed(volatility))

@@ -165,8 +165,8 @@ impl<'r> Running<'r> {
         }
         sums.join_market(&market.owners_of_motions())?;
         sums.has_real_world |= market.has_real_world();
-        sums.has_stray_jumps |=
-            market.whole_step.is_some() && market.factors.iter().any(|factor| factor.jumps.is_some());
+        let has_jumps = market.factors.iter().any(|factor| factor.jumps.is_some());
+        sums.has_stray_paths |= market.whole_step.is_some() && (has_jumps || market.longest_step.is_some());
         let is_wider = market.factors.len() > sums.factors.len() && self.chosen().is_empty();
         if let Some(horizon) = self.horizon.filter(|_| is_wider) {
             let time = time_of(market, horizon.years);

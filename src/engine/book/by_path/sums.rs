@@ -46,8 +46,8 @@ pub struct ByPath {
     pub has_real_world: bool,
     /// Whether one policy's own moves between states were drawn on each path.
     pub has_luck: bool,
-    /// Whether policies off the grid met jumps, which then fall differently for each.
-    pub has_stray_jumps: bool,
+    /// Whether policies off the grid met jumps or a stepped market, which then differ a little for each.
+    pub has_stray_paths: bool,
 }
 
 impl ByPath {
@@ -86,7 +86,7 @@ impl ByPath {
         }
         self.has_real_world |= other.has_real_world;
         self.has_luck |= other.has_luck;
-        self.has_stray_jumps |= other.has_stray_jumps;
+        self.has_stray_paths |= other.has_stray_paths;
         Ok(())
     }
 }
