@@ -43,6 +43,22 @@ pub struct Characteristic<'c> {
     at_zero: Complex64,
 }
 
+/// The principal square root. The library's goes through polar form, which would be most of the work here.
+fn root(z: Complex64) -> Complex64 {
+    let larger = (0.5 * (z.norm_sqr().sqrt() + z.re.abs())).sqrt();
+    let smaller = if larger == 0.0 { 0.0 } else { 0.5 * z.im.abs() / larger };
+    if z.re >= 0.0 {
+        Complex64::new(larger, smaller.copysign(z.im))
+    } else {
+        Complex64::new(smaller, larger.copysign(z.im))
+    }
+}
+
+/// The principal logarithm of a number that is neither huge nor tiny.
+fn log(z: Complex64) -> Complex64 {
+    Complex64::new(0.5 * z.norm_sqr().ln(), z.arg())
+}
+
 /// Carries `b` through `years` of b′ = constant + linear·b + square·b², and returns its integral.
 fn riccati([constant, linear, square]: [Complex64; 3], b: &mut Complex64, years: f64) -> Option<Complex64> {
     /// The turn, in radians, within which a logarithm cannot change its branch unseen.
@@ -50,7 +66,7 @@ fn riccati([constant, linear, square]: [Complex64; 3], b: &mut Complex64, years:
     const MOST_TURNS: usize = 1_000;
     /// Below this a series does better than the closed form.
     const SMALL: f64 = 1e-4;
-    let speed = (linear * linear - 4.0 * constant * square).sqrt();
+    let speed = root(linear * linear - 4.0 * constant * square);
     if speed == Complex64::ZERO && square == Complex64::ZERO {
         let integral = (*b + 0.5 * constant * years) * years;
         *b += constant * years;
@@ -76,7 +92,7 @@ fn riccati([constant, linear, square]: [Complex64; 3], b: &mut Complex64, years:
         integral += if y.l1_norm() < SMALL {
             gap * duration * (1.0 + y * (0.5 + y * (1.0 / 3.0 + y / 4.0)))
         } else {
-            -(1.0 - y).ln() / square
+            -log(1.0 - y) / square
         };
         gap *= decay / (1.0 - y);
         left -= step;

@@ -8,6 +8,7 @@ use std::f64::consts::PI;
 
 use num_complex::Complex64;
 
+use super::lanes::vectorised;
 use super::legendre::{NODES, RULE};
 use super::special::normal_cdf;
 
@@ -39,9 +40,45 @@ struct Panel {
     half: f64,
     /// The integrand is a wave of this frequency times what is kept here.
     carrier: f64,
-    values: [Complex64; NODES],
+    /// For each pair of opposite nodes, what multiplies the cosine and the sine of a wave there.
+    with_cosine: [Complex64; PAIRS],
+    with_sine: [Complex64; PAIRS],
     series: [Complex64; NODES],
     error: f64,
+}
+
+const PAIRS: usize = NODES / 2;
+
+/// The cosines and sines of up to [`SLOW_WAVE`] `radians` times the nodes below zero. Each is a power series in a
+/// small part of its angle, which is then doubled. That runs on all nodes at once, unlike the library's functions.
+#[inline(always)]
+fn waves(radians: f64) -> [[f64; PAIRS]; 2] {
+    const DOUBLINGS: i32 = 5;
+    const TERMS: usize = 8;
+    let part = radians / 2_f64.powi(DOUBLINGS);
+    let angles: [f64; PAIRS] = std::array::from_fn(|pair| part * RULE.nodes[pair]);
+    let mut cosines = [1.0; PAIRS];
+    let mut sines = [1.0; PAIRS];
+    for term in (1..TERMS).rev() {
+        let in_cosine = 1.0 / ((2 * term - 1) * 2 * term) as f64;
+        let in_sine = 1.0 / (2 * term * (2 * term + 1)) as f64;
+        for pair in 0..PAIRS {
+            let square = angles[pair] * angles[pair];
+            cosines[pair] = 1.0 - square * in_cosine * cosines[pair];
+            sines[pair] = 1.0 - square * in_sine * sines[pair];
+        }
+    }
+    for pair in 0..PAIRS {
+        sines[pair] *= angles[pair];
+    }
+    for _ in 0..DOUBLINGS {
+        for pair in 0..PAIRS {
+            let cosine = cosines[pair];
+            cosines[pair] = cosine * cosine - sines[pair] * sines[pair];
+            sines[pair] *= 2.0 * cosine;
+        }
+    }
+    [cosines, sines]
 }
 
 /// A chance with a bound on its error.
@@ -84,7 +121,12 @@ impl Panel {
             middle,
             half,
             carrier,
-            values,
+            with_cosine: std::array::from_fn(|pair| {
+                (values[pair] + values[NODES - 1 - pair]) * RULE.weights[pair]
+            }),
+            with_sine: std::array::from_fn(|pair| {
+                Complex64::I * (values[pair] - values[NODES - 1 - pair]) * RULE.weights[pair]
+            }),
             series,
             error: half * (series[NODES - 1].l1_norm() + series[NODES - 2].l1_norm()),
         }
@@ -95,10 +137,9 @@ impl Panel {
         let radians = (self.carrier - score) * self.half;
         let mut sum = Complex64::ZERO;
         if radians.abs() <= SLOW_WAVE {
-            for node in 0..NODES / 2 {
-                let wave = Complex64::cis(radians * RULE.nodes[node]);
-                sum += (self.values[node] * wave + self.values[NODES - 1 - node] * wave.conj())
-                    * RULE.weights[node];
+            let [cosines, sines] = vectorised!(waves(radians));
+            for pair in 0..PAIRS {
+                sum += self.with_cosine[pair] * cosines[pair] + self.with_sine[pair] * sines[pair];
             }
         } else {
             // The n-th polynomial gives 2·iⁿ times the n-th spherical Bessel function.

@@ -44,7 +44,11 @@ fn jumps_give_mertons_price() {
         price += weight * black_scholes_put(spot, 100.0, 0.03, 0.15 * (1.0 + jumps / 5.0).sqrt(), 5.0);
         weight *= 2.5 / (jumps + 1.0);
     }
-    assert_within_error(value(&paying("max(100 - fund, 0)", market), "--engine qmc").figure("total"), price, "put");
+    assert_within_error(
+        value(&paying("max(100 - fund, 0)", market), "--engine qmc").figure("total"),
+        price,
+        "put",
+    );
 }
 
 #[test]

@@ -1,5 +1,7 @@
 //! What a market makes of quoted options.
 
+use rayon::prelude::*;
+
 use super::Options;
 use crate::data::{OptionQuote, Volatility};
 use crate::diagnostic::{Outcome, Problem, short};
@@ -7,7 +9,7 @@ use crate::engine::closed_form::{Exact, Expansion, Oracle, Scalars, Sum};
 use crate::engine::simulation::{Sample, Simulation};
 use crate::engine::{Estimate, Run};
 use crate::graph::{Graph, Val};
-use crate::market::Market;
+use crate::market::{Market, Refusal};
 use crate::numerics::implied::OnAForward;
 
 /// A price below this share of the forward is lost in the error of an integral, and counts as that much.
@@ -58,8 +60,13 @@ impl Priced {
 
 impl<'p> Payoffs<'p> {
     pub fn new(market: &'p Market, options: &Options) -> Outcome<Payoffs<'p>> {
+        Payoffs::of_some(market, options, &Vec::from_iter(0..options.file.quotes.len()))
+    }
+
+    /// Of the quotes in these `places`.
+    fn of_some(market: &'p Market, options: &Options, places: &[usize]) -> Outcome<Payoffs<'p>> {
         let mut payoffs = Payoffs { market, graph: Graph::default(), payoffs: vec![] };
-        for quote in &options.file.quotes {
+        for quote in places.iter().map(|place| &options.file.quotes[*place]) {
             payoffs.graph.origin.time = market.start + quote.expiry;
             let payoff = match options.asset {
                 Some(asset) => payoffs.on_an_asset(quote, asset),
@@ -122,7 +129,7 @@ impl<'p> Payoffs<'p> {
         Ok(Payoff { time, legs, option, unit: Some(annuity) })
     }
 
-    pub fn exactly(&self) -> Exact<Vec<Priced>> {
+    fn exactly(&self) -> Exact<Vec<Priced>> {
         let scalars = &mut Scalars::default();
         let values: Vec<Val> = self.payoffs.iter().flat_map(|payoff| &payoff.legs).map(|leg| leg.0).collect();
         let expansion = Expansion::new(&self.graph, &values, scalars)?;
@@ -179,6 +186,24 @@ impl<'p> Payoffs<'p> {
         }
         Ok(priced)
     }
+}
+
+/// Every quote in closed form. Options of one expiry share their integrals, and the expiries share the threads.
+pub fn exact_prices(market: &Market, options: &Options) -> Exact<Vec<Priced>> {
+    let quotes = &options.file.quotes;
+    let mut order = Vec::from_iter(0..quotes.len());
+    order.sort_by(|a, b| quotes[*a].expiry.total_cmp(&quotes[*b].expiry));
+    let by_expiry: Vec<Exact<Vec<Priced>>> = order
+        .par_chunk_by(|a, b| quotes[*a].expiry == quotes[*b].expiry)
+        .map(|places| Payoffs::of_some(market, options, places).map_err(Refusal::Broken)?.exactly())
+        .collect();
+    let mut priced = vec![];
+    for of_one_expiry in by_expiry {
+        priced.extend(of_one_expiry?);
+    }
+    let mut placed: Vec<(usize, Priced)> = order.into_iter().zip(priced).collect();
+    placed.sort_by_key(|(place, _)| *place);
+    Ok(placed.into_iter().map(|(_, priced)| priced).collect())
 }
 
 impl Payoff {

@@ -1,7 +1,7 @@
 //! The test that a market's paths give quoted options their prices.
 
 use super::Options;
-use super::pricing::{Payoffs, Priced};
+use super::pricing::{Payoffs, Priced, exact_prices};
 use crate::analysis::Case;
 use crate::data::OptionQuote;
 use crate::diagnostic::{Outcome, Problem};
@@ -73,10 +73,7 @@ pub fn add_quote_test(
     let mut of_its_own = covered.clone();
     of_its_own.inputs.observed = None;
     let own_market = Planner::unchecked(of_its_own.source()).market()?;
-    let exact = Payoffs::new(&own_market, options)
-        .ok()
-        .and_then(|payoffs| payoffs.exactly().ok())
-        .unwrap_or_default();
+    let exact = exact_prices(&own_market, options).unwrap_or_default();
     let mut rows = vec![];
     let mut verdicts = vec![];
     for (place, (quote, paths)) in quotes.iter().zip(&on_paths).enumerate() {

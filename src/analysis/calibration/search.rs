@@ -5,7 +5,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::Options;
-use super::pricing::{Payoffs, Priced};
+use super::pricing::{Payoffs, Priced, exact_prices};
 use super::ranges::Range;
 use crate::analysis::Case;
 use crate::diagnostic::{Outcome, Problem};
@@ -62,7 +62,7 @@ impl<'s, 'a> Search<'s, 'a> {
         let mut search =
             Search { given: case, covered: options.covered(case)?, options, targets, sample: None };
         let market = search.market(start)?;
-        let why = match Payoffs::new(&market, options)?.exactly() {
+        let why = match exact_prices(&market, options) {
             Ok(_) if case.may_be_exact() => return Ok(search),
             Ok(_) => Problem::error("simulation was asked for"),
             Err(Refusal::Beyond(why)) => why,
@@ -90,10 +90,11 @@ impl<'s, 'a> Search<'s, 'a> {
     pub fn priced(&self, values: &[f64]) -> Outcome<Vec<Priced>> {
         self.given.run.progress.task(0).advance(0)?;
         let market = self.market(values)?;
-        let payoffs = Payoffs::new(&market, self.options)?;
         match &self.sample {
-            Some(sample) => payoffs.simulated(sample, &self.given.run, |_| Ok(vec![])),
-            None => payoffs.exactly().map_err(Refusal::into_problem),
+            Some(sample) => {
+                Payoffs::new(&market, self.options)?.simulated(sample, &self.given.run, |_| Ok(vec![]))
+            }
+            None => exact_prices(&market, self.options).map_err(Refusal::into_problem),
         }
     }
 
