@@ -6,6 +6,8 @@ use super::special::normal_cdf;
 /// The volatilities among which one is looked for.
 const LOWEST: f64 = 1e-9;
 const HIGHEST: f64 = 20.0;
+/// It is quicker to look within this factor of a guess first.
+const NEAR: f64 = 1.2;
 
 /// An option on a forward. Its price is per unit of the bond or the annuity that it is paid in.
 #[derive(Clone, Copy)]
@@ -33,8 +35,10 @@ impl OnAForward {
     }
 
     /// A price that no volatility gives gets the nearest one.
-    pub fn volatility(self, price: f64) -> f64 {
-        let volatility = zero(LOWEST, HIGHEST, |volatility| self.price(volatility) - price);
+    pub fn volatility(self, price: f64, guess: f64) -> f64 {
+        let excess = |volatility: f64| self.price(volatility) - price;
+        let near = zero(guess / NEAR, guess * NEAR, excess);
+        let volatility = if near.is_nan() { zero(LOWEST, HIGHEST, excess) } else { near };
         match volatility.is_nan() {
             true if price <= self.price(LOWEST) => 0.0,
             true if price.is_finite() => HIGHEST,

@@ -103,10 +103,11 @@ impl Planner<'_> {
             let steps = [step, -step].into_iter().filter(|_| !is_rebuilt_for_each_policy);
             let sides: Vec<(f64, Arc<Market>)> = steps.filter_map(side).collect();
             let moves_paths = sides.iter().any(|(_, side)| side.fingerprint() != fingerprint);
-            let can_follow = !sides.is_empty()
-                && sides.iter().all(|(_, side)| market.has_the_shape_of(side))
-                && !(moves_paths && market.has_rough_dynamics())
-                && !sides.iter().any(|(_, side)| market.moves_a_root_at_its_floor(side));
+            let is_followable =
+                |side: &Market| market.has_the_shape_of(side) && !market.moves_a_root_at_its_floor(side);
+            let is_rough = moves_paths && market.has_rough_dynamics();
+            let can_follow =
+                !sides.is_empty() && !is_rough && sides.iter().all(|(_, side)| is_followable(side));
             if can_follow {
                 market.nudges.push(Nudge { input, sides, moves_paths });
             } else {

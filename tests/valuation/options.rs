@@ -109,7 +109,7 @@ fn a_put_under_jumps_is_mertons_series() {
         fund = equity(spot: 100, volatility: 12%, jump_rate: 0.4, jump_mean: -20%, jump_volatility: 15%)";
     let mean_jump = (-0.2 + 0.5 * 0.15 * 0.15_f64).exp();
     for (years, strike) in [(1.0, 40.0), (5.0, 100.0), (50.0, 2000.0_f64)] {
-        let mut chance = (-0.4 * years as f64).exp();
+        let mut chance = f64::exp(-0.4 * years);
         let mut expected = 0.0;
         for jumps in (0..100).map(f64::from) {
             let spot = 100.0 * mean_jump.powf(jumps) * (-0.4 * years * (mean_jump - 1.0)).exp();

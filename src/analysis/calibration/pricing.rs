@@ -25,6 +25,7 @@ struct Payoff {
     option: OnAForward,
     /// The price of the bond or the annuity that it is paid in. `None` if that and the forward must be measured.
     unit: Option<f64>,
+    quoted: f64,
 }
 
 /// The quoted options in one market.
@@ -38,12 +39,13 @@ pub struct Payoffs<'p> {
 pub struct Priced {
     pub option: OnAForward,
     pub price: Estimate,
+    quoted: f64,
 }
 
 impl Priced {
     fn volatility_at(&self, price: f64) -> f64 {
-        self.option
-            .volatility(price.max(LEAST_PRICE * self.option.forward.abs().max(self.option.strike.abs())))
+        let least = LEAST_PRICE * self.option.forward.abs().max(self.option.strike.abs());
+        self.option.volatility(price.max(least), self.quoted)
     }
 
     pub fn volatility(&self) -> f64 {
@@ -95,6 +97,7 @@ impl<'p> Payoffs<'p> {
             ],
             option: OnAForward { forward, strike, years: quote.expiry, sign, is_normal: false },
             unit: dividend.and(bond),
+            quoted: quote.volatility,
         })
     }
 
@@ -126,7 +129,7 @@ impl<'p> Payoffs<'p> {
         legs.extend(coupons.into_iter().map(|(bond, years)| (bond, -sign * strike * years)));
         let option =
             OnAForward { forward, strike, years: quote.expiry, sign, is_normal: kind == Volatility::Normal };
-        Ok(Payoff { time, legs, option, unit: Some(annuity) })
+        Ok(Payoff { time, legs, option, unit: Some(annuity), quoted: quote.volatility })
     }
 
     fn exactly(&self) -> Exact<Vec<Priced>> {
@@ -211,6 +214,10 @@ impl Payoff {
     fn priced(&self, price: &Estimate, measured: &[Estimate]) -> Priced {
         let unit = self.unit.unwrap_or_else(|| measured[1].value);
         let forward = measured.first().map_or(self.option.forward, |asset| asset.value / unit);
-        Priced { option: OnAForward { forward, ..self.option }, price: price * unit.recip() }
+        Priced {
+            option: OnAForward { forward, ..self.option },
+            price: price * unit.recip(),
+            quoted: self.quoted,
+        }
     }
 }
