@@ -4,7 +4,7 @@
 //! At the public boundary [`Sources`] turns it into a [`Diagnostic`], which can show the line.
 
 use std::fmt;
-use std::path::PathBuf;
+use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 
 use miette::{GraphicalReportHandler, GraphicalTheme, LabeledSpan, NamedSource, Severity};
@@ -38,8 +38,20 @@ struct Details {
     labels: Vec<(Span, String)>,
     help: Option<String>,
     is_warning: bool,
+    fix: Option<Fix>,
     /// Further problems that were found with this one.
     others: Vec<Problem>,
+}
+
+/// An edit that an editor can offer for a problem.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Fix {
+    /// A word or a sign at the problem's place, and what was meant.
+    Replace { written: String, meant: String },
+    /// A declaration to add.
+    Declare(String),
+    /// Removes the declaration at the problem's place.
+    Remove,
 }
 
 impl Problem {
@@ -49,6 +61,7 @@ impl Problem {
             labels: vec![],
             help: None,
             is_warning: false,
+            fix: None,
             others: vec![],
         }))
     }
@@ -83,11 +96,22 @@ impl Problem {
         self
     }
 
+    pub fn fixed_by(mut self, fix: Fix) -> Self {
+        self.0.fix = Some(fix);
+        self
+    }
+
+    /// Says what a word that was `written` is probably a slip for.
+    pub fn meant(self, written: &str, meant: &str) -> Self {
+        let fix = Fix::Replace { written: written.to_owned(), meant: meant.to_owned() };
+        self.help(format!("did you mean `{meant}`?")).fixed_by(fix)
+    }
+
     /// Suggests the closest of `known` to a misspelt word, or else lists them.
     pub fn suggest<S: AsRef<str>>(self, word: &str, known: impl IntoIterator<Item = S>) -> Self {
         let known: Vec<String> = known.into_iter().map(|name| name.as_ref().to_owned()).collect();
         match closest(word, &known) {
-            Some(name) => self.help(format!("did you mean `{name}`?")),
+            Some(name) => self.meant(word, name),
             None if known.is_empty() => self,
             None => self.help(format!("the choices are {}", listed(&known))),
         }
@@ -175,6 +199,19 @@ pub(crate) fn rounded(x: f64) -> String {
     short(format!("{x:.1e}").parse().unwrap_or(x))
 }
 
+/// The path without `.` and `folder/..`, so that two spellings of one file compare equal.
+pub(crate) fn tidy(path: &Path) -> PathBuf {
+    let mut tidy = PathBuf::new();
+    for part in path.components() {
+        match part {
+            Component::CurDir => {}
+            Component::ParentDir if tidy.file_name().is_some() => drop(tidy.pop()),
+            part => tidy.push(part),
+        }
+    }
+    tidy
+}
+
 /// The contract's own file, then those that it uses.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Sources {
@@ -223,7 +260,12 @@ impl Sources {
         if let (None, Some(place)) = (drawable, &place) {
             details.message = format!("{place}: {}", details.message);
         }
-        Diagnostic { details, place, source: drawable.map(|span| self.files[span.file as usize].1.clone()) }
+        Diagnostic {
+            details,
+            span,
+            place,
+            source: drawable.map(|span| self.files[span.file as usize].1.clone()),
+        }
     }
 
     pub fn fail(&self, problems: impl IntoIterator<Item = Problem>) -> Error {
@@ -245,6 +287,7 @@ impl Sources {
 #[derive(Clone, Debug)]
 pub struct Diagnostic {
     details: Details,
+    span: Option<Span>,
     place: Option<String>,
     source: Option<Arc<NamedSource<String>>>,
 }
@@ -263,6 +306,24 @@ impl Diagnostic {
     /// Whether a result can still be given.
     pub fn is_warning(&self) -> bool {
         self.details.is_warning
+    }
+
+    /// Where it points, if that is in the contract's own file.
+    pub(crate) fn own_span(&self) -> Option<Span> {
+        self.span.filter(|span| span.file == 0)
+    }
+
+    /// The message and its advice, after the place if that is in another file.
+    pub(crate) fn for_an_editor(&self) -> String {
+        let elsewhere =
+            self.place().filter(|place| self.own_span().is_none() && !self.message().starts_with(place));
+        let place = elsewhere.map_or(String::new(), |place| format!("{place}: "));
+        let help = self.details.help.as_ref().map_or(String::new(), |help| format!("\n{help}"));
+        format!("{place}{}{help}", self.message())
+    }
+
+    pub(crate) fn fix(&self) -> Option<&Fix> {
+        self.details.fix.as_ref()
     }
 
     /// The full report, with terminal colours or without.

@@ -27,10 +27,15 @@
 
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
+// The lower layers have parts that only the workbench uses.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
 mod analysis;
 mod api;
 mod check;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;
 mod data;
 mod diagnostic;
 mod engine;
@@ -44,6 +49,8 @@ mod plan;
 mod report;
 mod syntax;
 mod threads;
+#[cfg(feature = "cli")]
+mod workbench;
 
 #[doc(hidden)]
 pub use api::parts;

@@ -17,12 +17,14 @@ from benches.sections import (
     scaling,
     threads,
     tree,
+    workbench,
 )
 
 SECTIONS: dict[str, tuple[str, Callable[[Bench], str]]] = {
     "peers": ("Against other tools", peers.measure),
     "calibration": ("Calibration", calibration.measure),
     "contracts": ("Single contracts", contracts.measure),
+    "workbench": ("The workbench", workbench.measure),
     "threads": ("Long runs and threads", threads.measure),
     "scaling": ("Growth with the job", scaling.measure),
     "tree": ("Scenario trees", tree.measure),

@@ -264,6 +264,12 @@ fn format_figure(value: f64, std_error: f64) -> String {
     valuary::Figure::new(value, std_error).to_string()
 }
 
+/// Runs a command line, and returns its exit code.
+#[pyfunction]
+fn run_command(py: Python, words: Vec<std::ffi::OsString>) -> u8 {
+    py.detach(|| valuary::cli::run(words))
+}
+
 #[pymodule]
 fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<Contract>()?;
@@ -273,6 +279,7 @@ fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(parts::file_parts, module)?)?;
     module.add_function(wrap_pyfunction!(parts::file_header, module)?)?;
     module.add_function(wrap_pyfunction!(parts::file_cells, module)?)?;
+    module.add_function(wrap_pyfunction!(run_command, module)?)?;
     module.add("Failure", module.py().get_type::<Failure>())?;
     module.add("VERSION", env!("CARGO_PKG_VERSION"))
 }

@@ -14,9 +14,12 @@ def contracts():
 
 
 @pytest.fixture(scope="session")
-def cli():
-    binary = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")) / "debug" / "valuary"
+def binary():
+    return Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")) / "debug" / "valuary"
 
+
+@pytest.fixture(scope="session")
+def cli(binary):
     def run(*words):
         done = subprocess.run([binary, *map(str, words), "--format", "json"], capture_output=True, text=True)
         return json.loads(done.stdout) if done.stdout else done.stderr

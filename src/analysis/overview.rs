@@ -60,21 +60,23 @@ fn quoted(word: &str) -> String {
     if is_plain { word.to_owned() } else { format!("'{}'", word.replace('\'', r"'\''")) }
 }
 
+/// What follows `--set`, as a shell must be given it.
+pub fn assignment(name: &str, value: &serde_json::Value) -> String {
+    quoted(&format!("{name}={}", value.as_str().map_or_else(|| value.to_string(), str::to_owned)))
+}
+
 /// The command that gives the same value again.
 fn command(case: &Case, valuation: &Valuation) -> String {
     let (run, mut words) = (
         &case.run,
         vec!["valuary".to_owned(), "value".to_owned(), quoted(&case.sources.path(0).display().to_string())],
     );
+    for (name, value) in case.settings() {
+        words.push(format!("--set {}", assignment(name, &value)));
+    }
     let mut flag = |name: &str, value: Option<String>| {
         words.extend(value.map(|value| format!("--{name} {}", quoted(&value))))
     };
-    case.settings().iter().for_each(|(name, value)| {
-        flag(
-            "set",
-            Some(format!("{name}={}", value.as_str().map_or_else(|| value.to_string(), str::to_owned))),
-        )
-    });
     case.inputs.without.iter().for_each(|name| flag("without", Some(name.clone())));
     flag("engine", Some(valuation.method.engine().name().to_owned()));
     flag("seed", Some(run.seed.to_string()));

@@ -70,7 +70,7 @@ impl Contract {
         Contract::among(path.as_ref(), Files::bundled(files))
     }
 
-    pub(super) fn among(path: &Path, files: Files) -> Result<Contract, Error> {
+    pub(crate) fn among(path: &Path, files: Files) -> Result<Contract, Error> {
         if path.is_dir() {
             let problem = Problem::error(format!("cannot read {}: it is a folder", path.display()));
             return Err(problem
@@ -107,7 +107,7 @@ impl Contract {
     }
 
     /// Whether [`Contract::with`] knows the name.
-    pub(super) fn has(&self, name: &str) -> bool {
+    pub(crate) fn has(&self, name: &str) -> bool {
         let program = &self.checked.program;
         Target::named(program, name).is_ok() || !Target::entries(program, name).is_empty()
     }
@@ -292,6 +292,23 @@ impl Contract {
             }
             Err(error) => Err(sources.fail(problems.into_iter().chain([error]))),
         }
+    }
+
+    /// Plans the contract and asks a `question` of it at once, however busy the library's threads are.
+    pub(crate) fn inspect<T: Send>(
+        &self,
+        question: impl FnOnce(&Case) -> T + Send,
+    ) -> Result<(T, Vec<Diagnostic>), Error> {
+        let problems = Mutex::new(self.warnings());
+        let files = self.files_for_an_analysis();
+        let (answer, planned) = threads::on_a_large_stack(|| {
+            let case = self.case(Run::default(), &files, &problems);
+            let plan = |_| case.plan(|planner| planner.plan(Options::default())).map(drop);
+            let planned = self.title().map_or(Ok(()), plan);
+            (question(&case), planned)
+        })?;
+        let problems = crate::locked(&problems).clone().into_iter().chain(planned.err());
+        Ok((answer, self.checked.sources.fail(problems).diagnostics().to_vec()))
     }
 
     /// Those of the checker.

@@ -3,7 +3,7 @@
 use super::Checker;
 use super::formulas::Scope;
 use super::functions::{Callee, signature, signatures};
-use crate::diagnostic::{Problem, closest};
+use crate::diagnostic::{Fix, Problem, closest};
 use crate::syntax::ast::{Expr, Form, Kind, Operator};
 
 const BUILT_IN: [&str; 6] = ["t", "dt", "term", "year", "month", "time_in_state"];
@@ -79,13 +79,12 @@ impl<'a> Checker<'a> {
         let own = own.map(|own| own.name.text.as_str());
         let known: Vec<_> =
             own.chain(built_in.map(|(signature, _)| signature.name)).chain(["root"]).collect();
-        let meant = closest(name, &known);
-        let help = match (function_hint(name), meant) {
-            (Some(hint), _) => hint.to_owned(),
-            (None, Some(meant)) => format!("did you mean `{meant}`?"),
-            (None, None) => format!("declare it, as in `let {name}(x) = …`"),
-        };
-        Problem::error(format!("unknown function `{name}`")).help(help)
+        let problem = Problem::error(format!("unknown function `{name}`"));
+        match (function_hint(name), closest(name, &known)) {
+            (Some(hint), _) => problem.help(hint),
+            (None, Some(meant)) => problem.meant(name, meant),
+            (None, None) => problem.help(format!("declare it, as in `let {name}(x) = …`")),
+        }
     }
 
     pub(super) fn unknown_name(&self, name: &str, scope: &Scope<'a>) -> Problem {
@@ -103,12 +102,16 @@ impl<'a> Checker<'a> {
             self.names.keys().copied().chain(scope.iter().map(|local| local.0)).chain(BUILT_IN).collect();
         let list = name.trim_end_matches(|c: char| c.is_ascii_digit() || c == '_');
         let is_an_entry = self.names.get(list).is_some_and(|symbol| self.symbols[*symbol].length.is_some());
-        problem.help(match (closest(name, &known), signature(name)) {
-            (_, Some((signature, _))) => format!("`{name}` is a function: write `{}`", signature.usage()),
-            _ if is_an_entry => format!("an entry of a list is written `{list}[1]`"),
-            (Some(meant), _) => format!("did you mean `{meant}`?"),
-            _ => format!("declare it, as in `param {name} = …`"),
-        })
+        match (closest(name, &known), signature(name)) {
+            (_, Some((signature, _))) => {
+                problem.help(format!("`{name}` is a function: write `{}`", signature.usage()))
+            }
+            _ if is_an_entry => problem.help(format!("an entry of a list is written `{list}[1]`")),
+            (Some(meant), _) => problem.meant(name, meant),
+            _ => problem
+                .help(format!("declare it, as in `param {name} = …`"))
+                .fixed_by(Fix::Declare(format!("param {name} = 0"))),
+        }
     }
 
     pub(super) fn warn_if_like_a_date(&mut self, expr: &Expr) {

@@ -1,8 +1,8 @@
 //! Follows `use`, putting each file's declarations in place of the line that names it.
 
-use std::path::{Component, Path, PathBuf};
+use std::path::Path;
 
-use crate::diagnostic::{Outcome, Problem, Sources};
+use crate::diagnostic::{Outcome, Problem, Sources, tidy};
 use crate::limits;
 use crate::syntax::{self, ast::Declaration, ast::Name};
 
@@ -22,19 +22,6 @@ pub fn gather(
     let mut gatherer = Gatherer { sources, read, open: vec![], declarations: vec![], problems: vec![] };
     gatherer.file(0);
     if gatherer.problems.is_empty() { Ok(gatherer.declarations) } else { Err(gatherer.problems) }
-}
-
-/// The path without `.` and `folder/..`, so that two spellings of one file compare equal.
-fn tidy(path: &Path) -> PathBuf {
-    let mut tidy = PathBuf::new();
-    for part in path.components() {
-        match part {
-            Component::CurDir => {}
-            Component::ParentDir if tidy.file_name().is_some() => drop(tidy.pop()),
-            part => tidy.push(part),
-        }
-    }
-    tidy
 }
 
 impl Gatherer<'_> {

@@ -11,11 +11,15 @@ mod lookups;
 mod ranges;
 mod slips;
 
+#[cfg(test)]
+pub use functions::Callee;
+pub use functions::{CLOCKS, SPECIAL_FORMS, signatures};
+
 use std::path::Path;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::diagnostic::{Outcome, Problem, Sources, Span};
+use crate::diagnostic::{Fix, Outcome, Problem, Sources, Span};
 use crate::ir::{self, Accepts, Expr, ExprId, Named, Needs, Noise, Program, Signature, Type};
 use crate::limits;
 use crate::syntax::ast::{Correlation, Declaration, Definition, Form, Kind, Name};
@@ -144,12 +148,16 @@ impl<'a> Checker<'a> {
     fn require_essentials(&mut self, title: Span) {
         if !self.names.contains_key("term") {
             self.report(
-                Problem::error("the contract has no term").at(title).help("add `term = 10`, in years"),
+                Problem::error("the contract has no term")
+                    .at(title)
+                    .help("add `term = 10`, in years")
+                    .fixed_by(Fix::Declare("term = 10".to_owned())),
             );
         }
         if ir::find(&self.program.quantities, "interest").is_none() {
-            let help = "add `market { interest = flat(annual: 3%) }`";
-            self.report(Problem::error("the market has no `interest` to discount with").at(title).help(help));
+            let market = "market { interest = flat(annual: 3%) }";
+            let problem = Problem::error("the market has no `interest` to discount with").at(title);
+            self.report(problem.help(format!("add `{market}`")).fixed_by(Fix::Declare(market.to_owned())));
         }
     }
 

@@ -1,7 +1,7 @@
 //! Warnings for what is legal but probably not meant.
 
 use super::Checker;
-use crate::diagnostic::{Problem, Span};
+use crate::diagnostic::{Fix, Problem, Span};
 use crate::ir::{Block, Dates, Direction, Edge, Expr, Noise, Program, Statement, Trigger};
 use crate::syntax::ast::Kind;
 
@@ -44,10 +44,16 @@ impl Checker<'_> {
             };
             let idle_basis =
                 kind == Kind::Decrement && (0..program.decrements.len()).all(|d| !program.acts(d));
+            let fix = if kind == Kind::Decrement {
+                Fix::Declare(format!("on {} {{ }}", name.text))
+            } else {
+                Fix::Remove
+            };
             (name.span.file == 0 || idle_basis).then(|| {
                 Problem::warning(format!("the {} `{}` is never used", kind.noun(), name.text))
                     .at(name.span)
                     .help(help)
+                    .fixed_by(fix)
             })
         });
         unused.collect()

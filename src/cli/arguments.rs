@@ -4,8 +4,9 @@ use std::path::PathBuf;
 
 use super::books::{Book, Columns, StandardFormula, Stressing, Tails};
 use super::values::{assignment, count, number};
+use super::workbench::Testing;
+use crate::{Accuracy, DateOrder, Decimal, Engine, Format, Goal, Quotes, Settings, TableOptions};
 use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint};
-use valuary::{Accuracy, DateOrder, Decimal, Engine, Format, Goal, Quotes, Settings, TableOptions};
 
 #[derive(Parser)]
 #[command(
@@ -204,6 +205,36 @@ pub enum Command {
     /// What the tables or the curves in a file are read as
     #[command(after_help = "Example:\n  valuary table standard_mortality.csv --table female")]
     Table(TableFile),
+    /// Lay contracts out in the usual style
+    #[command(after_help = "Example:\n  valuary fmt indexed_annuity.contract --check")]
+    Fmt {
+        /// Contracts, or folders of them
+        #[arg(required = true, value_name = "PATH")]
+        paths: Vec<PathBuf>,
+        /// Change nothing, and fail if anything would change
+        #[arg(long)]
+        check: bool,
+    },
+    /// Hold contracts to their `expect` lines and their snapshots
+    #[command(after_help = "Example:\n  valuary test term_insurance.contract --accept")]
+    Test(Testing),
+    /// A live page that values a contract as it is edited
+    #[command(after_help = "It runs until Ctrl-C, as in `valuary serve indexed_annuity.contract`.")]
+    Serve {
+        /// The contract
+        #[arg(value_hint = ValueHint::FilePath)]
+        file: PathBuf,
+        /// [default: any that is free]
+        #[arg(long, value_name = "N")]
+        port: Option<u16>,
+    },
+    /// A language server for editors, on standard input and output
+    #[command(after_help = "An editor starts it, as `valuary lsp`.")]
+    Lsp {
+        /// Some editors add this, and it changes nothing
+        #[arg(long, hide = true)]
+        stdio: bool,
+    },
     /// Start a contract from a shipped example
     #[command(after_help = "Example:\n  valuary new my_product --from participating")]
     New {

@@ -2,8 +2,8 @@
 
 use std::path::PathBuf;
 
+use crate::{Analysis, Policies, Stresses};
 use clap::{Args, ValueEnum};
-use valuary::{Analysis, Policies, Stresses};
 
 use super::values::{assignment, number};
 

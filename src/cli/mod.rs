@@ -6,20 +6,21 @@ mod examples;
 mod output;
 mod terminal;
 mod values;
+mod workbench;
 
+use std::ffi::OsString;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::process::ExitCode;
 
+use crate::{Analysis, Contract, Policies, Products, Report, Settings};
 use arguments::{Cli, Command, Flags, QuoteFlags, Run, TableFile};
 use books::{Book, Columns};
 use clap::{CommandFactory, Parser};
 use output::Destination;
-use valuary::{Analysis, Contract, Policies, Products, Report, Settings};
 
 /// Why a command ends without its whole result.
-pub enum Failure {
-    Diagnosed(valuary::Error),
+enum Failure {
+    Diagnosed(crate::Error),
     Plain(String),
     /// The errors have been shown already.
     Incomplete,
@@ -27,8 +28,8 @@ pub enum Failure {
     PipeClosed,
 }
 
-impl From<valuary::Error> for Failure {
-    fn from(error: valuary::Error) -> Failure {
+impl From<crate::Error> for Failure {
+    fn from(error: crate::Error) -> Failure {
         Failure::Diagnosed(error)
     }
 }
@@ -43,14 +44,18 @@ impl From<io::Error> for Failure {
     }
 }
 
-pub fn run() -> ExitCode {
-    match dispatch(Cli::parse().command) {
-        Ok(()) | Err(Failure::PipeClosed) => return ExitCode::SUCCESS,
+/// Runs a command line, whose first word is the program's name, and returns its exit code.
+pub fn run(words: impl IntoIterator<Item = OsString>) -> u8 {
+    let outcome = dispatch(Cli::parse_from(words).command);
+    // Under Python, nothing else would write out an unfinished line.
+    drop(io::stdout().flush());
+    match outcome {
+        Ok(()) | Err(Failure::PipeClosed) => return 0,
         Err(Failure::Diagnosed(error)) => terminal::show(error.diagnostics()),
         Err(Failure::Plain(message)) => terminal::say(&format!("  error: {message}\n")),
         Err(Failure::Incomplete) => {}
     }
-    ExitCode::FAILURE
+    1
 }
 
 fn dispatch(command: Command) -> Result<(), Failure> {
@@ -116,6 +121,10 @@ fn dispatch(command: Command) -> Result<(), Failure> {
         Command::Calibrate { run, quotes, params, reading, write_library } => {
             calibrate(&run, (&quotes, &reading), &params, write_library.as_deref())
         }
+        Command::Fmt { paths, check } => workbench::format(&paths, check),
+        Command::Test(testing) => workbench::test(&testing),
+        Command::Lsp { .. } => workbench::speak_to_an_editor(),
+        Command::Serve { file, port } => workbench::serve(&file, port),
         Command::Table(table) => show_table(table),
         Command::New { name: Some(name), from, list: false } => examples::start(&name, &from),
         Command::New { .. } => examples::list(),
@@ -147,7 +156,7 @@ macro_rules! with_flags {
     }};
 }
 
-fn load(file: &Path, flags: &Flags) -> Result<Contract, valuary::Error> {
+fn load(file: &Path, flags: &Flags) -> Result<Contract, crate::Error> {
     Ok(with_flags!(Contract::load(file)?, flags))
 }
 
@@ -209,8 +218,8 @@ fn analyse_book(
     run: &Run,
     points: &PathBuf,
     columns: &Columns,
-    of_contract: impl FnOnce(&Contract, Policies, &Settings) -> Result<Report, valuary::Error>,
-    of_products: impl FnOnce(&Products, Policies, &Settings) -> Result<Report, valuary::Error>,
+    of_contract: impl FnOnce(&Contract, Policies, &Settings) -> Result<Report, crate::Error>,
+    of_products: impl FnOnce(&Products, Policies, &Settings) -> Result<Report, crate::Error>,
 ) -> Result<(), Failure> {
     let policies = columns.policies(points);
     let Some(column) = &columns.contract_by else {
@@ -228,7 +237,7 @@ fn analyse_book(
 fn analyse(
     run: &Run,
     points: Option<&PathBuf>,
-    analysis: impl FnOnce(&Contract, &mut Settings) -> Result<Report, valuary::Error>,
+    analysis: impl FnOnce(&Contract, &mut Settings) -> Result<Report, crate::Error>,
 ) -> Result<(), Failure> {
     let contract = load(&run.file, &run.flags)?;
     deliver(&run.flags, points, || contract.files(), |settings| analysis(&contract, settings))
@@ -239,7 +248,7 @@ fn deliver(
     flags: &Flags,
     points: Option<&PathBuf>,
     files: impl Fn() -> Vec<PathBuf>,
-    analysis: impl FnOnce(&mut Settings) -> Result<Report, valuary::Error>,
+    analysis: impl FnOnce(&mut Settings) -> Result<Report, crate::Error>,
 ) -> Result<(), Failure> {
     let destination = Destination { output: &flags.output, tree: flags.write_tree.as_deref() };
     // Before the work, to save the wait; and again after it, when every input is known.
@@ -275,7 +284,7 @@ fn check(files: &[PathBuf], flags: &Flags) -> Result<(), Failure> {
 }
 
 fn show_table(table: TableFile) -> Result<(), Failure> {
-    let report = valuary::read_table(&table.file, &table.options())?;
+    let report = crate::read_table(&table.file, &table.options())?;
     let destination = Destination { output: &table.output, tree: None };
     destination.check([table.file.clone()])?;
     terminal::show(report.diagnostics());

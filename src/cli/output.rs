@@ -4,7 +4,7 @@ use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, Once};
 
-use valuary::{Format, Report};
+use crate::{Format, Report};
 
 use super::Failure;
 use super::arguments::{Output, Style};

@@ -6,7 +6,7 @@ pub fn assignment(text: &str) -> Result<(String, String), String> {
 }
 
 pub fn number(text: &str) -> Result<f64, String> {
-    valuary::parse_number(text).map_err(|_| "expected a number such as 1200, 0.04, 4% or 1/12".to_owned())
+    crate::parse_number(text).map_err(|_| "expected a number such as 1200, 0.04, 4% or 1/12".to_owned())
 }
 
 /// Also `1e6`, `1_000_000` and `2^20`.

@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
 use super::origin::{Checksum, Origin, Taken};
-use super::{DateOrder, Decimal, Reading, Sheet, Source, curves, lookup, tables, text};
-use crate::diagnostic::{Outcome, Problem};
+use super::{DateOrder, Decimal, Reading, Sheet, Source, Watch, curves, lookup, tables, text};
+use crate::diagnostic::{Outcome, Problem, tidy};
 use crate::ir::Type;
 use crate::life::{LookupTable, Table};
 use crate::market::Quotes;
@@ -27,6 +27,7 @@ pub struct Files {
     parsed: Arc<Mutex<BTreeMap<String, Parsed>>>,
     /// What has been read so far.
     log: Mutex<BTreeSet<Origin>>,
+    watch: Option<Arc<Watch>>,
 }
 
 pub fn unreadable(path: &Path, error: &std::io::Error) -> Problem {
@@ -42,6 +43,30 @@ impl Files {
     pub fn bundled(files: impl IntoIterator<Item = (PathBuf, Vec<u8>)>) -> Files {
         let bundled = files.into_iter().map(|(path, bytes)| (path, bytes.into())).collect();
         Files { bundled: Arc::new(bundled), ..Files::default() }
+    }
+
+    /// Files on the disk, as far as the `watch` admits them.
+    pub fn watched(watch: Watch) -> Files {
+        Files { watch: Some(Arc::new(watch)), ..Files::default() }
+    }
+
+    /// Whether a file has changed since it was asked for, so that what was parsed is out of date.
+    pub fn is_stale(&self) -> bool {
+        self.watch.as_ref().is_some_and(|watch| watch.has_changed())
+    }
+
+    /// The same files as they were parsed, with an editor's unsaved contracts in front of them.
+    pub fn with_texts(&self, texts: impl IntoIterator<Item = (PathBuf, String)>) -> Files {
+        let bundled = texts.into_iter().map(|(path, text)| (path, text.into_bytes().into())).collect();
+        Files { bundled: Arc::new(bundled), opened: Arc::default(), ..self.without_a_log() }
+    }
+
+    fn admit(&self, path: &Path) -> Outcome<()> {
+        self.watch.as_ref().map_or(Ok(()), |watch| watch.admit(path))
+    }
+
+    fn bundled_file(&self, path: &Path) -> Option<&Arc<[u8]>> {
+        self.bundled.get(path).or_else(|| self.bundled.get(&tidy(path)))
     }
 
     /// The same files, with ambiguous numbers read one way.
@@ -75,6 +100,7 @@ impl Files {
             opened: self.opened.clone(),
             parsed: self.parsed.clone(),
             log: Mutex::default(),
+            watch: self.watch.clone(),
             ..*self
         }
     }
@@ -92,7 +118,7 @@ impl Files {
     }
 
     pub fn exists(&self, path: &Path) -> bool {
-        self.bundled.contains_key(path) || path.is_file()
+        self.bundled_file(path).is_some() || self.admit(path).is_ok() && path.is_file()
     }
 
     /// The contract files in a folder, in order, each with its name in lower case.
@@ -133,9 +159,12 @@ impl Files {
     }
 
     pub fn open(&self, path: &Path) -> Outcome<Source> {
-        let reader: Source = match self.bundled.get(path) {
+        let reader: Source = match self.bundled_file(path) {
             Some(bytes) => Box::new(Cursor::new(bytes.clone())),
-            None => Box::new(std::fs::File::open(path).map_err(|error| unreadable(path, &error))?),
+            None => {
+                self.admit(path)?;
+                Box::new(std::fs::File::open(path).map_err(|error| unreadable(path, &error))?)
+            }
         };
         let mut opened = locked(&self.opened);
         if !opened.iter().any(|known| known == path) {

@@ -30,6 +30,7 @@ mod tables;
 mod text;
 mod tree;
 mod units;
+mod watch;
 mod words;
 mod workbook;
 
@@ -39,7 +40,7 @@ pub use listing::{Entry, Found, Listing, list};
 pub use notation::Notation;
 pub use numbers::{Decimal, with_a_point};
 pub use option_quotes::{OptionQuote, OptionQuotes, Volatility};
-pub use origin::{Origin, Taken};
+pub use origin::{Checksum, Origin, Taken};
 pub use parts::{FilePart, Opener, PolicyFile};
 pub use points::Points;
 pub use reading::{BaseTable, Reading};
@@ -47,8 +48,10 @@ pub use row::{Row, check_for_error, plain};
 pub use scenarios::{Between, ScenarioColumns, Scenarios};
 pub use sheet::Sheet;
 pub use tables::is_mortality;
+pub use text::decode;
 pub use tree::Tree;
 pub use units::{check_percentages, divisor_for, name as unit_name};
+pub use watch::{Fence, Watch};
 
 /// The bytes of a file.
 pub type Source = Box<dyn std::io::Read + Send>;

@@ -12,6 +12,9 @@ use crate::limits;
 const HIGHEST_NORMAL: f64 = 0.05;
 const HIGHEST_LOGNORMAL: f64 = 4.0;
 const HIGHEST_SWAP_RATE: f64 = 0.3;
+/// Below these, a unit has probably been applied to plain numbers.
+const LOWEST_NORMAL: f64 = 3e-4;
+const LOWEST_LOGNORMAL: f64 = 0.01;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Volatility {
@@ -138,7 +141,7 @@ impl<'c> Columns<'c> {
     }
 
     fn divisor(&self, column: usize) -> f64 {
-        units::divisor_for("", self.header.cell(column))
+        units::divisor_for("", &self.header.cell(column).replace('_', " "))
     }
 
     fn above_zero(&self, row: &Row, column: usize, value: f64) -> Outcome<f64> {
@@ -182,9 +185,11 @@ impl<'c> Columns<'c> {
                 column,
                 format!("is {}, which means {}%", row.cell(column), short(100.0 * rate)),
             );
-            return Err(problem.help(
-                "if these are in percent or basis points, say so: put `(%)` or `(bp)` in the heading",
-            ));
+            return Err(problem.help(if self.divisor(column) == 1.0 {
+                "if these are in percent or basis points, say so: put `(%)` or `(bp)` in the heading"
+            } else {
+                "check the unit in the heading"
+            }));
         }
         Ok(rate)
     }
@@ -194,7 +199,7 @@ impl<'c> Columns<'c> {
         let is_at_the_money =
             |column: &usize| is_blank(row.cell(*column)) || row.cell(*column).eq_ignore_ascii_case("atm");
         let strike = match (self.strike, self.kind) {
-            (Some(column), Volatility::Implied) => {
+            (Some(column), Volatility::Implied) if !row.cell(column).eq_ignore_ascii_case("atm") => {
                 let number = self.cell(row, column)?;
                 if number.has_unit || self.divisor(column) != 1.0 {
                     return Err(self.problem(row, column, "is a price of the asset, not a percentage"));
@@ -254,6 +259,15 @@ impl OptionQuotes {
         }
         let mut warnings = vec![];
         let divisor = columns.divisor(columns.volatility);
+        let lowest = if columns.kind == Volatility::Normal { LOWEST_NORMAL } else { LOWEST_LOGNORMAL };
+        if quotes.iter().all(|quote| quote.volatility < lowest) {
+            let warning = Problem::warning(format!(
+                "the volatilities in {} are all below {}%",
+                sheet.name,
+                short(100.0 * lowest)
+            ));
+            warnings.push(warning.help("check the unit in their heading"));
+        }
         if divisor == 100.0 && columns.kind != Volatility::Normal {
             let numbers = rows.iter().filter_map(|row| sheet.cell(row, columns.volatility).ok());
             warnings.extend(check_percentages(&sheet, header.cell(columns.volatility), numbers)?);

@@ -1,4 +1,5 @@
-//! What a function, law or market model takes.
+//! What a function, law or market model takes and means. The checker, the editor's help and the manual's tables
+//! all come from here.
 
 use super::Type;
 
@@ -8,6 +9,8 @@ pub struct Signature {
     /// Given in order, without labels.
     pub positional: &'static [Argument],
     pub named: &'static [Argument],
+    /// In Markdown, with links that start from `docs`.
+    pub doc: &'static str,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -17,6 +20,8 @@ pub struct Argument {
     pub ty: Type,
     pub accepts: Accepts,
     pub required: bool,
+    /// Empty where the signature's own doc explains it.
+    pub doc: &'static str,
 }
 
 /// What an argument may depend on.
@@ -33,7 +38,7 @@ pub enum Accepts {
 
 impl Argument {
     pub const fn new(name: &'static str, ty: Type, accepts: Accepts) -> Self {
-        Argument { name, ty, accepts, required: true }
+        Argument { name, ty, accepts, required: true, doc: "" }
     }
 
     pub const fn constant(name: &'static str) -> Self {
@@ -54,6 +59,10 @@ impl Argument {
 
     pub const fn optional(self) -> Self {
         Argument { required: false, ..self }
+    }
+
+    pub const fn means(self, doc: &'static str) -> Self {
+        Argument { doc, ..self }
     }
 
     pub fn answers_to(&self, label: &str) -> bool {

@@ -72,12 +72,12 @@ fn riccati([constant, linear, square]: [Complex64; 3], b: &mut Complex64, years:
         *b += constant * years;
         return Some(integral);
     }
-    // The level that it tends to, in the form that does not cancel.
-    let level = if (speed - linear).norm_sqr() > (speed + linear).norm_sqr() {
-        2.0 * constant / (speed - linear)
-    } else {
-        -(speed + linear) / (2.0 * square)
-    };
+    // The level that it tends to, in the form that does not cancel. Where it flees from zero, the level that it
+    // flees is needed too, since a start just beside that one leaves nothing of `1 − y` below.
+    let flees = (speed - linear).norm_sqr() <= (speed + linear).norm_sqr();
+    let level = if flees { -(speed + linear) / (2.0 * square) } else { 2.0 * constant / (speed - linear) };
+    let mut to_the_fled =
+        (flees && (speed * years).re > 1.0).then(|| -2.0 * constant / (speed + linear) - *b);
     let mut gap = *b - level;
     let mut integral = level * years;
     let mut left = years;
@@ -89,12 +89,14 @@ fn riccati([constant, linear, square]: [Complex64; 3], b: &mut Complex64, years:
         let duration =
             if x.l1_norm() < SMALL { step * (1.0 - x * (0.5 - x / 6.0)) } else { (1.0 - decay) / speed };
         let y = square * gap * duration;
+        let rest = to_the_fled.map_or(1.0 - y, |to_the_fled| square / speed * (to_the_fled + gap * decay));
         integral += if y.l1_norm() < SMALL {
             gap * duration * (1.0 + y * (0.5 + y * (1.0 / 3.0 + y / 4.0)))
         } else {
-            -log(1.0 - y) / square
+            -log(rest) / square
         };
-        gap *= decay / (1.0 - y);
+        gap *= decay / rest;
+        to_the_fled = to_the_fled.map(|to_the_fled| to_the_fled / rest);
         left -= step;
         if left <= 0.0 {
             *b = level + gap;

@@ -93,6 +93,11 @@ impl Planner<'_> {
             "interpolation",
             &[("log_linear", Interpolation::LogLinear), ("linear", Interpolation::Linear)],
         )?;
+        if interpolation == Interpolation::Linear && matches!(quotes.quoted, Quoted::Par { .. }) {
+            let problem =
+                Problem::error("linear zero rates between par quotes would not price those quotes exactly");
+            return Err(problem.help("leave out `interpolation:`"));
+        }
         let Some(ufr) = self.annual_rate(call, "ufr")? else {
             return Ok(Curve::Pillars(Arc::new(quotes.pillars()?), interpolation));
         };

@@ -16,7 +16,7 @@ use std::io::{self, Write};
 
 use serde_json::Value;
 
-pub(crate) use rounding::readable;
+pub(crate) use rounding::{readable, with_separators};
 pub(crate) use spool::{Part, Spool};
 pub(crate) use table::Column;
 pub use table::{Cell, Table};

@@ -17,6 +17,34 @@ pub enum Declaration {
     Require(Expr, Name),
     Use(Name),
     Block(Box<Block>),
+    Expect(Box<Expectation>),
+}
+
+impl Declaration {
+    /// Its own, or those of a market's quantities.
+    pub fn definitions(&self) -> &[Definition] {
+        match self {
+            Declaration::Define(definition) => std::slice::from_ref(definition),
+            Declaration::Market(quantities, _) => quantities,
+            Declaration::Title(_)
+            | Declaration::States(_)
+            | Declaration::Require(..)
+            | Declaration::Use(_)
+            | Declaration::Block(_)
+            | Declaration::Expect(_) => &[],
+        }
+    }
+}
+
+/// What `valuary test` holds a result to.
+#[derive(Debug)]
+pub struct Expectation {
+    /// Of the JSON result, with dots.
+    pub key: Name,
+    pub value: Expr,
+    pub within: Option<Expr>,
+    pub with: Vec<(Name, Expr)>,
+    pub without: Vec<Name>,
 }
 
 #[derive(Debug)]

@@ -47,7 +47,7 @@ fn child<'a>(pair: &Pair<'a, Rule>, rule: Rule) -> Pair<'a, Rule> {
 }
 
 impl Builder {
-    fn span(&self, pair: &Pair<Rule>) -> Span {
+    pub fn span(&self, pair: &Pair<Rule>) -> Span {
         let start = self.offset + pair.as_span().start();
         Span { file: self.file, start: start as u32, end: (start + pair.as_str().trim_end().len()) as u32 }
     }
@@ -96,6 +96,7 @@ impl Builder {
             Rule::guarantee => define(Kind::Guarantee),
             Rule::decrement => define(Kind::Decrement),
             Rule::market => self.market(&pair),
+            Rule::expectation => self.expectation(&pair),
             _ => Ok(Declaration::Block(Box::new(self.block(&pair)?))),
         }
     }
@@ -118,6 +119,20 @@ impl Builder {
             Ok(Correlation { between: self.names_in(&child(&line, Rule::parameters)), value, span })
         });
         Ok(Declaration::Market(quantities.collect::<Outcome<_>>()?, correlations.collect::<Outcome<_>>()?))
+    }
+
+    fn expectation(&self, pair: &Pair<Rule>) -> Outcome<Declaration> {
+        let mut with = vec![];
+        for setting in children(pair, Rule::with).flat_map(|list| children(&list, Rule::set_param)) {
+            with.push((self.name_in(&setting), self.value_in(&setting)?));
+        }
+        Ok(Declaration::Expect(Box::new(Expectation {
+            key: self.name(&child(pair, Rule::key)),
+            value: self.value_in(pair)?,
+            within: self.value_of(pair, Rule::within)?,
+            with,
+            without: children(pair, Rule::without).flat_map(|list| self.names_in(&list)).collect(),
+        })))
     }
 
     fn block(&self, pair: &Pair<Rule>) -> Outcome<Block> {

@@ -2,8 +2,8 @@
 
 use pest::error::{Error, ErrorVariant, InputLocation};
 
-use super::{OPENERS, Rule};
-use crate::diagnostic::{Problem, Span, closest};
+use super::{OPENERS, Rule, STATEMENTS};
+use crate::diagnostic::{Fix, Problem, Span, closest};
 
 /// What the parser met, and what it would have accepted there.
 struct Scene<'a> {
@@ -35,6 +35,9 @@ pub fn syntax_error(error: &Error<Rule>, text: &str, offset: usize, file: u32) -
         if let Some(opening) = unclosed(scene.before, pair).filter(|_| scene.wants(rule)) {
             problem = problem.label(span(offset + opening, 1), "opened here");
         }
+    }
+    if let Some((written, meant)) = scene.slip() {
+        problem = problem.fixed_by(Fix::Replace { written: written.to_owned(), meant });
     }
     (position, scene.advice().into_iter().fold(problem, Problem::help))
 }
@@ -114,9 +117,33 @@ impl Scene<'_> {
         }
     }
 
+    /// The statement or the declaration so far, on its last line.
+    fn line(&self) -> &str {
+        self.before.rsplit(['\n', ';', '{']).next().unwrap_or("").trim()
+    }
+
+    /// A sign or a keyword that was written, and the one that was meant.
+    fn slip(&self) -> Option<(&str, String)> {
+        let keywords = self.keywords();
+        let (written, meant) = match self.found {
+            "−" | "–" => (self.found, "-"),
+            "×" | "·" => (self.found, "*"),
+            "÷" => (self.found, "/"),
+            "≤" => (self.found, "<="),
+            "≥" => (self.found, ">="),
+            "*" if self.line().ends_with('*') => ("**", "^"),
+            "=" if self.wants(Rule::add) && !self.wants(Rule::close_paren) => ("=", "=="),
+            _ if self.wants(Rule::equals) => (self.line(), closest(self.line(), &STATEMENTS)?),
+            found if self.wants_declaration() && !STATEMENTS.contains(&found) => {
+                (found, closest(found, &OPENERS)?)
+            }
+            found => (found, closest(found, &keywords)?),
+        };
+        (written != meant).then(|| (written, meant.to_owned()))
+    }
+
     fn advice(&self) -> Option<String> {
-        let line = self.before.rsplit(['\n', ';', '{']).next().unwrap_or("").trim();
-        let statement = ["pay", "receive", "expense", "goto", "stop", "let"];
+        let line = self.line();
         let after_value = self.wants(Rule::add);
         let after_digit = after_value && line.ends_with(|c: char| c.is_ascii_digit());
         let advice = match self.found {
@@ -175,6 +202,9 @@ impl Scene<'_> {
             "from" | "paid" if self.wants(Rule::open_brace) || self.wants(Rule::body) => {
                 "only `on` has these, in the order `on NAME from STATE when CONDITION paid at start`"
             }
+            _ if line.starts_with("expect") && !self.wants(Rule::expression) => {
+                "write `expect total = 94.069 within 0.005 with volatility = 20%`"
+            }
             _ if self.wants(Rule::ELSE) => "every `if` needs an `else`",
             _ if self.wants(Rule::dates) || self.wants(Rule::ISSUE) => {
                 "dates are `issue`, `maturity`, `start of each year`, `end of each month`, `end of year 5` and so on"
@@ -182,16 +212,16 @@ impl Scene<'_> {
             _ if self.wants(Rule::comma) && line.starts_with("require") => {
                 "write `require CONDITION, \"message\"`"
             }
-            _ if self.wants(Rule::equals) && statement[..3].contains(&line.split(' ').next()?) => {
+            _ if self.wants(Rule::equals) && STATEMENTS[..3].contains(&line.split(' ').next()?) => {
                 "a payment has a name and an amount: `pay benefit = 100`"
             }
             _ if self.wants(Rule::equals) && OPENERS.contains(&line) && line != "term" && line != "step" => {
                 "is a `}` missing above?"
             }
             _ if self.wants(Rule::equals) => {
-                return closest(line, &statement).map(|word| format!("did you mean `{word}`?"));
+                return closest(line, &STATEMENTS).map(|word| format!("did you mean `{word}`?"));
             }
-            found if self.wants_declaration() && statement.contains(&found) => {
+            found if self.wants_declaration() && STATEMENTS.contains(&found) => {
                 "statements go inside a block, such as `at maturity { … }`"
             }
             found if self.wants_declaration() => match closest(found, &OPENERS) {

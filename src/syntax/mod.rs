@@ -3,11 +3,13 @@
 pub mod ast;
 mod build;
 mod explain;
+pub mod layout;
 mod nesting;
+pub mod tokens;
 
 use pest::Parser;
 
-use crate::diagnostic::Problem;
+use crate::diagnostic::{Problem, Span};
 use ast::{Declaration, Expr};
 use build::Builder;
 
@@ -18,7 +20,7 @@ struct Grammar;
 const MOST_ERRORS: usize = 20;
 
 /// The words that can begin a declaration.
-const OPENERS: [&str; 17] = [
+pub const OPENERS: [&str; 18] = [
     "contract",
     "term",
     "step",
@@ -36,32 +38,58 @@ const OPENERS: [&str; 17] = [
     "on",
     "at",
     "right",
+    "expect",
 ];
 
-/// Reads the declarations of file number `file`, carrying on after an error to find the others.
+/// The words that can begin a statement; the first three make payments.
+pub const STATEMENTS: [&str; 6] = ["pay", "receive", "expense", "goto", "stop", "let"];
+
+/// What could be read of a file.
+#[derive(Default)]
+pub struct Parsed {
+    /// Each with its whole extent.
+    pub declarations: Vec<(Declaration, Span)>,
+    pub errors: Vec<Problem>,
+}
+
+/// Reads the declarations of file number `file`, or finds all its errors.
 pub fn parse(text: &str, file: u32) -> Result<Vec<Declaration>, Vec<Problem>> {
-    nesting::check(text, file).map_err(|problem| vec![problem])?;
-    let (mut declarations, mut errors) = (vec![], vec![]);
+    let Parsed { declarations, errors } = parse_what_it_can(text, file);
+    if errors.is_empty() {
+        Ok(declarations.into_iter().map(|(declaration, _)| declaration).collect())
+    } else {
+        Err(errors)
+    }
+}
+
+/// Carries on after an error, at the next declaration.
+pub fn parse_what_it_can(text: &str, file: u32) -> Parsed {
+    let mut parsed = Parsed::default();
+    if let Err(problem) = nesting::check(text, file) {
+        parsed.errors.push(problem);
+        return parsed;
+    }
     let mut offset = 0;
-    while offset < text.len() && errors.len() < MOST_ERRORS {
+    while offset < text.len() && parsed.errors.len() < MOST_ERRORS {
         let builder = Builder { file, offset };
         match Grammar::parse(Rule::next, &text[offset..]) {
             Ok(mut pairs) => {
                 let Some(pair) = pairs.next().filter(|pair| pair.as_rule() != Rule::EOI) else { break };
                 offset += pair.as_span().end();
+                let span = builder.span(&pair);
                 match builder.declaration(pair) {
-                    Ok(declaration) => declarations.push(declaration),
-                    Err(problem) => errors.push(problem),
+                    Ok(declaration) => parsed.declarations.push((declaration, span)),
+                    Err(problem) => parsed.errors.push(problem),
                 }
             }
             Err(error) => {
                 let (position, problem) = explain::syntax_error(&error, text, offset, file);
-                errors.push(problem);
+                parsed.errors.push(problem);
                 offset = next_declaration(text, position);
             }
         }
     }
-    if errors.is_empty() { Ok(declarations) } else { Err(errors) }
+    parsed
 }
 
 /// Reads a lone expression, such as the value of `--set`.

@@ -119,6 +119,27 @@ fn a_flat_smile_gives_its_volatility_in_closed_form_and_on_paths() {
 }
 
 #[test]
+fn a_start_that_hides_the_need_for_paths_is_left() {
+    let folder = folder_with(
+        "param skew = 0\nmarket { interest = flat(annual: 2%); fund = equity(spot: 100, volatility: 20% * clamp(fund / 100, 0.5, 2)^skew) }",
+    );
+    folder.write("quotes.csv", "expiry,strike,implied_volatility\n1,90,0.2107\n1,110,0.1907\n");
+    let result = folder.json("calibrate test.contract quotes.csv --for skew --paths 4096");
+    // An implied volatility has half the slope of the local one (Hagan and Woodward, 1999).
+    assert_close(result.number("calibrated.skew"), -1.0, 0.1, "the skew");
+}
+
+#[test]
+fn an_option_that_is_too_far_out_to_price_does_not_spoil_the_fit() {
+    let folder = folder_with(
+        "param v = 30%\nmarket { interest = flat(annual: 2%); fund = equity(spot: 100, volatility: v) }",
+    );
+    folder.write("quotes.csv", "expiry,strike,implied_volatility\n1,ATM,0.15\n0.02,70,0.15\n");
+    let result = folder.json("calibrate test.contract quotes.csv --for v");
+    assert!(result.number("rms_error") < 1e-8 && result.warns_of("too far from the money"), "{}", result.0);
+}
+
+#[test]
 fn params_that_are_left_open_or_end_on_a_bound_are_named() {
     let folder = quoted_by(HULL_WHITE, true);
     let result = folder.json("calibrate test.contract quotes.csv --for speed,idle");

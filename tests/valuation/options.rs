@@ -134,6 +134,23 @@ fn an_integral_that_cannot_be_trusted_is_left_to_simulation() {
 }
 
 #[test]
+fn a_variance_that_explodes_under_the_price_s_own_measure_is_followed() {
+    // QuantLib's analytic engines give this value.
+    let market = "interest = flat(continuous: 2%)
+        fund = heston(spot: 100, variance: 0.04, mean: 0.1, speed: 0.01, volatility: 4, correlation: 0.9)";
+    let result = value(&contract(market, 10.0, "max(200 - fund, 0)"), "--engine closed-form");
+    assert_close(result.value("total"), 65.943_435, 1e-7, "the put");
+}
+
+#[test]
+fn a_capped_payment_has_a_value_although_its_parts_have_none() {
+    let market = "interest = flat(continuous: 0%)
+        fund = heston(spot: 100, variance: 0.04, mean: 0.04, speed: 1, volatility: 0.8, correlation: -0.7)";
+    let total = value(&contract(market, 10.0, "min(100 / fund, 1)"), "--paths 1024").value("total");
+    assert!(0.5 < total && total < 1.0, "{total}");
+}
+
+#[test]
 fn a_book_of_options_and_its_derivatives_are_those_of_its_policies_alone() {
     let mut rng = Generator::seed_from_u64(1);
     let books = [

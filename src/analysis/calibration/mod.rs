@@ -12,16 +12,13 @@ pub use options::Options;
 pub use repricing::add_quote_test;
 
 use self::pricing::Priced;
-use self::search::{Found, Search};
+use self::search::{Found, POOR_FIT, Search};
 use super::Case;
 use crate::data::OptionQuote;
 use crate::diagnostic::{Outcome, Problem, short};
 use crate::ir::{self, Type};
 use crate::plan::{Planner, Target};
 use crate::report::{Cell, Column, Report, Table};
-
-/// A misfit beyond this share of the quotes is no fit.
-const POOR_FIT: f64 = 0.2;
 
 /// The params of these names, and their present values.
 fn params(case: &Case, names: &[&str]) -> Outcome<(Vec<Target>, Vec<f64>)> {
@@ -75,11 +72,11 @@ fn remark(case: &Case, name: &str, found: &Found) -> &'static str {
 
 fn table_of_quotes(options: &Options, priced: &[Priced]) -> Table {
     let row = |(quote, priced): (&OptionQuote, &Priced)| {
-        let model = priced.volatility();
+        let model = if priced.is_too_far_out() { Cell::Empty } else { priced.volatility().into() };
         let mut cells = options.cells(quote, priced.option.strike);
+        cells.push(model);
         cells.extend(
-            [model, model - quote.volatility, priced.volatility_with_error().std_error(), quote.weight]
-                .map(Cell::from),
+            [priced.misfit(), priced.volatility_with_error().std_error(), quote.weight].map(Cell::from),
         );
         cells
     };
@@ -93,6 +90,29 @@ fn table_of_quotes(options: &Options, priced: &[Priced]) -> Table {
     });
     let heading = format!("Quotes, as {}", options.file.kind.heading().replace('_', " "));
     Table::new("quotes", &heading, columns, quotes.iter().zip(priced).map(row).collect())
+}
+
+fn warn_of_doubtful_prices(case: &Case, options: &Options, priced: &[Priced]) {
+    let lines_where = |holds: fn(&Priced) -> bool| {
+        let quotes = options.file.quotes.iter().zip(priced).filter(|(_, priced)| holds(priced));
+        quotes.map(|(quote, _)| quote.line.to_string()).collect::<Vec<_>>().join(", ")
+    };
+    let lines = lines_where(Priced::is_too_far_out);
+    if !lines.is_empty() {
+        let warning = Problem::warning(format!(
+            "the options on lines {lines} are too far from the money for the model to give them a volatility"
+        ));
+        case.report(warning.help("they count only as far as their quoted prices can be told from zero"));
+    }
+    let lines = lines_where(|priced| priced.misses_its_forward);
+    if !lines.is_empty() {
+        let warning = Problem::warning(format!(
+            "the paths miss the forward prices for lines {lines}, so the fit is biased"
+        ));
+        case.report(warning.help(
+            "the volatility may be too steep for the market's steps: bound it, or use a shorter `step`",
+        ));
+    }
 }
 
 pub fn calibrate(case: &Case, options: &Options, names: &[&str]) -> Outcome<Report> {
@@ -115,6 +135,7 @@ pub fn calibrate(case: &Case, options: &Options, names: &[&str]) -> Outcome<Repo
     }
     let rms_error = search.residuals(&priced).iter().map(|residual| residual * residual).sum::<f64>().sqrt();
     let quotes = &options.file.quotes;
+    warn_of_doubtful_prices(case, options, &priced);
     if !solution.is_settled {
         case.report(
             Problem::warning("the search had not settled when it was ended")
@@ -156,11 +177,15 @@ pub fn calibrate(case: &Case, options: &Options, names: &[&str]) -> Outcome<Repo
     report
         .tables
         .extend([table_of_quotes(options, &priced).main(), Table::new("fit", "Params", columns, rows)]);
-    let flags: Vec<String> = names
+    let mut flags: Vec<String> = names
         .iter()
         .zip(&values)
         .map(|(name, value)| format!("--set {}={value}", name.replace('[', "_").replace(']', "")))
         .collect();
+    let settings = case.settings().into_iter().zip(case.inputs.values());
+    for ((name, value), _) in settings.filter(|(_, (target, _))| !targets.contains(target)) {
+        flags.push(format!("--set {}", super::overview::assignment(name, &value)));
+    }
     report.fact("flags", flags.join(" "));
     report.notes.push("The uncertainty of a param is the standard error that the scatter of the quotes about the fit gives it.".to_owned());
     report.notes.push(format!("To use the fit: {}", flags.join(" ")));

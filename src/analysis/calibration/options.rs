@@ -37,18 +37,19 @@ impl Options {
             (0..quantities.len()).filter(|quantity| is_a_price(case.program, *quantity)).collect();
         let names: Vec<&str> = assets.iter().map(|asset| quantities[*asset].name.as_str()).collect();
         let asset = match (asset, &assets[..]) {
+            // A price may also be written as a `diffusion`, which only its name shows.
             (Some(name), _) => {
-                let place = names.iter().position(|known| *known == name);
-                assets[place.ok_or_else(|| {
+                ir::find(quantities, name).filter(|_| name != "interest").ok_or_else(|| {
                     Problem::error(format!("the market has no asset `{name}`")).suggest(name, &names)
-                })?]
+                })?
             }
             (None, [only]) => *only,
             (None, []) => {
                 return Err(Problem::error(format!(
                     "{} holds options on an asset, but the market has none",
                     file.name
-                )));
+                ))
+                .help("if another quantity is that price, name it with `--asset`"));
             }
             (None, _) => {
                 return Err(Problem::error(format!("the market has {}", listed(&names)))

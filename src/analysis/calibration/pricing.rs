@@ -14,6 +14,9 @@ use crate::numerics::implied::OnAForward;
 
 /// A price below this share of the forward is lost in the error of an integral, and counts as that much.
 const LEAST_PRICE: f64 = 1e-11;
+/// Paths miss a forward by more than chance if they miss it by this, and this share of it.
+const STANDARD_ERRORS: f64 = 5.0;
+const NEGLIGIBLE_MISS: f64 = 1e-3;
 /// A first period shorter than this is rounding in the tenor.
 const SAME_DAY: f64 = 1e-3;
 
@@ -25,6 +28,7 @@ struct Payoff {
     option: OnAForward,
     /// The price of the bond or the annuity that it is paid in. `None` if that and the forward must be measured.
     unit: Option<f64>,
+    is_on_an_asset: bool,
     quoted: f64,
 }
 
@@ -39,13 +43,28 @@ pub struct Payoffs<'p> {
 pub struct Priced {
     pub option: OnAForward,
     pub price: Estimate,
+    /// Whether the paths give the asset another mean than the one that it must have.
+    pub misses_its_forward: bool,
     quoted: f64,
 }
 
 impl Priced {
+    fn least_price(&self) -> f64 {
+        LEAST_PRICE * self.option.forward.abs().max(self.option.strike.abs())
+    }
+
     fn volatility_at(&self, price: f64) -> f64 {
-        let least = LEAST_PRICE * self.option.forward.abs().max(self.option.strike.abs());
-        self.option.volatility(price.max(least), self.quoted)
+        self.option.volatility(price.max(self.least_price()), self.quoted)
+    }
+
+    pub fn is_too_far_out(&self) -> bool {
+        self.price.value <= self.least_price()
+    }
+
+    /// The model's volatility less the quoted one. Prices that cannot be told from zero count as equal.
+    pub fn misfit(&self) -> f64 {
+        let is_quoted_too_far_out = self.option.price(self.quoted) <= self.least_price();
+        self.volatility() - if is_quoted_too_far_out { self.volatility_at(0.0) } else { self.quoted }
     }
 
     pub fn volatility(&self) -> f64 {
@@ -97,6 +116,7 @@ impl<'p> Payoffs<'p> {
             ],
             option: OnAForward { forward, strike, years: quote.expiry, sign, is_normal: false },
             unit: dividend.and(bond),
+            is_on_an_asset: true,
             quoted: quote.volatility,
         })
     }
@@ -129,7 +149,14 @@ impl<'p> Payoffs<'p> {
         legs.extend(coupons.into_iter().map(|(bond, years)| (bond, -sign * strike * years)));
         let option =
             OnAForward { forward, strike, years: quote.expiry, sign, is_normal: kind == Volatility::Normal };
-        Ok(Payoff { time, legs, option, unit: Some(annuity), quoted: quote.volatility })
+        Ok(Payoff {
+            time,
+            legs,
+            option,
+            unit: Some(annuity),
+            is_on_an_asset: false,
+            quoted: quote.volatility,
+        })
     }
 
     fn exactly(&self) -> Exact<Vec<Priced>> {
@@ -174,7 +201,7 @@ impl<'p> Payoffs<'p> {
             let discount = self.market.discount(graph, self.market.start, payoff.time)?;
             let sum = graph.sum(payoff.legs.iter().map(|(value, amount)| value.affine(*amount, 0.0)));
             let paid = graph.max(sum, Val::ZERO);
-            let measured = payoff.legs.iter().filter(|_| payoff.unit.is_none()).map(|leg| leg.0);
+            let measured = payoff.legs.iter().filter(|_| payoff.is_on_an_asset).map(|leg| leg.0);
             outputs.extend([paid].into_iter().chain(measured).map(|value| graph.mul(discount, value)));
         }
         outputs.extend(also(graph)?);
@@ -183,8 +210,14 @@ impl<'p> Payoffs<'p> {
         let mut rest = &means[..];
         let mut priced = vec![];
         for payoff in &self.payoffs {
-            let (own, others) = rest.split_at(if payoff.unit.is_some() { 1 } else { 1 + payoff.legs.len() });
-            priced.push(payoff.priced(&own[0], &own[1..]));
+            let (own, others) = rest.split_at(if payoff.is_on_an_asset { 1 + payoff.legs.len() } else { 1 });
+            let measured = if payoff.unit.is_some() { &[] } else { &own[1..] };
+            let misses_its_forward = payoff.unit.zip(own.get(1)).is_some_and(|(unit, asset)| {
+                let expected = unit * payoff.option.forward;
+                (asset.value - expected).abs()
+                    > STANDARD_ERRORS * asset.std_error() + NEGLIGIBLE_MISS * expected
+            });
+            priced.push(Priced { misses_its_forward, ..payoff.priced(&own[0], measured) });
             rest = others;
         }
         Ok(priced)
@@ -218,6 +251,7 @@ impl Payoff {
             option: OnAForward { forward, ..self.option },
             price: price * unit.recip(),
             quoted: self.quoted,
+            misses_its_forward: false,
         }
     }
 }

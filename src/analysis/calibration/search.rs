@@ -16,13 +16,16 @@ use crate::numerics::mix;
 use crate::plan::{Given, Planner, Target};
 
 const PATHS: usize = 1 << 14;
+const JUST_BESIDE: f64 = 1e-4;
+/// A misfit beyond this share of the quotes is no fit.
+pub const POOR_FIT: f64 = 0.2;
 /// The bump in a coordinate for a slope, and the share of the squares that is worth another step: exact, and on paths.
 const EXACT: (f64, f64) = (1e-6, 1e-9);
 const SIMULATED: (f64, f64) = (2e-3, 1e-4);
 /// As shares of the quotes: a misfit that is as good as none, and the least that is assumed of their own noise.
 const NO_MISFIT: f64 = 1e-9;
 const LEAST_NOISE: f64 = 1e-4;
-/// Further starts, if the first ends on a bound or in a flat valley, and how far from the first they lie.
+/// Further starts, if the first ends on a bound, in a flat valley or in a poor fit, and how far from the first they lie.
 const FURTHER_STARTS: u64 = 6;
 const SCATTER: f64 = 2.0;
 /// Curvatures below this share of the largest are rounding.
@@ -52,7 +55,7 @@ pub struct Solution {
 }
 
 impl<'s, 'a> Search<'s, 'a> {
-    /// It simulates unless every quote has a closed form at the `start`.
+    /// It simulates unless every quote has a closed form at the `start`, and beside it.
     pub fn new(
         case: &'s Case<'a>,
         options: &'s Options,
@@ -61,8 +64,7 @@ impl<'s, 'a> Search<'s, 'a> {
     ) -> Outcome<Search<'s, 'a>> {
         let mut search =
             Search { given: case, covered: options.covered(case)?, options, targets, sample: None };
-        let market = search.market(start)?;
-        let why = match exact_prices(&market, options) {
+        let why = match search.is_exact_around(start) {
             Ok(_) if case.may_be_exact() => return Ok(search),
             Ok(_) => Problem::error("simulation was asked for"),
             Err(Refusal::Beyond(why)) => why,
@@ -72,6 +74,22 @@ impl<'s, 'a> Search<'s, 'a> {
         search.sample = Some(Sample::new(&case.run, case.run.paths.unwrap_or(PATHS)));
         search.priced(start)?;
         Ok(search)
+    }
+
+    /// A param of 0, or an exponent of ½ or 1, can hide what rules a closed form out.
+    fn is_exact_around(&self, start: &[f64]) -> Result<(), Refusal> {
+        exact_prices(&*self.market(start)?, self.options)?;
+        for param in (0..start.len()).filter(|param| [0.0, 0.5, 1.0].contains(&start[*param].abs())) {
+            let beside = |side: f64| {
+                let mut values = start.to_vec();
+                values[param] += side * JUST_BESIDE;
+                self.market(&values).ok()
+            };
+            if let Some(market) = beside(1.0).or_else(|| beside(-1.0)) {
+                exact_prices(&market, self.options)?;
+            }
+        }
+        Ok(())
     }
 
     pub fn with(&self, case: &Case<'a>, values: &[f64]) -> Case<'a> {
@@ -105,7 +123,7 @@ impl<'s, 'a> Search<'s, 'a> {
         quotes
             .iter()
             .zip(priced)
-            .map(|(quote, priced)| (priced.volatility() - quote.volatility) * (quote.weight / weights).sqrt())
+            .map(|(quote, priced)| priced.misfit() * (quote.weight / weights).sqrt())
             .collect()
     }
 
@@ -171,6 +189,7 @@ impl<'s, 'a> Search<'s, 'a> {
         for further in 0..if self.sample.is_some() { FURTHER_STARTS / 3 } else { FURTHER_STARTS } {
             let solution = self.solution(&best, &ranges);
             let is_clear = solution.is_settled
+                && best.sum.sqrt() <= POOR_FIT * self.mean_quote()
                 && solution.params.iter().all(|found| !found.is_on_a_bound && found.uncertainty.is_some());
             if is_clear || best.sum <= negligible {
                 break;

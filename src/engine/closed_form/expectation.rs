@@ -78,7 +78,11 @@ impl<'m> Oracle<'m> {
     /// The expectation as a formula in the market up to `horizon`.
     pub fn given(&mut self, graph: &mut Graph, sum: &Sum, horizon: f64) -> Exact<Val> {
         sum.0.iter().try_fold(Val::ZERO, |total, term| {
-            let value = self.nudged_term(graph, term, horizon)?;
+            let value = self.nudged_term(graph, term, horizon).map_err(|refusal| {
+                // A cap can make a payment finite although the terms that it is written in are not.
+                let has_a_band = sum.0.iter().any(|term| term.band.is_some());
+                if has_a_band { Refusal::Beyond(refusal.into_problem()) } else { refusal }
+            })?;
             Ok(graph.add(total, value))
         })
     }

@@ -11,6 +11,7 @@ pub const CIR: Model = Model {
     has_volatility: true,
     signature: Signature {
         name: "cir",
+        doc: "dx = speed·(mean − x) dt + volatility·√x dW",
         positional: &[],
         named: &[
             Argument::constant("start"),

@@ -12,6 +12,7 @@ pub const DIFFUSION: Model = Model {
     has_volatility: false,
     signature: Signature {
         name: "diffusion",
+        doc: "dx = drift dt + w1 dW₁ + w2 dW₂ + …, where W₁, W₂, … are independent and common to all diffusions. All but `start:` may be formulas in `t` and the market.",
         positional: &[],
         named: &[
             Argument::constant("start"),

@@ -7,26 +7,36 @@ use crate::ir::{Accepts, Argument, Signature, Type};
 use crate::market::{Asset, Jumps, Role};
 
 pub const SPOT: Argument = Argument::constant("spot");
-pub const DIVIDEND: Argument = Argument::dynamic("dividend").optional();
-pub const EXPECTED_LOG_RETURN: Argument = Argument::constant("expected_log_return").optional();
-pub const TRADABLE: Argument = Argument::new("tradable", Type::Condition, Accepts::Params).optional();
+pub const DIVIDEND: Argument =
+    Argument::dynamic("dividend").optional().means("A continuous yield; 0 by default.");
+pub const EXPECTED_LOG_RETURN: Argument = Argument::constant("expected_log_return")
+    .optional()
+    .means("The real-world yearly mean of the log return, for trees and for `capital`.");
+pub const TRADABLE: Argument = Argument::new("tradable", Type::Condition, Accepts::Params)
+    .optional()
+    .means("With `false`, a tree's hedge cannot hold this asset.");
 
 pub const EQUITY: Model = Model {
     is_a_price: true,
     has_volatility: true,
     signature: Signature {
         name: "equity",
+        doc: "dS / S = (interest − dividend) dt + volatility dW. Both `volatility:` and `dividend:` may be formulas in `t` and the market.",
         positional: &[],
         named: &[
             SPOT,
             Argument::dynamic("volatility"),
             DIVIDEND,
-            Argument::constant("jump_rate").optional(),
-            Argument::constant("jump_mean").optional(),
-            Argument::constant("jump_volatility").optional(),
+            Argument::constant("jump_rate")
+                .optional()
+                .means("The yearly rate of Merton's jumps. The drift compensates for them."),
+            Argument::constant("jump_mean").optional().means("The mean of a jump in the log price."),
+            Argument::constant("jump_volatility").optional().means("The standard deviation of such a jump."),
             EXPECTED_LOG_RETURN,
-            Argument::constant("skewness").optional(),
-            Argument::constant("kurtosis").optional(),
+            Argument::constant("skewness")
+                .optional()
+                .means("Of the log return over one step of a tree; 0 by default."),
+            Argument::constant("kurtosis").optional().means("Of that return; 3 by default."),
             TRADABLE,
         ],
     },

@@ -15,6 +15,7 @@ pub const VASICEK: Model = Model {
     has_volatility: true,
     signature: Signature {
         name: "vasicek",
+        doc: "dx = (speed·(mean − x) − volatility·risk_price) dt + volatility dW",
         positional: &[],
         named: &[
             Argument::constant("start"),
@@ -33,6 +34,7 @@ pub const HULL_WHITE: Model = Model {
     has_volatility: true,
     signature: Signature {
         name: "hull_white",
+        doc: "A Gaussian short rate that reprices `curve:`, which is a `flat(…)` or a `curve(…)`.",
         positional: &[],
         named: &[Argument::new("curve", Type::Curve, Accepts::Params), SPEED, VOLATILITY],
     },

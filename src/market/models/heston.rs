@@ -11,6 +11,7 @@ pub const HESTON: Model = Model {
     has_volatility: true,
     signature: Signature {
         name: "heston",
+        doc: "An equity whose variance starts at `variance:` and follows `cir`. `correlation:` links price and variance.",
         positional: &[],
         named: &[
             SPOT,

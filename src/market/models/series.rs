@@ -11,6 +11,7 @@ pub const SERIES: Model = Model {
     has_volatility: true,
     signature: Signature {
         name: "series",
+        doc: "An untraded quantity that moves once a step, to `next` plus normal noise, within its bounds. `volatility:` is per year. `next:` is a formula in `t` and the market, and may use `previous`.",
         positional: &[],
         named: &[
             Argument::constant("start"),

@@ -12,6 +12,7 @@ pub const SHORT_RATE: Model = Model {
     has_volatility: false,
     signature: Signature {
         name: "short_rate",
+        doc: "The short rate is a formula in `t` and the market. `fit:` adds the shift that reprices a curve, if the formula is affine.",
         positional: &[Argument::dynamic("rate")],
         named: &[Argument::new("fit", Type::Curve, Accepts::Params).optional()],
     },

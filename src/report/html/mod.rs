@@ -14,6 +14,8 @@ use super::{Cell, Column, Report, Table, rounding};
 /// A page is for reading; longer tables belong in CSV.
 const MOST_ROWS: usize = 500;
 
+pub const STYLE: &str = include_str!("page.css");
+
 pub fn page(report: &Report) -> io::Result<String> {
     let tables = report
         .tables
@@ -29,7 +31,7 @@ pub fn page(report: &Report) -> io::Result<String> {
                 meta name="viewport" content="width=device-width, initial-scale=1";
                 meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'";
                 title { (report.title) }
-                style { (PreEscaped(include_str!("page.css"))) }
+                style { (PreEscaped(STYLE)) }
             }
             body {
                 h1 { (report.title) }
@@ -38,7 +40,7 @@ pub fn page(report: &Report) -> io::Result<String> {
                     p.warning { b { (if found.is_warning() { "Warning: " } else { "Error: " }) } (found.message()) }
                 }
                 (figures(report))
-                @for (heading, chart) in pictures::all(report) { (picture(&heading, &chart)) }
+                (charts(report))
                 @for table in tables { (table) }
                 @for note in &report.notes { p.note { (note) } }
                 @for (name, text) in &report.listings { h2 { (name) } pre { (text) } }
@@ -57,7 +59,19 @@ fn cell(cell: &Cell, column: &Column, is_in_table: bool, is_numeric: bool) -> Ma
     }
 }
 
-fn figures(report: &Report) -> Markup {
+/// One of a report's figures, as the page shows it.
+pub fn text_of(cell: &Cell, column: &Column) -> String {
+    match rounding::cell(cell, column, false) {
+        (value, Some(error)) => format!("{value} ± {error}"),
+        (value, None) => value,
+    }
+}
+
+pub fn charts(report: &Report) -> Markup {
+    html! { @for (heading, chart) in pictures::all(report) { (picture(&heading, &chart)) } }
+}
+
+pub fn figures(report: &Report) -> Markup {
     html! {
         div.cards {
             @for section in report.sections.iter().filter(|section| !section.lines.is_empty()) {

@@ -13,6 +13,7 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use valuary::Figure;
 
+use crate::formatting::{assert_only_the_layout_changes, untidy};
 use crate::support::*;
 use contract::{Contract, Features, contracts};
 use one_factor::{MultipleOption, Spelling, options, spellings};
@@ -107,6 +108,15 @@ proptest! {
     ) {
         let result = value(&contract.to_string(), &format!("--set volatility=25% {FEW_PATHS}"));
         assert_close(result.sum("cash_flows"), result.value("total"), 1e-9, "cash flows");
+    }
+
+    #[test]
+    fn formatting_changes_only_the_layout(
+        contract in contracts(Features { rights: true, moving_decrements: true, ..ALL_FORMS }),
+        salt in 0..4_usize,
+    ) {
+        let folder = Folder::of_contract(&untidy(&contract.to_string(), salt));
+        assert_only_the_layout_changes(&folder, "test.contract");
     }
 
     #[test]
