@@ -38,9 +38,26 @@ struct Details {
     labels: Vec<(Span, String)>,
     help: Option<String>,
     is_warning: bool,
+    kind: Option<ErrorKind>,
     fix: Option<Fix>,
     /// Further problems that were found with this one.
     others: Vec<Problem>,
+}
+
+/// What an [`Error`] is about, for a program that treats some causes differently.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// The contract's text has a mistake of syntax, names or types.
+    Contract,
+    /// A file is missing, or its contents cannot be read as what it should hold.
+    File,
+    /// A name or a value given for a param, a switch or a setting is not acceptable.
+    Setting,
+    /// The inputs were read, but the calculation has no result: a `require` fails, or there is no solution, say.
+    Calculation,
+    /// [`Progress::cancel`](crate::Progress::cancel) was called.
+    Cancelled,
 }
 
 /// An edit that an editor can offer for a problem.
@@ -61,6 +78,7 @@ impl Problem {
             labels: vec![],
             help: None,
             is_warning: false,
+            kind: None,
             fix: None,
             others: vec![],
         }))
@@ -93,6 +111,12 @@ impl Problem {
 
     pub fn help(mut self, help: impl Into<String>) -> Self {
         self.0.help = Some(help.into());
+        self
+    }
+
+    /// Says what it is about, unless a stage nearer to the cause has done so.
+    pub fn or_of_kind(mut self, kind: ErrorKind) -> Self {
+        self.0.kind.get_or_insert(kind);
         self
     }
 
@@ -384,6 +408,12 @@ impl Error {
     /// The errors and warnings, in the order of the file.
     pub fn diagnostics(&self) -> &[Diagnostic] {
         &self.diagnostics
+    }
+
+    /// What the first error is about.
+    pub fn kind(&self) -> ErrorKind {
+        let first = self.diagnostics.iter().find(|diagnostic| !diagnostic.is_warning());
+        first.and_then(|error| error.details.kind).unwrap_or(ErrorKind::Calculation)
     }
 }
 

@@ -46,6 +46,7 @@ mod limits;
 mod market;
 mod numerics;
 mod plan;
+mod progress;
 mod report;
 mod syntax;
 mod threads;
@@ -59,8 +60,9 @@ pub use api::{
     read_table,
 };
 pub use data::{DateOrder, Decimal};
-pub use diagnostic::{Diagnostic, Error};
-pub use engine::{Accuracy, Engine, Progress};
+pub use diagnostic::{Diagnostic, Error, ErrorKind};
+pub use engine::{Accuracy, Engine};
+pub use progress::Progress;
 pub use report::{Cell, Figure, Format, Report, Table};
 
 /// No lock here guards anything that a panic on another thread could leave half changed.

@@ -26,7 +26,7 @@ enum Source<'py> {
 
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
-pub struct Book<'py> {
+pub struct BookFile<'py> {
     source: Source<'py>,
     columns: Vec<(String, String)>,
     group_by: Vec<String>,
@@ -75,7 +75,7 @@ pub fn decimal_mark(word: Option<&str>) -> PyResult<Option<Decimal>> {
     }
 }
 
-impl Book<'_> {
+impl BookFile<'_> {
     /// A book on a cluster sends its passes down the `line`.
     pub fn policies(self, line: &mut Line) -> PyResult<Policies> {
         let policies = match self.source {

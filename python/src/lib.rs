@@ -12,7 +12,7 @@ use pyo3::exceptions::{PyException, PyKeyError, PyValueError};
 use pyo3::prelude::*;
 use valuary::{DateOrder, Diagnostic, Error, Format};
 
-use crate::books::{Book, cell_text, decimal_mark};
+use crate::books::{BookFile, cell_text, decimal_mark};
 use crate::column::{Column, Values};
 use crate::questions::Quoted;
 use crate::running::{Line, Settings};
@@ -113,7 +113,7 @@ impl Products {
         &self,
         py: Python,
         settings: Settings,
-        book: Book,
+        book: BookFile,
         question: Bound<PyAny>,
     ) -> PyResult<Report> {
         on_a_book!(self.0, py, settings, book, question)
@@ -205,7 +205,7 @@ impl Contract {
         &self,
         py: Python,
         settings: Settings,
-        book: Book,
+        book: BookFile,
         question: Bound<PyAny>,
     ) -> PyResult<Report> {
         on_a_book!(self.0, py, settings, book, question)

@@ -71,13 +71,13 @@ pub struct File {
 }
 
 impl File {
-    pub fn book(self) -> PyResult<parts::Book> {
+    pub fn book(self) -> PyResult<parts::BookFile> {
         if self.sep.is_some_and(|sep| !sep.is_ascii()) {
             return Err(PyValueError::new_err("`sep` is one ASCII character"));
         }
         let delimiter = self.sep.map(|sep| sep as u8);
         let file = PolicyFile { name: self.name, open: self.access.opener(), delimiter };
-        Ok(parts::Book { file, sheet: self.sheet, decimal: decimal_mark(self.decimal.as_deref())? })
+        Ok(parts::BookFile { file, sheet: self.sheet, decimal: decimal_mark(self.decimal.as_deref())? })
     }
 }
 

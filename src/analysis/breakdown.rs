@@ -49,14 +49,14 @@ pub fn add(case: &Case, valuation: &Valuation, report: &mut Report) -> Outcome<(
     report.section("Breakdown");
     report.line("bare", "bare contract", &bare.total);
     if base.run.engine != Engine::Tree && base.run.scenarios.is_none() {
-        (base.inputs.stress.is_calm, base.run.engine) = (true, Engine::Auto);
+        (base.inputs.stress.is_deterministic, base.run.engine) = (true, Engine::Auto);
         match base.value() {
-            Ok(calm) => {
-                report.line("certainty_equivalent", "certainty equivalent", &calm.total);
+            Ok(deterministic) => {
+                report.line("certainty_equivalent", "certainty equivalent", &deterministic.total);
                 report.line(
                     "time_value",
                     "time value of options and guarantees",
-                    &valuation.change_from(&calm),
+                    &valuation.change_from(&deterministic),
                 );
             }
             Err(why) => case.report(why.within("there is no certainty-equivalent value").into_warning()),

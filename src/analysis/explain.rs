@@ -78,7 +78,7 @@ fn schedule(case: &Case, planner: &mut Planner) -> Outcome<Table> {
             let statements: Vec<_> = block
                 .spans
                 .iter()
-                .map(|span| case.quoted(*span).split(" =").next().unwrap_or("").replace("let ", ""))
+                .map(|span| case.quoted(*span).split('=').next().unwrap_or("").trim().replace("let ", ""))
                 .collect();
             rows.push(vec![
                 dates.as_str().into(),

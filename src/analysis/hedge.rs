@@ -3,7 +3,7 @@
 
 use super::{Case, tree};
 use crate::diagnostic::{Outcome, Problem};
-use crate::engine::closed_form::{self, Exact, Oracle, Scalars, Sum, too_many_terms};
+use crate::engine::closed_form::{self, Exact, Expectations, Scalars, Sum, too_many_terms};
 use crate::engine::simulation::{Sample, Simulation};
 use crate::engine::{self, Behaviour, Engine, Estimate, Projection, Valuation, only_if, present_value};
 use crate::graph::{Graph, Leaf, Val};
@@ -44,18 +44,18 @@ fn pooled_squares(graph: &mut Graph, values: &[Val]) -> Vec<Val> {
 
 fn exactly(planner: &mut Planner, dates: &[f64]) -> Exact<Vec<(Due, Moments)>> {
     let market = planner.market()?;
-    let mut oracle = Oracle::new(&market);
-    let entries = closed_form::entries(planner, &mut oracle, dates)?.0;
+    let mut expectations = Expectations::new(&market);
+    let entries = closed_form::entries(planner, &mut expectations, dates)?.0;
     let (mut rows, mut terms) = (vec![], 0);
     for when in sorted(entries.iter().map(|entry| due(dates, entry.time, entry.is_spread)).collect()) {
         let (mut flow, mut value, mut span) = (Sum::default(), Sum::default(), Default::default());
         for entry in entries.iter().filter(|entry| due(dates, entry.time, entry.is_spread) == when) {
             flow.0.extend(entry.amount.0.iter().cloned());
-            value.0.extend(oracle.discounted(&entry.amount, entry.time)?.0);
+            value.0.extend(expectations.discounted(&entry.amount, entry.time)?.0);
             span = entry.span;
         }
         let (value, discount) =
-            (Sum::collected(value.0, &mut Scalars::default()), oracle.discount(dates[when.0])?);
+            (Sum::collected(value.0, &mut Scalars::default()), expectations.discount(dates[when.0])?);
         terms += value.0.len().pow(2) / 2;
         if terms > MOST_SQUARED_TERMS {
             return Err(too_many_terms(span));
@@ -72,8 +72,10 @@ fn exactly(planner: &mut Planner, dates: &[f64]) -> Exact<Vec<(Due, Moments)>> {
             product(&discount, &discount)?,
             product(&value, &value)?,
         ];
-        let means =
-            sums.iter().map(|sum| oracle.expectation(sum).map(Estimate::from)).collect::<Exact<Vec<_>>>()?;
+        let means = sums
+            .iter()
+            .map(|sum| expectations.expectation(sum).map(Estimate::from))
+            .collect::<Exact<Vec<_>>>()?;
         rows.push((when, std::array::from_fn(|index| means[index].clone())));
     }
     Ok(rows)
@@ -205,7 +207,8 @@ pub fn hedge(case: &Case) -> Outcome<Report> {
         Err(Refusal::Broken(problem)) => return Err(problem),
         Err(Refusal::Beyond(why)) => {
             let case = case.simulated(why)?;
-            let valuation: Valuation = case.plan(|planner| engine::value(planner, &case.run))?;
+            let valuation: Valuation =
+                case.plan(|planner| engine::value(planner, &case.run, &case.decisions))?;
             let mut projection = Projection::new(&plan, &valuation.behaviour_used())?;
             (simulated(&case, &mut projection, &dates, &sample)?, projection, Some(sample.paths()))
         }

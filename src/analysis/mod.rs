@@ -48,6 +48,8 @@ pub struct Case<'a> {
     pub files: &'a Files,
     pub inputs: Inputs,
     pub run: Run,
+    /// For the one policy of this case. The policies of a book always get a fit of their own.
+    pub decisions: Decisions,
     /// Where warnings go, and errors that spoil only part of a result. A variation has none.
     pub problems: Option<&'a Mutex<Vec<Problem>>>,
 }
@@ -75,13 +77,14 @@ impl<'a> Case<'a> {
 
     pub fn plan<T>(&self, work: impl FnOnce(&mut Planner) -> Outcome<T>) -> Outcome<T> {
         let mut planner = Planner::new(self.source())?;
+        planner.obey(&self.run.progress);
         let result = work(&mut planner);
         planner.warnings.into_iter().for_each(|warning| self.report(warning));
         result
     }
 
     pub fn value(&self) -> Outcome<Valuation> {
-        self.plan(|planner| engine::value(planner, &self.run))
+        self.plan(|planner| engine::value(planner, &self.run, &self.decisions))
     }
 
     /// The case as a base for variations: quiet, and on the random numbers that `valuation` used.
@@ -97,7 +100,7 @@ impl<'a> Case<'a> {
     pub fn holding(&self, valuation: &Valuation) -> Case<'a> {
         let mut case = self.like(valuation);
         if let Behaviour::Fitted(policy) = &valuation.behaviour {
-            case.run.decisions = Decisions::Held(policy.clone());
+            case.decisions = Decisions::Held(policy.clone());
         }
         case
     }
@@ -106,7 +109,7 @@ impl<'a> Case<'a> {
     pub fn refitting(&self, valuation: &Valuation) -> Case<'a> {
         let mut case = self.like(valuation);
         if let Behaviour::Fitted(policy) = &valuation.behaviour {
-            case.run.decisions = Decisions::Refitted(policy.effort);
+            case.decisions = Decisions::Refitted(policy.effort);
         }
         case
     }

@@ -7,7 +7,9 @@ use super::Case;
 use super::loss::{Check, Outlook, PATHS, Valuing};
 use crate::diagnostic::{Outcome, Problem, short};
 use crate::engine::rights::{Coordinates, Layout, Regressors, Scope};
-use crate::engine::simulation::{Columns, Draws, Paths, Sample, Simulation, Table, Workspace, in_parallel};
+use crate::engine::simulation::{
+    Columns, Draws, MarketColumns, Paths, Sample, Simulation, Workspace, in_parallel,
+};
 use crate::engine::{self, Estimate, Projection};
 use crate::graph::{Leaf, Tape, Val};
 use crate::numerics::cells::Cells;
@@ -158,10 +160,14 @@ impl Nest {
 pub fn outlook(case: &Case, horizon: f64, level: f64) -> Outcome<Option<Outlook>> {
     let run = &case.run;
     let valuation = case.plan(|planner| match planner.calendar()?.horizon(horizon) {
-        Some(_) => {
-            Ok(engine::probe(planner, run, Options { cut: Some(horizon), ..Options::default() }, None)?
-                .valuation)
-        }
+        Some(_) => Ok(engine::query(
+            planner,
+            run,
+            &case.decisions,
+            Options { cut: Some(horizon), ..Options::default() },
+            None,
+        )?
+        .valuation),
         None => {
             Err(Problem::error(format!("the horizon, t = {}, is not a date on the grid", short(horizon)))
                 .help("use a finer `step`, or another `--horizon`"))

@@ -32,8 +32,8 @@ pub fn trace(case: &Case, path: usize) -> Outcome<Report> {
         case.inputs.set(Target::Param(ir::STEP), Given::Number(1.0 / 12.0));
     }
     let options = Options { keeps_lines: true, ..Options::default() };
-    let (valuation, plan) =
-        case.plan(|planner| Ok((engine::value(planner, &case.run)?, planner.plan(options)?)))?;
+    let (valuation, plan) = case
+        .plan(|planner| Ok((engine::value(planner, &case.run, &case.decisions)?, planner.plan(options)?)))?;
     let sample = Sample::new(&case.run, valuation.method.paths().unwrap_or(1 << 16));
     let place = match &case.run.scenarios {
         Some(file) => file.numbered(path)?,

@@ -240,7 +240,6 @@ impl Contract {
             training_paths,
             tolerance,
             accuracy: settings.accuracy,
-            decisions: Decisions::Refined,
             seed,
             bounds,
             branches,
@@ -324,7 +323,15 @@ impl Contract {
     ) -> Case<'a> {
         let Checked { program, sources, .. } = &*self.checked;
         let inputs = self.inputs.clone();
-        let mut case = Case { program, sources, files, inputs, run, problems: Some(problems) };
+        let mut case = Case {
+            program,
+            sources,
+            files,
+            inputs,
+            run,
+            decisions: Decisions::Refined,
+            problems: Some(problems),
+        };
         if let Some(file) = &case.run.scenarios {
             let opening = program
                 .quantities

@@ -10,7 +10,7 @@ use crate::diagnostic::{Outcome, Problem};
 use crate::{Decimal, Error};
 
 /// A file, with what was said of it.
-pub struct Book {
+pub struct BookFile {
     /// The file.
     pub file: PolicyFile,
     /// The sheet of a workbook.
@@ -36,7 +36,7 @@ fn take_header(sheet: &mut Sheet) -> Outcome<Row> {
     header.ok_or_else(|| Problem::error(format!("{} is empty", sheet.name)))
 }
 
-impl Book {
+impl BookFile {
     fn reading(&self) -> Reading {
         Reading { sheet: self.sheet.clone(), decimal: self.decimal, ..Reading::default() }
     }
@@ -97,7 +97,7 @@ impl Book {
     }
 }
 
-/// Policies from rows that [`Book::cells`] gave, each with its mark last. The `computed` columns have been
+/// Policies from rows that [`BookFile::cells`] gave, each with its mark last. The `computed` columns have been
 /// turned into numbers since.
 pub fn marked_rows(name: String, header: &[String], rows: Vec<Vec<String>>, computed: &[usize]) -> Policies {
     let mut all = vec![Row { cells: header.into(), ..Row::default() }];

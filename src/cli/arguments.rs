@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::books::{Book, Columns, StandardFormula, Stressing, Tails};
+use super::books::{BookFlags, Columns, StandardFormula, Stressing, Tails};
 use super::values::{assignment, count, number};
 use super::workbench::Testing;
 use crate::{Accuracy, DateOrder, Decimal, Engine, Format, Goal, Quotes, Settings, TableOptions};
@@ -68,7 +68,7 @@ pub enum Command {
         #[command(flatten)]
         goal: Solving,
         #[command(flatten)]
-        book: Book,
+        book: BookFlags,
     },
     /// The value, or a fair param, over a grid of params
     #[command(
@@ -86,7 +86,7 @@ pub enum Command {
         #[arg(long, conflicts_with = "points")]
         bounds: bool,
         #[command(flatten)]
-        book: Book,
+        book: BookFlags,
     },
     /// Expected cash flows, policies in force and reserves by date
     #[command(after_help = "Example:\n  valuary project participating.contract --out projection.xlsx")]
@@ -115,7 +115,7 @@ pub enum Command {
         #[arg(long, value_name = "WHAT,…", value_delimiter = ',')]
         only: Vec<String>,
         #[command(flatten)]
-        book: Book,
+        book: BookFlags,
     },
     /// The quantile and the expected shortfall of the one-year loss, or Solvency II's standard formula
     #[command(after_help = "Example:\n  valuary capital dependent_lapse.contract --level 99.5%")]
@@ -131,7 +131,7 @@ pub enum Command {
         #[command(flatten)]
         formula: StandardFormula,
         #[command(flatten)]
-        book: Book,
+        book: BookFlags,
     },
     /// Generalised forward rates of interest and of each decrement
     #[command(after_help = "Example:\n  valuary forwards dependent_lapse.contract --at 1,10,25")]
@@ -156,7 +156,7 @@ pub enum Command {
         #[command(flatten)]
         stresses: Stressing,
         #[command(flatten)]
-        book: Book,
+        book: BookFlags,
     },
     /// A file of policies, one to a row
     #[command(

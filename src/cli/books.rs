@@ -9,7 +9,7 @@ use super::values::{assignment, number};
 
 /// For a command that works on one policy or on many.
 #[derive(Args)]
-pub struct Book {
+pub struct BookFlags {
     /// A file of policies, to answer for them all
     pub points: Option<PathBuf>,
     /// Show each policy's own results; `solve` then solves each row

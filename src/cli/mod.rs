@@ -14,7 +14,7 @@ use std::path::{Path, PathBuf};
 
 use crate::{Analysis, Contract, Policies, Products, Report, Settings};
 use arguments::{Cli, Command, Flags, QuoteFlags, Run, TableFile};
-use books::{Book, Columns};
+use books::{BookFlags, Columns};
 use clap::{CommandFactory, Parser};
 use output::Destination;
 
@@ -106,7 +106,7 @@ fn dispatch(command: Command) -> Result<(), Failure> {
         Command::Portfolio { run, points, columns, tails } => match tails.analysis() {
             Some(analysis) => alone_or_on_a_book(
                 &run,
-                &Book { points: Some(points), each: false, columns },
+                &BookFlags { points: Some(points), each: false, columns },
                 &analysis,
                 false,
             ),
@@ -197,7 +197,7 @@ fn calibrate(
     output::write_whole(library, |out| out.write_all(text.as_bytes()))
 }
 
-fn alone_or_on_a_book(run: &Run, book: &Book, analysis: &Analysis, bounds: bool) -> Result<(), Failure> {
+fn alone_or_on_a_book(run: &Run, book: &BookFlags, analysis: &Analysis, bounds: bool) -> Result<(), Failure> {
     let Some(points) = &book.points else {
         return analyse(run, None, |contract, settings| {
             settings.bounds = bounds;

@@ -10,7 +10,7 @@ use super::origin::{Checksum, Origin, Taken};
 use super::{DateOrder, Decimal, Reading, Sheet, Source, Watch, curves, lookup, tables, text};
 use crate::diagnostic::{Outcome, Problem, tidy};
 use crate::ir::Type;
-use crate::life::{LookupTable, Table};
+use crate::life::{LifeTable, LookupTable};
 use crate::market::Quotes;
 use crate::{limits, locked};
 
@@ -218,7 +218,7 @@ impl Files {
         Ok(taken)
     }
 
-    pub fn table(&self, path: &Path, reading: &Reading) -> Outcome<Arc<Taken<Table>>> {
+    pub fn table(&self, path: &Path, reading: &Reading) -> Outcome<Arc<Taken<LifeTable>>> {
         self.take(format!("table {path:?} {reading:?}"), || {
             tables::read(self.bytes(path, limits::TABLE_BYTES)?, path, &self.completed(reading))
         })

@@ -6,7 +6,7 @@ use std::path::Path;
 use super::blocks::Page;
 use super::{Files, Reading, Sheet, Taken, curves, tables};
 use crate::diagnostic::Outcome;
-use crate::life::Table;
+use crate::life::LifeTable;
 use crate::limits;
 use crate::market::Quotes;
 
@@ -29,7 +29,7 @@ pub struct Entry {
 }
 
 pub enum Found {
-    Table(Taken<Table>),
+    Table(Taken<LifeTable>),
     Curve(Taken<Quotes>),
 }
 

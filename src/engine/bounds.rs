@@ -1,7 +1,7 @@
 //! The two bounds on a total that `--bounds` asks for.
 
 use super::check::cautious;
-use super::rights::{Budget, Dual, Layout, Policy, Scope, foresight};
+use super::rights::{Budget, Dual, Layout, Scope, Strategy, foresight};
 use super::valuation::{Bounds, Method, Valuation};
 use super::{Behaviour, Estimate, Run};
 use crate::diagnostic::{Outcome, Problem};
@@ -55,7 +55,7 @@ fn why_no_dual(plan: &Plan, moves_expenses: bool) -> Option<Problem> {
 }
 
 /// The inner error says why there is no dual.
-fn gap(plan: &Plan, policy: &Policy, run: &Run) -> Outcome<Outcome<Estimate>> {
+fn gap(plan: &Plan, policy: &Strategy, run: &Run) -> Outcome<Outcome<Estimate>> {
     let simulated = Run { scenarios: None, halvings: 0, ..run.clone() };
     let layout = Layout::new(plan, Scope::Decisions, &simulated)?;
     if let Some(why) = why_no_dual(plan, layout.moves_expenses) {

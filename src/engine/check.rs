@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::job::Simulated;
-use super::rights::{Budget, Dual, Fitter, Gap, Policy, Technique, regret};
+use super::rights::{Budget, Dual, Fitter, Gap, Strategy, Technique, regret};
 use super::shortfall::Shortfall;
 use super::undecided::Undecided;
 use super::valuation::Valuation;
@@ -28,7 +28,7 @@ const BEYOND_CHANCE: f64 = 5.0;
 pub struct Check<'a> {
     pub contract: &'a Undecided<'a>,
     pub fitter: &'a Fitter,
-    pub policy: &'a Arc<Policy>,
+    pub policy: &'a Arc<Strategy>,
     pub run: &'a Run,
 }
 
@@ -50,7 +50,7 @@ pub fn cautious(measured: &Estimate) -> f64 {
 impl Check<'_> {
     /// Values the policy and checks it. Where that needs a `rougher` fit and there is none yet, one
     /// is made.
-    pub fn value(&self, rougher: Option<Arc<Policy>>) -> Outcome<Checked> {
+    pub fn value(&self, rougher: Option<Arc<Strategy>>) -> Outcome<Checked> {
         let Check { contract, fitter, policy, run } = *self;
         let has_threshold = contract.plan.threshold().is_some();
         let fit_work = fitter.work(policy.effort);
@@ -93,7 +93,7 @@ impl Check<'_> {
     }
 
     /// A near tie costs the policyholder nothing, but it moves a total that they do not maximise.
-    fn change_under_other_fits(&self, own: &Valuation, rougher: Arc<Policy>) -> Outcome<f64> {
+    fn change_under_other_fits(&self, own: &Valuation, rougher: Arc<Strategy>) -> Outcome<f64> {
         let mut others = vec![rougher];
         for fit in 0..OTHER_FITS {
             let reseeded = Run { seed: mix(!self.run.seed, fit), ..self.run.clone() };
@@ -103,7 +103,8 @@ impl Check<'_> {
         let same_paths = own.same_paths(self.run);
         let mut largest = 0.0_f64;
         for other in others {
-            let change = &self.contract.unprobed().follow(other, &same_paths)?.valuation.total - &own.total;
+            let change =
+                &self.contract.without_query().follow(other, &same_paths)?.valuation.total - &own.total;
             let noise = change.noise_error();
             largest = largest.max(FEW_FITS * change.size_beyond(noise) + noise);
         }
@@ -113,7 +114,7 @@ impl Check<'_> {
 
 /// By how much, beyond noise, a grid's own figure differs from what its decisions earn. A kink
 /// that is smeared anew at every stage shows here, though a rougher grid decides much the same.
-fn misjudgement(policy: &Policy, valuation: &Valuation) -> f64 {
+fn misjudgement(policy: &Strategy, valuation: &Valuation) -> f64 {
     if policy.technique != Technique::Grid {
         return 0.0;
     }

@@ -3,9 +3,10 @@
 use std::sync::Arc;
 
 use super::bounds::add_bounds;
-use super::closed_form::{self, Exact, Oracle, Scalars, Values};
+use super::closed_form::{self, Exact, Expectations, Scalars, Values};
 use super::convergence::run_alone;
-use super::job::{Job, Probe, Simulated};
+use super::decisions::Decisions;
+use super::job::{Job, Query, Simulated};
 use super::undecided::Undecided;
 use super::valuation::{Usage, Valuation};
 use super::{Behaviour, Engine, Estimate, Projection, Run, only_if, rights, scenario_rights, tree};
@@ -26,9 +27,9 @@ pub enum Prepared<'a> {
 }
 
 impl Prepared<'_> {
-    fn done(mut valuation: Valuation, probed: Vec<Estimate>) -> Self {
+    fn done(mut valuation: Valuation, answers: Vec<Estimate>) -> Self {
         valuation.warn_of_slow_convergence();
-        Prepared::Done(Box::new(Simulated { valuation, probed }))
+        Prepared::Done(Box::new(Simulated { valuation, answers }))
     }
 }
 
@@ -48,14 +49,14 @@ pub(super) fn warn_of_tree_arguments(planner: &mut Planner) -> Outcome<()> {
 
 fn bare_values(planner: &mut Planner, plan: Option<&Plan>) -> Exact<Values> {
     let market = planner.market()?;
-    let mut oracle = Oracle::new(&market);
+    let mut expectations = Expectations::new(&market);
     let (entries, finest_step) = match plan
         .filter(|plan| plan.stages.len() == 1 && !plan.is_merged_at_random && plan.finest_step.is_none())
     {
         Some(plan) => (closed_form::planned_entries(plan, &mut Scalars::default())?, None),
-        None => closed_form::entries(planner, &mut oracle, &[])?,
+        None => closed_form::entries(planner, &mut expectations, &[])?,
     };
-    Values::of(&entries, planner.program.flows.len(), &mut oracle, finest_step)
+    Values::of(&entries, planner.program.flows.len(), &mut expectations, finest_step)
 }
 
 /// A contract in which nothing is random, with its best use of the rights.
@@ -63,7 +64,7 @@ fn certain<'a>(
     plan: Arc<Plan>,
     choices: Vec<usize>,
     bare: Values,
-    probe: Option<Probe>,
+    query: Option<Query>,
 ) -> Outcome<Prepared<'a>> {
     let behaviour = Behaviour::Fixed(choices);
     let mut projection = Projection::new(&plan, &behaviour)?;
@@ -81,9 +82,9 @@ fn certain<'a>(
         .uses
         .iter()
         .for_each(|used| valuation.usage[used.right].by_date.push((used.time, number(used.weight))));
-    let probed = probe.map_or(Ok(vec![]), |probe| probe(&mut projection))?.into_iter().map(number).collect();
+    let answers = query.map_or(Ok(vec![]), |query| query(&mut projection))?.into_iter().map(number).collect();
     (valuation.finest_step, valuation.plan) = (plan.finest_step, Some(plan));
-    Ok(Prepared::done(valuation, probed))
+    Ok(Prepared::done(valuation, answers))
 }
 
 fn no_closed_form(why: Problem) -> Problem {
@@ -95,7 +96,7 @@ pub fn prepare<'a, 'p: 'a>(
     planner: &mut Planner<'p>,
     run: &Run,
     options: Options,
-    probe: Option<Probe<'a>>,
+    query: Option<Query<'a>>,
 ) -> Outcome<Prepared<'a>> {
     if run.engine == Engine::Tree {
         return Ok(Prepared::done(tree::value(planner, run)?, vec![]));
@@ -121,20 +122,20 @@ pub fn prepare<'a, 'p: 'a>(
         Err(Refusal::Broken(problem)) => return Err(problem),
     };
     if let Some(values) = bare.clone().filter(|_| may_be_exact && right.is_none()) {
-        match probe
-            .map(|probe| {
-                closed_form::probe(
+        match query
+            .map(|query| {
+                closed_form::query(
                     &closed_form::bare_plan(planner, options.keeps_census)?,
                     &Behaviour::Never,
-                    probe,
+                    query,
                 )
             })
             .transpose()
         {
-            Ok(probed) => {
+            Ok(answers) => {
                 return Ok(Prepared::done(
                     Valuation::exact(values),
-                    probed.into_iter().flatten().map(Estimate::from).collect(),
+                    answers.into_iter().flatten().map(Estimate::from).collect(),
                 ));
             }
             Err(refusal) => why = Some(refusal.into_problem()),
@@ -144,7 +145,7 @@ pub fn prepare<'a, 'p: 'a>(
     if let (Some(bare), Some(_), true) = (&bare, right, may_be_exact)
         && let Some(choices) = rights::best_choices(&plan)?
     {
-        return certain(plan, choices, bare.clone(), probe);
+        return certain(plan, choices, bare.clone(), query);
     }
     let why = right
         .map(|span| Problem::error("the best use of this right depends on the market").at(span))
@@ -156,9 +157,11 @@ pub fn prepare<'a, 'p: 'a>(
     }
     let flow_names = &planner.program.flows;
     if right.is_some() {
-        return Ok(Prepared::Undecided(Undecided { plan, exact_bare: bare, flow_names, probe }, why));
+        let undecided =
+            Undecided { plan, exact_bare: bare, flow_names, query, decisions: Decisions::Refined };
+        return Ok(Prepared::Undecided(undecided, why));
     }
-    Ok(Prepared::Waiting(Box::new(Job::new(plan, Behaviour::Never, bare, flow_names, probe)?), why))
+    Ok(Prepared::Waiting(Box::new(Job::new(plan, Behaviour::Never, bare, flow_names, query)?), why))
 }
 
 /// Does the rest. The warnings go to the planner.
@@ -187,20 +190,29 @@ fn decide(planner: &Planner, undecided: &Undecided, run: &Run, options: Options)
         Some(file) => scenario_rights::value(planner, options, undecided, file, run)?,
         None => undecided.value(run)?,
     };
-    if result.valuation.is_idle && undecided.probe.is_some() {
+    if result.valuation.is_idle && undecided.query.is_some() {
         // The figures must be those of the behaviour that was kept.
         let run = Run { paths: result.valuation.method.paths(), tolerance: None, ..run.clone() };
-        result.probed = run_alone(&undecided.job(Behaviour::Fixed(vec![]))?, &run)?.probed;
+        result.answers = run_alone(&undecided.job(Behaviour::Fixed(vec![]))?, &run)?.answers;
     }
     Ok(result)
 }
 
-/// Values the contract, and with it whatever `probe` asks of its projection, on the same paths.
-pub fn probe(planner: &mut Planner, run: &Run, options: Options, probe: Option<Probe>) -> Outcome<Simulated> {
-    let prepared = prepare(planner, run, options, probe)?;
+/// Values the contract, and with it whatever `query` asks of its projection, on the same paths.
+pub fn query(
+    planner: &mut Planner,
+    run: &Run,
+    decisions: &Decisions,
+    options: Options,
+    query: Option<Query>,
+) -> Outcome<Simulated> {
+    let mut prepared = prepare(planner, run, options, query)?;
+    if let Prepared::Undecided(undecided, _) = &mut prepared {
+        undecided.decisions = decisions.clone();
+    }
     complete(planner, prepared, run, options)
 }
 
-pub fn value(planner: &mut Planner, run: &Run) -> Outcome<Valuation> {
-    Ok(probe(planner, run, Options::default(), None)?.valuation)
+pub fn value(planner: &mut Planner, run: &Run, decisions: &Decisions) -> Outcome<Valuation> {
+    Ok(query(planner, run, decisions, Options::default(), None)?.valuation)
 }

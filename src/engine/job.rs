@@ -4,8 +4,8 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::closed_form::Values;
-use super::projection::present_value;
-use super::simulation::{Columns, Pass, Sample, SharedCode, Table};
+use super::placement::present_value;
+use super::simulation::{Columns, MarketColumns, Pass, Sample, SharedCode};
 use super::tails::{self, Tail};
 use super::valuation::{Method, Usage, Valuation};
 use super::{Behaviour, Estimate, Projection, Run, linear_twin, only_if};
@@ -23,13 +23,13 @@ const SHARED_BUDGET: usize = 1 << 26;
 const SHARED_PATHS: (usize, usize) = (1 << 10, 1 << 17);
 
 /// What a caller wants to know of a projection, besides its value.
-pub type Probe<'p> = &'p (dyn Fn(&mut Projection) -> Outcome<Vec<Val>> + Sync);
+pub type Query<'p> = &'p (dyn Fn(&mut Projection) -> Outcome<Vec<Val>> + Sync);
 
 #[derive(Clone)]
 pub struct Simulated {
     pub valuation: Valuation,
-    /// The means of what the probe asked for.
-    pub probed: Vec<Estimate>,
+    /// The means of what the query asked for.
+    pub answers: Vec<Estimate>,
 }
 
 /// Where the present values of one ledger are among a tape's outputs.
@@ -53,7 +53,7 @@ struct Places {
     /// Discounted prices less their known means.
     prices: Range<usize>,
     uses: Range<usize>,
-    probed: Range<usize>,
+    answers: Range<usize>,
 }
 
 #[derive(Default)]
@@ -126,7 +126,7 @@ pub struct Job {
     places: Places,
     /// The time and the right of each use that is counted.
     uses: Vec<(f64, usize)>,
-    /// What one path costs without the probe's outputs, which must not change the number of paths.
+    /// What one path costs without the query's outputs, which must not change the number of paths.
     cost: usize,
 }
 
@@ -157,7 +157,7 @@ impl Draft {
             .collect();
         let mut prices =
             tails::wild_prices(&mut projection.graph, &plan.market, &outputs.0[own.flows.clone()]);
-        prices.extend(linear_twin::surprise(&mut projection, mean_field));
+        prices.extend(linear_twin::residual(&mut projection, mean_field));
         let places = Places {
             own,
             bare,
@@ -165,13 +165,13 @@ impl Draft {
             hedge: outputs.add([projection.hedge]).start,
             prices: outputs.add(prices),
             uses: outputs.add(projection.uses.iter().map(|used| used.weight)),
-            probed: 0..0,
+            answers: 0..0,
         };
         Ok(Draft { projection, outputs, places })
     }
 
-    fn add_probe(&mut self, probe: Probe) -> Outcome<()> {
-        self.places.probed = self.outputs.add(probe(&mut self.projection)?);
+    fn add_query(&mut self, query: Query) -> Outcome<()> {
+        self.places.answers = self.outputs.add(query(&mut self.projection)?);
         Ok(())
     }
 }
@@ -185,14 +185,14 @@ impl Job {
         behaviour: Behaviour,
         exact_bare: Option<Values>,
         flow_names: &[String],
-        probe: Option<Probe>,
+        query: Option<Query>,
     ) -> Outcome<Job> {
         let mut draft = Draft::new(&plan, &behaviour, &plan.stages[0].mean_field)?;
         let mut columns = Columns::default();
         let mut tape = columns.compile(&draft.projection.graph, &draft.outputs.0, 0);
         let cost = tape.cost() + COLUMN_COST * columns.list.len();
-        if let Some(probe) = probe {
-            draft.add_probe(probe)?;
+        if let Some(query) = query {
+            draft.add_query(query)?;
             tape = columns.compile(&draft.projection.graph, &draft.outputs.0, 0);
         }
         Ok(Job {
@@ -214,13 +214,13 @@ impl Job {
     pub fn shared(
         plan: &Plan,
         flow_names: &[String],
-        probe: Option<Probe>,
+        query: Option<Query>,
     ) -> Outcome<(Job, Graph, Vec<Val>)> {
         let mut draft = Draft::new(plan, &Behaviour::Never, &[])?;
         let mut code = SharedCode::compile(&draft.projection.graph, &draft.outputs.0);
         let cost = code.tape.cost() + code.common.cost() + COLUMN_COST * code.columns.list.len();
-        if let Some(probe) = probe {
-            draft.add_probe(probe)?;
+        if let Some(query) = query {
+            draft.add_query(query)?;
             code = SharedCode::compile(&draft.projection.graph, &draft.outputs.0);
         }
         for flow in draft.places.own.flows.clone() {
@@ -351,7 +351,7 @@ impl Job {
             valuation.flows = exact_bare.map_or_else(|| bare.cash_flows(&means), |exact| exact.flows.clone());
             valuation.stay_idle();
         }
-        Simulated { valuation, probed: means[self.places.probed.clone()].to_vec() }
+        Simulated { valuation, answers: means[self.places.answers.clone()].to_vec() }
     }
 
     /// Takes out of the means the noise that they share with figures whose true value is known.

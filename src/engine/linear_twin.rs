@@ -9,7 +9,7 @@ use crate::graph::Val;
 
 /// The twin's present value less its mean, if it has a closed form. `mean_field` holds an amount for
 /// each of the projection's payments.
-pub fn surprise(projection: &mut Projection, mean_field: &[Val]) -> Option<Val> {
+pub fn residual(projection: &mut Projection, mean_field: &[Val]) -> Option<Val> {
     let Projection { graph, market, ledger, start, .. } = projection;
     if mean_field.is_empty() || !market.is_random() {
         return None;
@@ -22,6 +22,6 @@ pub fn surprise(projection: &mut Projection, mean_field: &[Val]) -> Option<Val> 
     }
     let means = closed_form::expectations(graph, market, &values, &mut Scalars::default()).ok()?;
     let mean: f64 = means.iter().map(|mean| mean.constant()).sum::<Option<f64>>()?;
-    let surprise = graph.sum(values).affine(1.0, -mean);
-    (mean.is_finite() && surprise.node().is_some()).then_some(surprise)
+    let residual = graph.sum(values).affine(1.0, -mean);
+    (mean.is_finite() && residual.node().is_some()).then_some(residual)
 }

@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use super::Run;
 use super::check::{Check, Checked, include_rare_events};
+use super::decisions::Decisions;
 use super::job::Simulated;
-use super::rights::{Budget, Effort, Fitter, Policy};
-use super::settings::{Accuracy, Decisions};
+use super::rights::{Budget, Effort, Fitter, Strategy};
+use super::settings::Accuracy;
 use super::shortfall::Shortfall;
 use super::undecided::Undecided;
 use super::valuation::Valuation;
@@ -24,9 +25,9 @@ const BEARABLE_NOISE: f64 = 3e-4;
 const MOST_MORE_PATHS: usize = 64;
 
 impl Undecided<'_> {
-    /// The valuation under the decisions that the run asks for.
+    /// The valuation under the decisions that were asked for.
     pub fn value(&self, run: &Run) -> Outcome<Simulated> {
-        let effort = match &run.decisions {
+        let effort = match &self.decisions {
             Decisions::Held(policy) if policy.applies_to(&self.plan) => {
                 return self.follow(policy.clone(), run);
             }
@@ -74,7 +75,7 @@ impl Undecided<'_> {
     fn with_more_paths(
         &self,
         result: Simulated,
-        policy: Arc<Policy>,
+        policy: Arc<Strategy>,
         times: usize,
         run: &Run,
     ) -> Outcome<Simulated> {

@@ -6,10 +6,11 @@
 
 use std::sync::Arc;
 
+use super::decisions::Decisions;
 use super::job::Simulated;
 use super::refinement::{missed_accuracy, wanted_shortfall};
 use super::rights::fit_on_file;
-use super::settings::{Accuracy, Decisions};
+use super::settings::Accuracy;
 use super::shortfall::Shortfall;
 use super::undecided::Undecided;
 use super::valuation::Valuation;
@@ -34,7 +35,7 @@ pub fn value(
     file: &Scenarios,
     run: &Run,
 ) -> Outcome<Simulated> {
-    if let Decisions::Held(policy) = &run.decisions
+    if let Decisions::Held(policy) = &undecided.decisions
         && policy.applies_to(&undecided.plan)
     {
         return undecided.follow(policy.clone(), run);
@@ -65,12 +66,12 @@ pub fn value(
             .warnings
             .push(warning.help("declare the market that the weighted scenarios stand for"));
     }
-    let (Accuracy::Share(accuracy), Decisions::Refined) = (run.accuracy, &run.decisions) else {
+    let (Accuracy::Share(accuracy), Decisions::Refined) = (run.accuracy, &undecided.decisions) else {
         kept.valuation.shortfall = None;
         return Ok(kept);
     };
 
-    let hindsight = undecided.unprobed().follow(Arc::new(on_file.with_hindsight()), run)?;
+    let hindsight = undecided.without_query().follow(Arc::new(on_file.with_hindsight()), run)?;
     let best = &(&hindsight.valuation.total * TOWARDS_HINDSIGHT)
         + &(&regressed.valuation.total * (1.0 - TOWARDS_HINDSIGHT));
     let missed = &best - &kept.valuation.total;
@@ -103,7 +104,7 @@ fn follow_the_model(
     inputs.stress.volatilities.extend(volatility_gaps(&undecided.plan.market, file));
     let plan = Arc::new(planner.with_inputs(&inputs)?.plan(options)?);
     let simulated = Run { scenarios: None, paths: Some(MODEL_PATHS), tolerance: None, ..run.clone() };
-    let in_the_model = Undecided { plan, probe: None, ..undecided.clone() }.value(&simulated)?.valuation;
+    let in_the_model = Undecided { plan, query: None, ..undecided.clone() }.value(&simulated)?.valuation;
     let Behaviour::Fitted(policy) = in_the_model.behaviour else { unreachable!("it was fitted just now") };
     let mut result = undecided.follow(Arc::new((*policy).clone().unhedged()), run)?;
     result.valuation.shortfall = in_the_model.shortfall;

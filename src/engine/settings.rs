@@ -1,12 +1,10 @@
-//! How a run is to be made, and how it reports its progress.
+//! How a run is to be made.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
-use super::rights::{Effort, Policy};
 use crate::data::{Scenarios, Tree};
-use crate::diagnostic::{Outcome, Problem};
 use crate::plan::Given;
+use crate::progress::Progress;
 
 /// A method of valuation.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -79,18 +77,6 @@ impl std::str::FromStr for Accuracy {
     }
 }
 
-/// Where a run's decisions come from.
-#[derive(Clone, Default)]
-pub enum Decisions {
-    /// They are fitted, checked and refined.
-    #[default]
-    Refined,
-    /// They are fitted once, as another valuation's were, and not checked.
-    Refitted(Effort),
-    /// They are those of another valuation, as long as the plan has the same stages.
-    Held(Arc<Policy>),
-}
-
 #[derive(Clone, Default)]
 pub struct Run {
     pub engine: Engine,
@@ -99,7 +85,6 @@ pub struct Run {
     /// The standard error of the total to add paths for.
     pub tolerance: Option<f64>,
     pub accuracy: Accuracy,
-    pub decisions: Decisions,
     pub seed: u64,
     pub bounds: bool,
     pub branches: Option<usize>,
@@ -120,70 +105,5 @@ impl Run {
     /// Whether a closed form is to be used if there is one.
     pub fn may_be_exact(&self) -> bool {
         matches!(self.engine, Engine::Auto | Engine::ClosedForm) && self.scenarios.is_none()
-    }
-}
-
-/// A handle on a running calculation, for another thread to watch or to cancel it.
-#[derive(Clone, Debug, Default)]
-pub struct Progress(Arc<Counters>);
-
-#[derive(Debug, Default)]
-struct Counters {
-    done: AtomicU64,
-    total: AtomicU64,
-    is_claimed: AtomicBool,
-    is_cancelled: AtomicBool,
-}
-
-/// One piece of work. Only the outermost is counted.
-pub struct Task<'a> {
-    counters: &'a Counters,
-    is_counted: bool,
-}
-
-impl Progress {
-    /// The units of the present piece of work that are done, and how many there are if that is known.
-    pub fn position(&self) -> (u64, Option<u64>) {
-        (self.0.done.load(Relaxed), Some(self.0.total.load(Relaxed)).filter(|total| *total > 0))
-    }
-
-    /// Makes the calculation end soon, with an error.
-    pub fn cancel(&self) {
-        self.0.is_cancelled.store(true, Relaxed);
-    }
-
-    pub(crate) fn task(&self, total: usize) -> Task<'_> {
-        let is_counted = !self.0.is_claimed.swap(true, Relaxed);
-        if is_counted {
-            self.0.done.store(0, Relaxed);
-            self.0.total.store(total as u64, Relaxed);
-        }
-        Task { counters: &self.0, is_counted }
-    }
-}
-
-impl Task<'_> {
-    /// For a part of the work, which can be cancelled but is not counted.
-    pub fn uncounted(&self) -> Task<'_> {
-        Task { counters: self.counters, is_counted: false }
-    }
-
-    pub fn advance(&self, units: usize) -> Outcome<()> {
-        if self.is_counted && units > 0 {
-            self.counters.done.fetch_add(units as u64, Relaxed);
-        }
-        if self.counters.is_cancelled.load(Relaxed) {
-            Err(Problem::error("the calculation was cancelled"))
-        } else {
-            Ok(())
-        }
-    }
-}
-
-impl Drop for Task<'_> {
-    fn drop(&mut self) {
-        if self.is_counted {
-            self.counters.is_claimed.store(false, Relaxed);
-        }
     }
 }

@@ -1,7 +1,7 @@
 //! One stage as a tape, for the methods that try every alternative instead of following one.
 
-use super::projection::{Placed, open_slots, present_value};
-use super::simulation::{Table, Workspace};
+use super::placement::{Placed, open_slots, present_value};
+use super::simulation::{MarketColumns, Workspace};
 use crate::diagnostic::Outcome;
 use crate::graph::{Graph, Leaf, Tape, Val};
 use crate::numerics::lanes::Lanes;
@@ -149,7 +149,7 @@ impl OpenStage {
         roots
     }
 
-    pub fn compile(&self, columns: &mut impl Table) -> StageCode {
+    pub fn compile(&self, columns: &mut impl MarketColumns) -> StageCode {
         let mut places = 0..;
         StageCode {
             tape: self.tape(&self.roots(), columns),
@@ -157,7 +157,7 @@ impl OpenStage {
         }
     }
 
-    pub fn tape(&self, outputs: &[Val], columns: &mut impl Table) -> Tape {
+    pub fn tape(&self, outputs: &[Val], columns: &mut impl MarketColumns) -> Tape {
         columns.compile(&self.graph, outputs, self.slots + self.draws)
     }
 }

@@ -1,7 +1,7 @@
 //! The part of a value's noise that is linear in the draws among cohorts, as a control variate.
 //!
 //! The **mean-field** value of a node is what it comes to if every draw gives the weighted mean of
-//! its two choices. That depends on the market alone. A draw's surprise has a mean of zero whatever
+//! its two choices. That depends on the market alone. A draw's residual has a mean of zero whatever
 //! the market does, and so has its product with a derivative at the mean field. Their sum over the
 //! draws is a node's **noise**. A value that is linear in the vars has no other.
 
@@ -123,13 +123,13 @@ impl Linearisation<'_> {
         let luck = self.graph.sub(draw.outcome, draw.chance);
         let gap = self.graph.sub(yes, no);
         let gap = self.graph.unary(Unary::OrZero, gap);
-        let surprise = self.graph.mul(luck, gap);
+        let residual = self.graph.mul(luck, gap);
         let chance = self.of(draw.chance).mean;
         let [yes, no] = [self.of(yes), self.of(no)];
         let earlier_noise = self.graph.mixture(chance, yes.noise, no.noise);
         Linearised {
             mean: self.graph.mixture(chance, yes.mean, no.mean),
-            noise: self.graph.add(earlier_noise, surprise),
+            noise: self.graph.add(earlier_noise, residual),
         }
     }
 

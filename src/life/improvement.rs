@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use super::Table;
+use super::LifeTable;
 use crate::diagnostic::{Outcome, Problem};
 
 #[derive(Clone, Debug)]
 pub struct Improvement {
     pub path: String,
-    pub scale: Arc<Table>,
+    pub scale: Arc<LifeTable>,
     /// The calendar year that the unimproved rates describe.
     pub base_year: i32,
     /// 1 if falling mortality is written as a positive number, and else −1.

@@ -11,7 +11,7 @@ pub use improvement::Improvement;
 pub use lookup::{Key, LookupIndex, LookupTable};
 pub use pivots::{Branch, Matching};
 pub use rates::{Fractional, Life, TableRates};
-pub use table::{Axis, Content, RateGrid, Table, Years};
+pub use table::{Axis, Content, LifeTable, RateGrid, Years};
 
 use crate::ir::{Accepts, Argument, Signature, Type};
 use crate::numerics::special::decay_integral;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Axis, Improvement, RateGrid, Table, Years};
+use super::{Axis, Improvement, LifeTable, RateGrid, Years};
 use crate::diagnostic::{Outcome, Problem};
 
 /// How a year's probability is spread over the year.
@@ -26,7 +26,7 @@ pub struct Life {
 #[derive(Clone, Debug)]
 pub struct TableRates {
     pub path: String,
-    pub table: Arc<Table>,
+    pub table: Arc<LifeTable>,
     pub life: Life,
     pub scale: f64,
     pub improvement: Option<Improvement>,

@@ -1,6 +1,6 @@
 //! Common sense about mortality, as a last net under the readers.
 
-use super::{Axis, Table};
+use super::{Axis, LifeTable};
 use crate::diagnostic::{Problem, rounded};
 
 /// The ages at which all human tables have much the same shape.
@@ -17,7 +17,7 @@ fn typical(age: i32) -> f64 {
 }
 
 /// The adult ages with their rates: the ultimate ones, or those of the middle year.
-fn adult_rates(table: &Table) -> Vec<(i32, f64)> {
+fn adult_rates(table: &LifeTable) -> Vec<(i32, f64)> {
     let grid = table.ultimate.as_ref().unwrap_or(&table.rates);
     let mut columns: Vec<i32> = grid.cells().map(|cell| cell.1).collect();
     columns.sort_unstable();
@@ -29,7 +29,7 @@ fn adult_rates(table: &Table) -> Vec<(i32, f64)> {
 }
 
 /// A warning if a table of death rates is unlike any human one.
-pub fn of_death_rates(table: &Table) -> Option<Problem> {
+pub fn of_death_rates(table: &LifeTable) -> Option<Problem> {
     if table.rates.rows != Axis::Age {
         return None;
     }
@@ -56,14 +56,14 @@ pub fn of_death_rates(table: &Table) -> Option<Problem> {
 }
 
 /// Whether numbers by age never fall and end higher, as death rates do and improvements do not.
-pub fn rises_with_age(table: &Table) -> bool {
+pub fn rises_with_age(table: &LifeTable) -> bool {
     let rates: Vec<f64> = adult_rates(table).into_iter().map(|(_, rate)| rate).collect();
     rates.is_sorted()
         && rates.first().zip(rates.last()).is_some_and(|(first, last)| 0.0 < *first && first < last)
 }
 
 /// A warning if a scale, taken with this sign, never improves mortality or looks like mortality itself.
-pub fn of_scale(scale: &Table, sign: f64) -> Option<Problem> {
+pub fn of_scale(scale: &LifeTable, sign: f64) -> Option<Problem> {
     if rises_with_age(scale) && adult_rates(scale).len() >= FEWEST_AGES {
         let warning = Problem::warning(format!(
             "the improvement of `{}` rises with adult age throughout, as death rates do",

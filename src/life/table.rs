@@ -106,7 +106,7 @@ impl RateGrid {
 }
 
 #[derive(Clone, Debug)]
-pub struct Table {
+pub struct LifeTable {
     pub name: String,
     pub content: Content,
     pub rates: RateGrid,
@@ -131,9 +131,9 @@ pub struct Table {
     pub unlike_mortality: Option<Problem>,
 }
 
-impl Table {
-    pub fn new(name: impl Into<String>, rates: RateGrid) -> Table {
-        Table {
+impl LifeTable {
+    pub fn new(name: impl Into<String>, rates: RateGrid) -> LifeTable {
+        LifeTable {
             name: name.into(),
             content: Content::Probabilities,
             last_age: rates.row_range().1,

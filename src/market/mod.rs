@@ -60,7 +60,7 @@ pub struct Market {
     /// The length of a whole step, if the first or the last is shorter.
     pub whole_step: Option<f64>,
     /// The times at which a coefficient jumps or bends.
-    pub turns: Vec<f64>,
+    pub breakpoints: Vec<f64>,
     pub templates: Graph,
     pub factors: Vec<Factor>,
     pub quantities: Vec<Quantity>,
@@ -87,7 +87,7 @@ pub struct Factor {
     pub role: Role,
     pub start: f64,
     /// Added just after the opening, to measure a delta.
-    pub jolt: f64,
+    pub spot_shift: f64,
     /// Under the pricing measure; a price earns the short rate on top.
     pub drift: Val,
     /// The whole drift in the real world, where that differs.
@@ -169,7 +169,7 @@ impl Market {
             span,
             role,
             start,
-            jolt: 0.0,
+            spot_shift: 0.0,
             drift,
             real_drift: None,
             loadings,
@@ -387,6 +387,6 @@ impl Factor {
 
     /// The value from which the factor moves on.
     pub fn opening(&self) -> f64 {
-        self.start + self.jolt
+        self.start + self.spot_shift
     }
 }

@@ -45,7 +45,7 @@ impl RateShift {
     }
 
     /// The maturities at which the forward rate jumps.
-    pub fn turns(&self) -> impl Iterator<Item = f64> {
+    pub fn breakpoints(&self) -> impl Iterator<Item = f64> {
         self.key_rates.iter().flat_map(|_| KEY_RATES).chain(self.passing.map(|(_, end)| end))
     }
 }

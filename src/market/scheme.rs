@@ -41,7 +41,7 @@ impl Market {
             "steps, which this market needs to stay accurate,",
         )?;
         let mut times = vec![first];
-        for (from, to) in wanted.windows(2).flat_map(|gap| smooth_pieces(gap[0], gap[1], &self.turns)) {
+        for (from, to) in wanted.windows(2).flat_map(|gap| smooth_pieces(gap[0], gap[1], &self.breakpoints)) {
             let steps = ((to - from) / longest - 1e-9).ceil().max(1.0) * f64::from(1 << halvings);
             times
                 .extend((1..steps as usize).map(|step| from + (to - from) * step as f64 / steps).chain([to]));

@@ -154,12 +154,12 @@ impl Step<'_> {
         let graph = &mut *self.graph;
         let (expected_area, area) =
             (graph.add(level, mean).affine(h / 2.0, 0.0), graph.add(level, next).affine(h / 2.0, 0.0));
-        let (surprise, ratio) = (graph.sub(next, mean), graph.div(expected_area, spread));
+        let (residual, ratio) = (graph.sub(next, mean), graph.div(expected_area, spread));
         let scale = graph.root(ratio);
         Ok(Innovation {
             direction,
             normal,
-            martingale: graph.mul(surprise, scale),
+            martingale: graph.mul(residual, scale),
             deviation: graph.root(area),
         })
     }

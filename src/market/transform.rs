@@ -113,10 +113,10 @@ impl Affine {
                 slope(&numbers, solution, out);
             })
         };
-        if !self.may_jump() && market.turns.is_empty() || from == to {
+        if !self.may_jump() && market.breakpoints.is_empty() || from == to {
             return solve(from, to);
         }
-        let pieces = quadrature::smooth_pieces(to, from, &market.turns);
+        let pieces = quadrature::smooth_pieces(to, from, &market.breakpoints);
         pieces.into_iter().rev().try_for_each(|(early, late)| solve(late, early))
     }
 

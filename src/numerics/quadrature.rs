@@ -68,9 +68,9 @@ pub fn pieces(from: f64, to: f64, per_year: f64) -> impl Iterator<Item = (f64, f
     })
 }
 
-/// Sorted `times`, with those of `turns` that lie between them and are not among them already.
-pub fn with_turns(mut times: Vec<f64>, turns: &[f64]) -> Vec<f64> {
-    for turn in turns {
+/// Sorted `times`, with those of `breakpoints` that lie between them and are not among them already.
+pub fn with_breakpoints(mut times: Vec<f64>, breakpoints: &[f64]) -> Vec<f64> {
+    for turn in breakpoints {
         let place = times.partition_point(|time| time < turn);
         if (1..times.len()).contains(&place) && (turn - times[place - 1]).min(times[place] - turn) > 1e-8 {
             times.insert(place, *turn);
@@ -79,10 +79,10 @@ pub fn with_turns(mut times: Vec<f64>, turns: &[f64]) -> Vec<f64> {
     times
 }
 
-/// The interval cut at every whole year and at `turns`.
-pub fn smooth_pieces(from: f64, to: f64, turns: &[f64]) -> Vec<(f64, f64)> {
+/// The interval cut at every whole year and at `breakpoints`.
+pub fn smooth_pieces(from: f64, to: f64, breakpoints: &[f64]) -> Vec<(f64, f64)> {
     let years = [from].into_iter().chain(pieces(from, to, 1.0).map(|piece| piece.1));
-    with_turns(years.collect(), turns).windows(2).map(|piece| (piece[0], piece[1])).collect()
+    with_breakpoints(years.collect(), breakpoints).windows(2).map(|piece| (piece[0], piece[1])).collect()
 }
 
 #[cfg(test)]

@@ -91,8 +91,8 @@ impl Setup for Arguments<'_, '_> {
         self.planner.warn(warning);
     }
 
-    fn is_calm(&self) -> bool {
-        self.planner.construction.calm.is_some()
+    fn is_deterministic(&self) -> bool {
+        self.planner.construction.deterministic.is_some()
     }
 
     fn extra_volatility(&self) -> f64 {

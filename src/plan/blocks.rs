@@ -10,7 +10,7 @@ use crate::graph::{Dependence, Origin, Val};
 use crate::ir::{Block, Dates, Direction, Edge, Statement, Timing, Trigger};
 
 /// Where a date's events are written, and what they count for.
-pub(super) struct Book<'l> {
+pub(super) struct Journal<'l> {
     pub ledger: &'l mut Ledger,
     /// The coefficient of this grid in the extrapolation, and its share in the error estimate.
     pub share: f64,
@@ -21,9 +21,9 @@ pub(super) struct Book<'l> {
     pub options: Options,
 }
 
-impl Book<'_> {
-    pub fn plain(ledger: &mut Ledger) -> Book<'_> {
-        Book {
+impl Journal<'_> {
+    pub fn plain(ledger: &mut Ledger) -> Journal<'_> {
+        Journal {
             ledger,
             share: 1.0,
             grid_error: 0.0,
@@ -91,7 +91,7 @@ impl Planner<'_> {
         applies: Val,
         cohort: &mut Cohort,
         frame: &Frame,
-        book: &mut Book,
+        journal: &mut Journal,
     ) -> Outcome<()> {
         let applies = self.pinned_if_it_moves(block, applies)?;
         let weight = self.graph.weigh(cohort.weight, applies);
@@ -101,17 +101,17 @@ impl Planner<'_> {
         self.spend(4)?;
         let before = if applies == Val::ONE { vec![] } else { cohort.slots.clone() };
         let mut run = Run { block, applies, weight, before, cohort, locals: frame.locals.to_vec(), frame };
-        self.statements(0..block.body.len(), &mut run, book)?;
+        self.statements(0..block.body.len(), &mut run, journal)?;
         for (slot, before) in run.cohort.slots.iter_mut().zip(run.before) {
             *slot = self.graph.select(applies, *slot, before);
         }
         Ok(())
     }
 
-    fn statements(&mut self, mut places: Range<usize>, run: &mut Run, book: &mut Book) -> Outcome<()> {
+    fn statements(&mut self, mut places: Range<usize>, run: &mut Run, journal: &mut Journal) -> Outcome<()> {
         while let Some(place) = places.next() {
             let Statement::For { range, statements } = run.block.body[place] else {
-                self.statement(place, run, book)?;
+                self.statement(place, run, journal)?;
                 continue;
             };
             let inner = place + 1..place + 1 + statements;
@@ -119,7 +119,7 @@ impl Planner<'_> {
             for count in self.rounds(range, &run.frame())? {
                 self.counters[range.counter] = count.into();
                 run.locals.truncate(outer_locals);
-                self.statements(inner.clone(), run, book)?;
+                self.statements(inner.clone(), run, journal)?;
             }
             // Locals are numbered through the whole block, even where a loop has no rounds.
             let is_local = |line: &&Statement| matches!(line, Statement::Local(_));
@@ -130,31 +130,32 @@ impl Planner<'_> {
         Ok(())
     }
 
-    fn statement(&mut self, place: usize, run: &mut Run, book: &mut Book) -> Outcome<()> {
+    fn statement(&mut self, place: usize, run: &mut Run, journal: &mut Journal) -> Outcome<()> {
         let (statement, span) = (run.block.body[place], run.block.spans[place]);
         let time = run.frame.time();
         let value = statement.value().map(|id| self.number(id, &run.frame())).transpose()?;
-        book.line(time, span, run.weight, value);
+        journal.line(time, span, run.weight, value);
         self.graph.origin.span = span;
         let value = value.unwrap_or_default();
         match statement {
             Statement::Payment { direction, flow, .. } => {
                 let sign = if direction == Direction::Receive { -1.0 } else { 1.0 };
                 // In continuous time a step has no length.
-                let timing = if book.is_spread || book.is_at_once { Timing::End } else { run.block.timing };
+                let timing =
+                    if journal.is_spread || journal.is_at_once { Timing::End } else { run.block.timing };
                 let value = self.stressed_amount(value, flow, direction, timing, run.frame)?;
                 let is_random = |val: Val| self.graph.dependence(val).has(Dependence::PATH);
                 let is_certain = !is_random(run.weight) && !is_random(value);
                 let roll_up = self.roll_up(timing, run.frame, is_certain)?;
-                if let Some(line) = book.ledger.lines.last_mut() {
+                if let Some(line) = journal.ledger.lines.last_mut() {
                     *line = Line { sign, roll_up, ..*line };
                 }
                 let weight = self.graph.weigh(run.weight, roll_up);
-                let amount = self.graph.weigh(weight, value.affine(sign * book.share, 0.0));
-                let Book { grid_error, is_spread, .. } = *book;
+                let amount = self.graph.weigh(weight, value.affine(sign * journal.share, 0.0));
+                let Journal { grid_error, is_spread, .. } = *journal;
                 let payment =
                     Payment { time, flow, direction, amount, timing, roll_up, grid_error, is_spread, span };
-                self.record(payment, book.ledger);
+                self.record(payment, journal.ledger);
             }
             Statement::Assign { place, .. } => {
                 let index = place.index.map(|id| self.index(id, place.length, &run.frame())).transpose()?;
@@ -172,7 +173,7 @@ impl Planner<'_> {
             Statement::Stop => {
                 run.cohort.weight = self.graph.weigh(run.cohort.weight, run.applies.not());
                 if !matches!(run.block.trigger, Trigger::On(_)) {
-                    book.exit(time, Cause::Rule, run.weight);
+                    journal.exit(time, Cause::Rule, run.weight);
                 }
                 // Those who stay were not touched, and those who were have gone.
                 for (slot, before) in run.cohort.slots.iter_mut().zip(&run.before) {
@@ -200,7 +201,7 @@ impl Planner<'_> {
         phase: Phase,
         cohorts: &mut [Cohort],
         frame: &Frame,
-        book: &mut Book,
+        journal: &mut Journal,
     ) -> Outcome<()> {
         let frame = Frame { looks_ahead: phase == Phase::Start, ..*frame };
         for block in &self.program.blocks {
@@ -217,7 +218,7 @@ impl Planner<'_> {
             {
                 let applies = self.applies(block, cohort, &frame)?;
                 let applies = self.graph.weigh(is_due, applies);
-                self.run(block, applies, cohort, &frame, book)?;
+                self.run(block, applies, cohort, &frame, journal)?;
             }
         }
         Ok(())
@@ -228,17 +229,17 @@ impl Planner<'_> {
         &mut self,
         cohorts: &mut Vec<Cohort>,
         frame: &Frame<'f>,
-        book: &mut Book,
+        journal: &mut Journal,
     ) -> Outcome<Frame<'f>> {
         let calendar = self.calendar()?;
         let began = frame.previous.or(calendar.date_before(frame.time())).unwrap_or(frame.time());
         let opening = Frame { when: When::At(began), looks_ahead: true, previous: None, ..*frame };
-        book.is_spread = calendar.step().is_none();
-        self.roll(cohorts, Step { opening: &opening, closing: frame }, book)?;
-        book.is_spread = false;
+        journal.is_spread = calendar.step().is_none();
+        self.roll(cohorts, Step { opening: &opening, closing: frame }, journal)?;
+        journal.is_spread = false;
         // Continuous time has a `dt` in `each step` and in `on` only.
         let frame = Frame { dt: None, previous: None, ..*frame };
-        self.phase(Phase::End, cohorts, &frame, book)?;
+        self.phase(Phase::End, cohorts, &frame, journal)?;
         Ok(frame)
     }
 
@@ -253,14 +254,19 @@ impl Planner<'_> {
     }
 
     /// Lets cohorts mature and leave, on a date that need not be the plan's last.
-    pub(super) fn mature(&mut self, cohorts: &mut [Cohort], frame: &Frame, book: &mut Book) -> Outcome<()> {
+    pub(super) fn mature(
+        &mut self,
+        cohorts: &mut [Cohort],
+        frame: &Frame,
+        journal: &mut Journal,
+    ) -> Outcome<()> {
         let at_maturity =
             |block: &&Block| matches!(block.trigger, Trigger::At(at) if at.dates == Dates::Maturity);
         for cohort in cohorts {
             for block in self.program.blocks.iter().filter(at_maturity) {
-                self.run_if_it_applies(block, cohort, frame, book)?;
+                self.run_if_it_applies(block, cohort, frame, journal)?;
             }
-            book.exit(frame.time(), Cause::Maturity, cohort.weight);
+            journal.exit(frame.time(), Cause::Maturity, cohort.weight);
         }
         Ok(())
     }
@@ -270,12 +276,12 @@ impl Planner<'_> {
         block: &Block,
         cohort: &mut Cohort,
         frame: &Frame,
-        book: &mut Book,
+        journal: &mut Journal,
     ) -> Outcome<()> {
         if cohort.weight == Val::ZERO {
             return Ok(());
         }
         let applies = self.applies(block, cohort, frame)?;
-        self.run(block, applies, cohort, frame, book)
+        self.run(block, applies, cohort, frame, journal)
     }
 }

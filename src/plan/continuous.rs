@@ -1,6 +1,6 @@
 //! `step = continuous`: its rules, its grids for simulation, and the policy's rates at an instant.
 
-use super::blocks::{Book, Phase};
+use super::blocks::{Journal, Phase};
 use super::evaluate::Frame;
 use super::{Cohort, Ledger, Payment, Planner, STATE};
 use crate::diagnostic::{Outcome, Problem, Span};
@@ -125,7 +125,7 @@ impl Planner<'_> {
         let start = self.calendar()?.start.max(0.0);
         let (mut cohorts, mut ledger) = ([policy], Ledger::default());
         for phase in [Phase::Issue, Phase::Start] {
-            self.phase(phase, &mut cohorts, &Frame::ahead_of(start), &mut Book::plain(&mut ledger))?;
+            self.phase(phase, &mut cohorts, &Frame::ahead_of(start), &mut Journal::plain(&mut ledger))?;
         }
         let [policy] = cohorts;
         Ok((policy, self.instant_of(ledger, vec![])))
@@ -147,7 +147,7 @@ impl Planner<'_> {
     pub fn later_date(&mut self, slots: &[Val], state: usize, time: f64) -> Outcome<Option<Instant>> {
         let (mut cohorts, mut ledger) = ([Planner::whole_policy(slots, state)], Ledger::default());
         for phase in [Phase::End, Phase::Maturity, Phase::Start] {
-            self.phase(phase, &mut cohorts, &Frame::ahead_of(time), &mut Book::plain(&mut ledger))?;
+            self.phase(phase, &mut cohorts, &Frame::ahead_of(time), &mut Journal::plain(&mut ledger))?;
         }
         let (rate, to) = (cohorts[0].weight, cohorts[0].slots[STATE].constant().map(|state| state as usize));
         let instant = self.instant_of(
@@ -165,7 +165,7 @@ impl Planner<'_> {
         for (position, block) in self.program.blocks.iter().enumerate() {
             match block.trigger {
                 Trigger::EachStep => {
-                    self.run_if_it_applies(block, &mut policy, &frame, &mut Book::plain(&mut ledger))?
+                    self.run_if_it_applies(block, &mut policy, &frame, &mut Journal::plain(&mut ledger))?
                 }
                 Trigger::On(decrement) if !had_turn.contains(&decrement) => {
                     let applies = self.applies(block, &policy, &frame)?;
@@ -191,7 +191,7 @@ impl Planner<'_> {
                             policy.clone(),
                             Val::ONE,
                             &Frame { dt: Some(0.0), ..frame },
-                            &mut Book { is_spread: true, ..Book::plain(&mut lumps) },
+                            &mut Journal { is_spread: true, ..Journal::plain(&mut lumps) },
                         )?;
                         is_decided &= moved.as_ref().is_none_or(|moved| {
                             moved.weight == Val::ONE && moved.slots[STATE].node().is_none()

@@ -85,7 +85,7 @@ impl Planner<'_> {
                 })
             }
             (Law::Yearly(id) | Law::Force(id) | Law::Random(id), _) => {
-                quadrature::smooth_pieces(from, to, &self.turns([*id])?).into_iter().try_fold(
+                quadrature::smooth_pieces(from, to, &self.breakpoints([*id])?).into_iter().try_fold(
                     1.0,
                     |survival, (a, b)| {
                         Ok(survival

@@ -21,8 +21,8 @@ pub(super) struct Construction {
     levels: Vec<Lazy<Val>>,
     /// For each decrement with a random force, the factor that integrates it.
     pub hazards: Vec<Option<usize>>,
-    /// For a calm market, the curve that the real one gives today.
-    pub calm: Option<Curve>,
+    /// For a deterministic market, the curve that the real one gives today.
+    pub deterministic: Option<Curve>,
 }
 
 impl Planner<'_> {
@@ -33,7 +33,7 @@ impl Planner<'_> {
             ("market", span),
             |planner| {
                 let market = planner.build_market(None)?;
-                if !planner.inputs.stress.is_calm {
+                if !planner.inputs.stress.is_deterministic {
                     return Ok(market);
                 }
                 let curve =
@@ -43,7 +43,7 @@ impl Planner<'_> {
         )
     }
 
-    fn build_market(&mut self, calm: Option<Curve>) -> Outcome<Arc<Market>> {
+    fn build_market(&mut self, deterministic: Option<Curve>) -> Outcome<Arc<Market>> {
         let (program, calendar) = (self.program, self.calendar()?);
         let mut market = Market::opening_at(calendar.start, calendar.dates());
         market.whole_step = calendar.step().filter(|_| calendar.has_short_steps());
@@ -69,7 +69,7 @@ impl Planner<'_> {
             .decrements
             .iter()
             .filter(|named| program.formulas[named.value].needs.any(ir::Needs::MARKET));
-        market.turns = self.turns(
+        market.breakpoints = self.breakpoints(
             program
                 .quantities
                 .iter()
@@ -78,13 +78,13 @@ impl Planner<'_> {
                 .flat_map(|model| program.formulas[model].expr.operands()),
         )?;
         if !market.rate.stress.is_parallel() {
-            market.turns.extend(market.rate.stress.turns().map(|years| calendar.start + years));
-            market.turns.sort_by(f64::total_cmp);
-            market.turns.dedup();
+            market.breakpoints.extend(market.rate.stress.breakpoints().map(|years| calendar.start + years));
+            market.breakpoints.sort_by(f64::total_cmp);
+            market.breakpoints.dedup();
         }
         let (levels, hazards) =
             (vec![Lazy::Unknown; program.quantities.len()], vec![None; program.decrements.len()]);
-        self.construction = Construction { market, levels, hazards, calm };
+        self.construction = Construction { market, levels, hazards, deterministic };
 
         let outer = self.swap_graph(Graph::default());
         self.graph.origin.time = f64::NAN;
@@ -94,8 +94,8 @@ impl Planner<'_> {
         let templates = self.swap_graph(outer);
         let (mut market, mut warnings) = (std::mem::take(&mut self.construction.market), vec![]);
         market.assemble(templates, &correlations?, &mut warnings)?;
-        let is_calm = self.construction.calm.is_some();
-        if !is_calm {
+        let is_deterministic = self.construction.deterministic.is_some();
+        if !is_deterministic {
             warnings.into_iter().for_each(|warning| self.warn(warning));
         }
         if calendar.step().is_none()
@@ -111,7 +111,7 @@ impl Planner<'_> {
         market.accrued(calendar.term).map_err(|problem| problem.or_at(self.interest_span()))?;
         if self.inputs.observed.is_none()
             && calendar.step().is_some()
-            && (is_calm || market.longest_step.is_none())
+            && (is_deterministic || market.longest_step.is_none())
         {
             market.settle()?;
         }
@@ -132,10 +132,10 @@ impl Planner<'_> {
                 (model.define)(&mut arguments)?;
             }
             let market = &mut self.construction.market;
-            if let (Some(jolt), Some(factor)) =
+            if let (Some(spot_shift), Some(factor)) =
                 (Stress::of(&self.inputs.stress.prices, index), market.quantities[index].factor)
             {
-                market.factors[factor].jolt = jolt.ln();
+                market.factors[factor].spot_shift = spot_shift.ln();
             }
         }
         for (decrement, Named { name, span, .. }) in program.decrements.iter().enumerate() {
@@ -185,7 +185,7 @@ impl Planner<'_> {
     /// Makes a model's level the random part of the short rate, and returns the whole rate.
     fn adopt_short_rate(&mut self, index: usize, mut random: Val) -> Outcome<Val> {
         let (market, span) = (&mut self.construction.market, self.program.quantities[index].span);
-        if let Some(curve) = self.construction.calm.clone() {
+        if let Some(curve) = self.construction.deterministic.clone() {
             market.rate.shift = Shift::Curve(curve);
             market.rate.stress = RateShift::default();
             random = Val::ZERO;

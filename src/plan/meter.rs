@@ -2,6 +2,7 @@
 
 use crate::diagnostic::{Outcome, Problem};
 use crate::limits;
+use crate::progress::Progress;
 
 #[derive(Default)]
 pub(super) struct Meter {
@@ -10,6 +11,7 @@ pub(super) struct Meter {
     allowance: usize,
     /// Of the formula in hand, through the params that it names.
     pub depth: usize,
+    pub progress: Progress,
 }
 
 impl Meter {
@@ -25,6 +27,7 @@ impl Meter {
 
     /// Counts `work`, for a plan whose graph now has so many `nodes`.
     pub fn spend(&mut self, work: usize, nodes: usize) -> Outcome<()> {
+        self.progress.check()?;
         self.work += work;
         if self.work <= limits::PLANNING_WORK + self.allowance
             && nodes <= limits::PLAN_SIZE

@@ -15,6 +15,7 @@ mod actuarial;
 mod arguments;
 mod batch;
 mod blocks;
+mod breakpoints;
 mod calendar;
 mod clock;
 mod cohorts;
@@ -51,7 +52,6 @@ mod stale_vars;
 mod stress;
 mod tables;
 mod tabulation;
-mod turns;
 mod unroll;
 
 use std::sync::Arc;

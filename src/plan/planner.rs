@@ -22,6 +22,7 @@ use crate::graph::{Dependence, Graph, Moment, Val};
 use crate::ir::{self, Expr, Named, Needs, Program, Type};
 use crate::market::Market;
 use crate::numerics::days;
+use crate::progress::Progress;
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Value {
@@ -63,7 +64,7 @@ pub(super) struct Known {
     pub lookups: FxHashMap<ir::ExprId, Arc<Lookup>>,
     /// The chance of escaping a decrement between two times.
     pub survivals: FxHashMap<(usize, Moment, Moment), f64>,
-    pub turns: FxHashMap<ir::ExprId, Vec<f64>>,
+    pub breakpoints: FxHashMap<ir::ExprId, Vec<f64>>,
     /// Set once a law has been read, for a policy that has just moved, with the time in its old state.
     pub reads_time_across_moves: bool,
     /// The quantities that have been read in the present graph, each with its time.
@@ -108,6 +109,11 @@ pub struct Planner<'a> {
 }
 
 impl<'a> Planner<'a> {
+    /// Makes planning end early if `progress` is cancelled.
+    pub fn obey(&mut self, progress: &Progress) {
+        self.meter.progress = progress.clone();
+    }
+
     /// A planner that has worked nothing out yet.
     pub fn unchecked(Source { program, sources, files, inputs }: Source<'a>) -> Planner<'a> {
         let known = Known {

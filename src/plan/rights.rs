@@ -1,6 +1,6 @@
 //! The alternatives that rights offer on a date.
 
-use super::blocks::Book;
+use super::blocks::Journal;
 use super::evaluate::Frame;
 use super::{Alternative, Cohort, Ledger, Options, Planner, STATE};
 use crate::diagnostic::{Outcome, Problem, short};
@@ -65,10 +65,12 @@ impl<'a> Planner<'a> {
                 self.warn(warning.help("for a gain of at least 5%, write `threshold 1.05`"));
             }
             let mut ledger = Ledger::default();
-            let mut book =
-                Book { options: Options { keeps_lines, ..Options::default() }, ..Book::plain(&mut ledger) };
-            book.line(frame.time(), block.header, Val::ONE, chosen);
-            self.run(block, Val::ONE, &mut cohort, &frame, &mut book)?;
+            let mut journal = Journal {
+                options: Options { keeps_lines, ..Options::default() },
+                ..Journal::plain(&mut ledger)
+            };
+            journal.line(frame.time(), block.header, Val::ONE, chosen);
+            self.run(block, Val::ONE, &mut cohort, &frame, &mut journal)?;
             let (next, states) = if block.stops() { (None, 0) } else { (Some(cohort.slots), cohort.states) };
             offers.push(Alternative {
                 right: Some(right.index),

@@ -4,7 +4,7 @@
 //! blocks after it. It is also **owed** any decrement that it would still have met in its old state,
 //! and for those the blocks are gone through again, in case that of its new state came earlier.
 
-use super::blocks::Book;
+use super::blocks::Journal;
 use super::evaluate::Frame;
 use super::{Cause, Cohort, Planner, STATE};
 use crate::diagnostic::Outcome;
@@ -42,7 +42,12 @@ fn decrement_of(block: &Block) -> Option<usize> {
 }
 
 impl Planner<'_> {
-    pub(super) fn roll(&mut self, cohorts: &mut Vec<Cohort>, step: Step, book: &mut Book) -> Outcome<()> {
+    pub(super) fn roll(
+        &mut self,
+        cohorts: &mut Vec<Cohort>,
+        step: Step,
+        journal: &mut Journal,
+    ) -> Outcome<()> {
         let program = self.program;
         let decrements = program.decrements.len();
         let is_personal = (0..decrements).any(|decrement| self.is_personal(decrement));
@@ -51,7 +56,7 @@ impl Planner<'_> {
         let openings: Vec<_> = cohorts.iter().filter(|_| decrements > 0).map(opening).collect();
         for block in program.blocks.iter().filter(|block| matches!(block.trigger, Trigger::EachStep)) {
             for cohort in cohorts.iter_mut() {
-                self.run_if_it_applies(block, cohort, step.closing, book)?;
+                self.run_if_it_applies(block, cohort, step.closing, journal)?;
             }
         }
         if decrements == 0 {
@@ -68,13 +73,13 @@ impl Planner<'_> {
                 is_owed: vec![],
             });
         }
-        self.pass(Pass::First, &mut exposed, step, book)?;
+        self.pass(Pass::First, &mut exposed, step, journal)?;
         for _ in 1..decrements {
             if exposed.iter().all(|life| life.is_owed.is_empty()) {
                 break;
             }
             let before = exposed.len();
-            self.pass(Pass::OwedOnly, &mut exposed, step, book)?;
+            self.pass(Pass::OwedOnly, &mut exposed, step, journal)?;
             for life in &mut exposed[..before] {
                 life.is_owed.clear();
             }
@@ -83,7 +88,13 @@ impl Planner<'_> {
         Ok(())
     }
 
-    fn pass(&mut self, pass: Pass, exposed: &mut Vec<Exposed>, step: Step, book: &mut Book) -> Outcome<()> {
+    fn pass(
+        &mut self,
+        pass: Pass,
+        exposed: &mut Vec<Exposed>,
+        step: Step,
+        journal: &mut Journal,
+    ) -> Outcome<()> {
         for (position, block) in self.program.blocks.iter().enumerate() {
             let Some(decrement) = decrement_of(block) else { continue };
             let mut shared_chance = None;
@@ -105,12 +116,12 @@ impl Planner<'_> {
                 let chance = shared_chance.map_or_else(|| self.chance_for(decrement, life, step), Ok)?;
                 shared_chance = Some(chance).filter(|_| !self.is_personal(decrement));
                 let chance = self.graph.weigh(applies, chance);
-                book.line(step.closing.time(), block.header, life.cohort.weight, Some(chance));
+                journal.line(step.closing.time(), block.header, life.cohort.weight, Some(chance));
                 let struck =
                     Cohort { weight: self.graph.weigh(life.cohort.weight, chance), ..life.cohort.clone() };
                 life.cohort.weight = self.graph.weigh(life.cohort.weight, chance.not());
                 life.had_turn[decrement] = self.graph.or(life.had_turn[decrement], applies);
-                if let Some(moved) = self.befall(position, struck, life.has_stayed, step.closing, book)? {
+                if let Some(moved) = self.befall(position, struck, life.has_stayed, step.closing, journal)? {
                     let mut mover = self.mover(life, moved);
                     if pass == Pass::First {
                         self.owe(&mut mover, life, position, step.closing)?;
@@ -182,7 +193,7 @@ impl Planner<'_> {
         mut cohort: Cohort,
         has_stayed: Val,
         frame: &Frame,
-        book: &mut Book,
+        journal: &mut Journal,
     ) -> Outcome<Option<Cohort>> {
         let blocks = &self.program.blocks[position..];
         let Some(decrement) = decrement_of(&blocks[0]) else { return Ok(Some(cohort)) };
@@ -191,15 +202,15 @@ impl Planner<'_> {
         for (index, block) in blocks.iter().filter(|block| decrement_of(block) == Some(decrement)).enumerate()
         {
             let applies = if index == 0 { Val::ONE } else { self.faces(block, &struck, has_stayed, frame)? };
-            self.run(block, applies, &mut cohort, frame, book)?;
+            self.run(block, applies, &mut cohort, frame, journal)?;
             if block.destination().is_some() {
                 moves = self.graph.or(moves, applies);
             }
         }
         cohort.weight = self.graph.weigh(cohort.weight, moves);
-        if book.options.keeps_census {
+        if journal.options.keeps_census {
             let gone = self.graph.sub(struck.weight, cohort.weight);
-            book.exit(frame.time(), Cause::Decrement(decrement), gone);
+            journal.exit(frame.time(), Cause::Decrement(decrement), gone);
         }
         Ok(Some(cohort).filter(|cohort| cohort.weight != Val::ZERO))
     }

@@ -4,7 +4,7 @@ use super::Planner;
 use super::evaluate::Frame;
 use crate::diagnostic::{Outcome, Problem, short};
 use crate::ir::{self, Block, Dates, Edge, Schedule, Trigger, Unit};
-use crate::numerics::quadrature::with_turns;
+use crate::numerics::quadrature::with_breakpoints;
 use crate::numerics::whole;
 
 fn per_year(unit: Unit) -> Option<f64> {
@@ -110,7 +110,7 @@ impl Planner<'_> {
         })
     }
 
-    /// Under `step = continuous`: the multiples of 1 / `at_least` the dates that blocks name, and the turns.
+    /// Under `step = continuous`: the multiples of 1 / `at_least` the dates that blocks name, and the breakpoints.
     pub fn landmarks(&mut self, at_least: f64) -> Outcome<Vec<f64>> {
         let calendar = self.calendar()?;
         let mut times = calendar.every(at_least);
@@ -127,9 +127,9 @@ impl Planner<'_> {
         }
         let program = self.program;
         let laws = program.decrements.iter().chain(&program.quantities).map(|named| named.value);
-        let turns = self.turns(program.blocks.iter().flat_map(Block::formulas).chain(laws))?;
+        let breakpoints = self.breakpoints(program.blocks.iter().flat_map(Block::formulas).chain(laws))?;
         times.sort_by(f64::total_cmp);
-        let mut times = with_turns(times, &turns);
+        let mut times = with_breakpoints(times, &breakpoints);
         times.dedup_by(|later, earlier| *later - *earlier < 1e-9);
         times.iter_mut().next_back().into_iter().for_each(|last| *last = calendar.term);
         Ok(times)

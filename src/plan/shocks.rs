@@ -1,6 +1,6 @@
 //! Stresses that act on the steps of a plan: those that are added, pass, strike at once or change payments.
 
-use super::blocks::Book;
+use super::blocks::Journal;
 use super::evaluate::Frame;
 use super::laws::Law;
 use super::roll::Step;
@@ -95,10 +95,10 @@ impl Planner<'_> {
         &mut self,
         cohorts: &mut Vec<Cohort>,
         frame: &Frame,
-        book: &mut Book,
+        journal: &mut Journal,
     ) -> Outcome<()> {
         let frame = Frame { own_step: frame.own_step.ahead(), looks_ahead: true, ..*frame };
-        book.is_at_once = true;
+        journal.is_at_once = true;
         for (decrements, share) in &self.inputs.stress.at_once {
             let mut movers = vec![];
             for cohort in cohorts.iter_mut() {
@@ -113,12 +113,12 @@ impl Planner<'_> {
                     let chance = applies.affine(*share, 0.0);
                     let struck = Cohort { weight: self.graph.weigh(cohort.weight, chance), ..cohort.clone() };
                     cohort.weight = self.graph.weigh(cohort.weight, chance.not());
-                    movers.extend(self.befall(position, struck, Val::ONE, &frame, book)?);
+                    movers.extend(self.befall(position, struck, Val::ONE, &frame, journal)?);
                 }
             }
             cohorts.append(&mut movers);
         }
-        book.is_at_once = false;
+        journal.is_at_once = false;
         Ok(())
     }
 

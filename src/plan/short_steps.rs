@@ -6,7 +6,7 @@
 //! On each date on which a policy may mature, the step is planned twice: whole for those who go on,
 //! and as their last for those who do not.
 
-use super::blocks::Book;
+use super::blocks::Journal;
 use super::evaluate::Frame;
 use super::{Cohort, Planner};
 use crate::diagnostic::Outcome;
@@ -150,15 +150,15 @@ impl Planner<'_> {
         is_maturity: Val,
         cohorts: &mut [Cohort],
         frame: &Frame,
-        book: &mut Book,
+        journal: &mut Journal,
     ) -> Outcome<()> {
         let mut leaving = self.split_off(is_maturity, cohorts);
-        let frame = self.end_step(&mut leaving, &Frame { own_step: OwnStep::Last, ..*frame }, book)?;
-        if book.options.keeps_census && short.late != Val::ZERO {
+        let frame = self.end_step(&mut leaving, &Frame { own_step: OwnStep::Last, ..*frame }, journal)?;
+        if journal.options.keeps_census && short.late != Val::ZERO {
             let is_early = self.ends_a_step_early(short);
-            book.ledger.early_ends.push((frame.time(), self.graph.weigh(is_maturity, is_early)));
+            journal.ledger.early_ends.push((frame.time(), self.graph.weigh(is_maturity, is_early)));
         }
-        self.mature(&mut leaving, &frame, book)
+        self.mature(&mut leaving, &frame, journal)
     }
 
     /// The condition that a policy matures a whole step or more before the nominal time from today.

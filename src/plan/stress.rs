@@ -17,7 +17,7 @@ pub struct Stress {
     pub flows: Vec<FlowStress>,
     pub params: Vec<(usize, ParamStress)>,
     /// Takes all randomness out of the market, but keeps today's yield curve.
-    pub is_calm: bool,
+    pub is_deterministic: bool,
 }
 
 /// A change in a decrement wherever it acts.

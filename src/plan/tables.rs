@@ -6,7 +6,7 @@ use super::Planner;
 use crate::data::{BaseTable, Reading, Taken, is_mortality};
 use crate::diagnostic::{Outcome, Problem, Span};
 use crate::ir::Call;
-use crate::life::{Axis, Content, Fractional, Improvement, Life, Table, TableRates, Years, sense};
+use crate::life::{Axis, Content, Fractional, Improvement, Life, LifeTable, TableRates, Years, sense};
 use crate::numerics::whole;
 
 impl Planner<'_> {
@@ -80,7 +80,7 @@ impl Planner<'_> {
         &mut self,
         call: &Call,
         age: f64,
-        taken: &Taken<Table>,
+        taken: &Taken<LifeTable>,
         is_improved: bool,
         span: Span,
     ) -> Outcome<Life> {
@@ -124,7 +124,7 @@ impl Planner<'_> {
     fn read_improvement(
         &mut self,
         call: &Call,
-        table: &Taken<Table>,
+        table: &Taken<LifeTable>,
         of_table: &Reading,
     ) -> Outcome<Option<Improvement>> {
         let (id, base_year) = match (call.get("improvement"), self.calendar_year(call, "base_year")?) {

@@ -3,7 +3,7 @@
 //! Under `step = continuous` the policy is rolled on several grids at once, each twice as coarse
 //! as the last, and Richardson's extrapolation of their payments gives the limit.
 
-use super::blocks::{Book, Phase};
+use super::blocks::{Journal, Phase};
 use super::cohorts::Merging;
 use super::evaluate::Frame;
 use super::open_dates::Lifetime;
@@ -162,13 +162,13 @@ impl Unroller<'_, '_> {
     fn on_each_grid(
         &mut self,
         index: usize,
-        work: impl Fn(&mut Planner, &mut Vec<Cohort>, &Frame, &mut Book) -> Outcome<()>,
+        work: impl Fn(&mut Planner, &mut Vec<Cohort>, &Frame, &mut Journal) -> Outcome<()>,
     ) -> Outcome<()> {
         for level in 0..self.levels.len() {
             let Level { stride, share, grid_error, .. } = self.levels[level];
             if index.is_multiple_of(stride) {
                 let (frame, cohorts) = (self.frame(index, stride), &mut self.levels[level].cohorts);
-                let mut book = Book {
+                let mut journal = Journal {
                     ledger: &mut self.stage.ledger,
                     share,
                     grid_error,
@@ -176,7 +176,7 @@ impl Unroller<'_, '_> {
                     is_at_once: false,
                     options: self.options,
                 };
-                work(self.planner, cohorts, &frame, &mut book)?;
+                work(self.planner, cohorts, &frame, &mut journal)?;
                 if let (Some(liveness), Some(saturation)) = (&self.liveness, &self.saturation) {
                     limits::at_most(cohorts.len() as f64, limits::COHORTS, "cohorts")?;
                     for cohort in cohorts.iter_mut() {
@@ -199,29 +199,29 @@ impl Unroller<'_, '_> {
         let finest_share = self.levels[0].share;
         let maturing = self.lifetime.filter(|lifetime| index > lifetime.steps_for_all);
         let short = self.short.filter(|short| short.early != Val::ZERO);
-        self.on_each_grid(index, |planner, cohorts, frame, book| {
+        self.on_each_grid(index, |planner, cohorts, frame, journal| {
             if index == 0 && !is_last && !planner.inputs.stress.at_once.is_empty() {
-                planner.strike_at_once(cohorts, frame, book)?;
+                planner.strike_at_once(cohorts, frame, journal)?;
             }
             if is_first {
                 let own_step = frame.own_step.ahead();
-                return planner.phase(Phase::Issue, cohorts, &Frame { own_step, ..*frame }, book);
+                return planner.phase(Phase::Issue, cohorts, &Frame { own_step, ..*frame }, journal);
             }
             planner.graph.origin.time = time;
             let is_maturity =
                 maturing.map(|lifetime| planner.graph.equal(lifetime.steps_left, (index as f64).into()));
             if let Some((short, is_maturity)) = short.zip(is_maturity) {
-                planner.mature_off_grid(short, is_maturity, cohorts, frame, book)?;
+                planner.mature_off_grid(short, is_maturity, cohorts, frame, journal)?;
                 cohorts.retain(|_| !is_last);
-                return planner.end_step(cohorts, frame, book).map(drop);
+                return planner.end_step(cohorts, frame, journal).map(drop);
             }
-            let frame = planner.end_step(cohorts, frame, book)?;
+            let frame = planner.end_step(cohorts, frame, journal)?;
             match is_maturity.filter(|_| !is_last) {
                 Some(is_maturity) => {
                     let mut leaving = planner.split_off(is_maturity, cohorts);
-                    planner.mature(&mut leaving, &frame, book)
+                    planner.mature(&mut leaving, &frame, journal)
                 }
-                None => planner.phase(Phase::Maturity, cohorts, &frame, book),
+                None => planner.phase(Phase::Maturity, cohorts, &frame, journal),
             }
         })?;
         if !is_last {
@@ -233,21 +233,21 @@ impl Unroller<'_, '_> {
         }
         let is_counted = self.options.keeps_census
             && (self.step.is_some() || index == 0 || is_last || time.fract() == 0.0);
-        self.on_each_grid(index, |planner, cohorts, frame, book| {
+        self.on_each_grid(index, |planner, cohorts, frame, journal| {
             let frame = Frame { own_step: frame.own_step.ahead(), dt: None, previous: None, ..*frame };
-            planner.phase(Phase::Start, cohorts, &frame, book)?;
+            planner.phase(Phase::Start, cohorts, &frame, journal)?;
             for cohort in cohorts.iter().filter(|_| is_counted) {
-                let is_finest = book.share == finest_share;
+                let is_finest = journal.share == finest_share;
                 let is_certain = !planner.graph.dependence(cohort.weight).has(Dependence::PATH);
-                book.ledger.census.push(Census {
+                journal.ledger.census.push(Census {
                     time,
                     cohort: cohort.clone(),
-                    share: book.share,
+                    share: journal.share,
                     is_finest,
                     roll_up: planner.roll_up(Timing::End, &frame, is_certain)?,
                 });
                 if is_last && !is_first {
-                    book.exit(time, Cause::Maturity, cohort.weight);
+                    journal.exit(time, Cause::Maturity, cohort.weight);
                 }
             }
             Ok(())

@@ -144,7 +144,7 @@ fn a_mistake_is_marked_at_its_place_and_its_fix_mends_it() {
 fn hover_gives_the_docs_and_the_value_of_a_param() {
     let mut editor = Editor::start();
     let hover = editor.ask_after("hover", "1 + ra").to_string();
-    assert!(hover.contains("The yearly rate.") && hover.contains("**3%**"), "{hover}");
+    assert!(hover.contains("The yearly rate.") && hover.contains("**0.03**"), "{hover}");
     editor.edit(&format!("{CONTRACT}let kept = clamp(1, 2, 3)\n"));
     let hover = editor.ask_after("hover", "cla").to_string();
     assert!(hover.contains("clamp(x, low, high)"), "{hover}");

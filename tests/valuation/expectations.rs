@@ -6,9 +6,10 @@ use crate::support::*;
 const BOND: &str = "contract \"Bond\"\nterm = 2\nparam amount = 100\nmarket { interest = flat(annual: 3%) }\n\
                     guarantee floor = 110\nat maturity { pay sum = amount at least floor }\n";
 /// It has no closed form.
-const ASIAN: &str = "contract \"Asian\"\nterm = 2\nparam strike = 1\n\
+const ASIAN: &str = "contract \"Asian\"\nterm = 4\nparam strike = 1\n\
                      market { interest = flat(annual: 3%); fund = equity(spot: 1, volatility: 20%) }\n\
-                     at maturity { pay call = max((fund + previous(fund)) / 2 - strike, 0) }\n";
+                     var total = 0\neach step { total = total + fund }\n\
+                     at maturity { pay call = max(total / 4 - strike, 0) }\n";
 
 /// What a run that must fail prints, on both streams.
 #[track_caller]

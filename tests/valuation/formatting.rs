@@ -20,13 +20,25 @@ pub fn untidy(text: &str, salt: usize) -> String {
     spoilt
 }
 
+/// A plan quotes the text, with its line numbers, its spaces and its trailing commas.
+fn without_layout(plan: &Json) -> String {
+    let mut text = plan.at("engine").to_string();
+    for table in ["schedule", "moves", "decisions"] {
+        for mut row in plan.0[table].as_array().cloned().unwrap_or_default() {
+            row["line"].take();
+            text += &row.to_string().replace([' ', ','], "");
+        }
+    }
+    text
+}
+
 /// Formats the file, and checks that its plan, its value and its comments are as before.
 #[track_caller]
 pub fn assert_only_the_layout_changes(folder: &Folder, file: &str) {
     let meaning = || {
-        let plan = folder.json(&format!("explain {file}"));
+        let plan = without_layout(&folder.json(&format!("explain {file}")));
         let value = folder.json(&format!("value {file} --paths 256 --training-paths 256 --accuracy off"));
-        [plan.0["moves"].clone(), plan.0["params"].clone(), value.at("cash_flows").clone()]
+        (plan, value.at("cash_flows").clone())
     };
     let comments = || -> Vec<String> {
         let text = folder.read(file);

@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use super::Options;
 use crate::data::{OptionQuote, Volatility};
 use crate::diagnostic::{Outcome, Problem, short};
-use crate::engine::closed_form::{Exact, Expansion, Oracle, Scalars, Sum};
+use crate::engine::closed_form::{Exact, Expansion, Expectations, Scalars, Sum};
 use crate::engine::simulation::{Sample, Simulation};
 use crate::engine::{Estimate, Run};
 use crate::graph::{Graph, Val};
@@ -163,13 +163,13 @@ impl<'p> Payoffs<'p> {
         let scalars = &mut Scalars::default();
         let values: Vec<Val> = self.payoffs.iter().flat_map(|payoff| &payoff.legs).map(|leg| leg.0).collect();
         let expansion = Expansion::new(&self.graph, &values, scalars)?;
-        let mut oracle = Oracle::new(self.market);
+        let mut expectations = Expectations::new(self.market);
         let mut priced = vec![];
         for payoff in &self.payoffs {
             let mut present_value = |sum: &Sum| {
-                oracle
+                expectations
                     .discounted(sum, payoff.time)
-                    .and_then(|sum| oracle.expectation(&sum))
+                    .and_then(|sum| expectations.expectation(&sum))
                     .map(Estimate::from)
             };
             let terms = payoff

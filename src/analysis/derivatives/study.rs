@@ -91,7 +91,7 @@ impl<'a> Study<'a> {
             study.bump = Bump::Fitted;
             if valuation.shortfall.is_some() {
                 let mut rougher = case.like(valuation);
-                rougher.run.decisions = Decisions::Refitted(policy.effort.coarser());
+                rougher.decisions = Decisions::Refitted(policy.effort.coarser());
                 study.rougher = Some(Base::new(case, &rougher.value()?, is_two_sided)?);
             }
         }

@@ -13,7 +13,7 @@ use super::totals::Totals;
 use super::workers::{self, Found, Rows, Worker};
 use crate::data::Row;
 use crate::diagnostic::{Outcome, Problem};
-use crate::engine::Task;
+use crate::progress::Task;
 use crate::report::{Part, Spool, Table};
 
 /// Rows that one thread sums up and writes at a time.

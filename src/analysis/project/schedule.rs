@@ -133,9 +133,10 @@ impl Schedule {
         case.plan(|planner| {
             let dates = planner.calendar()?.dates();
             let options = Options { keeps_census: true, ..Options::default() };
-            let probe = |projection: &mut Projection| figures(case.program, &headings, &dates, projection);
-            let Simulated { valuation, probed } = engine::probe(planner, &case.run, options, Some(&probe))?;
-            let rows = dates.iter().zip(probed.chunks(headings.width()));
+            let query = |projection: &mut Projection| figures(case.program, &headings, &dates, projection);
+            let Simulated { valuation, answers } =
+                engine::query(planner, &case.run, &case.decisions, options, Some(&query))?;
+            let rows = dates.iter().zip(answers.chunks(headings.width()));
             Ok((Schedule(rows.map(|(date, row)| (*date, row.to_vec())).collect()), valuation))
         })
     }

@@ -3,7 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use crate::diagnostic::{Outcome, Problem, short};
-use crate::engine::{Estimate, Progress};
+use crate::engine::Estimate;
+use crate::progress::Progress;
 
 const MOST_STEPS: usize = 100;
 /// How often the search may quadruple its stride before it gives a direction up.

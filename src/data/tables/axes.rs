@@ -6,7 +6,7 @@ use crate::data::Reading;
 use crate::data::reading::one_of;
 use crate::data::words::Words;
 use crate::diagnostic::{Outcome, Problem};
-use crate::life::{Axis, RateGrid, Table, Years};
+use crate::life::{Axis, LifeTable, RateGrid, Years};
 
 /// What `rows:` can say.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -53,7 +53,7 @@ fn said_rows(heading: &str) -> Option<Rows> {
 }
 
 /// Decides whether a select table's rows are ages at issue or attained ages, and finds its ultimate rates.
-fn settle_select(table: &mut Table, raw: &Raw, given: Option<Rows>) -> Outcome<()> {
+fn settle_select(table: &mut LifeTable, raw: &Raw, given: Option<Rows>) -> Outcome<()> {
     let rates = &table.rates;
     // By age at issue these two cells would be one age, and the first the longer since selection.
     let falls = |(age, duration, rate): &(i32, i32, f64)| {
@@ -103,7 +103,7 @@ fn settle_years(raw: &Raw) -> Outcome<Years> {
 }
 
 /// Fills in what a table's axes mean.
-pub fn settle(table: &mut Table, raw: &Raw, reading: &Reading) -> Outcome<()> {
+pub fn settle(table: &mut LifeTable, raw: &Raw, reading: &Reading) -> Outcome<()> {
     let durations =
         raw.entries.iter().map(|entry| if raw.rows == Axis::Duration { entry.row } else { entry.column });
     // Policy years count from 1 unless the table has a 0, so a late start is a gap.

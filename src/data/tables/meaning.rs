@@ -6,10 +6,10 @@ use super::quantity::{self, Quantity, STEEPEST_IMPROVEMENT, ask, median};
 use super::raw::Raw;
 use crate::data::{Reading, units};
 use crate::diagnostic::{Outcome, Problem, short};
-use crate::life::{Axis, Content, RateGrid, Table, sense};
+use crate::life::{Axis, Content, LifeTable, RateGrid, sense};
 
 pub struct Meaning {
-    pub table: Table,
+    pub table: LifeTable,
     pub doubts: Vec<Problem>,
     /// Whether the file's words made its numbers percentages.
     pub is_headed_as_percent: bool,
@@ -118,7 +118,7 @@ pub fn of(raw: &Raw, reading: &Reading) -> Outcome<Meaning> {
     if rates.is_empty() {
         return Err(Problem::error(format!("`{}` holds no rates", raw.name)));
     }
-    let mut table = Table::new(raw.name.clone(), rates);
+    let mut table = LifeTable::new(raw.name.clone(), rates);
     table.content =
         if quantity == Quantity::Improvement { Content::Improvement } else { Content::Probabilities };
     table.reading = description(quantity, divisor.size, grouped);

@@ -29,7 +29,7 @@ use super::origin::{Checksum, Origin, Taken};
 use super::sheet::has_no_sheets;
 use super::{Reading, Sheet, text, units};
 use crate::diagnostic::{Outcome, Problem};
-use crate::life::Table;
+use crate::life::LifeTable;
 
 /// The tables of one file, or of one sheet of it.
 struct Shelf<'p> {
@@ -112,7 +112,7 @@ impl Shelf<'_> {
         work(&Shelf { origin, format, title, offers: offers.collect() })
     }
 
-    fn take(&self, place: usize, reading: &Reading) -> Outcome<Taken<Table>> {
+    fn take(&self, place: usize, reading: &Reading) -> Outcome<Taken<LifeTable>> {
         match &self.offers[place].numbers {
             Numbers::Read(raw) => self.understood(raw, None, reading),
             Numbers::OnPage(page, candidate) => {
@@ -121,7 +121,7 @@ impl Shelf<'_> {
         }
     }
 
-    fn understood(&self, raw: &Raw, sheet: Option<&Sheet>, reading: &Reading) -> Outcome<Taken<Table>> {
+    fn understood(&self, raw: &Raw, sheet: Option<&Sheet>, reading: &Reading) -> Outcome<Taken<LifeTable>> {
         let file = &self.origin.file;
         let Meaning { table, doubts, is_headed_as_percent } =
             meaning::of(raw, reading).map_err(|problem| problem.within(file))?;
@@ -155,7 +155,7 @@ impl Shelf<'_> {
 }
 
 /// The table that `reading` asks for.
-pub fn read(bytes: Vec<u8>, path: &Path, reading: &Reading) -> Outcome<Taken<Table>> {
+pub fn read(bytes: Vec<u8>, path: &Path, reading: &Reading) -> Outcome<Taken<LifeTable>> {
     let take = |shelf: &Shelf| shelf.take(shelf.pick(reading)?, reading);
     if is_xml(&bytes) {
         return take(&Shelf::of_xml(&bytes, path, reading)?);

@@ -2,7 +2,7 @@
 
 use crate::data::units;
 use crate::data::words::Words;
-use crate::life::Table;
+use crate::life::LifeTable;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Role {
@@ -120,7 +120,7 @@ const OTHER_DECREMENTS: &[&str] = &[
 ];
 
 /// Whether a decrement's name, or else its table's words, say that it is death from all causes.
-pub fn is_mortality(decrement: &str, table: &Table) -> bool {
+pub fn is_mortality(decrement: &str, table: &LifeTable) -> bool {
     let name = Words::of(decrement);
     let caption = Words::of(&table.caption);
     let is_another = |words: &Words| words.has_stem(OTHER_DECREMENTS);

@@ -10,10 +10,10 @@ use super::sizes::{Scaled, Sizes};
 use super::{ByDate, Estimates, Request, Results, Valued, Worth};
 use crate::diagnostic::{Outcome, Problem};
 use crate::engine::convergence::{Member, run_together};
-use crate::engine::settings::Task;
 use crate::engine::simulation::Sample;
 use crate::engine::{self, Job, Prepared, Projection, Simulated};
 use crate::plan::{Batch, Given, Inputs, Planner, Source};
+use crate::progress::Task;
 
 /// Policies whose plans are in memory together.
 const POLICIES_AT_ONCE: usize = 64;
@@ -193,8 +193,8 @@ impl Attempt {
         let projected = request
             .projector
             .map(|projector| move |projection: &mut Projection| projector(dates, projection));
-        let probe = projected.as_ref().map(|probe| probe as _);
-        let prepared = engine::prepare(planner, run, request.options(), probe)?;
+        let query = projected.as_ref().map(|query| query as _);
+        let prepared = engine::prepare(planner, run, request.options(), query)?;
         if let Prepared::Waiting(job, _) = prepared {
             let sample = job.sample(run);
             let market = job.market().fingerprint();
@@ -216,8 +216,8 @@ impl Attempt {
         let Attempt { dates, mut warnings, stage } = self;
         let Stage::Done(result) = stage else { unreachable!("`together` leaves no policy waiting") };
         let worth = result.map(|mut result| {
-            if !result.probed.is_empty() {
-                by_date.add(&dates, dates.len(), &result.probed, count);
+            if !result.answers.is_empty() {
+                by_date.add(&dates, dates.len(), &result.answers, count);
             }
             warnings.append(&mut result.valuation.warnings);
             Worth::Estimated(Box::new(result.valuation.into()))

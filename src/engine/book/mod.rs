@@ -38,10 +38,10 @@ use self::plans::Plans;
 use self::request::{Need, Request};
 use self::shared_plan::{Group, SharedPlan};
 use super::closed_form::Values;
-use super::settings::Task;
 use super::{Engine, Estimate, Method, Run, Shortfall, Valuation, rounded_sum};
 use crate::diagnostic::{Outcome, Problem};
 use crate::plan::{Batch, Planner, Source};
+use crate::progress::Task;
 
 /// Jobs whose sums by date wait to be added up.
 const PROJECTED_AT_ONCE: usize = 32;

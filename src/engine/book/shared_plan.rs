@@ -74,8 +74,8 @@ impl SharedPlan {
             let dates = &plan.common_dates;
             move |projection: &mut Projection| projector(dates, projection)
         });
-        let probe = projected.as_ref().map(|probe| probe as _);
-        let (job, graph, values) = Job::shared(&plan, &planner.program.flows, probe)?;
+        let query = projected.as_ref().map(|query| query as _);
+        let (job, graph, values) = Job::shared(&plan, &planner.program.flows, query)?;
         if run.scenarios.is_some() {
             // The file may lack a date that none of the policies needs, and a narrower plan would not read.
             Paths::whole(job.market(), &mut job.columns.clone(), job.market().start, run)?;

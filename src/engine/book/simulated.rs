@@ -69,7 +69,7 @@ pub(super) fn value(request: &Request, batch: &Batch, groups: &[Group]) -> Resul
             done.by_date.add(
                 &entrant.group.plan.dates,
                 entrant.own_dates,
-                &result.probed,
+                &result.answers,
                 batch.counts[entrant.row],
             );
         }

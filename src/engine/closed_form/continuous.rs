@@ -8,7 +8,7 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use super::{Entry, Exact, Expansion, MOST_TERMS, Oracle, Scalars, Sum, too_many_terms};
+use super::{Entry, Exact, Expansion, Expectations, MOST_TERMS, Scalars, Sum, too_many_terms};
 use crate::diagnostic::{Problem, Span};
 use crate::graph::{Moment, Point, Val};
 use crate::market::Refusal;
@@ -48,7 +48,7 @@ struct Sojourn {
 
 struct Solver<'s, 'a, 'm> {
     planner: &'s mut Planner<'a>,
-    oracle: &'s mut Oracle<'m>,
+    expectations: &'s mut Expectations<'m>,
     slots: Vec<Val>,
     /// The ends of the stretches, among which are all dates that blocks run on.
     knots: Vec<f64>,
@@ -91,7 +91,7 @@ impl Rates {
     }
 }
 
-pub fn entries(planner: &mut Planner, oracle: &mut Oracle, breaks: &[f64]) -> Exact<Vec<Entry>> {
+pub fn entries(planner: &mut Planner, expectations: &mut Expectations, breaks: &[f64]) -> Exact<Vec<Entry>> {
     let (policy, first) = planner.first_date()?;
     let mut knots = planner.landmarks(if planner.is_smooth() { SMOOTH_STRETCH.recip() } else { 1.0 })?;
     if policy.slots.iter().chain([&policy.weight]).any(|value| value.node().is_some()) {
@@ -114,7 +114,7 @@ pub fn entries(planner: &mut Planner, oracle: &mut Oracle, breaks: &[f64]) -> Ex
         (knots[0], policy.slots[STATE].offset as usize, planner.program.states.len());
     let mut solver = Solver {
         planner,
-        oracle,
+        expectations,
         slots: policy.slots,
         knots,
         hazards: vec![None; states],
@@ -260,7 +260,7 @@ impl Solver<'_, '_, '_> {
                 return Err(too_many_terms(payment.span));
             }
             // Premiums count by their size, so that they cannot hide the error in a benefit.
-            size += entry.present_value(self.oracle)?
+            size += entry.present_value(self.expectations)?
                 * if payment.direction == crate::ir::Direction::Receive { -1.0 } else { 1.0 };
             entries.push(entry);
         }

@@ -10,12 +10,12 @@ use crate::market::{Affine, Linear, Market, Measure, Nudge, Refusal};
 /// Up to so many points, their joint law costs less than a transform for each of the terms that share it.
 const FEW_POINTS: usize = 3;
 
-pub struct Oracle<'m> {
+pub struct Expectations<'m> {
     pub market: &'m Market,
     /// The affine system that each set of factors needs.
     systems: Vec<(Vec<usize>, Affine)>,
-    /// For each side of each nudge that moves the paths: the nudge, the side's weight, and its oracle.
-    sides: Vec<(&'m Nudge, f64, Oracle<'m>)>,
+    /// For each side of each nudge that moves the paths: the nudge, the side's weight, and its expectations.
+    sides: Vec<(&'m Nudge, f64, Expectations<'m>)>,
     laws: Laws,
     /// A bound on what the integrals so far have missed.
     pub error: f64,
@@ -27,15 +27,15 @@ struct Truncation {
     moments: [Val; 3],
 }
 
-impl<'m> Oracle<'m> {
-    pub fn new(market: &'m Market) -> Oracle<'m> {
+impl<'m> Expectations<'m> {
+    pub fn new(market: &'m Market) -> Expectations<'m> {
         let mut sides = vec![];
         for nudge in market.nudges.iter().filter(|nudge| nudge.moves_paths) {
             sides.extend(
-                nudge.sides.iter().map(|(step, side)| (nudge, nudge.weight(*step), Oracle::new(side))),
+                nudge.sides.iter().map(|(step, side)| (nudge, nudge.weight(*step), Expectations::new(side))),
             );
         }
-        Oracle { market, systems: vec![], sides, laws: Laws::new(), error: 0.0 }
+        Expectations { market, systems: vec![], sides, laws: Laws::new(), error: 0.0 }
     }
 
     /// Whether each policy alone might have the closed form that a shared plan was refused.
@@ -95,8 +95,8 @@ impl<'m> Oracle<'m> {
         let unit = Term { coefficient: Val::ONE, ..term.clone() };
         let at_rest = self.term(graph, &unit, horizon)?;
         let mut mean = at_rest;
-        for (nudge, weight, oracle) in &mut self.sides {
-            let on_the_side = oracle.term(graph, &unit, horizon)?;
+        for (nudge, weight, expectations) in &mut self.sides {
+            let on_the_side = expectations.term(graph, &unit, horizon)?;
             let change = graph.sub(on_the_side, at_rest);
             let leaf = nudge.leaf(graph);
             mean = graph.add_weighed(mean, leaf, change.affine(*weight, 0.0));

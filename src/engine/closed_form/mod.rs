@@ -16,7 +16,7 @@ mod sums_of_bonds;
 
 pub use algebra::Sum;
 pub use expansion::Expansion;
-pub use expectation::Oracle;
+pub use expectation::Expectations;
 pub use scalars::Scalars;
 
 use super::{Behaviour, Estimate, Projection};
@@ -68,12 +68,12 @@ pub fn bare_plan(planner: &mut Planner, keeps_census: bool) -> Exact<Plan> {
 /// The payments of the contract without its rights. `breaks` are times that no stretch may span.
 pub fn entries(
     planner: &mut Planner,
-    oracle: &mut Oracle,
+    expectations: &mut Expectations,
     breaks: &[f64],
 ) -> Exact<(Vec<Entry>, Option<f64>)> {
     let mut first_refusal = None;
     if planner.calendar()?.step().is_none() && planner.is_markov() {
-        match continuous::entries(planner, oracle, breaks) {
+        match continuous::entries(planner, expectations, breaks) {
             Err(Refusal::Beyond(why)) => first_refusal = Some(Refusal::Beyond(why)),
             result => return result.map(|entries| (entries, None)),
         }
@@ -106,9 +106,9 @@ impl Entry {
         Entry { time, flow, direction, amount, grid_error, is_spread, span }
     }
 
-    pub fn present_value(&self, oracle: &mut Oracle) -> Exact<f64> {
-        let discounted = oracle.discounted(&self.amount, self.time)?;
-        let value = oracle.expectation(&discounted)?;
+    pub fn present_value(&self, expectations: &mut Expectations) -> Exact<f64> {
+        let discounted = expectations.discounted(&self.amount, self.time)?;
+        let value = expectations.expectation(&discounted)?;
         match value.is_finite() {
             true => Ok(value),
             false => Err(self.overflow()),
@@ -124,7 +124,7 @@ impl Values {
     pub fn of(
         entries: &[Entry],
         flows: usize,
-        oracle: &mut Oracle,
+        expectations: &mut Expectations,
         finest_step: Option<f64>,
     ) -> Exact<Values> {
         let mut values =
@@ -132,10 +132,10 @@ impl Values {
         // While this is finite, so is every sum of the payments.
         let mut turnover = 0.0;
         let mut errors = vec![0.0; flows];
-        oracle.error = 0.0;
+        expectations.error = 0.0;
         for entry in entries {
-            let value = entry.present_value(oracle)?;
-            errors[entry.flow] += std::mem::take(&mut oracle.error);
+            let value = entry.present_value(expectations)?;
+            errors[entry.flow] += std::mem::take(&mut expectations.error);
             turnover += value.abs();
             if turnover == f64::INFINITY {
                 return Err(entry.overflow());
@@ -155,14 +155,14 @@ impl Values {
     }
 }
 
-/// The expectations of whatever `probe` asks of a plan, under a behaviour that needs no fitting.
-pub fn probe(
+/// The expectations of whatever `query` asks of a plan, under a behaviour that needs no fitting.
+pub fn query(
     plan: &Plan,
     behaviour: &Behaviour,
-    probe: impl FnOnce(&mut Projection) -> crate::diagnostic::Outcome<Vec<Val>>,
+    query: impl FnOnce(&mut Projection) -> crate::diagnostic::Outcome<Vec<Val>>,
 ) -> Exact<Vec<f64>> {
     let mut projection = Projection::new(plan, behaviour)?;
-    let wanted = probe(&mut projection)?;
+    let wanted = query(&mut projection)?;
     let means = expectations(&projection.graph, &plan.market, &wanted, &mut Scalars::default())?;
     Ok(means.into_iter().map(|mean| mean.constant().unwrap_or(f64::NAN)).collect())
 }
@@ -179,25 +179,25 @@ pub fn expectations(
     if sums.iter().map(Sum::random_terms).sum::<usize>() > 4 * MOST_TERMS {
         return Err(too_many_terms(Span::default()));
     }
-    let mut oracle = Oracle::new(market);
+    let mut expectations = Expectations::new(market);
     let mut means = vec![];
     for (sum, val) in sums.iter().zip(wanted) {
         scalars.graph.origin = val.node().map_or(Origin::default(), |node| graph.origin_of(node));
-        means.push(oracle.given(&mut scalars.graph, sum, market.start)?);
+        means.push(expectations.given(&mut scalars.graph, sum, market.start)?);
     }
     Ok(means)
 }
 
 /// The present value of each flow of a shared plan of one stage, given the market up to a `horizon`.
 pub fn shared_flows(plan: &Plan, scalars: &mut Scalars, horizon: f64) -> Exact<Vec<Val>> {
-    let mut oracle = Oracle::new(&plan.market);
+    let mut expectations = Expectations::new(&plan.market);
     let mut flows = vec![Val::ZERO; plan.flows];
     for entry in planned_entries(plan, scalars)? {
         let graph = &mut scalars.graph;
         graph.origin = Origin { span: entry.span, time: entry.time };
-        let discounted = oracle.discounted(&entry.amount, entry.time)?;
-        let value = oracle.given(graph, &discounted, horizon);
-        scalars.has_open_shape |= oracle.lacks_a_table();
+        let discounted = expectations.discounted(&entry.amount, entry.time)?;
+        let value = expectations.given(graph, &discounted, horizon);
+        scalars.has_open_shape |= expectations.lacks_a_table();
         let mut value = value?;
         if !plan.market.nudges.is_empty() {
             let log_discount = plan.market.certain_log_discount(graph, plan.market.start, entry.time)?;
@@ -211,14 +211,14 @@ pub fn shared_flows(plan: &Plan, scalars: &mut Scalars, horizon: f64) -> Exact<V
 /// The value of a contract without rights today, and as a formula in `graph` given the market up to a `horizon`.
 pub fn value_given(planner: &mut Planner, horizon: f64, graph: &mut Graph) -> Exact<(Estimate, Val)> {
     let market = planner.market()?;
-    let mut oracle = Oracle::new(&market);
-    let (entries, _) = entries(planner, &mut oracle, &[horizon])?;
-    let now = Values::of(&entries, planner.program.flows.len(), &mut oracle, None)?.total();
+    let mut expectations = Expectations::new(&market);
+    let (entries, _) = entries(planner, &mut expectations, &[horizon])?;
+    let now = Values::of(&entries, planner.program.flows.len(), &mut expectations, None)?.total();
     let mut later = Val::ZERO;
     graph.origin.time = horizon;
     for entry in &entries {
-        let discounted = oracle.discounted(&entry.amount, entry.time)?;
-        let value = oracle.given(graph, &discounted, horizon)?;
+        let discounted = expectations.discounted(&entry.amount, entry.time)?;
+        let value = expectations.given(graph, &discounted, horizon)?;
         later = graph.add(later, value);
     }
     Ok((now, later))

@@ -13,7 +13,7 @@ use super::cloud::{Cloud, Points, Traffic};
 use super::habits::{Habits, Way};
 use super::lattice;
 use super::layout::Layout;
-use super::policy::Policy;
+use super::strategy::Strategy;
 use crate::diagnostic::Outcome;
 use crate::engine::Run;
 use crate::engine::simulation::{Draws, Workspace, in_parallel};
@@ -52,7 +52,7 @@ pub struct Design<'a> {
     pub source: Source,
     pub seed: u64,
     /// An earlier fit, whose decisions most paths follow.
-    pub guide: Option<&'a Policy>,
+    pub guide: Option<&'a Strategy>,
     /// Past this many cells in a stage, the key with the most values counts as continuous.
     pub most_cells: usize,
     pub run: &'a Run,

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::effort::{Budget, Effort};
 use super::grid::{self, Survey};
 use super::layout::{Layout, Scope};
-use super::policy::Policy;
+use super::strategy::Strategy;
 use super::{lattice, regression};
 use crate::diagnostic::{Outcome, Span};
 use crate::engine::simulation::{Sample, Simulation};
@@ -92,7 +92,7 @@ impl Fitter {
     }
 
     /// A regression gathers its points where an `earlier` fit leads.
-    pub fn fit(&self, effort: Effort, earlier: Option<&Policy>) -> Outcome<Policy> {
+    pub fn fit(&self, effort: Effort, earlier: Option<&Strategy>) -> Outcome<Strategy> {
         let mut policy = if self.is_on_grid {
             grid::fit(&self.layout, &self.survey, effort, &self.run)?
         } else {

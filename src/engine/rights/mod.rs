@@ -9,7 +9,7 @@
 //! | What does the value depend on? | `steering`, `symmetry`, `layout`, `lattice`, `coordinates` |
 //! | Where can a policy be? | `design`, `habits`, `arrivals` |
 //! | What is the value there? | `grid` or `regression`, as `fitter` chooses; `certain` if nothing is random |
-//! | What is decided? | `policy`, with a hedge in `instruments` |
+//! | What is decided? | `strategy`, with a hedge in `instruments` |
 //! | What can that have missed? | `dual`, `regret`, `foresight` |
 
 mod arrivals;
@@ -26,10 +26,10 @@ mod habits;
 mod instruments;
 mod lattice;
 mod layout;
-mod policy;
 mod regression;
 mod regret;
 mod steering;
+mod strategy;
 mod symmetry;
 
 pub use certain::best_choices;
@@ -39,6 +39,6 @@ pub use effort::{Budget, Effort};
 pub use fitter::Fitter;
 pub use foresight::foresight;
 pub use layout::{Layout, Scope};
-pub use policy::{Policy, Technique};
 pub use regression::{Regressors, fit_on_file};
 pub use regret::regret;
+pub use strategy::{Strategy, Technique};

@@ -5,9 +5,9 @@
 //! Its own errors count too, so the estimate tends to be high; but it cannot see a fault that both
 //! fits share.
 
-use super::policy::Policy;
+use super::strategy::Strategy;
 use crate::diagnostic::Outcome;
-use crate::engine::projection::{Placed, open_slots};
+use crate::engine::placement::{Placed, open_slots};
 use crate::engine::simulation::{Sample, Simulation};
 use crate::engine::{Estimate, Run};
 use crate::graph::{Graph, Val};
@@ -15,7 +15,7 @@ use crate::plan::Plan;
 
 const PATHS: usize = 2_048;
 
-pub fn regret(plan: &Plan, policy: &Policy, judge: &Policy, run: &Run) -> Outcome<Estimate> {
+pub fn regret(plan: &Plan, policy: &Strategy, judge: &Strategy, run: &Run) -> Outcome<Estimate> {
     let market = &*plan.market;
     let mut graph = Graph::default();
     let mut slots = open_slots(&mut graph, &plan.stages[0]);

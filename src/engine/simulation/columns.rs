@@ -54,7 +54,7 @@ impl Columns {
 }
 
 /// Where a tape finds the market: in columns that grow to fit it, or in ones already laid out.
-pub trait Table {
+pub trait MarketColumns {
     fn column(&mut self, graph: &Graph, node: NodeId) -> Option<usize>;
 
     /// A tape that reads the market from the columns, and its `slots` from the first registers.
@@ -66,13 +66,13 @@ pub trait Table {
     }
 }
 
-impl Table for Columns {
+impl MarketColumns for Columns {
     fn column(&mut self, graph: &Graph, node: NodeId) -> Option<usize> {
         observation(graph, node).map(|observation| self.place(observation))
     }
 }
 
-impl Table for &Columns {
+impl MarketColumns for &Columns {
     fn column(&mut self, graph: &Graph, node: NodeId) -> Option<usize> {
         self.find(observation(graph, node)?)
     }

@@ -17,7 +17,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 use smallvec::SmallVec;
 
-pub use columns::{Columns, Observation, Table};
+pub use columns::{Columns, MarketColumns, Observation};
 pub use cubature::Cubature;
 pub use observed::Translation;
 pub use paths::{Paths, Workspace};

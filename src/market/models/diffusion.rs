@@ -37,7 +37,7 @@ fn define(setup: &mut dyn Setup) -> Outcome<()> {
         let Some(number) = Signature::shared_motion(&label) else { continue };
         limits::at_most(number as f64, limits::QUANTITIES, "shared motions")
             .map_err(|problem| problem.at(setup.span(&label)))?;
-        let loading = setup.formula(&label)?.filter(|_| !setup.is_calm()).unwrap_or(Val::ZERO);
+        let loading = setup.formula(&label)?.filter(|_| !setup.is_deterministic()).unwrap_or(Val::ZERO);
         let driver = setup.market().driver(Some(number));
         setup.factor().loadings.push((driver, loading));
     }

@@ -78,7 +78,7 @@ fn add_jumps(setup: &mut dyn Setup) -> Outcome<()> {
     setup.require("jump_rate", rate, rate * term <= 600.0, "cannot exceed 600 jumps in the term")?;
     setup.suspect("jump_mean", mean, 2.0);
     setup.suspect("jump_volatility", volatility, 2.0);
-    if rate > 0.0 && !setup.is_calm() {
+    if rate > 0.0 && !setup.is_deterministic() {
         let motions = [(); 2].map(|()| setup.market().minor_motion());
         setup.factor().jumps = Some(Jumps { rate, mean, volatility, motions });
     }

@@ -49,7 +49,7 @@ pub trait Setup {
     fn span(&self, label: &str) -> Span;
     fn warn(&mut self, warning: Problem);
     /// Whether this run takes all randomness away.
-    fn is_calm(&self) -> bool;
+    fn is_deterministic(&self) -> bool;
     /// What this run adds to the quantity's volatility, to measure a vega.
     fn extra_volatility(&self) -> f64;
 }
@@ -109,7 +109,7 @@ impl dyn Setup + '_ {
     }
 
     fn stressed(&mut self, volatility: Val) -> Val {
-        if self.is_calm() { Val::ZERO } else { volatility.affine(1.0, self.extra_volatility()) }
+        if self.is_deterministic() { Val::ZERO } else { volatility.affine(1.0, self.extra_volatility()) }
     }
 
     fn is_interest(&mut self) -> bool {

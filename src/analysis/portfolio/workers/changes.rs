@@ -10,8 +10,9 @@ use crate::analysis::portfolio::pass::Sums;
 use crate::analysis::standard_formula::{Names, Risk};
 use crate::analysis::stresses::NamedStress;
 use crate::diagnostic::Outcome;
+use crate::engine::Estimate;
 use crate::engine::book::{Slope, Valuer};
-use crate::engine::{Estimate, Task};
+use crate::progress::Task;
 use crate::report::Column;
 
 pub const EXTRAS_AN_INPUT: usize = 2;

@@ -15,9 +15,10 @@ use self::values::Values;
 use super::catalogue::Catalogue;
 use super::pass::{Sums, Work};
 use crate::diagnostic::Outcome;
+use crate::engine::Estimate;
 use crate::engine::book::Valued;
-use crate::engine::{Estimate, Task};
 use crate::plan::Batch;
+use crate::progress::Task;
 use crate::report::Column;
 
 /// Rows in a batch: enough to fill the lanes of its plans, and few enough to bound the memory.

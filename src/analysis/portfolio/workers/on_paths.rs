@@ -4,8 +4,9 @@ use super::{Found, Job, Rows, Worker, valued_rows};
 use crate::analysis::Case;
 use crate::analysis::portfolio::pass::Sums;
 use crate::diagnostic::Outcome;
+use crate::engine::Estimate;
 use crate::engine::book::{ByPath, Fault, OnPaths, Valuer, Wanted, Worth};
-use crate::engine::{Estimate, Task};
+use crate::progress::Task;
 use crate::report::Column;
 
 pub struct PathJob<'a> {

@@ -11,9 +11,10 @@ use super::{Found, Job, Rows, Worker};
 use crate::analysis::Case;
 use crate::analysis::solve::{self, CLOSELY, Goal, first_stride};
 use crate::diagnostic::{Outcome, Problem};
+use crate::engine::Estimate;
 use crate::engine::book::{Valued, Valuer, Worth};
-use crate::engine::{Estimate, Task};
 use crate::plan::{Batch, Given, Target};
+use crate::progress::Task;
 use crate::report::Column;
 
 /// Secant steps after which a row is left to the full search.

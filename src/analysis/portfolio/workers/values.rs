@@ -5,9 +5,10 @@ use crate::analysis::Case;
 use crate::analysis::portfolio::pass::Sums;
 use crate::analysis::project::{self, Headings};
 use crate::diagnostic::Outcome;
+use crate::engine::Projection;
 use crate::engine::book::Valuer;
-use crate::engine::{Projection, Task};
 use crate::graph::Val;
+use crate::progress::Task;
 
 type Projector<'a> = Box<dyn Fn(&[f64], &mut Projection) -> Outcome<Vec<Val>> + Sync + 'a>;
 

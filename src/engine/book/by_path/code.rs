@@ -144,7 +144,7 @@ impl Code {
     pub(super) fn of_one(planner: &mut Planner, run: &Run, wanted: &Wanted) -> Outcome<Code> {
         let market = planner.market()?;
         if offers_rights(planner.program, planner.inputs) {
-            let valuation = engine::value(planner, run)?;
+            let valuation = engine::value(planner, run, &engine::Decisions::Refined)?;
             if let Some(plan) = &valuation.plan {
                 return Ok(Draft::of(plan, &valuation.behaviour_used(), wanted)?.compile().0);
             }

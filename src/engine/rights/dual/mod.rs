@@ -1,6 +1,6 @@
 //! The dual bound: the best use of the rights with hindsight, charged for what each stage revealed.
 //!
-//! The charge is the fitted value's surprise over the stage, whose mean is zero (Rogers, 2002;
+//! The charge is the fitted value's residual over the stage, whose mean is zero (Rogers, 2002;
 //! Brown, Smith and Sun, 2010). Whatever the fit, the result bounds the true value from above, and
 //! it comes down to it as the fit becomes exact.
 //!
@@ -21,9 +21,9 @@ use reach::{Level, NO_NODE, Reach};
 
 use super::effort::Effort;
 use super::layout::Layout;
-use super::policy::{Policy, Technique};
+use super::strategy::{Strategy, Technique};
 use crate::diagnostic::Outcome;
-use crate::engine::projection::open_slots_like;
+use crate::engine::placement::open_slots_like;
 use crate::engine::simulation::{Sample, Workspace, average};
 use crate::engine::stage_code::StageCode;
 use crate::engine::{Engine, Estimate, Run};
@@ -83,7 +83,7 @@ const VALUE: usize = 1;
 const FIRST_REGRET: usize = 2;
 
 impl Code {
-    fn new(layout: &Layout, policy: &Policy, stage: usize) -> Code {
+    fn new(layout: &Layout, policy: &Strategy, stage: usize) -> Code {
         let mut decided = policy.decided(layout, stage);
         let graph = &mut decided.open.graph;
         let slots = open_slots_like(graph, &layout.stages[stage].known_slots);
@@ -130,7 +130,7 @@ struct Excess {
 
 impl Dual {
     /// The finest bound that costs about `wanted` work; or the roughest, if that costs at most `limit`.
-    pub fn within(layout: &Layout, policy: &Policy, wanted: usize, limit: usize) -> Option<Dual> {
+    pub fn within(layout: &Layout, policy: &Strategy, wanted: usize, limit: usize) -> Option<Dual> {
         let effort = match policy.technique {
             Technique::Grid => policy.effort,
             // Noise in the cubature raises the bound, and it falls slowly in many dimensions.
@@ -177,7 +177,7 @@ impl Dual {
     }
 
     /// By how much the best use of the rights can beat the policy, for the policyholder.
-    pub fn gap(&self, layout: &Layout, policy: &Policy, run: &Run) -> Outcome<Gap> {
+    pub fn gap(&self, layout: &Layout, policy: &Strategy, run: &Run) -> Outcome<Gap> {
         let codes: Vec<Code> =
             (0..layout.stages.len()).map(|stage| Code::new(layout, policy, stage)).collect();
         let reach = Reach { layout, policy, codes: &codes, nodes_a_cell: self.nodes_a_cell };
@@ -237,11 +237,11 @@ impl Dual {
                 workspace.run(&code.value);
                 let value = workspace.view(code.value.outputs[0]);
                 vectorised!(for lane in 0..LANES {
-                    let surprise = weight * (value.at(lane) - node.fitted[lane]);
+                    let residual = weight * (value.at(lane) - node.fitted[lane]);
                     // Far out in a tail, where no path goes, a formula may have no value.
-                    let surprise = if surprise.is_finite() { surprise } else { 0.0 };
-                    excess.best[lane] += surprise;
-                    excess.own[lane] += surprise;
+                    let residual = if residual.is_finite() { residual } else { 0.0 };
+                    excess.best[lane] += residual;
+                    excess.own[lane] += residual;
                 });
             }
         }
@@ -289,7 +289,7 @@ fn decide(
 }
 
 /// For each cell of a stage, the most nodes that a path can have in it.
-fn distinct_arrivals(layout: &Layout, policy: &Policy, stage: usize) -> Vec<usize> {
+fn distinct_arrivals(layout: &Layout, policy: &Strategy, stage: usize) -> Vec<usize> {
     let Some(fit) = policy.continuation(stage) else { return vec![] };
     let stage = &layout.stages[stage];
     let is_free = |slot: &usize| stage.steered_slots[*slot] && !fit.coordinates.keys.contains(slot);
@@ -297,7 +297,7 @@ fn distinct_arrivals(layout: &Layout, policy: &Policy, stage: usize) -> Vec<usiz
     fit.traffic.iter().map(|traffic| traffic.sequences.min(most)).collect()
 }
 
-fn work_a_path(layout: &Layout, policy: &Policy, nodes_a_cell: usize, effort: Effort) -> usize {
+fn work_a_path(layout: &Layout, policy: &Strategy, nodes_a_cell: usize, effort: Effort) -> usize {
     let mut work = 0;
     for stage in 0..layout.stages.len() {
         let Some(fit) = policy.continuation(stage) else { continue };

@@ -8,7 +8,7 @@
 use super::{Code, FITTED, VALUE};
 use crate::diagnostic::Outcome;
 use crate::engine::rights::layout::Layout;
-use crate::engine::rights::policy::Policy;
+use crate::engine::rights::strategy::Strategy;
 use crate::engine::simulation::{Draws, Workspace};
 use crate::numerics::lanes::{LANES, Lanes, vectorised};
 
@@ -68,7 +68,7 @@ struct Arrivals {
 
 pub struct Reach<'a> {
     pub layout: &'a Layout,
-    pub policy: &'a Policy,
+    pub policy: &'a Strategy,
     pub codes: &'a [Code],
     pub nodes_a_cell: usize,
 }

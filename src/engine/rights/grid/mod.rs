@@ -18,7 +18,7 @@ pub use survey::Survey;
 
 use super::effort::Effort;
 use super::layout::Layout;
-use super::policy::{Continuation, Hedge, Policy, Technique};
+use super::strategy::{Continuation, Hedge, Strategy, Technique};
 use crate::diagnostic::Outcome;
 use crate::engine::Run;
 use crate::numerics::boxed_sum::BoxedSum;
@@ -26,8 +26,8 @@ use crate::numerics::fitted::{Fitted, Piece};
 use crate::numerics::interpolant::Interpolant;
 use crate::numerics::mix;
 
-pub fn fit(layout: &Layout, survey: &Survey, effort: Effort, run: &Run) -> Outcome<Policy> {
-    let mut policy = Policy::empty(layout, Technique::Grid, effort);
+pub fn fit(layout: &Layout, survey: &Survey, effort: Effort, run: &Run) -> Outcome<Strategy> {
+    let mut policy = Strategy::empty(layout, Technique::Grid, effort);
     let mut resolution = Resolution::default();
     let progress = run.progress.task(layout.stages.len());
     for (index, stage) in survey.stages.iter().enumerate().rev() {

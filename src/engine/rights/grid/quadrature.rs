@@ -10,7 +10,7 @@ use crate::engine::Run;
 use crate::engine::rights::coordinates::{Coordinates, Variable};
 use crate::engine::rights::instruments::Instrument;
 use crate::engine::rights::layout::Layout;
-use crate::engine::rights::policy::Decided;
+use crate::engine::rights::strategy::Decided;
 use crate::engine::simulation::{Cubature, Workspace, in_parallel};
 use crate::graph::Tape;
 use crate::numerics::lanes::{LANES, Lanes, sum, vectorised};

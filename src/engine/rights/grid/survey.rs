@@ -9,7 +9,7 @@ use crate::engine::rights::coordinates::{Coordinate, Coordinates, Variable};
 use crate::engine::rights::design::{Design, Source};
 use crate::engine::rights::effort::Effort;
 use crate::engine::rights::layout::Layout;
-use crate::engine::simulation::Table;
+use crate::engine::simulation::MarketColumns;
 use crate::graph::Val;
 use crate::market::{Law, Market};
 use crate::numerics::cells::Cells;

@@ -16,7 +16,7 @@ use super::effort::Effort;
 use super::fitter::shared_value;
 use super::grid::Survey;
 use super::layout::{Layout, Scope};
-use super::policy::Policy;
+use super::strategy::Strategy;
 use crate::diagnostic::Outcome;
 use crate::engine::Run;
 use crate::numerics::lanes::LANES;
@@ -90,10 +90,10 @@ pub fn fit(
     layout: &Layout,
     survey: &Survey,
     effort: Effort,
-    earlier: Option<&Policy>,
+    earlier: Option<&Strategy>,
     run: &Run,
-) -> Outcome<Policy> {
-    let at = |effort: Effort, guide: Option<&Policy>| {
+) -> Outcome<Strategy> {
+    let at = |effort: Effort, guide: Option<&Strategy>| {
         let size = Size::of(survey, effort);
         let source = Source::Simulated { blocks: size.blocks, spreads: [SPREAD; 4] };
         let seed = mix(mix(run.seed, 2), effort.0 as u64);
@@ -108,12 +108,12 @@ pub fn fit(
 }
 
 /// Fits each half of the run's scenario file, for use on the other half.
-pub fn fit_on_file(plan: &Plan, paths: usize, run: &Run) -> Outcome<Policy> {
+pub fn fit_on_file(plan: &Plan, paths: usize, run: &Run) -> Outcome<Strategy> {
     let layout = Layout::new(plan, Scope::Decisions, run)?;
     let size = Size { blocks: 0, pairs: 0, candidates: USUAL_CANDIDATES as usize };
     let changes_the_policy = layout.stages.iter().any(|stage| stage.steered_slots.contains(&true));
     let on_half = |half: std::ops::Range<usize>| {
-        let pass = |number: u64, guide: Option<&Policy>| {
+        let pass = |number: u64, guide: Option<&Strategy>| {
             let source = Source::File { paths: half.clone() };
             let design = Design {
                 layout: &layout,

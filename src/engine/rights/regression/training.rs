@@ -12,8 +12,8 @@ use crate::engine::rights::coordinates::Coordinates;
 use crate::engine::rights::design::Design;
 use crate::engine::rights::effort::Effort;
 use crate::engine::rights::instruments::Instrument;
-use crate::engine::rights::policy::{Continuation, Hedge, Policy, Technique};
-use crate::engine::simulation::{Draws, Table, Workspace, in_parallel};
+use crate::engine::rights::strategy::{Continuation, Hedge, Strategy, Technique};
+use crate::engine::simulation::{Draws, MarketColumns, Workspace, in_parallel};
 use crate::graph::{Tape, Val};
 use crate::numerics::fitted::{Fitted, Piece};
 use crate::numerics::lanes::{LANES, Lanes, sum, vectorised};
@@ -57,9 +57,9 @@ struct Moments {
 }
 
 impl Training<'_> {
-    pub fn fit(&self) -> Outcome<Policy> {
+    pub fn fit(&self) -> Outcome<Strategy> {
         let layout = self.design.layout;
-        let mut policy = Policy::empty(layout, Technique::Regression, self.effort);
+        let mut policy = Strategy::empty(layout, Technique::Regression, self.effort);
         let mut later = None;
         let progress = self.design.run.progress.task(layout.stages.len());
         for cloud in self.design.survey(|cloud| cloud)?.into_iter().rev() {
@@ -108,7 +108,7 @@ impl Training<'_> {
         (&layout.columns).compile(&coordinates.graph, &outputs, layout.stages[0].known_slots.len())
     }
 
-    fn tape(&self, policy: &Policy, stage: usize) -> Tape {
+    fn tape(&self, policy: &Strategy, stage: usize) -> Tape {
         let mut decided = policy.decided(self.design.layout, stage);
         let mut outputs = vec![decided.value];
         if self.size.pairs == 0 {

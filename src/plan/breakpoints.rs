@@ -14,13 +14,13 @@ const BISECTIONS: usize = 44;
 type Sides = (ExprId, Option<ExprId>);
 
 impl Planner<'_> {
-    /// The turns within the term of `roots` and of all their parts, in order.
-    pub fn turns(&mut self, roots: impl IntoIterator<Item = ExprId>) -> Outcome<Vec<f64>> {
-        let (formulas, mut turns) = (&self.program.formulas, vec![]);
+    /// The breakpoints within the term of `roots` and of all their parts, in order.
+    pub fn breakpoints(&mut self, roots: impl IntoIterator<Item = ExprId>) -> Outcome<Vec<f64>> {
+        let (formulas, mut breakpoints) = (&self.program.formulas, vec![]);
         for root in roots.into_iter().filter(|root| formulas[*root].needs.any(Needs::TIME)) {
-            if !self.known.turns.contains_key(&root) {
+            if !self.known.breakpoints.contains_key(&root) {
                 let mut found = vec![];
-                // Inner parts first, since a window may open around their turns.
+                // Inner parts first, since a window may open around their breakpoints.
                 for sides in formulas
                     .parts(root)
                     .into_iter()
@@ -30,13 +30,13 @@ impl Planner<'_> {
                 {
                     found.extend(self.crossings(sides, &found)?);
                 }
-                self.known.turns.insert(root, found);
+                self.known.breakpoints.insert(root, found);
             }
-            turns.extend(&self.known.turns[&root]);
+            breakpoints.extend(&self.known.breakpoints[&root]);
         }
-        turns.sort_by(f64::total_cmp);
-        turns.dedup_by(|later, earlier| *later - *earlier < 1e-9);
-        Ok(turns)
+        breakpoints.sort_by(f64::total_cmp);
+        breakpoints.dedup_by(|later, earlier| *later - *earlier < 1e-9);
+        Ok(breakpoints)
     }
 
     fn sides(&self, id: ExprId) -> Vec<Sides> {

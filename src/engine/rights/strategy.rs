@@ -25,7 +25,7 @@ pub enum Technique {
 }
 
 #[derive(Clone)]
-pub struct Policy {
+pub struct Strategy {
     /// For each stage, the value of beginning it. A file's paths have two such fits: the first is
     /// used on the second half of the paths, and the second on the first.
     pub(super) folds: Vec<Vec<Option<Continuation>>>,
@@ -93,10 +93,10 @@ fn call(graph: &mut Graph, fitted: &Arc<Fitted>, wanted: Val, position: &Positio
     graph.mul(value, position.numeraire)
 }
 
-impl Policy {
+impl Strategy {
     /// A policy with no stage fitted yet.
-    pub(super) fn empty(layout: &Layout, technique: Technique, effort: Effort) -> Policy {
-        Policy {
+    pub(super) fn empty(layout: &Layout, technique: Technique, effort: Effort) -> Strategy {
+        Strategy {
             folds: vec![vec![None; layout.stages.len()]],
             outline: Outline::of(layout),
             technique,
@@ -118,8 +118,8 @@ impl Policy {
     }
 
     /// The policy that uses each half of a file's paths for the very fit that was made on it.
-    pub fn with_hindsight(&self) -> Policy {
-        Policy { folds: self.folds.iter().rev().cloned().collect(), ..self.clone() }
+    pub fn with_hindsight(&self) -> Strategy {
+        Strategy { folds: self.folds.iter().rev().cloned().collect(), ..self.clone() }
     }
 
     pub(super) fn continuation(&self, stage: usize) -> Option<&Continuation> {
@@ -264,7 +264,7 @@ impl Policy {
     }
 
     /// The same policy with no hedge, for paths whose motions are not known.
-    pub fn unhedged(mut self) -> Policy {
+    pub fn unhedged(mut self) -> Strategy {
         for fit in self.folds.iter_mut().flatten().flatten() {
             fit.hedge = None;
         }
