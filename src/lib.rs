@@ -1,7 +1,8 @@
 //! Market-consistent values of life-insurance contracts, their guarantees and their rights.
 //!
 //! A [`Contract`] is read from a `.contract` file or from text. Every analysis takes [`Settings`]
-//! and returns a [`Report`], whose figures have the keys of the JSON result.
+//! and returns a [`Report`], whose figures have the keys of the JSON result. For the value itself,
+//! [`Contract::valuation`] gives named fields instead.
 //!
 //! ```
 //! use valuary::{Contract, Settings};
@@ -19,9 +20,8 @@
 //!     at maturity { pay benefit = fund at least premium_back }
 //!     "#,
 //! )?;
-//! let report = contract.with("volatility", 0.2)?.value(&Settings::default())?;
-//! let total = report.figure("total").expect("every valuation has a total");
-//! assert!((total.value - 110.9276).abs() < 1e-4);
+//! let valuation = contract.with_number("volatility", 0.2)?.valuation(&Settings::default())?;
+//! assert!((valuation.total.value - 110.9276).abs() < 1e-4);
 //! # Ok::<(), valuary::Error>(())
 //! ```
 
@@ -56,8 +56,8 @@ mod workbench;
 #[doc(hidden)]
 pub use api::parts;
 pub use api::{
-    Analysis, Contract, Goal, Policies, Products, Quotes, Settings, Stresses, TableOptions, parse_number,
-    read_table,
+    Analysis, Axis, CashFlow, Contract, Goal, Param, ParamValue, Policies, Products, Quotes, Settings,
+    Stress, Stresses, TableOptions, Valuation, parse_number, read_table,
 };
 pub use data::{DateOrder, Decimal};
 pub use diagnostic::{Diagnostic, Error, ErrorKind};

@@ -24,9 +24,10 @@ enum Source<'py> {
     },
 }
 
+/// Policies from any source, and what their columns mean.
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
-pub struct BookFile<'py> {
+pub struct Book<'py> {
     source: Source<'py>,
     columns: Vec<(String, String)>,
     group_by: Vec<String>,
@@ -36,6 +37,7 @@ pub struct BookFile<'py> {
     dates_elsewhere: Vec<(String, String)>,
 }
 
+/// A Python value as a file's cell would hold it. NaN and `None` are empty.
 pub fn cell_text(value: &Bound<PyAny>) -> PyResult<String> {
     if let Ok(text) = value.cast::<PyString>() {
         return Ok(text.to_str()?.to_owned());
@@ -61,11 +63,13 @@ pub fn cell_text(value: &Bound<PyAny>) -> PyResult<String> {
     }
 }
 
+/// Turns columns of values into rows of text.
 pub fn rows_of(columns: &[Vec<Bound<PyAny>>]) -> PyResult<Vec<Vec<String>>> {
     let count = columns.iter().map(Vec::len).min().unwrap_or(0);
     (0..count).map(|row| columns.iter().map(|column| cell_text(&column[row])).collect()).collect()
 }
 
+/// Reads the argument `decimal`.
 pub fn decimal_mark(word: Option<&str>) -> PyResult<Option<Decimal>> {
     match word {
         None => Ok(None),
@@ -75,10 +79,10 @@ pub fn decimal_mark(word: Option<&str>) -> PyResult<Option<Decimal>> {
     }
 }
 
-impl BookFile<'_> {
+impl Book<'_> {
     /// A book on a cluster sends its passes down the `line`.
     pub fn policies(self, line: &mut Line) -> PyResult<Policies> {
-        let policies = match self.source {
+        let mut policies = match self.source {
             Source::File(path) => Policies::file(path),
             Source::Columns(name, header, columns, first_line) => {
                 Policies::rows(name, &header, rows_of(&columns)?, first_line)
@@ -89,19 +93,21 @@ impl BookFile<'_> {
             Source::Part(file, part) => file.book()?.policies(parts::part(part)),
             Source::Cluster { make_pass } => line.policies(make_pass),
         };
-        let policies = self
-            .columns
-            .into_iter()
-            .fold(policies, |policies, (param, header)| policies.column(param, header));
-        let policies = self
-            .sheet
-            .into_iter()
-            .fold(self.group_by.into_iter().fold(policies, Policies::group_by), Policies::sheet);
-        let policies = self
-            .dates_elsewhere
-            .into_iter()
-            .fold(policies, |policies, (header, cell)| policies.date_elsewhere(header, cell));
-        let policies = if self.each { policies.each() } else { policies };
+        for (param, header) in self.columns {
+            policies = policies.column(param, header);
+        }
+        for header in self.group_by {
+            policies = policies.group_by(header);
+        }
+        if let Some(sheet) = self.sheet {
+            policies = policies.sheet(sheet);
+        }
+        for (header, cell) in self.dates_elsewhere {
+            policies = policies.date_elsewhere(header, cell);
+        }
+        if self.each {
+            policies = policies.each();
+        }
         Ok(if self.is_part { policies.part() } else { policies })
     }
 }

@@ -4,6 +4,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyByteArray;
 use valuary::Cell;
 
+/// One cell as a Python object.
 #[derive(IntoPyObject)]
 pub enum Value {
     Number(f64),
@@ -11,6 +12,7 @@ pub enum Value {
     Truth(bool),
 }
 
+/// A whole column as Python gets it.
 #[derive(IntoPyObject)]
 pub enum Values<'py> {
     /// The bytes of an array of floats, which spares a Python object for each.
@@ -18,6 +20,7 @@ pub enum Values<'py> {
     Objects(Vec<Option<Value>>),
 }
 
+/// The cells of a column so far.
 #[derive(Default)]
 pub struct Column {
     /// NaN where a cell holds no number.
@@ -27,6 +30,7 @@ pub struct Column {
 }
 
 impl Column {
+    /// Adds the next row's cell.
     pub fn push(&mut self, cell: Cell) {
         let row = self.numbers.len();
         self.numbers.push(cell.figure().map_or(f64::NAN, |figure| figure.value));
@@ -37,6 +41,7 @@ impl Column {
         }
     }
 
+    /// An array if it holds only numbers, and otherwise a list.
     pub fn into_values(self, py: Python) -> Values {
         if self.others.is_empty() && self.numbers.iter().any(|number| !number.is_nan()) {
             let bytes: Vec<[u8; 8]> = self.numbers.into_iter().map(f64::to_ne_bytes).collect();

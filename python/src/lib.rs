@@ -12,7 +12,7 @@ use pyo3::exceptions::{PyException, PyKeyError, PyValueError};
 use pyo3::prelude::*;
 use valuary::{DateOrder, Diagnostic, Error, Format};
 
-use crate::books::{BookFile, cell_text, decimal_mark};
+use crate::books::{Book, cell_text, decimal_mark};
 use crate::column::{Column, Values};
 use crate::questions::Quoted;
 use crate::running::{Line, Settings};
@@ -113,7 +113,7 @@ impl Products {
         &self,
         py: Python,
         settings: Settings,
-        book: BookFile,
+        book: Book,
         question: Bound<PyAny>,
     ) -> PyResult<Report> {
         on_a_book!(self.0, py, settings, book, question)
@@ -205,7 +205,7 @@ impl Contract {
         &self,
         py: Python,
         settings: Settings,
-        book: BookFile,
+        book: Book,
         question: Bound<PyAny>,
     ) -> PyResult<Report> {
         on_a_book!(self.0, py, settings, book, question)
@@ -226,9 +226,13 @@ impl Report {
             "html" => Format::Html,
             _ => return Err(PyValueError::new_err("the formats are text, json, csv, xlsx and html")),
         };
-        let left_out = self.0.tables().iter().filter(|_| !with_tables);
-        let (report, mut bytes) =
-            (left_out.fold(self.0.clone(), |report, table| report.without_table(table.key())), vec![]);
+        let mut report = self.0.clone();
+        if !with_tables {
+            for table in self.0.tables() {
+                report = report.without_table(table.key());
+            }
+        }
+        let mut bytes = vec![];
         py.detach(|| report.write(format, &mut bytes))?;
         Ok(bytes)
     }

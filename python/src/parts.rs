@@ -14,6 +14,7 @@ use crate::failure;
 /// An offset, the first line, the next part's first line, and the file's checksum.
 pub type Part = (u64, usize, usize, String);
 
+/// A part as the core has it.
 pub fn part((offset, first_line, end_line, sha256): Part) -> FilePart {
     FilePart { offset, first_line, end_line, sha256 }
 }
@@ -61,6 +62,7 @@ impl Access {
     }
 }
 
+/// A file of policies, with what was said of it.
 #[derive(FromPyObject)]
 pub struct File {
     name: String,
@@ -71,6 +73,7 @@ pub struct File {
 }
 
 impl File {
+    /// The file as the core has it.
     pub fn book(self) -> PyResult<parts::BookFile> {
         if self.sep.is_some_and(|sep| !sep.is_ascii()) {
             return Err(PyValueError::new_err("`sep` is one ASCII character"));
@@ -81,6 +84,7 @@ impl File {
     }
 }
 
+/// Cuts a file into parts of about `size` bytes.
 #[pyfunction]
 pub fn file_parts(py: Python, file: File, size: u64) -> PyResult<Vec<Part>> {
     let book = file.book()?;
@@ -88,12 +92,14 @@ pub fn file_parts(py: Python, file: File, size: u64) -> PyResult<Vec<Part>> {
     Ok(parts.into_iter().map(|part| (part.offset, part.first_line, part.end_line, part.sha256)).collect())
 }
 
+/// The headings of a file's columns.
 #[pyfunction]
 pub fn file_header(py: Python, file: File) -> PyResult<Vec<String>> {
     let book = file.book()?;
     py.detach(|| book.header()).map_err(failure)
 }
 
+/// A part's cells column by column, and last each row's mark.
 #[pyfunction]
 pub fn file_cells(py: Python, file: File, wanted: Part) -> PyResult<Vec<Vec<String>>> {
     let book = file.book()?;

@@ -12,7 +12,11 @@ use crate::books::{cell_text, rows_of};
 type Solving = (String, f64, Option<(f64, f64)>);
 
 fn goal((param, target, between): Solving) -> Goal {
-    between.into_iter().fold(Goal::new(param, target), |goal, (low, high)| goal.between(low, high))
+    let goal = Goal::new(param, target);
+    match between {
+        Some((low, high)) => goal.between(low, high),
+        None => goal,
+    }
 }
 
 #[derive(FromPyObject)]
@@ -27,13 +31,20 @@ enum QuoteSource<'py> {
 pub struct Quoted<'py>(QuoteSource<'py>, Option<String>, Option<String>);
 
 impl Quoted<'_> {
+    /// The quotes as the core has them.
     pub fn quotes(self) -> PyResult<Quotes> {
         let Quoted(source, asset, sheet) = self;
-        let quotes = match source {
+        let mut quotes = match source {
             QuoteSource::File(path) => Quotes::file(path),
             QuoteSource::Columns(header, columns) => Quotes::rows(&header, rows_of(&columns)?),
         };
-        Ok(sheet.into_iter().fold(asset.into_iter().fold(quotes, Quotes::asset), Quotes::sheet))
+        if let Some(asset) = asset {
+            quotes = quotes.asset(asset);
+        }
+        if let Some(sheet) = sheet {
+            quotes = quotes.sheet(sheet);
+        }
+        Ok(quotes)
     }
 }
 
@@ -47,11 +58,8 @@ pub fn analysis(question: &Bound<PyAny>) -> PyResult<Analysis> {
     let stresses = || {
         let texts: Vec<String> = item!("stresses");
         let files: Vec<PathBuf> = item!("stress_files");
-        PyResult::Ok(
-            texts
-                .into_iter()
-                .fold(files.into_iter().fold(Stresses::default(), Stresses::with_file), Stresses::with),
-        )
+        let stresses = files.into_iter().fold(Stresses::default(), Stresses::with_file);
+        PyResult::Ok(texts.into_iter().fold(stresses, Stresses::with))
     };
     let command: String = item!("command");
     Ok(match command.as_str() {

@@ -12,7 +12,9 @@ use crate::{Report, failure};
 
 /// How often a running calculation looks for Ctrl-C.
 const PULSE: Duration = Duration::from_millis(50);
+const NO_ANSWER: &str = "the cluster gave no answer";
 
+/// The keyword arguments that say how to run.
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
 pub struct Settings {
@@ -82,6 +84,7 @@ pub struct Line {
 }
 
 impl Line {
+    /// A line with no cluster behind it.
     pub fn new() -> Line {
         let (sender, receiver) = channel();
         Line { sender, receiver, make_pass: None }
@@ -93,11 +96,8 @@ impl Line {
         let sender = self.sender.clone();
         valuary::parts::on_a_cluster(move |pass| {
             let (answer, subtotals) = channel();
-            let is_sent = sender.send(Message::Pass(pass.to_owned(), answer)).is_ok();
-            is_sent
-                .then(|| subtotals.recv().ok())
-                .flatten()
-                .ok_or_else(|| "the cluster gave no answer".to_owned())
+            sender.send(Message::Pass(pass.to_owned(), answer)).map_err(|_| NO_ANSWER)?;
+            Ok(subtotals.recv().map_err(|_| NO_ANSWER)?)
         })
     }
 

@@ -130,6 +130,21 @@ def test_the_page_follows_the_file_and_never_saves_over_a_newer_one(page, server
     expect(page.locator("#total")).to_have_text("150")
 
 
+def test_a_field_follows_the_file_while_it_has_the_focus(page, server):
+    page.click("#param-amount")
+    server.file.write_text(CONTRACT.replace("100", "300"))
+    expect(page.locator("#param-amount")).to_have_value("300")
+
+
+def test_controls_are_written_as_they_were_typed(page):
+    text = f"{CONTRACT}param extra = [0, 0]\nat issue {{ pay bonus = sum(extra) }}\n"
+    page.fill("#text", text)
+    page.fill("[id='param-extra[2]']", "1/8")
+    expect(page.locator("#total")).to_have_text("110.125")
+    page.click("#write")
+    expect(page.locator("#text")).to_have_value(text.replace("[0, 0]", "[0, 1/8]"))
+
+
 def test_contract_text_stays_text(page):
     expect(page.locator("#title")).to_have_text("Bond <img src=x onerror=alert(1)>")
     page.fill("#text", f'{CONTRACT}require false, "<img src=y>"\n')

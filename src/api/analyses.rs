@@ -93,7 +93,7 @@ impl Contract {
 
     /// Any [`Analysis`] of this contract alone.
     pub fn analyse(&self, analysis: &Analysis, settings: &Settings) -> Result<Report, Error> {
-        self.on_case(&settings.for_an(analysis), |case| analysis.of_contract(case))
+        self.on_case(&analysis.adapt(settings), |case| analysis.of_contract(case))
     }
 
     /// Any [`Analysis`] of a whole portfolio. Bad rows leave the report incomplete; they are no error.
@@ -103,7 +103,7 @@ impl Contract {
         policies: Policies,
         settings: &Settings,
     ) -> Result<Report, Error> {
-        self.on_case(&settings.for_an(analysis), |case| {
+        self.on_case(&analysis.adapt(settings), |case| {
             policies.analyse(&Catalogue::of_one(case), |book| analysis.of_book(book))
         })
     }

@@ -1,37 +1,14 @@
 //! The questions that can be asked of a contract and of a whole book alike.
 
-use std::path::PathBuf;
-
-use super::Goal;
+use super::{Axis, Goal, Settings, Stresses};
 use crate::Report;
 use crate::analysis::book::scenarios::Tails;
 use crate::analysis::loss::Question;
 use crate::analysis::portfolio::{self, Portfolio};
 use crate::analysis::sensitivities::Wanted;
 use crate::analysis::standard_formula::Names;
-use crate::analysis::stresses::StressList;
 use crate::analysis::{Case, book, capital, overview, sensitivities, solve, sweep};
 use crate::diagnostic::{Outcome, Problem};
-
-/// Stresses, in the order in which they are shown: those of files first.
-#[derive(Clone, Debug, Default)]
-pub struct Stresses(StressList);
-
-impl Stresses {
-    /// Adds one as `--stress` takes it, such as `death=+15%` or `crash: fund=-30%, interest=-1%`.
-    #[must_use]
-    pub fn with(mut self, stress: impl Into<String>) -> Stresses {
-        self.0.texts.push(stress.into());
-        self
-    }
-
-    /// Adds those in a file, which has one to a line.
-    #[must_use]
-    pub fn with_file(mut self, path: impl Into<PathBuf>) -> Stresses {
-        self.0.files.push(path.into());
-        self
-    }
-}
 
 /// What to work out, for [`Contract::analyse`](crate::Contract::analyse) and
 /// [`Contract::analyse_portfolio`](crate::Contract::analyse_portfolio).
@@ -94,14 +71,28 @@ fn borrowed(vary: &[(String, String)]) -> Vec<(&str, &str)> {
 }
 
 impl Analysis {
-    pub(super) fn is_real_world(&self) -> bool {
-        match self {
-            Analysis::Scenarios { real_world, .. } => *real_world,
-            Analysis::Pass(pass) => portfolio::is_real_world(pass),
-            _ => false,
-        }
+    /// A sweep over every combination of the axes. With a goal, each point is solved for it.
+    pub fn sweep(axes: impl IntoIterator<Item = Axis>, goal: Option<Goal>) -> Analysis {
+        let vary = axes.into_iter().map(|axis| (axis.param, axis.values)).collect();
+        Analysis::Sweep { vary, goal }
     }
 
+    /// The `settings`, with the measure that this analysis runs under.
+    pub(super) fn adapt(&self, settings: &Settings) -> Settings {
+        let is_real_world = match self {
+            Analysis::Scenarios { real_world, .. } => *real_world,
+            Analysis::Pass(pass) => portfolio::is_real_world(pass),
+            Analysis::Sensitivities { .. }
+            | Analysis::Capital { .. }
+            | Analysis::StandardFormula { .. }
+            | Analysis::Solve(_)
+            | Analysis::Sweep { .. }
+            | Analysis::Report { .. } => false,
+        };
+        Settings { is_real_world, ..settings.clone() }
+    }
+
+    /// Runs it on one policy.
     pub(super) fn of_contract(&self, case: &Case) -> Outcome<Report> {
         match self {
             Analysis::Sensitivities { stresses, only } => sensitivities::sensitivities(
@@ -124,6 +115,7 @@ impl Analysis {
         }
     }
 
+    /// Runs it on a book.
     pub(super) fn of_book(&self, book: &mut Portfolio) -> Outcome<Report> {
         match self {
             Analysis::Sensitivities { stresses, only } => book::sensitivities::sensitivities(

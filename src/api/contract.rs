@@ -5,13 +5,12 @@ use std::sync::{Arc, Mutex};
 
 use super::Settings;
 use crate::analysis::{self, Case};
-use crate::data::{Files, Reading, ScenarioColumns, Scenarios, Tree};
-use crate::diagnostic::{Outcome, Problem, Sources, short};
-use crate::engine::{Accuracy, Decisions, Run};
+use crate::data::Files;
+use crate::diagnostic::{Outcome, Problem, Sources};
+use crate::engine::{Decisions, Run};
 use crate::ir::{Expr, Program, Type};
 use crate::plan::{Given, Inputs, Observed, Options, Target};
-use crate::threads;
-use crate::{DateOrder, Decimal, Diagnostic, Engine, Error, Report, check, limits};
+use crate::{DateOrder, Decimal, Diagnostic, Error, ErrorKind, Report, check, locked, threads};
 
 /// A contract that has passed its checks, with any params set and any rights or guarantees
 /// switched off. It is cheap to clone, and never changes: each `with` gives a new one.
@@ -70,12 +69,12 @@ impl Contract {
         Contract::among(path.as_ref(), Files::bundled(files))
     }
 
+    /// Reads and checks the contract at `path` among some `files`.
     pub(crate) fn among(path: &Path, files: Files) -> Result<Contract, Error> {
         if path.is_dir() {
             let problem = Problem::error(format!("cannot read {}: it is a folder", path.display()));
-            return Err(problem
-                .help("to value a book on the contracts in it, add `--contract-by COLUMN`")
-                .into());
+            let problem = problem.help("to value a book on the contracts in it, add `--contract-by COLUMN`");
+            return Err(problem.or_of_kind(ErrorKind::File).into());
         }
         let mut sources = Sources::default();
         sources.add(path.to_owned(), files.contract(path)?);
@@ -85,7 +84,9 @@ impl Contract {
                 files: Arc::new(files),
                 inputs: Inputs::default(),
             }),
-            (None, problems) => Err(sources.fail(problems)),
+            (None, problems) => {
+                Err(sources.fail(problems.into_iter().map(|problem| problem.or_of_kind(ErrorKind::Contract))))
+            }
         }
     }
 
@@ -98,10 +99,13 @@ impl Contract {
     /// reads it, so `0.04`, `"4%"`, `"1/12"`, `"2025-12-31"` and, for a list, `"[0.6, 0.4]"` all do.
     pub fn with(&self, name: &str, value: impl ToString) -> Result<Contract, Error> {
         let mut contract = self.clone();
-        contract.inputs.read(&self.checked.program, name, &value.to_string(), self.files.date_order)?;
+        let read =
+            contract.inputs.read(&self.checked.program, name, &value.to_string(), self.files.date_order);
+        read.map_err(|problem| problem.or_of_kind(ErrorKind::Setting))?;
         Ok(contract)
     }
 
+    /// Every name that [`Contract::with`] knows.
     pub(super) fn names(&self) -> impl Iterator<Item = &str> {
         Target::all(&self.checked.program).map(|known| known.0)
     }
@@ -115,7 +119,8 @@ impl Contract {
     /// Switches a right or a guarantee off.
     pub fn without(&self, name: &str) -> Result<Contract, Error> {
         let mut contract = self.clone();
-        contract.inputs.switch_off(&self.checked.program, name)?;
+        let switched = contract.inputs.switch_off(&self.checked.program, name);
+        switched.map_err(|problem| problem.or_of_kind(ErrorKind::Setting))?;
         Ok(contract)
     }
 
@@ -134,12 +139,8 @@ impl Contract {
     /// Checks the contract with its params and data, and returns the warnings.
     pub fn check(&self) -> Result<Vec<Diagnostic>, Error> {
         if self.title().is_none() {
-            return Ok(self
-                .checked
-                .warnings
-                .iter()
-                .map(|warning| self.checked.sources.diagnose(warning.clone()))
-                .collect());
+            let diagnose = |warning| self.checked.sources.diagnose(warning);
+            return Ok(self.warnings().into_iter().map(diagnose).collect());
         }
         let plan =
             |case: &Case| case.plan(|planner| planner.plan(Options::default())).map(|_| Report::default());
@@ -149,20 +150,24 @@ impl Contract {
     /// Every file that has been read so far or that the contract names, its own first. With
     /// [`Contract::from_files`] they let it travel to a machine that has none of them.
     pub fn files(&self) -> Vec<PathBuf> {
-        let (Checked { program, sources, .. }, mut files) = (&*self.checked, self.files.opened());
-        let written = program.formulas.iter().filter_map(|formula| {
+        let Checked { program, sources, .. } = &*self.checked;
+        let mut named = vec![];
+        for formula in program.formulas.iter() {
             if let Expr::Text(text) = &formula.expr {
-                Some(sources.resolve(formula.span.file, text))
-            } else {
-                None
+                named.push(sources.resolve(formula.span.file, text));
             }
-        });
-        let given =
-            self.inputs.values().iter().filter_map(|(_, given)| {
-                if let Given::Text(text) = given { Some(text.into()) } else { None }
-            });
-        for path in written.chain(given).filter(|path| self.files.exists(path)) {
-            files.extend((!files.contains(&path)).then_some(path));
+        }
+        for (_, given) in self.inputs.values() {
+            if let Given::Text(text) = given {
+                named.push(text.into());
+            }
+        }
+
+        let mut files = self.files.opened();
+        for path in named {
+            if self.files.exists(&path) && !files.contains(&path) {
+                files.push(path);
+            }
         }
         files
     }
@@ -175,82 +180,6 @@ impl Contract {
     /// Its files, with a log for one analysis.
     pub(super) fn files_for_an_analysis(&self) -> Files {
         self.files.for_an_analysis()
-    }
-
-    /// A scenario file is read for the `quantities` alone.
-    pub(super) fn run(settings: &Settings, files: &Files, quantities: Vec<&str>) -> Outcome<Run> {
-        let Settings { mut engine, paths, training_paths, tolerance, seed, bounds, branches, .. } = *settings;
-        for (count, most, name) in [
-            (paths, limits::PATHS, "paths"),
-            (training_paths, limits::TRAINING_PATHS, "training paths"),
-            (branches, limits::BRANCHES, "branches"),
-        ] {
-            limits::at_most(count.unwrap_or(1) as f64, most, name)?;
-            if count == Some(0) {
-                return Err(Problem::error(format!("the number of {name} must be above zero")));
-            }
-        }
-        if let Some(tolerance) = tolerance.filter(|tolerance| tolerance.is_nan() || *tolerance <= 0.0) {
-            return Err(Problem::error(format!(
-                "the tolerance must be above zero, but it is {}",
-                short(tolerance)
-            )));
-        }
-        if let Accuracy::Share(share) = settings.accuracy
-            && !(share > 0.0 && share < 1.0)
-        {
-            let message = format!("the accuracy must lie between 0 and 100%, but it is {}", short(share));
-            return Err(Problem::error(message).help("write it as `0.5%` or `0.005`, or as `off`"));
-        }
-        let (has_tree, has_scenarios) =
-            (settings.tree.is_some() || branches.is_some(), settings.scenarios.is_some());
-        engine = if has_tree && engine == Engine::Auto { Engine::Tree } else { engine };
-        let clash = match engine {
-            _ if settings.tree.is_some() && branches.is_some() => {
-                Some("a tree from a file has its own branches".to_owned())
-            }
-            Engine::Tree | Engine::ClosedForm if has_scenarios => {
-                Some(format!("the {} engine cannot use a scenario file", engine.name()))
-            }
-            _ if !has_scenarios && !settings.scenario_columns.is_empty() => {
-                Some("columns of a scenario file are mapped, but there is no such file".to_owned())
-            }
-            _ if has_scenarios && paths.or(training_paths).is_some() => {
-                Some("a scenario file has its own number of paths".to_owned())
-            }
-            _ if has_tree && engine != Engine::Tree => {
-                Some(format!("the {} engine cannot use a tree", engine.name()))
-            }
-            _ => None,
-        };
-        clash.map_or(Ok(()), |clash| Err(Problem::error(clash)))?;
-        let read_tree = |path: &PathBuf| Tree::read(files.sheet(path, &Reading::default())?).map(Arc::new);
-        let tree = settings.tree.as_ref().map(read_tree).transpose()?;
-        let wanted = ScenarioColumns { quantities, mapped: &settings.scenario_columns };
-        let read_scenarios = |path: &PathBuf| Scenarios::read(files, path, &wanted).map(Arc::new);
-        let scenarios = settings.scenarios.as_ref().map(read_scenarios).transpose()?;
-        for origin in
-            tree.iter().flat_map(|tree| &tree.origin).chain(scenarios.iter().map(|file| &file.origin))
-        {
-            files.record(origin);
-        }
-        Ok(Run {
-            engine,
-            paths,
-            training_paths,
-            tolerance,
-            accuracy: settings.accuracy,
-            seed,
-            bounds,
-            branches,
-            tree,
-            scenarios,
-            is_one_of_many: false,
-            is_real_world: settings.is_real_world,
-            has_common_motions: false,
-            halvings: 0,
-            progress: settings.progress.clone(),
-        })
     }
 
     /// The same as [`Contract::on_any_case`], but not for a library.
@@ -266,7 +195,9 @@ impl Contract {
         let problem = Problem::error(format!(
             "{file} has no `contract` line, so it is a library and has no value of its own"
         ));
-        let problem = problem.help("add `contract \"Title\"`, or name it in another file's `use`");
+        let problem = problem
+            .help("add `contract \"Title\"`, or name it in another file's `use`")
+            .or_of_kind(ErrorKind::Contract);
         Err(self.checked.sources.fail(self.warnings().into_iter().chain([problem])))
     }
 
@@ -280,7 +211,7 @@ impl Contract {
         let problems = Mutex::new(warnings.clone());
         let files = self.files_for_an_analysis();
         let result = threads::install(settings.threads, || {
-            let run = Contract::run(settings, &files, self.quantities().collect())?;
+            let run = settings.run(&files, self.quantities().collect())?;
             analysis(&self.case(run, &files, &problems))
         })?;
         let problems = problems.into_inner().unwrap_or_else(|poisoned| poisoned.into_inner());
@@ -293,28 +224,33 @@ impl Contract {
         }
     }
 
-    /// Plans the contract and asks a `question` of it at once, however busy the library's threads are.
-    pub(crate) fn inspect<T: Send>(
-        &self,
-        question: impl FnOnce(&Case) -> T + Send,
-    ) -> Result<(T, Vec<Diagnostic>), Error> {
-        let problems = Mutex::new(self.warnings());
+    /// Asks a `question` about the contract and its params at once, however busy the library's threads are.
+    pub(crate) fn inspect<T: Send>(&self, question: impl FnOnce(&Case) -> T + Send) -> Result<T, Error> {
+        let problems = Mutex::default();
         let files = self.files_for_an_analysis();
-        let (answer, planned) = threads::on_a_large_stack(|| {
-            let case = self.case(Run::default(), &files, &problems);
-            let plan = |_| case.plan(|planner| planner.plan(Options::default())).map(drop);
-            let planned = self.title().map_or(Ok(()), plan);
-            (question(&case), planned)
-        })?;
-        let problems = crate::locked(&problems).clone().into_iter().chain(planned.err());
-        Ok((answer, self.checked.sources.fail(problems).diagnostics().to_vec()))
+        Ok(threads::on_a_large_stack(|| question(&self.case(Run::default(), &files, &problems)))?)
     }
 
-    /// Those of the checker.
+    /// The errors and warnings of [`Contract::check`], found on the caller's thread, which needs a large stack.
+    pub(crate) fn diagnose(&self) -> Vec<Diagnostic> {
+        let problems = Mutex::new(self.warnings());
+        let files = self.files_for_an_analysis();
+        let case = self.case(Run::default(), &files, &problems);
+        if self.title().is_some()
+            && let Err(error) = case.plan(|planner| planner.plan(Options::default()))
+        {
+            locked(&problems).push(error);
+        }
+        let problems = locked(&problems).clone();
+        self.checked.sources.fail(problems).diagnostics().to_vec()
+    }
+
+    /// The warnings that checking its text gave.
     pub(super) fn warnings(&self) -> Vec<Problem> {
         self.checked.warnings.clone()
     }
 
+    /// The contract as the analyses take it. A scenario file's opening values replace the market's.
     pub(super) fn case<'a>(
         &'a self,
         run: Run,

@@ -1,9 +1,9 @@
 //! Policy files in parts, for the Python package's use of Dask. This is not part of the public API.
 
-use serde_json::json;
+use serde::{Deserialize, Serialize};
 
 use super::Policies;
-use super::options::{Remote, Source};
+use super::policies::{Remote, Source};
 pub use crate::data::{FilePart, Opener, PolicyFile};
 use crate::data::{Notation, Reading, Row, Sheet, plain, with_a_point};
 use crate::diagnostic::{Outcome, Problem};
@@ -19,14 +19,33 @@ pub struct BookFile {
     pub decimal: Option<Decimal>,
 }
 
-/// What a row must remember while it travels as a row of a DataFrame: its line, whether it has a stray quote,
-/// its decimal mark, its columns of plain fractions, and its cells beyond the header.
-type Mark = (usize, bool, String, Vec<usize>, Vec<String>);
+/// What a row must remember while it travels as a row of a DataFrame. Every row has one, so the keys are short.
+#[derive(Default, Serialize, Deserialize)]
+struct Mark {
+    #[serde(rename = "l")]
+    line: usize,
+    #[serde(rename = "q", default, skip_serializing_if = "std::ops::Not::not")]
+    has_stray_quote: bool,
+    #[serde(rename = "d")]
+    decimal: DecimalMark,
+    /// The columns whose cells are plain fractions.
+    #[serde(rename = "f", default, skip_serializing_if = "Vec::is_empty")]
+    fractions: Vec<usize>,
+    /// The cells beyond the header.
+    #[serde(rename = "s", default, skip_serializing_if = "Vec::is_empty")]
+    surplus: Vec<String>,
+}
 
-/// The marks of [`Mark`]. The last means that the cells were rewritten with points.
-const POINT: &str = ".";
-const COMMA: &str = ",";
-const SETTLED: &str = "!";
+/// What the file showed of its decimal mark.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+enum DecimalMark {
+    #[default]
+    Unknown,
+    Point,
+    Comma,
+    /// The mark was given, and the cells have been rewritten with points.
+    Settled,
+}
 
 /// Without a contract to name the columns: the fullest row above the first number.
 fn take_header(sheet: &mut Sheet) -> Outcome<Row> {
@@ -51,7 +70,10 @@ impl BookFile {
         let mut policies = Policies::file("").part();
         policies.mapping.cut = Some((self.file.clone(), part));
         policies.source = Source::Elsewhere(self.file, self.decimal);
-        self.sheet.into_iter().fold(policies, Policies::sheet)
+        match self.sheet {
+            Some(sheet) => policies.sheet(sheet),
+            None => policies,
+        }
     }
 
     /// The headings of the columns.
@@ -68,10 +90,10 @@ impl BookFile {
         let is_id = |column: usize| plain(header.cell(column)) == "id";
         sheet.infer_decimal(|column| !is_id(column));
         let decimal = match (self.decimal, sheet.notation().0) {
-            (Some(_), _) => SETTLED,
-            (None, Some(Decimal::Point)) => POINT,
-            (None, Some(Decimal::Comma)) => COMMA,
-            (None, None) => "",
+            (Some(_), _) => DecimalMark::Settled,
+            (None, Some(Decimal::Point)) => DecimalMark::Point,
+            (None, Some(Decimal::Comma)) => DecimalMark::Comma,
+            (None, None) => DecimalMark::Unknown,
         };
         self.file.jump(&mut sheet, &header, part)?;
         let mut columns = vec![vec![]; width + 1];
@@ -89,9 +111,14 @@ impl BookFile {
                     row.cell(column).to_owned()
                 });
             }
-            let surplus: Vec<_> = row.cells.iter().skip(width).collect();
-            columns[width]
-                .push(json!([row.line, row.has_stray_quote, decimal, row.fractions, surplus]).to_string());
+            let mark = Mark {
+                line: row.line,
+                has_stray_quote: row.has_stray_quote,
+                decimal,
+                fractions: row.fractions.clone(),
+                surplus: row.cells.iter().skip(width).map(str::to_owned).collect(),
+            };
+            columns[width].push(serde_json::json!(mark).to_string());
         }
         Ok(columns)
     }
@@ -101,10 +128,11 @@ impl BookFile {
 /// turned into numbers since.
 pub fn marked_rows(name: String, header: &[String], rows: Vec<Vec<String>>, computed: &[usize]) -> Policies {
     let mut all = vec![Row { cells: header.into(), ..Row::default() }];
-    let mut decimal = POINT.to_owned();
+    let mut decimal = DecimalMark::Point;
     for mut cells in rows {
         let mark = cells.pop().and_then(|mark| serde_json::from_str::<Mark>(&mark).ok());
-        let (line, has_stray_quote, own_decimal, mut fractions, surplus) = mark.unwrap_or_default();
+        let Mark { line, has_stray_quote, decimal: own_decimal, mut fractions, surplus } =
+            mark.unwrap_or_default();
         decimal = own_decimal;
         cells.extend(surplus);
         fractions.extend(computed);
@@ -112,11 +140,11 @@ pub fn marked_rows(name: String, header: &[String], rows: Vec<Vec<String>>, comp
         all.push(Row { line, number: line, cells: cells.into(), fractions, has_stray_quote });
     }
     let mut policies = Policies::file("");
-    policies.source = match decimal.as_str() {
-        SETTLED => Source::Rows(name, all),
-        POINT => Source::Written(name, all, Notation(Some(Decimal::Point))),
-        COMMA => Source::Written(name, all, Notation(Some(Decimal::Comma))),
-        _ => Source::Written(name, all, Notation(None)),
+    policies.source = match decimal {
+        DecimalMark::Settled => Source::Rows(name, all),
+        DecimalMark::Point => Source::Written(name, all, Notation(Some(Decimal::Point))),
+        DecimalMark::Comma => Source::Written(name, all, Notation(Some(Decimal::Comma))),
+        DecimalMark::Unknown => Source::Written(name, all, Notation(None)),
     };
     policies
 }

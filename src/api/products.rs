@@ -9,7 +9,7 @@ use crate::analysis::Case;
 use crate::analysis::portfolio::{self, Catalogue, Choice};
 use crate::data::Files;
 use crate::diagnostic::{Outcome, Problem};
-use crate::{DateOrder, Decimal, Diagnostic, Error, Report, locked, threads};
+use crate::{DateOrder, Decimal, Diagnostic, Error, ErrorKind, Report, locked, threads};
 
 /// The contracts in a folder, and the column of a book that chooses among them: a row with `TERM`
 /// there uses `term.contract`. Like a [`Contract`], it never changes.
@@ -64,7 +64,11 @@ impl Products {
             refused_files.push(path);
         }
         if contracts.is_empty() {
-            let empty = || Problem::error(format!("there is no contract in {}", folder.display())).into();
+            let empty = || {
+                Problem::error(format!("there is no contract in {}", folder.display()))
+                    .or_of_kind(ErrorKind::File)
+                    .into()
+            };
             return Err(first_error.unwrap_or_else(empty));
         }
         let refused = Arc::new(refused);
@@ -92,9 +96,8 @@ impl Products {
         if !self.contracts.iter().any(|(_, contract)| contract.has(name)) {
             let names: BTreeSet<_> =
                 self.contracts.iter().flat_map(|(_, contract)| contract.names()).collect();
-            return Err(Problem::error(format!("none of the contracts has a param `{name}`"))
-                .suggest(name, names)
-                .into());
+            let problem = Problem::error(format!("none of the contracts has a param `{name}`"));
+            return Err(problem.suggest(name, names).or_of_kind(ErrorKind::Setting).into());
         }
         let value = value.to_string();
         self.changed(|contract| contract.has(name), |contract| contract.with(name, &value))
@@ -153,7 +156,7 @@ impl Products {
         policies: Policies,
         settings: &Settings,
     ) -> Result<Report, Error> {
-        self.on_catalogue(&settings.for_an(analysis), |catalogue| {
+        self.on_catalogue(&analysis.adapt(settings), |catalogue| {
             policies.analyse(catalogue, |book| analysis.of_book(book))
         })
     }
@@ -178,7 +181,7 @@ impl Products {
         let mut diagnostics = vec![];
         let result = threads::install(settings.threads, || {
             let quantities = self.contracts.iter().flat_map(|(_, contract)| contract.quantities());
-            let run = Contract::run(settings, &files_of_book, quantities.collect())?;
+            let run = settings.run(&files_of_book, quantities.collect())?;
             let mut cases = vec![];
             for (((code, contract), problems), files) in self.contracts.iter().zip(&of_contracts).zip(&files)
             {

@@ -2,10 +2,10 @@
 
 use std::path::PathBuf;
 
-use crate::{Analysis, Policies, Stresses};
 use clap::{Args, ValueEnum};
 
 use super::values::{assignment, number};
+use crate::{Analysis, Policies, Stresses};
 
 /// For a command that works on one policy or on many.
 #[derive(Args)]
@@ -19,6 +19,7 @@ pub struct BookFlags {
     pub columns: Columns,
 }
 
+/// How to read a file of policies.
 #[derive(Args)]
 pub struct Columns {
     /// Read a param, `id` or `count` from a column with another header
@@ -42,15 +43,23 @@ pub struct Columns {
 }
 
 impl Columns {
+    /// The policies in a file.
     pub fn policies(&self, points: &PathBuf) -> Policies {
-        let mapped = self
-            .column
-            .iter()
-            .fold(Policies::file(points), |policies, (param, header)| policies.column(param, header));
-        self.sheet.iter().fold(self.group_by.iter().fold(mapped, Policies::group_by), Policies::sheet)
+        let mut policies = Policies::file(points);
+        for (param, header) in &self.column {
+            policies = policies.column(param, header);
+        }
+        for header in &self.group_by {
+            policies = policies.group_by(header);
+        }
+        if let Some(sheet) = &self.sheet {
+            policies = policies.sheet(sheet);
+        }
+        policies
     }
 }
 
+/// The stresses to apply.
 #[derive(Args)]
 pub struct Stressing {
     /// Such as death=+15%, 'death+=0.15% for 1 year', 'lapse=40% at once', fund=-30% or interest=+1%
@@ -62,13 +71,20 @@ pub struct Stressing {
 }
 
 impl Stressing {
+    /// Those of the files, and then those of the flags.
     pub fn stresses(&self) -> Stresses {
-        self.stress
-            .iter()
-            .fold(self.stresses.iter().fold(Stresses::default(), Stresses::with_file), Stresses::with)
+        let mut stresses = Stresses::default();
+        for file in &self.stresses {
+            stresses = stresses.with_file(file);
+        }
+        for stress in &self.stress {
+            stresses = stresses.with(stress);
+        }
+        stresses
     }
 }
 
+/// The flags of `capital --standard-formula`.
 #[derive(Args)]
 pub struct StandardFormula {
     /// Solvency II's life underwriting module instead
@@ -104,6 +120,7 @@ pub struct StandardFormula {
 }
 
 impl StandardFormula {
+    /// The analysis, if these flags ask for it.
     pub fn analysis(self) -> Option<Analysis> {
         let StandardFormula { standard_formula, death, lapse, expenses } = self;
         standard_formula.then_some(Analysis::StandardFormula { deaths: death, lapses: lapse, expenses })
@@ -117,6 +134,7 @@ enum Measure {
     RealWorld,
 }
 
+/// The flags for results by scenario.
 #[derive(Args)]
 #[group(skip)]
 #[command(group(clap::ArgGroup::new("tails").multiple(true)))]
@@ -133,6 +151,7 @@ pub struct Tails {
 }
 
 impl Tails {
+    /// The analysis, if these flags ask for it.
     pub fn analysis(self) -> Option<Analysis> {
         let Tails { by_scenario, cte, measure } = self;
         (by_scenario || !cte.is_empty()).then_some(Analysis::Scenarios {

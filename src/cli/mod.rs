@@ -1,48 +1,27 @@
-//! Arguments and wiring. Results go to standard output; progress and diagnostics to standard error.
+//! The command line. Results go to standard output; progress and diagnostics to standard error.
 
 mod arguments;
 mod books;
 mod examples;
+mod failure;
+mod flags;
 mod output;
+mod running;
 mod terminal;
 mod values;
 mod workbench;
+mod writing;
 
 use std::ffi::OsString;
 use std::io::{self, Write};
-use std::path::{Path, PathBuf};
 
-use crate::{Analysis, Contract, Policies, Products, Report, Settings};
-use arguments::{Cli, Command, Flags, QuoteFlags, Run, TableFile};
-use books::{BookFlags, Columns};
 use clap::{CommandFactory, Parser};
-use output::Destination;
 
-/// Why a command ends without its whole result.
-enum Failure {
-    Diagnosed(crate::Error),
-    Plain(String),
-    /// The errors have been shown already.
-    Incomplete,
-    /// Whoever was reading has stopped, which is their right.
-    PipeClosed,
-}
-
-impl From<crate::Error> for Failure {
-    fn from(error: crate::Error) -> Failure {
-        Failure::Diagnosed(error)
-    }
-}
-
-impl From<io::Error> for Failure {
-    fn from(error: io::Error) -> Failure {
-        if error.kind() == io::ErrorKind::BrokenPipe {
-            Failure::PipeClosed
-        } else {
-            Failure::Plain(format!("cannot write the result: {error}"))
-        }
-    }
-}
+use self::arguments::{Cli, Command};
+use self::books::BookFlags;
+use self::failure::Failure;
+use self::running::{alone_or_on_a_book, analyse, analyse_book, calibrate, check, show_table};
+use crate::{Analysis, Contract, Products};
 
 /// Runs a command line, whose first word is the program's name, and returns its exit code.
 pub fn run(words: impl IntoIterator<Item = OsString>) -> u8 {
@@ -61,7 +40,8 @@ pub fn run(words: impl IntoIterator<Item = OsString>) -> u8 {
 fn dispatch(command: Command) -> Result<(), Failure> {
     match command {
         Command::Value { run, bounds, breakdown } => analyse(&run, None, |contract, settings| {
-            (settings.bounds, settings.breakdown) = (bounds, breakdown);
+            settings.bounds = bounds;
+            settings.breakdown = breakdown;
             contract.value(settings)
         }),
         Command::Check { files, flags } => check(&files, &flags),
@@ -83,18 +63,14 @@ fn dispatch(command: Command) -> Result<(), Failure> {
             Some(path) => contract.trace(path, settings),
             None => contract.project(settings),
         }),
-        Command::Sensitivities { run, stresses, only, book } => alone_or_on_a_book(
-            &run,
-            &book,
-            &Analysis::Sensitivities { stresses: stresses.stresses(), only },
-            false,
-        ),
-        Command::Capital { run, horizon, level, formula, book } => alone_or_on_a_book(
-            &run,
-            &book,
-            &formula.analysis().unwrap_or(Analysis::Capital { horizon, level }),
-            false,
-        ),
+        Command::Sensitivities { run, stresses, only, book } => {
+            let analysis = Analysis::Sensitivities { stresses: stresses.stresses(), only };
+            alone_or_on_a_book(&run, &book, &analysis, false)
+        }
+        Command::Capital { run, horizon, level, formula, book } => {
+            let analysis = formula.analysis().unwrap_or(Analysis::Capital { horizon, level });
+            alone_or_on_a_book(&run, &book, &analysis, false)
+        }
         Command::Forwards { run, at } => {
             analyse(&run, None, |contract, settings| contract.forwards(&at, settings))
         }
@@ -104,12 +80,10 @@ fn dispatch(command: Command) -> Result<(), Failure> {
             alone_or_on_a_book(&run, &book, &Analysis::Report { stresses: stresses.stresses() }, bounds)
         }
         Command::Portfolio { run, points, columns, tails } => match tails.analysis() {
-            Some(analysis) => alone_or_on_a_book(
-                &run,
-                &BookFlags { points: Some(points), each: false, columns },
-                &analysis,
-                false,
-            ),
+            Some(analysis) => {
+                let book = BookFlags { points: Some(points), each: false, columns };
+                alone_or_on_a_book(&run, &book, &analysis, false)
+            }
             None => analyse_book(&run, &points, &columns, Contract::portfolio, Products::portfolio),
         },
         Command::Scenarios { run, quotes, reading } => {
@@ -119,7 +93,7 @@ fn dispatch(command: Command) -> Result<(), Failure> {
             })
         }
         Command::Calibrate { run, quotes, params, reading, write_library } => {
-            calibrate(&run, (&quotes, &reading), &params, write_library.as_deref())
+            calibrate(&run, &quotes, &reading, &params, write_library.as_deref())
         }
         Command::Fmt { paths, check } => workbench::format(&paths, check),
         Command::Test(testing) => workbench::test(&testing),
@@ -134,159 +108,4 @@ fn dispatch(command: Command) -> Result<(), Failure> {
             Ok(io::stdout().write_all(&script)?)
         }
     }
-}
-
-/// Applies the flags to a [`Contract`] or to [`Products`], whose methods for that are alike.
-macro_rules! with_flags {
-    ($loaded:expr, $flags:expr) => {{
-        let mut loaded = $loaded;
-        if let Some(mark) = $flags.decimal {
-            loaded = loaded.with_decimal(mark.into());
-        }
-        if let Some(order) = $flags.dates {
-            loaded = loaded.with_dates(order.into());
-        }
-        for (name, value) in &$flags.set {
-            loaded = loaded.with(name, value)?;
-        }
-        for name in &$flags.without {
-            loaded = loaded.without(name)?;
-        }
-        loaded
-    }};
-}
-
-fn load(file: &Path, flags: &Flags) -> Result<Contract, crate::Error> {
-    Ok(with_flags!(Contract::load(file)?, flags))
-}
-
-fn calibrate(
-    run: &Run,
-    (file, reading): (&PathBuf, &QuoteFlags),
-    params: &[String],
-    library: Option<&Path>,
-) -> Result<(), Failure> {
-    let contract = load(&run.file, &run.flags)?;
-    let params: Vec<&str> = params.iter().map(|param| param.trim()).collect();
-    let check_library = || {
-        output::check_paths(
-            run.flags.output.out.as_deref().into_iter().chain(library),
-            contract.files().into_iter().chain([file.clone()]),
-        )
-    };
-    check_library()?;
-    let mut calibrated = contract.clone();
-    deliver(
-        &run.flags,
-        Some(file),
-        || contract.files(),
-        |settings| {
-            let report = contract.calibrate(&reading.quotes(file), &params, settings)?;
-            for (param, found) in params
-                .iter()
-                .filter_map(|param| Some((param, report.figure(&format!("calibrated.{param}"))?)))
-            {
-                calibrated = calibrated.with(param, found.value)?;
-            }
-            Ok(report)
-        },
-    )?;
-    let Some(library) = library else { return Ok(()) };
-    check_library()?;
-    let text = calibrated.market_library(output::folder_of(library))?;
-    output::write_whole(library, |out| out.write_all(text.as_bytes()))
-}
-
-fn alone_or_on_a_book(run: &Run, book: &BookFlags, analysis: &Analysis, bounds: bool) -> Result<(), Failure> {
-    let Some(points) = &book.points else {
-        return analyse(run, None, |contract, settings| {
-            settings.bounds = bounds;
-            contract.analyse(analysis, settings)
-        });
-    };
-    let asked = |policies: Policies| if book.each { policies.each() } else { policies };
-    analyse_book(
-        run,
-        points,
-        &book.columns,
-        |contract, policies, settings| contract.analyse_portfolio(analysis, asked(policies), settings),
-        |products, policies, settings| products.analyse_portfolio(analysis, asked(policies), settings),
-    )
-}
-
-fn analyse_book(
-    run: &Run,
-    points: &PathBuf,
-    columns: &Columns,
-    of_contract: impl FnOnce(&Contract, Policies, &Settings) -> Result<Report, crate::Error>,
-    of_products: impl FnOnce(&Products, Policies, &Settings) -> Result<Report, crate::Error>,
-) -> Result<(), Failure> {
-    let policies = columns.policies(points);
-    let Some(column) = &columns.contract_by else {
-        return analyse(run, Some(points), |contract, settings| of_contract(contract, policies, settings));
-    };
-    let products = with_flags!(Products::load(&run.file, column)?, run.flags);
-    deliver(
-        &run.flags,
-        Some(points),
-        || products.files(),
-        |settings| of_products(&products, policies, settings),
-    )
-}
-
-fn analyse(
-    run: &Run,
-    points: Option<&PathBuf>,
-    analysis: impl FnOnce(&Contract, &mut Settings) -> Result<Report, crate::Error>,
-) -> Result<(), Failure> {
-    let contract = load(&run.file, &run.flags)?;
-    deliver(&run.flags, points, || contract.files(), |settings| analysis(&contract, settings))
-}
-
-/// Runs an analysis and writes its result, but never over `points` or one of the contracts' `files`.
-fn deliver(
-    flags: &Flags,
-    points: Option<&PathBuf>,
-    files: impl Fn() -> Vec<PathBuf>,
-    analysis: impl FnOnce(&mut Settings) -> Result<Report, crate::Error>,
-) -> Result<(), Failure> {
-    let destination = Destination { output: &flags.output, tree: flags.write_tree.as_deref() };
-    // Before the work, to save the wait; and again after it, when every input is known.
-    destination.check(files().into_iter().chain(flags.inputs()).chain(points.cloned()))?;
-    let mut settings = flags.settings();
-    let report = terminal::with_progress(&settings.progress.clone(), || analysis(&mut settings))?;
-    destination.check(files())?;
-    terminal::show(report.diagnostics());
-    let written = destination.write(&report);
-    if report.is_complete() || matches!(written, Err(Failure::Plain(_))) {
-        written
-    } else {
-        Err(Failure::Incomplete)
-    }
-}
-
-fn check(files: &[PathBuf], flags: &Flags) -> Result<(), Failure> {
-    let (mut results, mut inputs) = (vec![], files.to_vec());
-    for file in files {
-        let checked = load(file, flags).and_then(|contract| {
-            let checked = contract.check();
-            inputs.extend(contract.files());
-            checked
-        });
-        let diagnostics = checked.unwrap_or_else(|error| error.diagnostics().to_vec());
-        terminal::show(&diagnostics);
-        results.push((file.display().to_string(), diagnostics));
-    }
-    let report = Report::of_checks(&results);
-    let destination = Destination { output: &flags.output, tree: None };
-    let written = destination.check(inputs).and_then(|()| destination.write(&report));
-    if report.is_complete() { written } else { Err(Failure::Incomplete) }
-}
-
-fn show_table(table: TableFile) -> Result<(), Failure> {
-    let report = crate::read_table(&table.file, &table.options())?;
-    let destination = Destination { output: &table.output, tree: None };
-    destination.check([table.file.clone()])?;
-    terminal::show(report.diagnostics());
-    destination.write(&report)
 }

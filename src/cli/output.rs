@@ -1,14 +1,14 @@
-//! Where results go. A file is complete or absent, and never takes the place of an input.
+//! Where a result goes, and in which format.
 
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, Once};
 
+use super::failure::Failure;
+use super::flags::{Output, Style};
+use super::writing::{BUFFER_BYTES, cannot_write, check_paths, is_device, write_whole};
 use crate::{Format, Report};
 
-use super::Failure;
-use super::arguments::{Output, Style};
-
+/// The outputs that the flags ask for.
 pub struct Destination<'a> {
     pub output: &'a Output,
     pub tree: Option<&'a Path>,
@@ -38,44 +38,8 @@ impl Output {
     }
 }
 
-pub fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
-}
-
-/// The file that a path leads to, whether or not it exists yet.
-fn resolved(path: &Path) -> io::Result<PathBuf> {
-    path.canonicalize()
-        .or_else(|_| Ok(folder_of(path).canonicalize()?.join(path.file_name().unwrap_or_default())))
-}
-
-fn cannot_write(path: &Path, why: impl std::fmt::Display) -> Failure {
-    Failure::Plain(format!("cannot write {}: {why}", path.display()))
-}
-
-/// Refuses outputs that cannot be written, or that are among the `inputs`.
-pub fn check_paths<'p>(
-    outputs: impl Iterator<Item = &'p Path>,
-    inputs: impl IntoIterator<Item = PathBuf>,
-) -> Result<(), Failure> {
-    let mut taken: Vec<_> = inputs.into_iter().filter_map(|input| input.canonicalize().ok()).collect();
-    for path in outputs.filter(|path| !is_device(path)) {
-        let target = resolved(path).map_err(|_| cannot_write(path, "its folder does not exist"))?;
-        if taken.contains(&target) || target.is_dir() {
-            return Err(cannot_write(
-                path,
-                if target.is_dir() {
-                    "it is a folder"
-                } else {
-                    "it is an input or another output of this run"
-                },
-            ));
-        }
-        taken.push(target);
-    }
-    Ok(())
-}
-
 impl Destination<'_> {
+    /// Refuses outputs that cannot be written, or that are among the `inputs`.
     pub fn check(&self, inputs: impl IntoIterator<Item = PathBuf>) -> Result<(), Failure> {
         let unsettled = self.output.out.as_deref().filter(|_| self.output.format.is_none());
         if let Some(path) = unsettled.filter(|path| is_foreign(path) && !is_device(path) && !path.is_dir()) {
@@ -87,6 +51,7 @@ impl Destination<'_> {
         check_paths(self.output.out.as_deref().into_iter().chain(self.tree), inputs)
     }
 
+    /// Writes the report, and any tree, to their files or to standard output.
     pub fn write(&self, report: &Report) -> Result<(), Failure> {
         if let Some(path) = self.tree {
             let nodes = report.table("nodes").ok_or_else(|| {
@@ -99,13 +64,9 @@ impl Destination<'_> {
         }
         let asked = self.output.format.map(Format::from);
         let Some(path) = &self.output.out else { return print(report, asked.unwrap_or(Format::Text)) };
-        let format = format_of(path).or(asked).unwrap_or(
-            if report.table("martingale_test").is_some() && report.table("scenarios").is_some() {
-                Format::Csv
-            } else {
-                Format::Text
-            },
-        );
+        let holds_paths = report.table("martingale_test").is_some() && report.table("scenarios").is_some();
+        let by_default = if holds_paths { Format::Csv } else { Format::Text };
+        let format = format_of(path).or(asked).unwrap_or(by_default);
         write_whole(path, |out| report.write(format, out))?;
         // These files hold the rows alone, so the totals or the test would otherwise go unseen.
         let has_more = format == Format::Csv
@@ -119,50 +80,7 @@ impl Destination<'_> {
 }
 
 fn print(report: &Report, format: Format) -> Result<(), Failure> {
-    let mut out = BufWriter::with_capacity(1 << 16, io::stdout().lock());
+    let mut out = BufWriter::with_capacity(BUFFER_BYTES, io::stdout().lock());
     report.write(format, &mut out)?;
     Ok(out.flush()?)
-}
-
-/// A pipe or a device cannot be replaced, only written to.
-fn is_device(path: &Path) -> bool {
-    path.metadata().is_ok_and(|found| !found.is_file() && !found.is_dir())
-}
-
-/// Writes beside the file and then renames, so that a failure or Ctrl-C leaves nothing half done.
-pub fn write_whole(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Failure> {
-    static UNFINISHED: Mutex<Option<PathBuf>> = Mutex::new(None);
-    static HANDLER: Once = Once::new();
-    let unfinished = || UNFINISHED.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
-    let buffered = |file: &std::fs::File| {
-        let mut out = BufWriter::with_capacity(1 << 16, file);
-        write(&mut out).and_then(|()| out.flush())
-    };
-    if is_device(path) {
-        return Ok(buffered(&std::fs::File::options().write(true).open(path)?)?);
-    }
-    // Without the handler, only the temporary file would be left behind.
-    HANDLER.call_once(|| {
-        drop(ctrlc::set_handler(move || {
-            let held = unfinished();
-            held.iter().for_each(|path| drop(std::fs::remove_file(path)));
-            std::process::exit(130);
-        }));
-    });
-    let replace =
-        || {
-            let (target, mut builder) = (resolved(path)?, tempfile::Builder::new());
-            #[cfg(unix)]
-            builder.permissions(target.metadata().map_or_else(
-                |_| std::os::unix::fs::PermissionsExt::from_mode(0o666),
-                |old| old.permissions(),
-            ));
-            let mut held = unfinished();
-            let file = builder.prefix(".valuary-").tempfile_in(folder_of(&target))?;
-            *held = Some(file.path().to_owned());
-            drop(held);
-            buffered(file.as_file())?;
-            file.persist(target).map(drop).map_err(|failure| failure.error)
-        };
-    replace().map_err(|error| cannot_write(path, error))
 }

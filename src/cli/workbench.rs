@@ -3,35 +3,15 @@
 use std::io::{Write, stdout};
 use std::path::{Path, PathBuf};
 
-use clap::Args;
-
-use super::output::write_whole;
-use super::values::count;
-use super::{Failure, terminal};
+use super::failure::Failure;
+use super::flags::Testing;
+use super::terminal;
+use super::writing::write_whole;
 use crate::Settings;
 use crate::data::{Files, decode};
 use crate::limits;
 use crate::workbench::testing::{self, Compared, Tested};
 use crate::workbench::{contracts_under, editor, laid_out, page, with_endings_of};
-
-#[derive(Args)]
-pub struct Testing {
-    /// Contracts, or folders of them
-    #[arg(required = true, value_name = "PATH")]
-    paths: Vec<PathBuf>,
-    /// Write each snapshot that is missing or differs
-    #[arg(long)]
-    accept: bool,
-    /// Valuation paths in all
-    #[arg(long = "paths", value_name = "N", value_parser = count)]
-    valuation_paths: Option<usize>,
-    /// The same seed gives the same digits
-    #[arg(long, value_name = "N", default_value_t = 0)]
-    seed: u64,
-    /// [default: one for each core]
-    #[arg(long, value_name = "N", value_parser = count)]
-    threads: Option<usize>,
-}
 
 /// Each path that is a file, and the contracts in each that is a folder.
 fn files_of(paths: &[PathBuf]) -> Result<Vec<PathBuf>, Failure> {
@@ -87,6 +67,7 @@ fn format_one(file: &Path, only_checks: bool) -> Result<bool, Failure> {
     Ok(!only_checks)
 }
 
+/// `valuary fmt`.
 pub fn format(paths: &[PathBuf], only_checks: bool) -> Result<(), Failure> {
     match count_failures(&files_of(paths)?, |file| format_one(file, only_checks))? {
         0 => Ok(()),
@@ -104,7 +85,7 @@ fn test_one(file: &Path, settings: &Settings, accepts: bool) -> Result<bool, Fai
             return Err(error.into());
         }
     };
-    let Tested { expectations, failures, compared, snapshot } = tested;
+    let Tested { expectations, failures, warnings, compared, snapshot } = tested;
     // A result that misses its true value is not one to keep.
     let writes = accepts && failures.is_empty() && !matches!(compared, Compared::Same);
     if writes {
@@ -123,15 +104,19 @@ fn test_one(file: &Path, settings: &Settings, accepts: bool) -> Result<bool, Fai
     let verdict = if holds { "ok" } else { "FAILED" };
     let held = expectations - failures.len();
     write!(stdout(), "{verdict:8}{name}: {held} of {expectations} expectations hold; {state}\n{difference}")?;
+    terminal::show(&warnings);
     terminal::show(&failures);
     Ok(holds)
 }
 
+/// `valuary test`.
 pub fn test(testing: &Testing) -> Result<(), Failure> {
-    let mut settings = Settings::default();
-    settings.paths = testing.valuation_paths;
-    settings.seed = testing.seed;
-    settings.threads = testing.threads;
+    let settings = Settings {
+        paths: testing.valuation_paths,
+        seed: testing.seed,
+        threads: testing.threads,
+        ..Settings::default()
+    };
     let files = files_of(&testing.paths)?;
     match count_failures(&files, |file| test_one(file, &settings, testing.accept))? {
         0 => Ok(()),
@@ -139,10 +124,12 @@ pub fn test(testing: &Testing) -> Result<(), Failure> {
     }
 }
 
+/// `valuary lsp`.
 pub fn speak_to_an_editor() -> Result<(), Failure> {
     editor::serve().map_err(|problem| crate::Error::from(problem).into())
 }
 
+/// `valuary serve`. The address is the first line that it prints.
 pub fn serve(file: &Path, port: Option<u16>) -> Result<(), Failure> {
     let save: page::Save = |path, bytes| match write_whole(path, |out| out.write_all(bytes)) {
         Ok(()) => Ok(()),

@@ -6,10 +6,12 @@ use crate::ir::{Argument, Signature};
 /// More optional arguments than this are listed apart.
 const MOST_OPTIONS_SHOWN: usize = 4;
 
+/// Every built-in function, law and model.
 pub fn built_ins() -> impl Iterator<Item = &'static Signature> {
     signatures().map(|(signature, _)| signature).chain(SPECIAL_FORMS)
 }
 
+/// The built-in of a name.
 pub fn built_in(name: &str) -> Option<&'static Signature> {
     built_ins().find(|signature| signature.name == name)
 }

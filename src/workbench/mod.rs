@@ -15,6 +15,8 @@ use crate::Error;
 use crate::diagnostic::Sources;
 use crate::syntax::layout;
 
+const BYTE_ORDER_MARK: &str = "\u{feff}";
+
 /// The text of the file at `path` in the usual style.
 pub fn laid_out(path: &Path, text: &str) -> Result<String, Error> {
     let mut sources = Sources::default();
@@ -22,10 +24,12 @@ pub fn laid_out(path: &Path, text: &str) -> Result<String, Error> {
     crate::threads::on_a_large_stack(|| layout::laid_out(text))?.map_err(|problems| sources.fail(problems))
 }
 
-/// The `text` with the line endings that a file had `before`.
+/// The `text` with the line endings, and any byte order mark of UTF-8, that a file had `before`.
 pub fn with_endings_of(before: &[u8], text: &str) -> String {
     let has_returns = before.windows(2).any(|pair| pair == b"\r\n");
-    if has_returns { text.replace('\n', "\r\n") } else { text.to_owned() }
+    let ending = if has_returns { "\r\n" } else { "\n" };
+    let mark = if before.starts_with(BYTE_ORDER_MARK.as_bytes()) { BYTE_ORDER_MARK } else { "" };
+    format!("{mark}{}", text.replace('\n', ending))
 }
 
 /// The contract files in a folder and below it, in order. Hidden folders and links to folders are passed over, and

@@ -10,6 +10,7 @@ use crate::syntax::ast::{Declaration, Definition, Form};
 use crate::syntax::tokens::{Kind, tokens};
 use crate::syntax::{Parsed, parse_what_it_can};
 
+/// The main file, which is number 0, and its libraries.
 pub struct Project {
     pub sources: Sources,
     /// One for each of the sources.
@@ -38,6 +39,7 @@ impl Project {
         project
     }
 
+    /// The number of the file at a path, if it is one of the project's.
     pub fn file_at(&self, path: &Path) -> Option<u32> {
         (0..self.sources.len()).find(|file| self.sources.path(*file) == path)
     }

@@ -185,6 +185,33 @@ fn a_rename_reaches_the_library_and_refuses_a_name_in_use() {
 }
 
 #[test]
+fn a_rename_reaches_every_contract_whose_library_reads_the_name() {
+    let mut editor = Editor::start();
+    editor.folder.write("basis.contract", &format!("{LIBRARY}at issue {{ receive price = amount }}\n"));
+    let other = "contract \"Other\"\nterm = 1\nuse \"basis.contract\"\nparam amount = 2\n";
+    editor.folder.write("other.contract", other);
+    let changes =
+        editor.ask("rename", json!({"position": editor.after("= amo"), "newName": "size"}))["changes"].take();
+    assert_eq!(edited(other, &changes[editor.uri("other")]), other.replace("amount", "size"));
+}
+
+#[test]
+fn expect_lines_are_checked_completed_and_renamed() {
+    let mut editor = Editor::start();
+    assert!(editor.completions("expect ").contains(&json!("cash_flows.sum")));
+    let diagnostics = editor.edit(&format!("{CONTRACT}expect total = 1 with amont = 2\n")).to_string();
+    assert!(diagnostics.contains("no param `amont`"), "{diagnostics}");
+
+    let text = format!("{CONTRACT}param w = [1, 2]\nexpect total = 1 with w2 = 5\n");
+    editor.edit(&text);
+    let changes =
+        editor.ask("rename", json!({"position": editor.after("param w"), "newName": "weight"}))["changes"]
+            .take();
+    let expected = text.replace("param w", "param weight").replace("w2", "weight2");
+    assert_eq!(edited(&text, &changes[editor.uri("test")]), expected);
+}
+
+#[test]
 fn it_formats_shows_the_total_and_ends_when_asked() {
     let mut editor = Editor::start();
     let untidy = CONTRACT.replace(" = ", "=");

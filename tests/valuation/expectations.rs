@@ -42,6 +42,7 @@ fn true_lines_hold_and_other_commands_ignore_them() {
 fn a_false_line_fails_at_its_place() {
     for (line, words) in [
         ("expect total = 103.6857", "from 103.6857"),
+        ("expect total = 1e2", "from 100"),
         ("expect total = 103 within 0.5", "at most 0.5"),
         ("expect totl = 103.6856", "`total`"),
         ("expect total = 103.6856 with amont = 1", "`amount`"),
@@ -74,4 +75,22 @@ fn a_result_that_misses_its_true_value_is_not_accepted() {
     let folder = Folder::of_contract(&format!("{BOND}expect total = 1"));
     complaint(&folder, "--accept");
     assert!(!folder.path().join("test.snapshot").exists());
+}
+
+#[test]
+fn a_line_that_noise_makes_weak_draws_a_warning() {
+    let folder = Folder::of_contract(ASIAN);
+    let truth = folder.json("value test.contract").value("total");
+    folder.write("test.contract", &format!("{ASIAN}expect total = {truth:.8}"));
+    let output = folder.run("test test.contract --paths 32");
+    assert!(output.status.success());
+    assert!(String::from_utf8_lossy(&output.stderr).contains("would hold for any number"));
+}
+
+#[test]
+fn a_contract_that_has_lost_its_title_does_not_pass_as_a_library() {
+    let folder = Folder::of_contract(BOND);
+    folder.text("test test.contract --accept");
+    folder.write("test.contract", &BOND.replace("contract \"Bond\"", ""));
+    assert!(complaint(&folder, "").contains("no `contract` line"));
 }

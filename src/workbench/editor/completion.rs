@@ -27,6 +27,7 @@ const DATES: [&str; 8] = [
     "end of each step",
 ];
 const IN_FORMULAS: [&str; 9] = ["if", "then", "else", "and", "or", "not", "at least", "true", "false"];
+const RESULT_KEYS: [&str; 6] = ["total", "without_rights", "rights", "bounds.upper", "time_value", "capital"];
 const IN_HEADERS: [&str; 5] = ["in", "when", "choose", "threshold", "paid at"];
 
 fn item(label: &str, kind: CompletionItemKind) -> CompletionItem {
@@ -192,6 +193,16 @@ fn in_a_call(view: &View, cursor: &Cursor, call: &Call) -> Vec<CompletionItem> {
     items
 }
 
+/// The usual subjects of an `expect` line.
+fn result_keys(view: &View) -> Vec<CompletionItem> {
+    let mut keys = RESULT_KEYS.map(str::to_owned).to_vec();
+    for cash_flow in declared(view, |declares| declares == Declares::CashFlow) {
+        keys.push(format!("cash_flows.{}", cash_flow.label));
+    }
+    keys.iter().map(|key| item(key, CompletionItemKind::FIELD)).collect()
+}
+
+/// What could be typed at a byte of the main file.
 pub fn complete(view: &View, offset: usize) -> Vec<CompletionItem> {
     let cursor = Cursor::at(view.text(), offset);
     match cursor.within {
@@ -216,6 +227,8 @@ pub fn complete(view: &View, offset: usize) -> Vec<CompletionItem> {
         "from" | "," if is_in_a_header && cursor.before.iter().all(|token| token.text != "choose") => {
             only(Declares::State)
         }
+        "expect" => result_keys(view),
+        "with" => [only(Declares::Value(Kind::Param)), only(Declares::Value(Kind::Grid))].concat(),
         "on" => only(Declares::Value(Kind::Decrement)),
         "without" => [only(Declares::Right), only(Declares::Value(Kind::Guarantee))].concat(),
         "at" if is_in_a_header => keywords(&DATES),

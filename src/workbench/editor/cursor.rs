@@ -16,6 +16,7 @@ pub struct Call<'t> {
     pub label: Option<&'t str>,
 }
 
+/// What stands before the cursor, as tokens.
 pub struct Cursor<'t> {
     /// The word, text or comment that the cursor is in or ends.
     pub within: Option<Token<'t>>,
@@ -24,6 +25,7 @@ pub struct Cursor<'t> {
 }
 
 impl<'t> Cursor<'t> {
+    /// The cursor at a byte of a text.
     pub fn at(text: &'t str, offset: usize) -> Cursor<'t> {
         let mut before = tokens(&text[..offset]);
         let within =
@@ -46,6 +48,7 @@ impl<'t> Cursor<'t> {
         self.before.first().map_or("", |token| token.text)
     }
 
+    /// Whether it is within a block or a market.
     pub fn is_in_braces(&self) -> bool {
         let count = |sign: &str| self.before.iter().filter(|token| token.text == sign).count();
         count("{") > count("}")

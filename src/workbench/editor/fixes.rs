@@ -18,6 +18,7 @@ fn span_of(view: &View, found: &Diagnostic) -> Span {
     found.own_span().or(elsewhere).or(view.project.title()).unwrap_or_default()
 }
 
+/// An error or a warning as the protocol has it.
 pub fn diagnostic(view: &View, found: &Diagnostic) -> lsp_types::Diagnostic {
     lsp_types::Diagnostic {
         range: places::range(view.text(), span_of(view, found)),

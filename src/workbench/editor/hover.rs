@@ -11,6 +11,7 @@ use crate::report::readable;
 use crate::workbench::manual::{built_in, synopsis, unlinked};
 use crate::workbench::mentions::{Declares, Meaning, Mention};
 
+/// Marks a text as Markdown.
 pub fn markdown(value: String) -> MarkupContent {
     MarkupContent { kind: MarkupKind::Markdown, value }
 }
@@ -19,6 +20,7 @@ fn code(text: &str) -> String {
     format!("```contract\n{text}\n```")
 }
 
+/// A built-in's call, its doc and those of its arguments.
 pub fn of_a_signature(signature: &Signature) -> String {
     let mut text = format!("{}\n\n{}\n", code(&synopsis(signature)), unlinked(signature.doc));
     for argument in signature.named.iter().filter(|argument| !argument.doc.is_empty()) {
@@ -52,7 +54,7 @@ fn of_a_declaration(view: &View, declared: &Mention) -> String {
     comment.reverse();
     let mut parts = vec![code(lines[first..first + count].join("\n").trim()), comment.join(" ")];
     if let Some(Declares::Value(_)) = declared.declares
-        && let Ok((Some(value), _)) =
+        && let Ok(Some(value)) =
             view.contract().and_then(|contract| contract.inspect(|case| value_of(case, name)))
     {
         parts.push(format!("Its value is **{value}**."));
@@ -67,6 +69,7 @@ fn of_a_declaration(view: &View, declared: &Mention) -> String {
     parts.join("\n\n")
 }
 
+/// What the name at a byte means.
 pub fn hover(view: &View, offset: usize) -> Option<Hover> {
     let mention = view.project.mention_at(offset)?;
     let text = match &mention.meaning {

@@ -9,7 +9,7 @@ use super::places;
 use super::workspace::View;
 use crate::diagnostic::rounded;
 use crate::report::with_separators;
-use crate::{Progress, Report, Settings};
+use crate::{Progress, Report, Settings, threads};
 
 struct Running {
     id: RequestId,
@@ -17,6 +17,7 @@ struct Running {
     thread: JoinHandle<()>,
 }
 
+/// The valuations that are under way.
 #[derive(Default)]
 pub struct Lenses(Vec<Running>);
 
@@ -55,15 +56,20 @@ impl Lenses {
         self.0.push(Running { id, progress, thread });
     }
 
+    /// Ends the valuation of one request.
     pub fn cancel(&self, id: &RequestId) {
         for running in self.0.iter().filter(|running| running.id == *id) {
             running.progress.cancel();
         }
     }
 
+    /// Ends every valuation, since the text has changed.
     pub fn cancel_all(&mut self) {
         for running in self.0.drain(..) {
             running.progress.cancel();
+            if !running.thread.is_finished() {
+                threads::leave_the_pool();
+            }
         }
     }
 }

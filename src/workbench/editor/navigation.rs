@@ -8,6 +8,7 @@ use crate::diagnostic::{Span, tidy};
 use crate::syntax::ast::{Declaration, Kind};
 use crate::workbench::mentions::{Declares, Meaning};
 
+/// Where the name at a byte is declared, or the file that a `use` there names.
 pub fn definition(view: &View, offset: usize) -> Option<Location> {
     let project = &view.project;
     view.location(match &project.mention_at(offset)?.meaning {
@@ -18,6 +19,7 @@ pub fn definition(view: &View, offset: usize) -> Option<Location> {
     })
 }
 
+/// Every mention of the name at a byte.
 pub fn references(view: &View, offset: usize) -> Option<Vec<Location>> {
     let meaning = &view.project.mention_at(offset)?.meaning;
     let mentions = view.project.mentions.iter().filter(|mention| mention.meaning == *meaning);

@@ -19,17 +19,20 @@ pub fn path(uri: &Uri) -> PathBuf {
     tidy(Path::new(if has_a_drive { &decoded[1..] } else { &decoded }))
 }
 
+/// The address of a file.
 pub fn uri(path: &Path) -> Option<Uri> {
     let path = std::path::absolute(path).ok()?.to_str()?.replace(std::path::MAIN_SEPARATOR, "/");
     format!("file:///{}", utf8_percent_encode(path.trim_start_matches('/'), ESCAPED)).parse().ok()
 }
 
+/// The line of a byte, and its column in units of UTF-16.
 pub fn position(text: &str, offset: usize) -> Position {
     let before = &text[..text.floor_char_boundary(offset)];
     let line_start = before.rfind('\n').map_or(0, |newline| newline + 1);
     Position::new(before.matches('\n').count() as u32, before[line_start..].encode_utf16().count() as u32)
 }
 
+/// The positions of a span's two ends.
 pub fn range(text: &str, span: Span) -> Range {
     Range::new(position(text, span.start as usize), position(text, span.end as usize))
 }

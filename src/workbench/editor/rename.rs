@@ -32,6 +32,7 @@ fn subject(view: &View, offset: usize) -> Outcome<[&Mention; 2]> {
     }
 }
 
+/// The extent of the name at a byte, or why it cannot be renamed.
 pub fn prepare(view: &View, offset: usize) -> Outcome<PrepareRenameResponse> {
     let [mention, _] = subject(view, offset)?;
     Ok(PrepareRenameResponse::Range(places::range(view.text(), mention.span)))
@@ -84,6 +85,20 @@ fn places_in(view: &View, meaning: &Meaning, new_name: &str) -> Outcome<Vec<Loca
     Ok(mentions.filter_map(|mention| view.location(mention.span)).collect())
 }
 
+/// The libraries of a project that mention a name which other files can see.
+fn libraries_with(view: &View, meaning: &Meaning) -> Vec<PathBuf> {
+    if matches!(meaning, Meaning::Local(_)) {
+        return vec![];
+    }
+    let project = &view.project;
+    let is_a_library = |file: &u32| *file != 0 || project.title().is_none();
+    let has_the_name = |file: &u32| {
+        project.mentions.iter().any(|mention| mention.span.file == *file && mention.meaning == *meaning)
+    };
+    let files = (0..project.sources.len()).filter(is_a_library).filter(has_the_name);
+    files.map(|file| project.sources.path(file).clone()).collect()
+}
+
 /// The files that may use a library.
 fn neighbours(workspace: &Workspace, library: &Path) -> Vec<PathBuf> {
     let mut paths: Vec<PathBuf> = workspace.uris().iter().map(places::path).collect();
@@ -95,6 +110,7 @@ fn neighbours(workspace: &Workspace, library: &Path) -> Vec<PathBuf> {
     paths
 }
 
+/// The edits that rename the name at a place. It fails if the new name is taken in any file concerned.
 pub fn rename(
     workspace: &mut Workspace,
     place: &TextDocumentPositionParams,
@@ -108,14 +124,23 @@ pub fn rename(
         return Err(Problem::error(format!("`{new_name}` cannot be a name")));
     }
     let mut locations = places_in(&view, meaning, new_name)?;
-    let home = view.project.sources.path(declared.span.file);
-    let is_shared =
-        !matches!(meaning, Meaning::Local(_)) && (declared.span.file != 0 || view.project.title().is_none());
-    for path in if is_shared { neighbours(workspace, home) } else { vec![] } {
-        let other = workspace.view_of(&path);
-        if other.project.file_at(home).is_some() {
+    // Each library that has the name ties in the files that use it, and those may bring further libraries.
+    let mut libraries = libraries_with(&view, meaning);
+    let mut done = 0;
+    while let Some(library) = libraries.get(done).cloned() {
+        for path in neighbours(workspace, &library) {
+            let other = workspace.view_of(&path);
+            if other.project.file_at(&library).is_none() {
+                continue;
+            }
             locations.extend(places_in(&other, meaning, new_name)?);
+            for further in libraries_with(&other, meaning) {
+                if !libraries.contains(&further) {
+                    libraries.push(further);
+                }
+            }
         }
+        done += 1;
     }
     locations.sort_by(|a, b| (a.uri.as_str(), a.range.start).cmp(&(b.uri.as_str(), b.range.start)));
     locations.dedup();

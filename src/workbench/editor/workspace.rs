@@ -9,6 +9,7 @@ use super::places;
 use crate::data::{Files, Watch};
 use crate::diagnostic::Span;
 use crate::workbench::project::Project;
+use crate::workbench::testing;
 use crate::{Contract, Diagnostic, Error};
 
 struct Document {
@@ -17,6 +18,7 @@ struct Document {
     text: String,
 }
 
+/// All that the server knows of the editor's files.
 pub struct Workspace {
     pub root: Option<PathBuf>,
     documents: BTreeMap<PathBuf, Document>,
@@ -33,15 +35,18 @@ pub struct View {
 }
 
 impl Workspace {
+    /// A workspace with no document open. `root` is the editor's folder.
     pub fn new(root: Option<PathBuf>) -> Workspace {
         Workspace { root, documents: BTreeMap::new(), disk: Files::watched(Watch::default()) }
     }
 
+    /// From now on this text stands for the file.
     pub fn open(&mut self, uri: &Uri, version: i32, text: &str) {
         self.documents
             .insert(places::path(uri), Document { uri: uri.clone(), version, text: text.to_owned() });
     }
 
+    /// Applies edits in order. One without a range replaces the whole text.
     pub fn change(&mut self, uri: &Uri, version: i32, changes: Vec<TextDocumentContentChangeEvent>) {
         let Some(document) = self.documents.get_mut(&places::path(uri)) else { return };
         document.version = version;
@@ -53,26 +58,32 @@ impl Workspace {
         }
     }
 
+    /// From now on the file on the disk counts again.
     pub fn close(&mut self, uri: &Uri) {
         self.documents.remove(&places::path(uri));
     }
 
+    /// The addresses of the open documents.
     pub fn uris(&self) -> Vec<Uri> {
         self.documents.values().map(|document| document.uri.clone()).collect()
     }
 
+    /// The editor's number for a document's present text.
     pub fn version(&self, uri: &Uri) -> Option<i32> {
         self.documents.get(&places::path(uri)).map(|document| document.version)
     }
 
+    /// Whether a file that was read has changed on the disk.
     pub fn is_stale(&self) -> bool {
         self.disk.is_stale()
     }
 
+    /// The file at an address, with all that it uses.
     pub fn view(&mut self, uri: &Uri) -> View {
         self.view_of(&places::path(uri))
     }
 
+    /// The file at a path, with all that it uses.
     pub fn view_of(&mut self, path: &Path) -> View {
         if self.is_stale() {
             self.disk = Files::watched(Watch::default());
@@ -92,23 +103,26 @@ impl Workspace {
 }
 
 impl View {
+    /// The main file's text.
     pub fn text(&self) -> &str {
         self.project.sources.text(0)
     }
 
+    /// A span of any of the files, as the protocol has it.
     pub fn location(&self, span: Span) -> Option<Location> {
         let uri = self.uris[span.file as usize].clone()?;
         Some(Location::new(uri, places::range(self.project.sources.text(span.file), span)))
     }
 
+    /// The checked contract, or its errors.
     pub fn contract(&self) -> Result<Contract, Error> {
         Contract::among(self.project.sources.path(0), self.files.without_a_log())
     }
 
-    /// Those of `valuary check`.
+    /// What `valuary check` finds, and the faults in `expect` lines that show without valuing.
     pub fn diagnostics(&self) -> Vec<Diagnostic> {
-        match self.contract().and_then(|contract| contract.inspect(|_| ())) {
-            Ok(((), diagnostics)) => diagnostics,
+        match self.contract() {
+            Ok(contract) => [contract.diagnose(), testing::faults(&contract, &self.project)].concat(),
             Err(error) => error.diagnostics().to_vec(),
         }
     }

@@ -44,6 +44,7 @@ pub enum Declares {
 }
 
 impl Declares {
+    /// What a user would call it.
     pub fn noun(self) -> &'static str {
         match self {
             Declares::Value(kind) => kind.noun(),
@@ -56,6 +57,7 @@ impl Declares {
     }
 }
 
+/// One occurrence of a name.
 #[derive(Clone, Debug)]
 pub struct Mention {
     /// Of the name alone.

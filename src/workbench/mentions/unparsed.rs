@@ -48,6 +48,7 @@ impl<'t> Scene<'t> {
     }
 }
 
+/// The names in those parts of a text that could not be parsed.
 pub fn mentions(text: &str, file: u32, parsed: &Parsed) -> Vec<Mention> {
     let was_read = |token: &Token| {
         let next = parsed.declarations.partition_point(|(_, span)| span.end as usize <= token.start);

@@ -22,6 +22,7 @@ struct Walk<'a> {
     mentions: Vec<Mention>,
 }
 
+/// The names in every declaration of every file.
 pub fn mentions(parsed: &[Parsed]) -> Vec<Mention> {
     let declarations =
         || parsed.iter().flat_map(|parsed| &parsed.declarations).map(|(declaration, _)| declaration);
@@ -125,7 +126,7 @@ impl<'a> Walk<'a> {
             }
         }
         for (name, value) in &expectation.with {
-            self.refer_by_name(name, Meaning::Defined);
+            self.setting(name);
             if let ("state", Form::Name(state)) = (name.text.as_str(), &value.form) {
                 self.refer(value.span, Meaning::State(state.clone()));
             }
@@ -134,6 +135,17 @@ impl<'a> Walk<'a> {
             let is_a_right = self.rights.contains(&name.text.as_str());
             self.refer_by_name(name, if is_a_right { Meaning::Right } else { Meaning::Defined });
         }
+    }
+
+    /// A name after `with`, where `weights2` is an entry of the list `weights`.
+    fn setting(&mut self, name: &Name) {
+        let is_defined = |name: &str| self.definitions.contains_key(name);
+        let stem = name.text.trim_end_matches(|c: char| c.is_ascii_digit());
+        let lists = (stem.len()..name.text.len()).rev().map(|end| name.text[..end].trim_end_matches('_'));
+        let meant =
+            [name.text.as_str()].into_iter().chain(lists).find(|name| is_defined(name)).unwrap_or(&name.text);
+        let span = Span { end: name.span.start + meant.len() as u32, ..name.span };
+        self.refer(span, Meaning::Defined(meant.to_owned()));
     }
 
     fn block(&mut self, block: &'a Block) {

@@ -9,7 +9,7 @@ use crate::analysis::Case;
 use crate::data::Files;
 use crate::ir::{self, Type};
 use crate::report::html;
-use crate::syntax::ast::Definition;
+use crate::syntax::ast::{Expr, Form};
 use crate::workbench::project::Project;
 use crate::{Accuracy, Contract, Diagnostic, Error, Goal, Progress, Report, Settings, parse_number, threads};
 
@@ -32,6 +32,7 @@ enum Wanted {
     },
 }
 
+/// A design, and what is wanted of it.
 #[derive(Deserialize)]
 pub struct Question {
     text: String,
@@ -108,11 +109,20 @@ struct Valued {
     charts: String,
 }
 
+/// A design's errors and warnings, and its result if it has one.
 #[derive(Default, Serialize)]
 pub struct Answer {
     findings: Vec<Finding>,
     controls: Option<Controls>,
     result: Option<Valued>,
+}
+
+/// The part of a default that sets this param alone: all of it, or one entry of a list that is written out.
+fn part_for<'e>(name: &str, default: &'e Expr) -> Option<&'e Expr> {
+    let Some((_, position)) = name.split_once('[') else { return Some(default) };
+    let Form::List(entries) = &default.form else { return None };
+    let position: usize = position.trim_end_matches(']').parse().ok()?;
+    entries.get(position.checked_sub(1)?)
 }
 
 fn controls(case: &Case, project: &Project) -> Controls {
@@ -121,15 +131,16 @@ fn controls(case: &Case, project: &Project) -> Controls {
     for (name, value) in case.params() {
         let Some(index) = ir::find(&program.params, name) else { continue };
         // `step` and `elapsed` get a control only where the contract declares them.
-        let list = name.split('[').next().unwrap_or(name);
-        let Some(Definition { value: written, .. }) = project.definition(list) else { continue };
+        let Some(definition) = project.definition(name.split('[').next().unwrap_or(name)) else { continue };
+        let own_part = part_for(name, &definition.value);
+        let written = own_part.unwrap_or(&definition.value);
         let kind = match program.formulas[program.params[index].value].ty {
             Type::Condition => "condition",
             Type::Date => "date",
             _ if value.is_number() => "number",
             _ => "text",
         };
-        let is_here = written.span.file == 0 && list == name;
+        let is_here = written.span.file == 0 && own_part.is_some();
         params.push(Param {
             name: name.to_owned(),
             kind,
@@ -191,12 +202,11 @@ impl Question {
         answer: &mut Answer,
     ) -> Result<Report, Error> {
         let contract = self.design(path, files)?;
-        let mut settings = Settings::default();
-        settings.progress = progress;
+        let mut settings = Settings { progress, ..Settings::default() };
         match &self.wanted {
             Wanted::Quick => {
                 let project = threads::on_a_large_stack(|| Project::read(path, files))?;
-                answer.controls = Some(contract.inspect(|case| controls(case, &project))?.0);
+                answer.controls = Some(contract.inspect(|case| controls(case, &project))?);
                 settings.paths = Some(QUICK_PATHS);
                 settings.training_paths = Some(QUICK_TRAINING_PATHS);
                 settings.accuracy = Accuracy::Off;

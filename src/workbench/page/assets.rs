@@ -31,6 +31,7 @@ fn page(gate: &Gate) -> String {
         .replace("NONCE", &gate.nonce)
 }
 
+/// The routes of the page and of its scripts.
 pub fn routes<S: Clone + Send + Sync + 'static>(gate: &Gate) -> Router<S> {
     let mut routes = Router::new().route("/", get(Html(page(gate))));
     for (path, script) in SCRIPTS {

@@ -12,6 +12,7 @@ use crate::workbench::project::Project;
 use crate::workbench::with_endings_of;
 use crate::{limits, threads};
 
+/// The file as it now is, for the page.
 #[derive(Serialize)]
 pub struct OnDisk {
     name: String,
@@ -22,12 +23,20 @@ pub struct OnDisk {
     data_version: u64,
 }
 
+/// The contract's path, and the files that text from the page may read.
+pub struct Surroundings {
+    pub path: PathBuf,
+    pub files: Files,
+}
+
+/// Why a text was not saved.
 pub enum Unsaved {
     /// Someone else has saved since.
     Newer,
     Failed(String),
 }
 
+/// What the server remembers between requests.
 pub struct ContractFile {
     path: PathBuf,
     save: Save,
@@ -41,6 +50,7 @@ pub struct ContractFile {
 }
 
 impl ContractFile {
+    /// Fails if the file cannot be read. It may have errors.
     pub fn open(path: &Path, save: Save) -> Outcome<ContractFile> {
         Files::default().contract(path)?;
         let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
@@ -106,13 +116,13 @@ impl ContractFile {
         Ok(OnDisk { name, text, version, data_version: self.data_version })
     }
 
-    /// Its path, and the files that a question may read.
-    pub fn surroundings(&mut self) -> (PathBuf, Files) {
+    /// What the next question is to be answered in.
+    pub fn surroundings(&mut self) -> Surroundings {
         if self.disk.is_stale() {
             self.read_afresh();
             self.data_version += 1;
         }
-        (self.path.clone(), self.disk.without_a_log())
+        Surroundings { path: self.path.clone(), files: self.disk.without_a_log() }
     }
 
     /// Writes the `text`, if the file is still at the `version` that it was made from, or is gone.

@@ -12,6 +12,7 @@ use super::{MOST_BYTES, refusal};
 use crate::data::Checksum;
 use crate::diagnostic::{Outcome, Problem};
 
+/// The server's port and its secrets.
 pub struct Gate {
     port: u16,
     pub token: String,
@@ -26,10 +27,12 @@ fn secret() -> Outcome<String> {
 }
 
 impl Gate {
+    /// A gate with fresh secrets.
     pub fn new(port: u16) -> Outcome<Gate> {
         Ok(Gate { port, token: secret()?, nonce: secret()? })
     }
 
+    /// The page's address, with the token.
     pub fn address(&self) -> String {
         format!("http://127.0.0.1:{}/?token={}", self.port, self.token)
     }
@@ -64,6 +67,7 @@ impl Gate {
     }
 }
 
+/// Refuses any request that is not the page's own, and tells the browser to load nothing from elsewhere.
 pub async fn guard(State(gate): State<Arc<Gate>>, request: Request, next: Next) -> Response {
     if let Some((status, why)) = gate.objection(&request) {
         return refusal(status, why);

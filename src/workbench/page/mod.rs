@@ -21,10 +21,10 @@ use serde::Deserialize;
 use serde_json::json;
 
 use self::answers::Question;
-use self::contract_file::{ContractFile, Unsaved};
+use self::contract_file::{ContractFile, Surroundings, Unsaved};
 use self::gate::Gate;
 use crate::diagnostic::{Outcome, Problem};
-use crate::{Progress, limits, locked};
+use crate::{Progress, limits, locked, threads};
 
 /// Enough for the longest contract, with every character escaped once.
 const MOST_BYTES: usize = 2 * limits::CONTRACT_BYTES as usize;
@@ -34,6 +34,7 @@ pub type Save = fn(&Path, &[u8]) -> Result<(), String>;
 
 type Shared = State<Arc<Mutex<ContractFile>>>;
 
+/// The live page of one contract.
 pub struct Server {
     listener: TcpListener,
     gate: Arc<Gate>,
@@ -41,11 +42,17 @@ pub struct Server {
 }
 
 /// A browser that gives up on a question closes its connection, which drops this.
-struct CancelOnDrop(Progress);
+struct CancelOnDrop {
+    progress: Progress,
+    has_ended: bool,
+}
 
 impl Drop for CancelOnDrop {
     fn drop(&mut self) {
-        self.0.cancel();
+        if !self.has_ended {
+            self.progress.cancel();
+            threads::leave_the_pool();
+        }
     }
 }
 
@@ -78,10 +85,12 @@ async fn save(State(file): Shared, Json(saving): Json<Saving>) -> Response {
 }
 
 async fn ask(State(file): Shared, Json(question): Json<Question>) -> Response {
-    let running = CancelOnDrop(Progress::default());
-    let progress = running.0.clone();
-    let (path, disk) = locked(&file).surroundings();
-    match tokio::task::spawn_blocking(move || question.answer(&path, &disk, progress)).await {
+    let progress = Progress::default();
+    let mut running = CancelOnDrop { progress: progress.clone(), has_ended: false };
+    let Surroundings { path, files } = locked(&file).surroundings();
+    let answered = tokio::task::spawn_blocking(move || question.answer(&path, &files, progress)).await;
+    running.has_ended = true;
+    match answered {
         Ok(answer) => Json(answer).into_response(),
         Err(_) => refusal(StatusCode::INTERNAL_SERVER_ERROR, "the valuation failed"),
     }
@@ -101,6 +110,7 @@ impl Server {
         Ok(Server { listener, gate, file })
     }
 
+    /// The address to open in a browser.
     pub fn address(&self) -> String {
         self.gate.address()
     }

@@ -14,6 +14,9 @@ const LEVEL: f64 = 0.995;
 /// The share of a number that arithmetic may get wrong.
 const ROUNDING: f64 = 1e-12;
 
+/// A line that may be off by more than this share of its number hardly tests anything.
+const WEAK_SHARE: f64 = 0.02;
+
 /// The command whose result has a key.
 #[derive(Clone, Copy, Default, PartialEq)]
 enum Command {
@@ -48,7 +51,8 @@ pub struct Variation {
 }
 
 impl Variation {
-    pub fn result(&self, contract: &Contract, settings: &Settings) -> Result<Json, Error> {
+    /// The contract with these params and switches.
+    pub fn of(&self, contract: &Contract) -> Result<Contract, Error> {
         let mut contract = contract.clone();
         for (name, value) in &self.set {
             contract = contract.with(name, value)?;
@@ -56,6 +60,12 @@ impl Variation {
         for name in &self.without {
             contract = contract.without(name)?;
         }
+        Ok(contract)
+    }
+
+    /// Makes the run, and gives its result as `--format json` would.
+    pub fn result(&self, contract: &Contract, settings: &Settings) -> Result<Json, Error> {
+        let contract = self.of(contract)?;
         let mut settings = settings.clone();
         settings.bounds = self.command == Command::Bounds;
         settings.breakdown = self.command == Command::Breakdown;
@@ -91,6 +101,7 @@ enum Tolerance {
     AsWritten(f64),
 }
 
+/// An `expect` line, with its numbers worked out.
 pub struct Check {
     pub variation: Variation,
     key: String,
@@ -106,7 +117,8 @@ fn half_of_the_last_digit(written: &str) -> f64 {
     let decimals = mantissa.split_once('.').map_or(0, |(_, decimals)| decimals.replace('_', "").len());
     let is_plain = !unit.contains(['/', '*', '^', '(', '+']) && !unit.trim_start().starts_with('-');
     let scale = Given::number(&format!("1{unit}")).ok().filter(|_| is_plain).unwrap_or(0.0);
-    0.5 * scale / 10_f64.powi(decimals as i32)
+    // `1e6` is a way to write a million, and no leave to be half a million off.
+    0.5 * (scale / 10_f64.powi(decimals as i32)).min(1.0)
 }
 
 /// A value as `--set` would take it. A file is looked for beside the contract, as in the rest of it.
@@ -117,6 +129,7 @@ fn setting(value: &Expr, sources: &Sources) -> String {
 }
 
 impl Check {
+    /// Fails if a number of the line cannot be read.
     pub fn of(expectation: &Expectation, sources: &Sources) -> Outcome<Check> {
         let Expectation { key, value, within, with, without } = expectation;
         let number =
@@ -171,11 +184,12 @@ impl Check {
         Ok(entry)
     }
 
-    pub fn hold(&self, result: &Json) -> Outcome<()> {
+    /// Fails if the result is not as expected. It gives a warning if the result is too noisy for the line to mean much.
+    pub fn hold(&self, result: &Json) -> Outcome<Option<Problem>> {
         let key = &self.key;
         let entry = self.entry(result)?;
         let (expected, tolerance) = match &self.expected {
-            Expected::Exactly(expected) if expected == entry => return Ok(()),
+            Expected::Exactly(expected) if expected == entry => return Ok(None),
             Expected::Exactly(expected) => {
                 return Err(Problem::error(format!("`{key}` is {entry}, not {expected}")));
             }
@@ -192,7 +206,15 @@ impl Check {
         };
         let distance = (found.value - expected).abs();
         if distance <= allowed + ROUNDING * expected.abs() {
-            return Ok(());
+            let is_weak = matches!(tolerance, Tolerance::AsWritten(half_a_digit) if distance > *half_a_digit)
+                && uncertainty > WEAK_SHARE * expected.abs();
+            let message = format!(
+                "`{key}` is {found}, so this line would hold for any number within {} of it",
+                rounded(allowed)
+            );
+            return Ok(is_weak.then(|| {
+                Problem::warning(message).help("raise `--paths`, or say how close it must be with `within`")
+            }));
         }
         let problem = Problem::error(format!(
             "`{key}` is {found}, which is {} from {expected}; at most {} is allowed",
@@ -214,9 +236,14 @@ mod tests {
 
     #[test]
     fn a_number_is_as_precise_as_it_is_written() {
-        for (written, expected) in
-            [("94.07", 0.005), ("-1_200", 0.5), ("2.5%", 0.0005), ("1.5e-3", 5e-5), ("1 / 3", 0.0)]
-        {
+        for (written, expected) in [
+            ("94.07", 0.005),
+            ("-1_200", 0.5),
+            ("2.5%", 0.0005),
+            ("1.5e-3", 5e-5),
+            ("1e6", 0.5),
+            ("1 / 3", 0.0),
+        ] {
             assert!((half_of_the_last_digit(written) - expected).abs() < 1e-15, "{written}");
         }
     }

@@ -11,7 +11,7 @@ use self::expectations::{Check, Variation};
 use self::snapshot::Snapshot;
 use super::project::Project;
 use crate::data::Files;
-use crate::diagnostic::Problem;
+use crate::diagnostic::{Outcome, Problem, Span};
 use crate::syntax::ast::Declaration;
 use crate::{Contract, Diagnostic, Error, Settings, threads};
 
@@ -32,11 +32,14 @@ pub struct Tested {
     pub expectations: usize,
     /// One for each that does not hold.
     pub failures: Vec<Diagnostic>,
+    /// One for each that holds only because the result is very noisy.
+    pub warnings: Vec<Diagnostic>,
     pub compared: Compared,
     /// Today's snapshot.
     pub snapshot: String,
 }
 
+/// Where a contract's snapshot is kept.
 pub fn snapshot_beside(contract: &Path) -> PathBuf {
     contract.with_extension("snapshot")
 }
@@ -58,40 +61,66 @@ impl Results<'_> {
     }
 }
 
-/// `None` for a library that expects nothing.
-pub fn test(path: &Path, settings: &Settings) -> Result<Option<Tested>, Error> {
-    let contract = Contract::load(path)?;
-    let project = threads::on_a_large_stack(|| Project::read(path, &Files::default()))?;
+/// The `expect` lines of the main file. Those of a library are tested with the library.
+fn expectations(project: &Project) -> Vec<(Outcome<Check>, Span)> {
     let mut checks = vec![];
     for (declaration, span) in &project.parsed[0].declarations {
         if let Declaration::Expect(expectation) = declaration {
             checks.push((Check::of(expectation, &project.sources), *span));
         }
     }
-    if contract.title().is_none() && checks.is_empty() {
+    checks
+}
+
+/// Warnings of `expect` lines that could not be tested, such as one that sets an unknown param.
+pub(super) fn faults(contract: &Contract, project: &Project) -> Vec<Diagnostic> {
+    let mut faults = vec![];
+    for (check, span) in expectations(project) {
+        let varied =
+            check.and_then(|check| check.variation.of(contract).map_err(|error| first_problem(&error)));
+        if let Err(problem) = varied {
+            faults.push(project.sources.diagnose(problem.or_at(span).into_warning()));
+        }
+    }
+    faults
+}
+
+/// Tests the contract at `path`. It gives `None` for a library that has neither `expect` lines nor a snapshot.
+pub fn test(path: &Path, settings: &Settings) -> Result<Option<Tested>, Error> {
+    let contract = Contract::load(path)?;
+    let project = threads::on_a_large_stack(|| Project::read(path, &Files::default()))?;
+    let checks = expectations(&project);
+    let stored = snapshot_beside(path);
+    if contract.title().is_none() && checks.is_empty() && !stored.exists() {
         return Ok(None);
     }
+
     let mut results = Results { contract: &contract, settings, known: vec![] };
     results.of(&Variation::default())?;
     let mut failures = vec![];
+    let mut warnings = vec![];
     for (check, span) in &checks {
         let verdict = check.as_ref().map_err(Clone::clone).and_then(|check| {
             let result = results.of(&check.variation).map_err(|error| first_problem(&error))?;
             check.hold(result)
         });
-        failures.extend(verdict.err().map(|problem| project.sources.diagnose(problem.or_at(*span))));
+        match verdict {
+            Ok(None) => {}
+            Ok(Some(warning)) => warnings.push(project.sources.diagnose(warning.or_at(*span))),
+            Err(error) => failures.push(project.sources.diagnose(error.or_at(*span))),
+        }
     }
+
     let mut today = Snapshot::default();
     for (variation, result) in &results.known {
         today.add(&variation.heading, result);
     }
-    let stored = snapshot_beside(path);
     let compared = if stored.exists() {
         Snapshot::read(&Files::default().contract(&stored)?).compare(&today)
     } else {
         Compared::Absent
     };
-    Ok(Some(Tested { expectations: checks.len(), failures, compared, snapshot: today.to_string() }))
+    Ok(Some(Tested { expectations: checks.len(), failures, warnings, compared, snapshot: today.to_string() }))
 }
 
 fn first_problem(error: &Error) -> Problem {

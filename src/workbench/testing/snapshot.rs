@@ -28,6 +28,7 @@ impl Entry {
     }
 }
 
+/// The main figures of each run of a contract.
 #[derive(Default)]
 pub struct Snapshot(Vec<Entry>);
 

@@ -115,7 +115,8 @@ function update(param) {
   const isRewritten = known.param.written !== param.written;
   known.param = param;
   row.classList.toggle("is-set", settings.has(param.name));
-  if (document.activeElement !== field) {
+  // What is being typed stays as it is typed.
+  if (document.activeElement !== field || !settings.has(param.name)) {
     field.value = written(param, param.value);
     field.checked = param.value === true;
   }
@@ -155,6 +156,8 @@ export function show(controls, text) {
   placedIn = text;
   controls.params.forEach(update);
   byId("write").hidden = writable().length === 0;
+  const others = [...settings.keys()].filter((name) => writable().every((param) => param.name !== name));
+  byId("unwritable").textContent = others.length ? `Set here only, as the text cannot take it: ${others.join(", ")}` : "";
   if (isOvertaken) changed();
 }
 
@@ -163,9 +166,9 @@ export function params() {
   return [...rows.values()].map(({ param }) => param);
 }
 
-/** @returns {Param[]} Those that a control has set and the text declares. */
+/** @returns {Param[]} Those that a control has set, and that the text declares and can hold. */
 function writable() {
-  return params().filter(({ name, place }) => place && settings.has(name));
+  return params().filter(({ name, place }) => place && settings.has(name) && !settings.get(name)?.includes('"'));
 }
 
 /** @returns {Omit<Design, "text">} */
@@ -181,10 +184,12 @@ export function onChange(listener) {
 }
 
 byId("write").onclick = () => {
-  if (editor.text() !== placedIn) return;
+  if (editor.text() !== placedIn || document.body.classList.contains("is-stale")) return;
   // From the end, so that the earlier places stay where they are.
   for (const param of writable().sort((a, b) => (b.place?.from ?? 0) - (a.place?.from ?? 0))) {
-    const text = written(param, param.value);
+    // As it was typed, so that `1/12` loses no digits.
+    const typedNumber = param.kind === "number" ? settings.get(param.name)?.trim() : undefined;
+    const text = typedNumber ?? written(param, param.value);
     const isQuoted = param.kind === "text" && text !== "continuous";
     settings.delete(param.name);
     if (param.place) editor.replace(param.place, isQuoted ? `"${text}"` : text);
