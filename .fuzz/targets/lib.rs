@@ -23,9 +23,25 @@ pub fn settings() -> Settings {
 pub fn judge(result: Result<Report, Error>) {
     match result {
         Ok(report) => {
-            report.diagnostics().iter().for_each(|diagnostic| drop(diagnostic.render(false)));
+            for diagnostic in report.diagnostics() {
+                diagnostic.render(false);
+            }
             assert!(report.figure("total").is_none_or(|total| total.value.is_finite()));
         }
         Err(error) => assert!(!error.to_string().is_empty()),
     }
+}
+
+/// Writes a file in a folder of this process, and returns its path.
+pub fn scratch_file(name: &str, bytes: &[u8]) -> String {
+    let folder = std::env::temp_dir().join(format!("valuary-fuzz-{}", std::process::id()));
+    std::fs::create_dir_all(&folder).expect("the temporary folder can be written");
+    let path = folder.join(name);
+    std::fs::write(&path, bytes).expect("the temporary folder can be written");
+    path.display().to_string()
+}
+
+/// Runs a command line, and returns its exit code.
+pub fn command(words: &[&str]) -> u8 {
+    valuary::cli::run(["valuary"].iter().chain(words).map(Into::into))
 }

@@ -3,6 +3,7 @@ import json
 import math
 import pickle
 import shutil
+import signal
 import threading
 from statistics import NormalDist
 
@@ -93,6 +94,15 @@ def test_a_pickle_needs_no_disk(contracts, tmp_path):
     assert pickle.loads(packed).value().total == expected
 
 
+@pytest.fixture
+def interruptible():
+    """A background job starts with SIGINT ignored, and Python then raises no KeyboardInterrupt."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("interruptible")
 def test_another_thread_runs_meanwhile_and_can_interrupt(contracts):
     contract = valuary.load(contracts / "bermudan_put.contract")
     threading.Timer(0.3, _thread.interrupt_main).start()

@@ -8,7 +8,8 @@ use crate::support::*;
 
 /// The fenced blocks of a page, as their tag and their text.
 fn blocks(page: &str) -> Vec<(&str, String)> {
-    let (mut lines, mut blocks) = (page.lines().map(str::trim), vec![]);
+    let mut lines = page.lines().map(str::trim);
+    let mut blocks = vec![];
     while let Some(tag) = lines.find_map(|line| line.strip_prefix("```")) {
         let body = lines.by_ref().take_while(|line| *line != "```");
         blocks.push((tag, body.flat_map(|line| [line, "\n"]).collect()));
@@ -27,9 +28,11 @@ fn failure(folder: &Folder, line: &str) -> Option<String> {
 }
 
 /// The outcome of each contract and command of a page. A contract whose first line is
-/// `# NAME.contract` is saved for the commands after it.
+/// `# NAME.contract` is saved for the commands after it, and so is a block tagged `csv NAME`.
 fn follow(page: &Path) -> Vec<Option<String>> {
-    let (scratch, examples, mut outcomes) = (Folder::empty(), Folder::of_examples(), vec![]);
+    let scratch = Folder::empty();
+    let examples = Folder::of_examples();
+    let mut outcomes = vec![];
     copy_files("contracts", &scratch.path().join("contracts"));
     for (tag, text) in blocks(&fs::read_to_string(page).unwrap()) {
         if tag == "contract" {
@@ -39,6 +42,9 @@ fn follow(page: &Path) -> Vec<Option<String>> {
             let name = name.unwrap_or("block.contract");
             examples.write(name, &text);
             outcomes.push(failure(&examples, &format!("valuary check {name}")));
+        } else if let Some(name) = tag.strip_prefix("csv ") {
+            scratch.write(name, &text);
+            examples.write(name, &text);
         } else if tag == "sh" {
             let joined = text.replace("\\\n", " ");
             let commands = joined.lines().filter(|line| line.starts_with("valuary "));

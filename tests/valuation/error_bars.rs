@@ -1,27 +1,36 @@
-//! Over 200 seeds or more, 1.96 standard errors must cover the true value 90 to 99% of the time.
+//! Over the same 1,000 seeds, the true value must lie within 1.96 standard errors 90 to 99% of the time.
 
 use valuary::{Contract, Engine, Settings};
 
 use crate::formulas::black_scholes_put;
 use crate::support::*;
 
-fn assert_honest(contract: &Contract, truth: f64, seeds: u64, paths: &[Option<usize>]) {
+const SEEDS: u64 = 1_000;
+
+/// The share of the seeds for which the error bar covers the `truth`.
+fn coverage(contract: &Contract, truth: f64, engine: Engine, paths: Option<usize>) -> f64 {
+    let covers = |seed: &u64| {
+        let mut settings = Settings::default();
+        settings.engine = engine;
+        settings.paths = paths;
+        settings.seed = *seed;
+        let total = contract.valuation(&settings).unwrap().total;
+        (total.value - truth).abs() <= 1.96 * total.std_error
+    };
+    (0..SEEDS).filter(covers).count() as f64 / SEEDS as f64
+}
+
+fn assert_honest(contract: &Contract, truth: f64, numbers_of_paths: &[Option<usize>]) {
     let mut misses = vec![];
-    for (engine, paths) in [Engine::Qmc, Engine::Mc]
-        .into_iter()
-        .flat_map(|engine| paths.iter().map(move |paths| (engine, *paths)))
-    {
-        let covers = |seed: &u64| {
-            let mut settings = Settings::default();
-            (settings.engine, settings.paths, settings.seed) = (engine, paths, *seed);
-            let total = contract.value(&settings).unwrap().figure("total").unwrap();
-            (total.value - truth).abs() <= 1.96 * total.std_error
-        };
-        let covered = (0..seeds).filter(covers).count() as u64;
-        let line =
-            format!("{}, {engine:?}, paths {paths:?}: {covered} of {seeds}", contract.title().unwrap());
-        println!("{line}");
-        misses.extend((!(90 * seeds..=99 * seeds).contains(&(100 * covered))).then_some(line));
+    for engine in [Engine::Qmc, Engine::Mc] {
+        for &paths in numbers_of_paths {
+            let share = coverage(contract, truth, engine, paths);
+            let line = format!("{}, {engine:?}, paths {paths:?}: {share}", contract.title().unwrap());
+            println!("{line}");
+            if !(0.9..=0.99).contains(&share) {
+                misses.push(line);
+            }
+        }
     }
     assert!(misses.is_empty(), "{}", misses.join("\n"));
 }
@@ -33,24 +42,23 @@ fn example(name: &str) -> Contract {
 #[test]
 fn a_floor_on_an_index() {
     let contract = example("indexed_annuity").without("surrender").unwrap();
-    assert_honest(&contract, 92.118_140_08, 200, &[Some(256), Some(4096), None]);
+    assert_honest(&contract, 92.118_140_08, &[Some(256), Some(4096), None]);
 }
 
 #[test]
 fn a_put_out_of_the_money() {
     let truth = black_scholes_put(450_000.0, 500_000.0, 0.02, 0.03, 10.0);
-    assert_honest(&example("maturity_guarantee"), truth, 200, &[Some(1024)]);
+    assert_honest(&example("maturity_guarantee"), truth, &[Some(1024)]);
 }
 
 #[test]
 fn a_lapse_rule_under_vasicek() {
-    assert_honest(&example("pure_endowment_rule"), 0.947_078_132_9, 200, &[Some(256), Some(4096)]);
+    assert_honest(&example("pure_endowment_rule"), 0.947_078_132_9, &[Some(256), Some(4096)]);
 }
 
-/// The first 200 seeds alone cover 89.5% under `qmc`, the lowest of 18 such blocks that average 94%.
 #[test]
 fn stochastic_volatility() {
-    assert_honest(&example("heston_call"), 16.070_154_92, 1_000, &[Some(1024)]);
+    assert_honest(&example("heston_call"), 16.070_154_92, &[Some(1024)]);
 }
 
 /// Most of this call's value lies on paths too rare to be drawn. The truth is by Fourier inversion.
@@ -60,7 +68,7 @@ fn a_heavy_tail() {
     for (name, value) in [("term", 30.0), ("kappa", 1.0), ("xi", 0.6), ("rho", 0.5)] {
         contract = contract.with(name, value).unwrap();
     }
-    assert_honest(&contract, 42.539_216, 200, &[Some(1024)]);
+    assert_honest(&contract, 42.539_216, &[Some(1024)]);
 }
 
 #[test]

@@ -24,17 +24,35 @@ fn results_are_unchanged() {
     }
 }
 
+/// A contract without some of its parts is valued in a run of its own, on other paths.
 #[test]
-fn cash_flows_and_breakdowns_add_up_to_the_total() {
+fn the_parts_of_a_value_are_those_of_the_contract_without_them() {
     let folder = Folder::of_examples();
     for name in example_names() {
         let result = folder.json(&format!("value {name}.contract --breakdown {FEW_PATHS}"));
-        let total = result.value("total");
-        let added: f64 = result.rows("breakdown").iter().map(|part| part.value("in_order")).sum();
-        assert_close(result.sum("cash_flows"), total, 1e-9, &name);
-        assert_close(result.value("without_rights") + result.value("rights"), total, 1e-9, &name);
-        assert_close(result.value("bare") + added, total, 1e-9, &name);
-        assert_close(result.value("certainty_equivalent") + result.value("time_value"), total, 1e-9, &name);
+        assert_close(result.sum("cash_flows"), result.value("total"), 1e-9, &name);
+
+        let without = |kinds: &[&str]| {
+            let parts = result.rows("breakdown");
+            let chosen = parts.iter().filter(|part| kinds.iter().any(|kind| part.at("kind") == kind));
+            let flags: Vec<_> =
+                chosen.map(|part| format!("--without {}", part.at("name").as_str().unwrap())).collect();
+            folder
+                .json(&format!("value {name}.contract {} --paths 2048 --seed 1", flags.join(" ")))
+                .figure("total")
+        };
+        assert_agree(without(&["right"]), result.figure("without_rights"), &name);
+        assert_agree(without(&["right", "guarantee"]), result.figure("bare"), &name);
+    }
+}
+
+#[test]
+fn the_certainty_equivalent_is_the_value_without_volatility() {
+    let folder = Folder::of_examples();
+    for name in ["indexed_annuity", "bermudan_put", "with_profits"] {
+        let result = folder.json(&format!("value {name}.contract --breakdown {FEW_PATHS}"));
+        let certain = folder.json(&format!("value {name}.contract --set volatility=0"));
+        assert_close(result.value("certainty_equivalent"), certain.value("total"), 1e-9, name);
     }
 }
 

@@ -36,6 +36,9 @@ fn holds(command_name: &str) {
         let (row, key) = narrowed(result, &case[1]);
         let found = row.figure(key);
         let shortfall = if ["total", "rights"].contains(&key) { row.value("shortfall") } else { 0.0 };
+        println!(
+            "{command}: {key} is {found}, with a shortfall of {shortfall:.1e}; the reference is {truth}"
+        );
         let miss = (found.value - truth).abs() - 2.0 * doubt;
         let faults = [
             ("inaccurate", miss > tolerance + 3.0 * found.std_error.min(tolerance.max(1e-3 * truth.abs()))),

@@ -2,6 +2,7 @@
 
 mod affine;
 mod analyses;
+mod api;
 mod calibration;
 mod curves;
 mod dated;
@@ -24,6 +25,7 @@ mod output;
 mod paths;
 mod portfolios;
 mod products;
+mod released;
 mod repeatability;
 mod risk;
 mod shared_plans;
