@@ -7,6 +7,7 @@ import time
 from pathlib import Path
 
 from benches import install, page
+from benches.markdown import without_targets
 from benches.measure import ROOT, Bench
 from benches.sections import SECTIONS
 
@@ -50,7 +51,8 @@ def main() -> None:
                 continue
             title, measure = SECTIONS[name]
             start = time.perf_counter()
-            bodies[title] = measure(bench)
-            print(f"## {title} ({time.perf_counter() - start:.0f} s)\n\n{bodies[title]}\n", flush=True)
+            text = measure(bench)
+            print(f"## {title} ({time.perf_counter() - start:.0f} s)\n\n{text}\n", flush=True)
+            bodies[title] = without_targets(text)
             known = {title: bodies[title] for title, _ in SECTIONS.values() if title in bodies}
             page.write(PAGE, known)

@@ -71,5 +71,10 @@ def within_memory(work: str, megabytes: float, most: int) -> Row:
     return target(f"{work}: under {most} MB", memory(megabytes), megabytes < most)
 
 
+def without_targets(text: str) -> str:
+    return join(*(part for part in text.split("\n\n") if not part.startswith("| Target |")))
+
+
 def targets(*rows: Row) -> str:
+    """Verdicts for whoever runs the benchmark. They are printed, and stay off the page."""
     return table(["Target", "Measured", "Verdict"], rows)

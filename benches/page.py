@@ -25,15 +25,6 @@ def _machine() -> str:
     return f"{CORES} cores of an {name} ({kind}) with {kilobytes / 2**20:.0f} GiB of memory, on Linux"
 
 
-def _verdicts(text: str) -> str:
-    missed = re.findall(r"^\| (.*) \| (.*) \| \*\*missed\*\* \|$", text, re.MULTILINE)
-    met = len(re.findall(r"\| met \|$", text, re.MULTILINE))
-    if not missed:
-        return f"All {met} targets on this page are met."
-    listed = "\n".join(f"- {goal} (measured: {measured})" for goal, measured in missed)
-    return join(f"Of the {met + len(missed)} targets on this page, {met} are met. These are not:", listed)
-
-
 def _method() -> str:
     return join(
         paragraph(
@@ -44,7 +35,7 @@ def _method() -> str:
             f"""Valuary's time is that of the whole process, from start to exit, with its result written to a
             file. It is the best of up to {MOST_TURNS} runs, as many as fit in {PATIENCE:g} s, so long work
             runs once. Memory is the peak resident size. Seeds and other settings are the defaults unless
-            stated. Targets are judged on all threads unless they say otherwise."""
+            stated."""
         ),
         paragraph(
             """A peer's time leaves out Python's start-up and imports, but its memory includes them. The peers
@@ -65,7 +56,7 @@ def read(path: Path) -> dict[str, str]:
 def write(path: Path, bodies: dict[str, str]) -> None:
     sections = join(*(f"## {title}\n\n{body}" for title, body in bodies.items()))
     opening = "`benches/run` measures Valuary and its peers, and writes this page."
-    text = join("# Performance", opening, USAGE, _verdicts(sections), "## Method", _method(), sections)
+    text = join("# Performance", opening, USAGE, "## Method", _method(), sections)
     draft = path.with_suffix(".draft")
     draft.write_text(text + "\n", encoding="utf-8")
     draft.replace(path)

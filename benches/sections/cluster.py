@@ -26,11 +26,7 @@ def measure(bench: Bench) -> str:
             with each policy's result left on the workers. It leaves out {md.duration(found["start_up"])} to
             start the cluster, and a first book of a tenth the size, after which a worker's peak memory was
             {md.memory(found["small_peak"])}."""
-            + (
-                " The targets are set for a million policies: `--dask-policies 1000000`."
-                if count < MILLION
-                else ""
-            )
+            + (" `--dask-policies` sets the size of the book." if count < MILLION else "")
         ),
         md.table(
             ["Run", "Time", "Peak memory of a process", "Total"],

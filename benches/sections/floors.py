@@ -15,6 +15,8 @@ ANNUITIES, MANY_ANNUITIES, PATHS = 5_000, 190_000, 1_024
 # Each side's best of so many turns counts, since a shared machine's speed varies.
 TURNS = 3
 LEAST_GAIN = 1.8
+# In money: far above rounding, and far below any difference between the models.
+LARGEST_GAP = 1e-4
 COMPILER = ["cc", "-O3", "-march=native", "-mprefer-vector-width=512", "-ffast-math"]
 
 
@@ -67,9 +69,12 @@ def _lifelib(bench: Bench, model: str) -> tuple[Race, md.Row]:
     numba: list[object] = [bench.python, ROOT / "benches/peers/numba_books.py", model, folder, COPIES]
     race = _race(bench, f"`{model}`", numba, ["portfolio", path, folder / "copies.csv", *counted])
     once = bench.ours("portfolio", path, folder / "points.csv", *counted, threads=1)
-    gap = md.number(_largest_gap(race.two, folder), 2)
+    gap = _largest_gap(race.two, folder)
+    print(f"The largest gap between a policy of {model} and lifelib's value is {md.number(gap, 2)}.")
+    if gap > LARGEST_GAP:
+        raise SystemExit(f"{model} does not agree with lifelib")
     ratio = md.times(lifelib.seconds / once.seconds)
-    return race, [f"`{model}`", md.duration(lifelib.seconds), md.duration(once.seconds), ratio, gap]
+    return race, [f"`{model}`", md.duration(lifelib.seconds), md.duration(once.seconds), ratio]
 
 
 def _annuities(bench: Bench) -> tuple[Race, Run]:
@@ -90,21 +95,22 @@ def measure(bench: Bench) -> str:
         md.paragraph(
             f"""`portfolio` on the contracts in `benches/books`, with a row of CSV written for each policy.
             `basic_term` and `cash_value` are lifelib's BasicTerm_ME and CashValue_ME, on {COPIES} copies of
-            their 10,000 policies. Their floor is a loop in numba {bench.version("numba")}, which reads the
+            their 10,000 policies. They are set against a loop in numba {bench.version("numba")}, which reads the
             files and writes nothing. The variable annuities have ten funds, monthly steps and {PATHS:,}
-            paths, and their floor is a loop in C. Each time is the best of {TURNS} turns."""
+            paths, and are set against a loop in C. Each time is the best of {TURNS} turns."""
         ),
         md.table(
-            ["Book", "Floor", "1 thread", "2 threads", "Peak memory"],
+            ["Book", "The loop", "1 thread", "2 threads", "Peak memory"],
             [term.row(), savings.row(), annuities.row()]
             + [[name, "", "", md.duration(many.seconds), md.memory(many.megabytes)]],
         ),
         md.paragraph(
             f"""The inputs are exported from the installed lifelib {bench.version("lifelib")}, and every
-            policy's present value is compared with lifelib's own. These times are for one copy."""
+            policy's present value [agrees with lifelib's own](validation.md#lifelib). These times are for
+            one copy."""
         ),
         md.table(
-            ["Book", "lifelib", "1 thread", "Time over Valuary's", "Largest gap, in money"],
+            ["Book", "lifelib", "1 thread", "Time over Valuary's"],
             [term_check, savings_check],
         ),
         md.targets(

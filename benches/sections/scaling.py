@@ -44,7 +44,7 @@ def measure(bench: Bench) -> str:
     return md.join(
         md.paragraph(
             f"""On {md.ALL_THREADS}, at 131,072 paths unless stated. The participating contract has Makeham's
-            mortality here, to reach any term. These targets allow {ALLOWANCE - 1:.0%} for noise."""
+            mortality here, to reach any term."""
         ),
         md.table(["Job", "Time", "Growth", "Peak memory"], rows),
         md.targets(*goals),

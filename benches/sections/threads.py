@@ -29,9 +29,10 @@ def measure(bench: Bench) -> str:
     step = 1e9 * (long.seconds - short.seconds) / steps
     return md.join(
         md.paragraph(
-            f"""`value --paths N`, the best of the runs that fit in {PATIENCE} s. The cost of a path-step is
-            the put's time on one thread less its time at {FEW_PATHS:,} paths, over the further paths and
-            their {PUT_DATES} dates. That leaves out start-up and training."""
+            f"""`value --paths N`, the best of the runs that fit in {PATIENCE} s. One step of one path of the
+            put costs {md.number(step)} ns on one thread. That is its time less its time at {FEW_PATHS:,}
+            paths, over the further paths and their {PUT_DATES} dates, so it leaves out start-up and
+            training."""
         ),
         md.table(["Contract", "Paths", "1 thread", "2 threads", "Peak memory"], rows),
         md.targets(

@@ -12,6 +12,8 @@ from benches import markdown as md
 from benches.measure import Bench, contract
 
 CHANGES = 30
+# The seconds that diagnostics and a first figure should come within.
+LIMITS = (0.02, 0.15)
 FILE = contract("participating")
 
 
@@ -93,5 +95,8 @@ def measure(bench: Bench) -> str:
         md.table(
             ["Answer", "Time", "Share of a whole valuation"],
             [[name, md.duration(seconds), md.percent(seconds / whole)] for name, seconds in answers.items()],
+        ),
+        md.targets(
+            *(md.within_time(*answer, most) for answer, most in zip(answers.items(), LIMITS, strict=True))
         ),
     )
