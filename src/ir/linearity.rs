@@ -13,16 +13,19 @@ enum Shape {
     Constant,
     /// A constant plus multiples of them.
     Linear,
+    /// Anything else.
     Curved,
 }
 
-/// The vars in question.
+/// The vars in question: those in which the shares of a policy differ.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Varying {
     pub time_in_state: bool,
+    /// Whether each var is one of them.
     pub vars: Vec<bool>,
 }
 
+/// The shapes that have been found so far.
 struct Shapes<'p> {
     program: &'p Program,
     is_off: &'p dyn Fn(&str) -> bool,
@@ -33,7 +36,8 @@ struct Shapes<'p> {
 }
 
 impl Varying {
-    /// For a policy that is in one of `states` and uses no right. A guarantee that `is_off` is no floor.
+    /// Whether the future is linear in them, for a policy that is in one of `states` and uses no right.
+    /// A guarantee that `is_off` is no floor.
     pub fn is_linear(&self, program: &Program, states: u64, is_off: &dyn Fn(&str) -> bool) -> bool {
         let shape = |varies: bool| if varies { Shape::Linear } else { Shape::Constant };
         let mut shapes = Shapes {
@@ -44,9 +48,11 @@ impl Varying {
             locals: vec![],
             known: FxHashMap::default(),
         };
-        let states = with_states_after(program, states);
+        let states = program.with_states_after(states);
         let may_run =
             |block: &&Block| block.states & states != 0 && !matches!(block.trigger, Trigger::Right(_));
+
+        // An assignment can make another var vary, so the blocks are followed until no shape changes.
         loop {
             let before = shapes.vars.clone();
             shapes.known.clear();
@@ -57,18 +63,6 @@ impl Varying {
                 return true;
             }
         }
-    }
-}
-
-/// The `states`, and all that can be reached from them.
-fn with_states_after(program: &Program, mut states: u64) -> u64 {
-    loop {
-        let moves = program.blocks.iter().filter(|block| block.states & states != 0);
-        let more = moves.filter_map(Block::destination).fold(states, |all, state| all | 1 << state);
-        if more == states {
-            return states;
-        }
-        states = more;
     }
 }
 
@@ -99,6 +93,7 @@ impl Shapes<'_> {
         true
     }
 
+    /// The least linear of the shapes of some formulas.
     fn greatest(&mut self, ids: impl IntoIterator<Item = ExprId>) -> Shape {
         ids.into_iter().map(|id| self.of(id)).max().unwrap_or(Shape::Constant)
     }
@@ -133,6 +128,7 @@ impl Shapes<'_> {
             {
                 self.of(amount)
             }
+            // Any other operation is taken to be curved in whatever varies, which is always safe.
             _ if self.greatest(expr.operands()) == Shape::Constant => Shape::Constant,
             _ => Shape::Curved,
         }

@@ -1,0 +1,26 @@
+//! A policy's rates in continuous time, as Kolmogorov's equations take them.
+
+use super::Payment;
+use crate::diagnostic::Span;
+use crate::graph::{Graph, Val};
+
+/// What happens to one whole policy in a state: by the year at an instant, or at once on a date.
+#[derive(Default)]
+pub struct Instant {
+    pub graph: Graph,
+    pub payments: Vec<Payment>,
+    pub transitions: Vec<Transition>,
+}
+
+/// A way out of a state.
+pub struct Transition {
+    /// An intensity at an instant; on a date, a probability.
+    pub rate: Val,
+    /// The market factor that integrates the intensity, if it is random.
+    pub hazard: Option<usize>,
+    /// What is paid for each policy that makes the transition.
+    pub payments: Vec<Payment>,
+    /// The state that follows; `None` if the policy ends.
+    pub to: Option<usize>,
+    pub span: Span,
+}
