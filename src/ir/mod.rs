@@ -7,7 +7,8 @@
 //! - A **block** is a list of statements, with a **trigger** that says when they run.
 //! - A **param** is fixed for the life of a policy. A **var** is part of the policy and may be assigned.
 //!   A **local** is named by a `let` inside a block.
-//! - A **quantity** is something that the market models, and a **flow** is a name that payments are made under.
+//! - A **quantity** is something that the market models, and a **flow** is a name that payments are
+//!   made under.
 //! - A **set of states** is a `u64` with one bit for each state.
 
 mod block;

@@ -37,7 +37,8 @@ pub struct Program {
     pub blocks: Vec<Block>,
 }
 
-/// A declared name and its formula. Each entry of a list is a param or a var of its own, named like `fund[3]`.
+/// A declared name and its formula. Each entry of a list is a param or a var of its own, named like
+/// `fund[3]`.
 #[derive(Debug)]
 pub struct Named {
     pub name: String,

@@ -1,5 +1,5 @@
-//! What a function, law or market model takes and means. The checker, the editor's help and the manual's tables
-//! all come from here.
+//! What a function, law or market model takes and means. The checker, the editor's help and the
+//! manual's tables all come from here.
 
 use super::Type;
 

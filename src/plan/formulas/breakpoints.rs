@@ -99,7 +99,8 @@ impl Planner<'_> {
         Ok(found)
     }
 
-    /// The left side less the right. It is NaN where either has no value; whatever needs the value reports that.
+    /// The left side less the right. It is NaN where either has no value; whatever needs the value
+    /// reports that.
     fn difference(&mut self, sides: Sides, time: f64) -> f64 {
         let mut value = |id: ExprId| self.constant(id, &Frame::ahead_of(time)).unwrap_or(f64::NAN);
         let left = value(sides.left);

@@ -54,7 +54,8 @@ impl Planner<'_> {
         Ok(lag.affine(-1.0, nominal))
     }
 
-    /// The growth at the rate's certain part from a policy's own date to the nominal one, both `ahead` years later.
+    /// The growth at the rate's certain part from a policy's own date to the nominal one, both `ahead`
+    /// years later.
     pub(super) fn delay(&mut self, short: ShortSteps, date: MarketDate, ahead: f64) -> Outcome<Val> {
         let market = self.market()?;
         if let Some(rate) = flat_shift(&market) {
@@ -173,8 +174,8 @@ impl Planner<'_> {
 
             // The columns are for the factors, a standard normal for each motion, and 1.
             self.graph.origin.time = to.years();
-            let input = if column < factors {
-                before[column]
+            let input = if let Some(&earlier) = before.get(column) {
+                earlier
             } else if let Some(&motion) = own.whole.motions.get(column - factors) {
                 let shock = self.graph.leaf(Leaf::Shock { motion, from, to });
                 shock.affine(short.step.sqrt().recip(), 0.0)

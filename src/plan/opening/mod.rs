@@ -130,7 +130,8 @@ impl<'a> Opening<'a> {
         self.source().inputs.with_row(&self.batch.columns, self.batch.row(self.sample))
     }
 
-    /// The run's inputs with the cells that have been pinned: a policy that is the same whichever is the sample.
+    /// The run's inputs with the cells that have been pinned: a policy that is the same whichever is
+    /// the sample.
     pub fn pinned_inputs(&self) -> Inputs {
         let mut inputs = self.source().inputs.clone();
         for pin in &self.pins {
@@ -181,7 +182,8 @@ impl Opening<'_> {
         answer
     }
 
-    /// A column as a leaf of `graph` if it is an open number, and otherwise pinned. `None` if its cell is empty.
+    /// A column as a leaf of `graph` if it is an open number, and otherwise pinned. `None` if its cell
+    /// is empty.
     pub(super) fn setting(&mut self, graph: &mut Graph, column: usize) -> Option<Setting> {
         let target = self.batch.columns[column];
         let is_number = matches!(target.ty(self.source().program), Type::Number | Type::Date)
@@ -285,7 +287,8 @@ impl Opening<'_> {
         self.nudged_pins.push(NudgedPin { value, is_followed: false });
     }
 
-    /// The pinned values with nudges in them as values of `graph`: those that the market follows, and the others.
+    /// The pinned values with nudges in them as values of `graph`: those that the market follows, and
+    /// the others.
     pub fn nudged_pins(&self, graph: &mut Graph) -> [Vec<Val>; 2] {
         let mut import = |is_followed: bool| {
             let pins = self.nudged_pins.iter().filter(|pin| pin.is_followed == is_followed);

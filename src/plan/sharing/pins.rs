@@ -127,7 +127,8 @@ impl Planner<'_> {
         Ok(())
     }
 
-    /// What is left open if only amounts may differ: the dates, the laws and the blocks' conditions are pinned.
+    /// What is left open if only amounts may differ: the dates, the laws and the blocks' conditions are
+    /// pinned.
     pub fn only_amounts_open(&self) -> Option<Openness> {
         let opening = self.opening.as_ref()?;
         let mut openness = Openness { dates: false, ..opening.openness.clone() };

@@ -165,7 +165,8 @@ impl Calendar {
         [self.start, self.term].contains(&time).then_some(time)
     }
 
-    /// Like [`Calendar::snap`], for the end of a period from the start, which may be off the grid if the start is.
+    /// Like [`Calendar::snap`], for the end of a period from the start, which may be off the grid if
+    /// the start is.
     pub fn horizon(self, time: f64) -> Option<f64> {
         let snapped = self.snap(time);
         if self.is_on_grid(self.start) { snapped } else { snapped.or(Some(time)) }

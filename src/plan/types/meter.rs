@@ -28,7 +28,8 @@ impl Meter {
         self.allowance = 0;
     }
 
-    /// Raises the limit. Where nothing is random, an exact value is worth more work, and cohorts take no nodes.
+    /// Raises the limit. Where nothing is random, an exact value is worth more work, and cohorts take
+    /// no nodes.
     pub fn allow_for_cohorts(&mut self) {
         self.allowance = ALLOWANCE_FOR_COHORTS;
     }

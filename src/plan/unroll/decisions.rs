@@ -96,7 +96,8 @@ impl Unroller<'_, '_> {
         Ok(())
     }
 
-    /// Warns if the grids disagree on the slots. These cannot be extrapolated, since a var may be a flag or a count.
+    /// Warns if the grids disagree on the slots. These cannot be extrapolated, since a var may be a
+    /// flag or a count.
     fn warn_of_rolled_slots(&mut self) {
         if self.grids.agree(|a, b| a.slots == b.slots) {
             return;

@@ -6,7 +6,7 @@
 use std::f64::consts::SQRT_2;
 
 use crate::diagnostic::Outcome;
-use crate::graph::{Graph, Val};
+use crate::graph::Graph;
 use crate::plan::output::{Cohort, Options, STATE};
 use crate::plan::planner::Planner;
 
@@ -86,7 +86,7 @@ impl Grids {
         let mut cohorts = self.levels[0].cohorts.clone();
         if self.is_continuous && self.agree(|a, b| a.slots[STATE] == b.slots[STATE]) {
             for (index, cohort) in cohorts.iter_mut().enumerate() {
-                let term = |level: &Level| -> Val { level.cohorts[index].weight.affine(level.share, 0.0) };
+                let term = |level: &Level| level.cohorts[index].weight.affine(level.share, 0.0);
                 cohort.weight = graph.sum(self.levels.iter().map(term));
             }
         }

@@ -92,7 +92,10 @@ impl Planner<'_> {
         frame: &Frame,
         journal: &mut Journal,
     ) -> Outcome<()> {
-        let is_at_maturity = |block: &&Block| matches!(block.trigger, Trigger::At(schedule) if schedule.dates == Dates::Maturity);
+        let is_at_maturity = |block: &&Block| {
+            let Trigger::At(schedule) = block.trigger else { return false };
+            schedule.dates == Dates::Maturity
+        };
         for cohort in cohorts {
             for block in self.program.blocks.iter().filter(is_at_maturity) {
                 self.run_if_it_applies(block, cohort, frame, journal)?;

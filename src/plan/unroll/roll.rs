@@ -189,7 +189,8 @@ impl Planner<'_> {
         }
     }
 
-    /// Notes the decrements that `life` has yet to meet after the block at `position`, which `mover` left it by.
+    /// Notes the decrements that `life` has yet to meet after the block at `position`, which `mover`
+    /// left it by.
     fn note_what_is_owed(
         &mut self,
         mover: &mut Exposed,

@@ -70,7 +70,8 @@ fn readings(formulas: &Formulas, roots: Vec<ExprId>) -> Vec<ExprId> {
 
 impl Planner<'_> {
     fn saturation_of(&mut self, state: usize, step: f64) -> Option<f64> {
-        // At time 0, a policy that entered its state at minus the leaf has been in it for as long as the leaf.
+        // At time 0, a policy that entered its state at minus the leaf has been in it for as long as
+        // the leaf.
         let entered = self.graph.leaf(TIME_IN_STATE).affine(-1.0, 0.0);
         let frame = Frame { slots: &[Val::ZERO, entered], ..Frame::AT_ISSUE };
         let mut values = vec![];
