@@ -1,76 +1,50 @@
-//! Filling the table of columns for a block: by simulating the market, or from a scenario file.
+//! Filling the columns for a block: by simulating the market, or from a scenario file.
 //!
-//! The paths come in **segments**. A valuation has one. Fitting a policy has one for each stage, so
+//! The paths come in **segments**. A valuation has one. Fitting a strategy has one for each stage, so
 //! that the market can be run again and again from the same state.
 
-use std::cell::RefCell;
 use std::sync::Arc;
 
-use super::segment::Segment;
-use super::{Columns, Draws, Observation};
+use super::columns::{Columns, Observation};
+use super::draws::Draws;
+use super::segment::{Draft, Segment};
+use super::workspace::Workspace;
 use crate::data::Scenarios;
 use crate::diagnostic::{Outcome, Problem};
 use crate::engine::Run;
-use crate::graph::{Address, Operand, Registers, Tape};
+use crate::graph::{Address, Operand, Tape};
 use crate::market::{MINOR, Market};
-use crate::numerics::lanes::{LANES, Lanes, View, vectorised};
+use crate::numerics::lanes::{LANES, Lanes, View};
 
-/// A thread's memory for one block.
-#[derive(Default)]
-pub struct Workspace {
-    pub(super) motions: Vec<Lanes>,
-    /// The columns, then the market's own scratch.
-    pub market: Registers,
-    /// The slots, then the contract's scratch.
-    pub policy: Registers,
-    /// The same for each of the policies of a shared plan that run together.
-    pub policies: Vec<Registers>,
+/// A stretch of time, in years of the policy.
+#[derive(Clone, Copy, Default)]
+pub struct Period {
+    pub from: f64,
+    pub to: f64,
 }
 
-impl Workspace {
-    /// Lends this thread's workspace, or a new one if that is already lent.
-    pub fn with<T>(work: impl FnOnce(&mut Workspace) -> T) -> T {
-        thread_local!(static SPARE: RefCell<Workspace> = RefCell::default());
-        let mut workspace = SPARE.take();
-        let result = work(&mut workspace);
-        SPARE.set(workspace);
-        result
-    }
-
-    pub fn run(&mut self, tape: &Tape) {
-        tape.run(&self.market.lanes, &mut self.policy);
-    }
-
-    #[inline(always)]
-    pub fn view(&self, operand: Operand) -> View<'_> {
-        operand.view(&self.market.lanes, &self.policy.lanes)
-    }
-
-    pub fn copy(&self, operand: Operand) -> Lanes {
-        vectorised!(self.view(operand).to_lanes())
-    }
-
-    pub fn set_slots(&mut self, slots: &[Lanes]) {
-        self.policy.reserve(slots.len());
-        self.policy.lanes[..slots.len()].copy_from_slice(slots);
-    }
-}
-
+/// The market's side of a simulation: all that it takes to fill the columns, segment by segment.
 #[derive(Clone)]
 pub struct Paths {
     pub(super) segments: Vec<Segment>,
-    columns: usize,
-    key: Option<usize>,
-    half: Option<usize>,
+    column_count: usize,
+    /// The column of [`Observation::Key`], if a tape reads it.
+    key_column: Option<usize>,
+    /// The column of [`Observation::Half`], if a tape reads it.
+    half_column: Option<usize>,
     file: Option<Arc<Scenarios>>,
 }
 
 impl Paths {
+    /// What it costs to draw one normal, in additions.
+    pub const COST_OF_A_NORMAL: usize = 8;
+
+    /// Paths of one segment, from the market's start. The real world's drifts apply before `real_until`.
     pub fn whole(market: &Market, columns: &mut Columns, real_until: f64, run: &Run) -> Outcome<Paths> {
         Paths::new(market, columns, &[market.start], real_until, run)
     }
 
-    /// One segment from each of `starts`. Adds the columns that the segments hand on.
+    /// Paths with one segment from each of `starts`. Adds the columns that the segments hand on.
     pub fn new(
         market: &Market,
         columns: &mut Columns,
@@ -78,35 +52,42 @@ impl Paths {
         real_until: f64,
         run: &Run,
     ) -> Outcome<Paths> {
-        let (mut segments, mut drafts, mut seen) = (vec![], vec![], 0);
-        let mut wanted: Vec<Vec<usize>> = vec![vec![]; starts.len()];
+        let mut segments = vec![];
+        let mut drafts = vec![];
+        let mut fills_by_segment: Vec<Vec<usize>> = vec![vec![]; starts.len()];
+        let mut assigned = 0;
+        // Each segment adds columns for earlier ones to fill, so the last comes first.
         for (index, start) in starts.iter().enumerate().rev() {
-            for column in std::mem::replace(&mut seen, columns.list.len())..columns.list.len() {
-                columns.list[column].time().into_iter().for_each(|time| {
-                    wanted[starts.partition_point(|start| *start < time).max(1) - 1].push(column)
-                });
-            }
-            let mut segment = Segment::default();
-            match &run.scenarios {
-                Some(file) => segment.read_from(file, market, columns, &wanted[index])?,
-                None => {
-                    drafts.push(segment.draft(market, columns, &wanted[index], (*start, real_until), run)?)
+            for (column, observation) in columns.list.iter().enumerate().skip(assigned) {
+                if let Some(time) = observation.time() {
+                    fills_by_segment[segment_reaching(starts, time)].push(column);
                 }
             }
-            segment.fills = std::mem::take(&mut wanted[index]);
-            segments.push(segment);
+            assigned = columns.list.len();
+
+            let fills = std::mem::take(&mut fills_by_segment[index]);
+            match &run.scenarios {
+                Some(file) => segments.push(Segment::from_file(file, market, columns, fills)?),
+                None => drafts.push(Draft::new(market, columns, fills, *start, real_until, run)?),
+            }
         }
-        for (segment, (graph, stores)) in segments.iter_mut().zip(drafts) {
-            segment.compile(&graph, &stores, columns);
+        for draft in drafts {
+            segments.push(draft.compile(columns));
         }
         segments.reverse();
-        let (key, half) = (columns.find(Observation::Key), columns.find(Observation::Half));
-        Ok(Paths { segments, columns: columns.list.len(), key, half, file: run.scenarios.clone() })
+
+        Ok(Paths {
+            segments,
+            column_count: columns.list.len(),
+            key_column: columns.find(Observation::Key),
+            half_column: columns.find(Observation::Half),
+            file: run.scenarios.clone(),
+        })
     }
 
-    /// With those that the segments hand on.
+    /// How many columns there are, with those that the segments hand on.
     pub fn columns(&self) -> usize {
-        self.columns
+        self.column_count
     }
 
     /// The columns of earlier segments that a segment starts from.
@@ -114,39 +95,50 @@ impl Paths {
         &self.segments[segment].reads
     }
 
+    /// The columns that a segment fills.
     pub fn fills(&self, segment: usize) -> &[usize] {
         &self.segments[segment].fills
     }
 
     /// The motions behind most of a segment's variance.
     pub fn major_motions(&self, segment: usize) -> impl Iterator<Item = usize> {
-        self.segments[segment].motions.iter().copied().take_while(|motion| *motion < MINOR)
+        let motions = &self.segments[segment].bridge.motions;
+        motions.iter().copied().take_while(|motion| *motion < MINOR)
     }
 
-    /// The start and the end of what a segment simulates.
+    /// The time that a segment simulates; `None` if it is read from a file.
+    pub fn period(&self, segment: usize) -> Option<Period> {
+        let times = &self.segments[segment].times;
+        Some(Period { from: *times.first()?, to: *times.last()? })
+    }
+
+    /// The same as a pair.
     pub fn extent(&self, segment: usize) -> Option<(f64, f64)> {
-        self.segments[segment].times.first().copied().zip(self.segments[segment].times.last().copied())
+        self.period(segment).map(|period| (period.from, period.to))
     }
 
     /// A motion's move over the segment that was last generated, in standard deviations.
     pub fn standardised_move<'w>(&self, segment: usize, motion: usize, workspace: &'w Workspace) -> View<'w> {
-        let Segment { times, motions, .. } = &self.segments[segment];
-        let place = motions.partition_point(|known| *known < motion);
-        let scale = (times[times.len() - 1] - times[0]).sqrt().recip();
-        View { lanes: &workspace.motions[(place + 1) * times.len() - 1], scale, offset: 0.0 }
+        let Segment { times, bridge, .. } = &self.segments[segment];
+        let place = bridge.motions.partition_point(|known| *known < motion);
+        let last_knot = (place + 1) * times.len() - 1;
+        let years = times[times.len() - 1] - times[0];
+        View { lanes: &workspace.motions[last_knot], scale: years.sqrt().recip(), offset: 0.0 }
     }
 
     /// The normals that one path takes in a segment.
     pub fn dimensions(&self, segment: usize) -> usize {
-        self.segments[segment].piers.len()
+        self.segments[segment].bridge.dimensions()
     }
 
     /// A rough cost of one path, in additions.
     pub fn cost(&self) -> usize {
-        (0..self.segments.len()).map(|segment| self.cost_of(segment) + 8 * self.dimensions(segment)).sum()
+        let with_normals =
+            |segment| self.cost_of(segment) + Paths::COST_OF_A_NORMAL * self.dimensions(segment);
+        (0..self.segments.len()).map(with_normals).sum()
     }
 
-    /// The same for one segment, once its motions are set.
+    /// A rough cost of one path through one segment whose motions are set, in additions.
     pub fn cost_of(&self, segment: usize) -> usize {
         self.segments[segment].tape.cost()
     }
@@ -158,51 +150,41 @@ impl Paths {
         normals: impl Fn(usize, &mut [f32; LANES]),
         workspace: &mut Workspace,
     ) {
-        self.segments[segment].bridge(normals, 1.0, &mut workspace.motions);
+        self.segments[segment].bridge.lay(normals, 1.0, &mut workspace.motions);
+    }
+
+    /// Turns the motions that were last set into their mirror images.
+    pub fn negate_motions(&self, segment: usize, workspace: &mut Workspace) {
+        self.segments[segment].bridge.negate(&mut workspace.motions);
     }
 
     /// Moves the market through a segment, on the motions that were last set.
     pub fn evolve(&self, segment: usize, workspace: &mut Workspace) {
-        workspace.market.reserve(self.columns);
+        workspace.market.reserve(self.column_count);
         self.segments[segment].tape.run(&workspace.motions, &mut workspace.market);
     }
 
+    /// Fills a segment's columns for the block that has these `draws`.
     pub fn generate(&self, segment: usize, draws: &Draws, workspace: &mut Workspace) {
         let segment = &self.segments[segment];
-        workspace.market.reserve(self.columns);
-        if let (Some(file), Draws::File { first, .. }) = (&self.file, draws) {
-            let path = |lane: usize| (first + lane).min(file.paths - 1);
-            for (column, time, translation) in &segment.cells {
-                workspace.market.lanes[*column] = Lanes::from_fn(|lane| {
-                    let [earlier, later] = [time.earlier, time.later]
-                        .map(|time| file.value(path(lane), time, translation.source));
-                    translation.apply(translation.between(earlier, later, time.share))
-                });
-            }
-            self.half.into_iter().for_each(|half| {
-                workspace.market.lanes[half] =
-                    Lanes::from_fn(|lane| f64::from(u8::from(path(lane) >= file.paths / 2)))
-            });
+        workspace.market.reserve(self.column_count);
+        if let Some(file) = &self.file
+            && let Draws::File { first, .. } = draws
+        {
+            self.read_file(segment, file, *first, workspace);
         } else {
-            segment.bridge(
+            segment.bridge.lay(
                 #[inline(always)]
                 |dimension, lanes| draws.normals(dimension, lanes),
                 draws.spread(),
                 &mut workspace.motions,
             );
         }
-        self.finish(segment, draws, workspace);
+        self.set_keys_and_evolve(segment, draws, workspace);
     }
 
-    pub fn negate_motions(&self, segment: usize, workspace: &mut Workspace) {
-        let segment = &self.segments[segment];
-        vectorised!(for lanes in &mut workspace.motions[..segment.motions.len() * segment.knots] {
-            *lanes = Lanes::from_fn(|lane| -lanes[lane]);
-        });
-    }
-
-    /// Runs a segment `pairs` times and mirrored from the state in the workspace, calling `each`
-    /// after every run.
+    /// Runs a segment from the state in the workspace on so many antithetic `pairs` of paths, and
+    /// calls `each` after every run.
     pub fn branch(
         &self,
         segment: usize,
@@ -214,43 +196,57 @@ impl Paths {
         for point in 0..pairs as u32 {
             self.generate(segment, &Draws::Nested { seed, point, spread: 1.0 }, workspace);
             each(workspace)?;
+
+            let mirrored = Draws::Nested { seed, point, spread: -1.0 };
             self.negate_motions(segment, workspace);
-            self.finish(&self.segments[segment], &Draws::Nested { seed, point, spread: -1.0 }, workspace);
+            self.set_keys_and_evolve(&self.segments[segment], &mirrored, workspace);
             each(workspace)?;
         }
         Ok(())
     }
 
-    fn finish(&self, segment: &Segment, draws: &Draws, workspace: &mut Workspace) {
-        self.key
-            .into_iter()
-            .for_each(|key| workspace.market.lanes[key] = Lanes::from_fn(|lane| draws.key(lane)));
+    /// Fills the columns with the file's paths from `first` on. Spare lanes repeat its last path.
+    fn read_file(&self, segment: &Segment, file: &Scenarios, first: usize, workspace: &mut Workspace) {
+        let path = |lane: usize| (first + lane).min(file.paths - 1);
+        let columns = &mut workspace.market.lanes;
+        for source in &segment.file_columns {
+            columns[source.column] = Lanes::from_fn(|lane| source.read(file, path(lane)));
+        }
+        if let Some(column) = self.half_column {
+            columns[column] = Lanes::from_fn(|lane| f64::from(path(lane) >= file.paths / 2));
+        }
+    }
+
+    fn set_keys_and_evolve(&self, segment: &Segment, draws: &Draws, workspace: &mut Workspace) {
+        if let Some(column) = self.key_column {
+            workspace.market.lanes[column] = Lanes::from_fn(|lane| draws.key(lane));
+        }
         segment.tape.run(&workspace.motions, &mut workspace.market);
     }
 
-    /// The outputs of a tape that has just run, all of which must be finite.
+    /// The outputs of a tape that has just run, or the reason why one of them is not finite.
     pub fn outputs(&self, segment: usize, tape: &Tape, workspace: &mut Workspace) -> Outcome<Vec<Lanes>> {
-        let outputs: Vec<_> = tape.outputs.iter().map(|operand| workspace.copy(*operand)).collect();
-        if outputs.iter().all(|lanes| lanes.iter().all(|value| value.is_finite())) {
-            Ok(outputs)
-        } else {
-            Err(self.explain(segment, tape, workspace))
+        let outputs: Vec<Lanes> = tape.outputs.iter().map(|operand| workspace.copy(*operand)).collect();
+        let is_finite = |lanes: &Lanes| lanes.iter().all(|value| value.is_finite());
+        if !outputs.iter().all(is_finite) {
+            return Err(self.explain(segment, tape, workspace));
         }
+        Ok(outputs)
     }
 
-    /// Why an output of a tape that has just run is not finite.
+    /// Why an output of a tape that has just run is not finite, or else its sum.
     pub fn explain(&self, segment: usize, tape: &Tape, workspace: &mut Workspace) -> Problem {
-        let faulty = |operand: &Operand| {
-            (0..LANES)
-                .find(|lane| !workspace.view(*operand).at(*lane).is_finite())
-                .map(|lane| (*operand, lane))
-        };
-        match tape.outputs.iter().find_map(faulty) {
-            Some((operand, lane)) => self.blame(segment, tape, operand, lane, workspace),
-            None => Problem::error("overflow: the amounts are too large to add up"),
+        for &operand in &tape.outputs {
+            let output = workspace.view(operand);
+            if let Some(lane) = (0..LANES).find(|lane| !output.at(*lane).is_finite()) {
+                return self.blame(segment, tape, operand, lane, workspace);
+            }
         }
+        Problem::error("overflow: the amounts are too large to add up")
     }
 
+    /// Traces an output that is not finite on one lane back to the formula at fault, in the
+    /// contract's tape or else in the market's.
     pub fn blame(
         &self,
         segment: usize,
@@ -259,16 +255,21 @@ impl Paths {
         lane: usize,
         workspace: &mut Workspace,
     ) -> Problem {
-        let in_contract = tape.blame(&workspace.market.lanes, &mut workspace.policy, operand, lane);
-        let in_market = |address| match address {
-            Address::Input(column) => {
-                let operand = Operand { address: Address::Register(column), scale: 1.0, offset: 0.0 };
-                self.segments[segment].tape.blame(&workspace.motions, &mut workspace.market, operand, lane)
-            }
-            other => Err(other),
-        };
-        in_contract.or_else(in_market).unwrap_or_else(|_| {
+        let mut cause = tape.blame(&workspace.market.lanes, &mut workspace.policy, operand, lane);
+        if let Err(Address::Input(column)) = cause {
+            // The contract's inputs are the market's registers.
+            let operand = Operand { address: Address::Register(column), scale: 1.0, offset: 0.0 };
+            cause =
+                self.segments[segment].tape.blame(&workspace.motions, &mut workspace.market, operand, lane);
+        }
+        cause.unwrap_or_else(|_| {
             Problem::error("a var or a market value has overflowed, or has no value, on some paths")
         })
     }
+}
+
+/// The segment that takes the market to `time`. A segment's start belongs to the one before it, if any.
+fn segment_reaching(starts: &[f64], time: f64) -> usize {
+    let begun = starts.partition_point(|start| *start < time);
+    begun.saturating_sub(1)
 }
