@@ -3,17 +3,20 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::steering::{Steering, shared_value};
+use super::control::Control;
+use super::shared_payments::SharedPayments;
 use super::symmetry::Symmetries;
 use crate::diagnostic::{Outcome, Span};
 use crate::engine::Run;
-use crate::engine::simulation::{Columns, Cubature, Observation, Paths, Translation, Workspace};
+use crate::engine::simulation::{Columns, Observation, Paths, Translation};
 use crate::engine::stage_code::{HOLDER, OpenStage, by_party};
 use crate::graph::{Binary, Graph, Leaf, Moment, Op, Point, Tape, Val};
 use crate::market::Market;
-use crate::numerics::lanes::{LANES, Lanes, vectorised};
-use crate::numerics::special::quick_normal_cdf;
+use crate::numerics::lanes::{LANES, Lanes};
 use crate::plan::{Plan, STATE};
+
+/// A stage is opened with two accounts of payments: the policyholder's, and the expenses.
+pub const ACCOUNTS: usize = 2;
 
 /// The payments whose value is to be followed.
 #[derive(Clone, Copy, PartialEq)]
@@ -24,27 +27,59 @@ pub enum Scope {
     Everything,
 }
 
+/// One stage, and what the value of beginning it depends on.
 pub struct StageLayout {
-    /// With the payments of the scope as its one account, and zero for the slots that nothing reads.
+    /// The stage's formulas, with the payments of the scope as its one account, and zero for the
+    /// slots that nothing reads.
     pub open: OpenStage,
+    /// When it begins, in years of the policy.
     pub start: f64,
     /// Each slot as the stage begins, if it is the same on all paths.
     pub known_slots: Vec<Option<f64>>,
     /// The other slots, as far as the future depends on them.
     pub live_slots: Vec<usize>,
     /// For each slot, whether earlier decisions can change it.
-    pub steered_slots: Vec<bool>,
-    /// The market's values up to the start that the future depends on, each with its column.
-    pub carried: Vec<(Point, usize)>,
+    pub controlled_slots: Vec<bool>,
+    /// The market's values up to the start that the future depends on, earliest first.
+    pub carried: Vec<Carried>,
     /// The registers of the uniform draws that pick among shares of the policy.
-    draws: Vec<usize>,
-    /// Of this stage and all later ones.
+    pub(super) draws: Vec<usize>,
+    /// The symmetries that this stage and all later ones have.
     pub symmetries: Symmetries,
 }
 
+impl StageLayout {
+    /// The live slots that are not among the `keys`, and so count as continuous.
+    pub fn continuous_slots(&self, keys: &[usize]) -> impl Iterator<Item = usize> {
+        self.live_slots.iter().copied().filter(move |slot| !keys.contains(slot))
+    }
+
+    /// The continuous slots that earlier decisions can change.
+    pub fn free_slots(&self, keys: &[usize]) -> impl Iterator<Item = usize> {
+        self.continuous_slots(keys).filter(|slot| self.controlled_slots[*slot])
+    }
+}
+
+/// A value of the market that is carried into a stage, and the column that holds it.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Carried {
+    pub point: Point,
+    pub column: usize,
+}
+
+/// A column whose move over a stage does not depend on where it starts, as that of a log price.
+#[derive(Clone, Copy)]
+pub struct ShiftingColumn {
+    pub column: usize,
+    /// The column of the same factor as the stage starts.
+    pub start: usize,
+}
+
+/// A plan's stages, set up so that each can be run by itself from any state.
 pub struct Layout {
     pub market: Arc<Market>,
     pub stages: Vec<StageLayout>,
+    /// The market's values that any stage reads.
     pub columns: Columns,
     /// One segment for each stage.
     pub paths: Paths,
@@ -52,73 +87,48 @@ pub struct Layout {
     pub exact_targets: Vec<Option<Span>>,
     /// Whether decisions change what the insurer spends, which the policyholder ignores.
     pub moves_expenses: bool,
-    /// The present value of the policyholder's payments that are left out of the scope.
-    pub shared: (Graph, Val),
+    /// The policyholder's payments that are left out of the scope.
+    pub shared: SharedPayments,
 }
 
 impl Layout {
+    /// Reads the plan, for the value of the payments in the `scope`.
     pub fn new(plan: &Plan, scope: Scope, run: &Run) -> Outcome<Layout> {
         let market = &*plan.market;
-        let open = |index: usize| match scope {
-            Scope::Decisions => OpenStage::with_draws_as_slots(plan, index, 2, by_party),
-            Scope::Everything => OpenStage::with_draws_as_slots(plan, index, 2, |_, _| 1.0),
-        };
-        let mut stages = (0..plan.stages.len()).map(open).collect::<Outcome<Vec<_>>>()?;
-        let steering = Steering::all(&stages);
+        let mut stages = open_stages(plan, scope)?;
+        let controls = Control::of_stages(&stages);
         let mut moves_expenses = false;
         let mut shared = vec![Val::ZERO; stages.len()];
         // A threshold is a share of the whole value of carrying on, so nothing cancels.
         let drops_shared = scope == Scope::Decisions && plan.threshold().is_none();
         for (index, stage) in stages.iter_mut().enumerate() {
-            moves_expenses |= steering[index].moves_expenses(stage);
+            moves_expenses |= controls[index].moves_expenses(stage);
             // No decision rests on the first stage's value, and its hedge serves all payments.
             if drops_shared && index > 0 {
-                shared[index] = steering[index].drop_shared(stage);
+                shared[index] = controls[index].drop_shared(stage);
             }
             stage.keep_account(HOLDER);
         }
-        let shared = shared_value(&stages, &shared);
+        let shared = SharedPayments::new(&stages, &shared);
 
         let mut columns = Columns::default();
         let mut reads = read_backwards(&mut stages, &mut columns);
         let exact_targets = exact_targets(&stages);
-        let starts: Vec<_> = plan.stages.iter().map(|stage| stage.start).collect();
+        let starts: Vec<f64> = plan.stages.iter().map(|stage| stage.start).collect();
         for (read, start) in reads.iter_mut().zip(&starts) {
-            read.columns.extend(shown_by_file(market, *start, run).map(|shown| columns.place(shown)));
+            for shown in shown_by_file(market, *start, run) {
+                read.columns.push(columns.place(shown));
+            }
         }
         let paths = Paths::new(market, &mut columns, &starts, market.start, run)?;
-
-        let mut laid_out = vec![];
-        let mut carried = BTreeSet::new();
-        let mut symmetries = Symmetries::of_market(market, stages[0].slots);
-        for (index, ((open, read), steering)) in stages.into_iter().zip(reads).zip(steering).enumerate().rev()
-        {
-            for &column in read.columns.iter().chain(paths.reads(index)) {
-                if let Observation::Factor(point) = columns.list[column] {
-                    carried.insert((point, column));
-                }
-            }
-            carried.retain(|(point, _)| point.time.years() <= starts[index]);
-            symmetries.restrict_to(&open);
-            let known_slots: Vec<_> = plan.stages[index].slots.iter().map(|slot| slot.constant()).collect();
-            let (mut live_slots, draws): (Vec<_>, _) =
-                read.slots.into_iter().partition(|slot| *slot < open.slots);
-            live_slots.retain(|slot| known_slots[*slot].is_none());
-            laid_out.push(StageLayout {
-                start: starts[index],
-                live_slots,
-                known_slots,
-                steered_slots: steering.slots,
-                carried: carried.iter().copied().collect(),
-                draws,
-                symmetries: symmetries.clone(),
-                open,
-            });
+        for (index, read) in reads.iter_mut().enumerate() {
+            read.columns.extend(paths.reads(index));
         }
-        laid_out.reverse();
+
+        let stages = lay_out(plan, stages, reads, controls, &columns);
         Ok(Layout {
             market: plan.market.clone(),
-            stages: laid_out,
+            stages,
             columns,
             paths,
             exact_targets,
@@ -127,30 +137,35 @@ impl Layout {
         })
     }
 
-    /// The columns that a stage fills with a factor whose level the market ignores, each with the
-    /// column of that factor as the stage starts.
-    pub fn following_columns(&self, stage: usize) -> Vec<(usize, usize)> {
-        let start = Moment::at(self.stages[stage].start);
-        let follows = |&column: &usize| {
-            let Observation::Factor(point) = self.columns.list[column] else { return None };
-            let opening = self.columns.find(Observation::Factor(Point { time: start, ..point }))?;
-            self.market.ignores_level_of(point.factor).then_some((column, opening))
-        };
-        self.paths.fills(stage).iter().filter_map(follows).collect()
+    /// How many slots a policy has, which is the same in every stage.
+    pub fn slot_count(&self) -> usize {
+        self.stages[0].known_slots.len()
     }
 
-    /// Whether a market value is at hand once a stage has run.
+    /// The columns that a stage fills with a factor whose level the market ignores.
+    pub fn shifting_columns(&self, stage: usize) -> Vec<ShiftingColumn> {
+        let time = Moment::at(self.stages[stage].start);
+        let as_shifting = |&column: &usize| {
+            let Observation::Factor(point) = self.columns.list[column] else { return None };
+            let start = self.columns.find(Observation::Factor(Point { time, ..point }))?;
+            self.market.ignores_level_of(point.factor).then_some(ShiftingColumn { column, start })
+        };
+        self.paths.fills(stage).iter().filter_map(as_shifting).collect()
+    }
+
+    /// Whether a leaf is a market value that is at hand once a stage has run.
     pub fn knows(&self, stage: usize, leaf: Leaf) -> bool {
         let Leaf::Market(point) = leaf else { return false };
-        let is_carried = self.stages[stage].carried.iter().any(|(carried, _)| *carried == point);
-        is_carried
-            || point.time.years() > self.stages[stage].start
-                && self.columns.find(Observation::Factor(point)).is_some()
+        let stage = &self.stages[stage];
+        let is_carried = stage.carried.iter().any(|carried| carried.point == point);
+        let is_later = point.time.years() > stage.start;
+        is_carried || (is_later && self.columns.find(Observation::Factor(point)).is_some())
     }
 
-    /// The slots of the policy as it is valued.
+    /// The slots of the policy on the valuation date.
     pub fn opening_slots(&self) -> Vec<Lanes> {
-        self.stages[0].known_slots.iter().map(|slot| Lanes([slot.unwrap_or(0.0); LANES])).collect()
+        let on_all_lanes = |slot: &Option<f64>| Lanes([slot.unwrap_or(0.0); LANES]);
+        self.stages[0].known_slots.iter().map(on_all_lanes).collect()
     }
 
     /// A tape of formulas in a copy of one of the stages.
@@ -158,101 +173,86 @@ impl Layout {
         stage.tape(outputs, &mut &self.columns)
     }
 
-    pub fn draws(&self, stage: usize) -> usize {
-        self.stages[stage].draws.len()
-    }
-
-    /// The normals that one run of a stage takes: one for each draw, then the market's.
-    pub fn dimensions(&self, stage: usize) -> usize {
-        self.paths.dimensions(stage) + self.stages[stage].draws.len()
-    }
-
-    /// A rule of so many points over a stage's normals.
-    pub fn cubature(&self, stage: usize, points: usize, seed: u64) -> Cubature {
-        Cubature::new(self.dimensions(stage), self.draws(stage), points, seed)
-    }
-
-    /// Sets the motions and the draws of a stage from `normals(dimension, lanes)`.
-    pub fn set_noise(
-        &self,
-        stage: usize,
-        normals: impl Fn(usize, &mut [f32; LANES]),
-        workspace: &mut Workspace,
-    ) {
-        let draws = self.draws(stage);
-        self.paths.set_motions(stage, |dimension, lanes| normals(draws + dimension, lanes), workspace);
-        self.set_draws(stage, normals, workspace);
-    }
-
-    /// The same, for the draws alone.
-    pub fn set_draws(
-        &self,
-        stage: usize,
-        normals: impl Fn(usize, &mut [f32; LANES]),
-        workspace: &mut Workspace,
-    ) {
-        let mut lanes = [0.0; LANES];
-        for (place, &register) in self.stages[stage].draws.iter().enumerate() {
-            normals(place, &mut lanes);
-            workspace.policy.reserve(register + 1);
-            workspace.policy.lanes[register] =
-                vectorised!(Lanes::from_fn(|lane| quick_normal_cdf(f64::from(lanes[lane]))));
-        }
-    }
-
-    /// Negates the normals that were last set.
-    pub fn mirror_noise(&self, stage: usize, workspace: &mut Workspace) {
-        self.paths.negate_motions(stage, workspace);
-        for &register in &self.stages[stage].draws {
-            let draws = &mut workspace.policy.lanes[register];
-            *draws = Lanes::from_fn(|lane| 1.0 - draws[lane]);
-        }
-    }
-
-    pub fn save_draws(&self, stage: usize, workspace: &Workspace) -> Vec<Lanes> {
-        self.stages[stage].draws.iter().map(|register| workspace.policy.lanes[*register]).collect()
-    }
-
-    pub fn restore_draws(&self, stage: usize, saved: &[Lanes], workspace: &mut Workspace) {
-        for (register, lanes) in self.stages[stage].draws.iter().zip(saved) {
-            workspace.policy.lanes[*register] = *lanes;
-        }
-    }
-
-    /// The market as a stage begins, from the workspace.
-    pub fn save_market(&self, stage: usize, workspace: &Workspace) -> Vec<Lanes> {
-        self.stages[stage].carried.iter().map(|(_, column)| workspace.market.lanes[*column]).collect()
-    }
-
-    pub fn restore_market(&self, stage: usize, saved: &[Lanes], workspace: &mut Workspace) {
-        workspace.market.reserve(self.columns.list.len());
-        for ((_, column), lanes) in self.stages[stage].carried.iter().zip(saved) {
-            workspace.market.lanes[*column] = *lanes;
-        }
-    }
-
     /// What running a stage once costs, in additions, but for looking up what follows.
     pub fn cost(&self, stage: usize) -> usize {
-        /// For setting the lanes and adding them up, and for comparing one alternative.
+        /// For setting the lanes and adding them up.
         const OVERHEAD: usize = 12;
+        /// For comparing one alternative with the best so far.
         const COMPARISON: usize = 4;
         let open = &self.stages[stage].open;
         OVERHEAD + self.paths.cost_of(stage) + open.graph.len() + COMPARISON * open.values.offers.len()
     }
 }
 
+/// Each stage in a graph of its own. The policyholder's account takes the payments of the scope.
+fn open_stages(plan: &Plan, scope: Scope) -> Outcome<Vec<OpenStage>> {
+    let open = |index: usize| match scope {
+        Scope::Decisions => OpenStage::with_draws_as_slots(plan, index, ACCOUNTS, by_party),
+        Scope::Everything => OpenStage::with_draws_as_slots(plan, index, ACCOUNTS, |_, _| 1.0),
+    };
+    (0..plan.stages.len()).map(open).collect()
+}
+
+/// Goes backwards, since a stage's value depends on all that the later stages read.
+fn lay_out(
+    plan: &Plan,
+    stages: Vec<OpenStage>,
+    reads: Vec<Read>,
+    controls: Vec<Control>,
+    columns: &Columns,
+) -> Vec<StageLayout> {
+    let mut laid_out = vec![];
+    let mut carried = BTreeSet::new();
+    let mut symmetries = Symmetries::of_market(&plan.market, stages[0].slots);
+    let by_stage = plan.stages.iter().zip(stages).zip(reads).zip(controls);
+    for (((planned, open), read), control) in by_stage.rev() {
+        for column in read.columns {
+            if let Observation::Factor(point) = columns.list[column] {
+                carried.insert(Carried { point, column });
+            }
+        }
+        carried.retain(|carried| carried.point.time.years() <= planned.start);
+        symmetries.restrict_to(&open);
+
+        let known_slots: Vec<Option<f64>> = planned.slots.iter().map(|slot| slot.constant()).collect();
+        let mut live_slots = vec![];
+        let mut draws = vec![];
+        for slot in read.slots {
+            // The draws are read from the registers after the policy's own slots.
+            if slot >= open.slots {
+                draws.push(slot);
+            } else if known_slots[slot].is_none() {
+                live_slots.push(slot);
+            }
+        }
+        laid_out.push(StageLayout {
+            open,
+            start: planned.start,
+            known_slots,
+            live_slots,
+            controlled_slots: control.slots,
+            carried: carried.iter().copied().collect(),
+            draws,
+            symmetries: symmetries.clone(),
+        });
+    }
+    laid_out.reverse();
+    laid_out
+}
+
+/// For each slot but the state, the last formula that tests it for equality.
 fn exact_targets(stages: &[OpenStage]) -> Vec<Option<Span>> {
     let mut targets = vec![None; stages[0].slots];
     for OpenStage { graph, .. } in stages {
         for node in 0..graph.len() {
             let Op::Binary(Binary::Equal, a, b) = graph.op(node) else { continue };
-            // Zero is mostly the end of a var's range, for which a grid has a node.
-            if b == Val::ZERO && a.offset == 0.0 || graph.op_of(a) == Some(Op::Leaf(Leaf::Slot(STATE))) {
+            if is_met_on_a_grid(graph, a, b) {
                 continue;
             }
             for leaf in graph.leaves([a, b]) {
                 if let Leaf::Slot(slot) = leaf
-                    && let Some(target) = targets.get_mut(slot).filter(|_| slot != STATE)
+                    && slot != STATE
+                    && let Some(target) = targets.get_mut(slot)
                 {
                     *target = Some(graph.origin_of(node).span);
                 }
@@ -262,18 +262,29 @@ fn exact_targets(stages: &[OpenStage]) -> Vec<Option<Span>> {
     targets
 }
 
+/// Whether a grid can see the test `a == b`. The state is always a key, and zero is mostly the end
+/// of a var's range, for which a grid has a node.
+fn is_met_on_a_grid(graph: &Graph, a: Val, b: Val) -> bool {
+    let tests_for_zero = b == Val::ZERO && a.offset == 0.0;
+    tests_for_zero || graph.op_of(a) == Some(Op::Leaf(Leaf::Slot(STATE)))
+}
+
 /// What one stage reads.
 #[derive(Default)]
 struct Read {
+    /// Its draws count among these.
     slots: BTreeSet<usize>,
     columns: Vec<usize>,
 }
 
-/// Goes backwards, so that a slot which no later stage reads is not computed either.
+/// What each stage reads. It goes backwards, so that a slot which no later stage reads is not
+/// computed either.
 fn read_backwards(stages: &mut [OpenStage], columns: &mut Columns) -> Vec<Read> {
     let mut reads: Vec<Read> = vec![];
     for stage in stages.iter_mut().rev() {
-        stage.keep_only(|slot| reads.last().is_some_and(|later| later.slots.contains(&slot)));
+        let next = reads.last();
+        stage.keep_only(|slot| next.is_some_and(|next| next.slots.contains(&slot)));
+
         let mut read = Read::default();
         read.slots.insert(STATE);
         for leaf in stage.graph.leaves(stage.roots()) {
@@ -289,12 +300,16 @@ fn read_backwards(stages: &mut [OpenStage], columns: &mut Columns) -> Vec<Read> 
     reads
 }
 
-/// Another generator's dynamics are unknown, so all that its file shows at a time may matter.
-fn shown_by_file(market: &Market, time: f64, run: &Run) -> impl Iterator<Item = Observation> {
-    let factors = (0..market.factors.len()).filter(move |_| time > market.start);
-    factors.map(move |factor| Observation::Factor(Point { time: Moment::at(time), factor })).filter(|now| {
-        run.scenarios.as_ref().is_some_and(|file| {
-            Translation::of(market, *now, file.discount(), |name| file.column(name)).is_ok()
-        })
-    })
+/// The factors that the run's scenario file shows at a time after the market's start. Another
+/// generator's dynamics are unknown, so any of them may matter.
+fn shown_by_file(market: &Market, time: f64, run: &Run) -> Vec<Observation> {
+    let Some(file) = &run.scenarios else { return vec![] };
+    if time <= market.start {
+        return vec![];
+    }
+    let at_the_time = |factor: usize| Observation::Factor(Point { time: Moment::at(time), factor });
+    let is_shown = |observation: &Observation| {
+        Translation::of(market, *observation, file.discount(), |name| file.column(name)).is_ok()
+    };
+    (0..market.factors.len()).map(at_the_time).filter(is_shown).collect()
 }

@@ -112,11 +112,6 @@ impl Paths {
         Some(Period { from: *times.first()?, to: *times.last()? })
     }
 
-    /// The same as a pair.
-    pub fn extent(&self, segment: usize) -> Option<(f64, f64)> {
-        self.period(segment).map(|period| (period.from, period.to))
-    }
-
     /// A motion's move over the segment that was last generated, in standard deviations.
     pub fn standardised_move<'w>(&self, segment: usize, motion: usize, workspace: &'w Workspace) -> View<'w> {
         let Segment { times, bridge, .. } = &self.segments[segment];

@@ -2,23 +2,22 @@
 
 use std::ops::Range;
 
-use nalgebra::{DMatrix, DVector};
-
 use super::nodes::{CellGrid, NodeValues};
+use super::sums::Sums;
 use crate::diagnostic::Outcome;
 use crate::engine::Run;
 use crate::engine::rights::coordinates::{Coordinates, Variable};
+use crate::engine::rights::decision::Decided;
 use crate::engine::rights::instruments::Instrument;
-use crate::engine::rights::layout::Layout;
-use crate::engine::rights::strategy::Decided;
+use crate::engine::rights::layout::{Layout, ShiftingColumn};
 use crate::engine::simulation::{Cubature, Workspace, in_parallel};
 use crate::graph::Tape;
-use crate::numerics::lanes::{LANES, Lanes, sum, vectorised};
+use crate::numerics::lanes::{LANES, Lanes, vectorised};
 
 /// Work that is worth a task of its own, in additions.
-const TASK: usize = 1 << 20;
-/// Keeps a hedge from holding large offsetting amounts of instruments that are nearly alike.
-const RIDGE: f64 = 1e-7;
+const WORK_A_TASK: usize = 1 << 20;
+/// Setting the noise costs as much as running a block, so each task runs at least this many on it.
+const FEWEST_BLOCKS_A_TASK: usize = 8;
 
 /// Runs one stage from the nodes. The lanes of a block hold some points of the cubature for each
 /// of a few nodes.
@@ -26,42 +25,35 @@ pub struct Quadrature<'a> {
     layout: &'a Layout,
     stage: usize,
     coordinates: &'a Coordinates,
-    /// Its outputs are the stage's value, then the instruments that are returns.
+    /// Its outputs are the stage's value, then the gains of the instruments that are returns.
     tape: Tape,
     cubature: &'a Cubature,
-    /// The returns come last.
+    /// What the hedge holds. The returns come last.
     pub instruments: Vec<Instrument>,
     /// The lanes that one node takes.
     width: usize,
     /// How many of the first coordinates the market's moves depend on.
-    dynamic: usize,
-    /// Each column that the stage fills and that only follows the level of its start, with the
-    /// column of that start.
-    following: Vec<(usize, usize)>,
+    dynamic_axes: usize,
+    shifting_columns: Vec<ShiftingColumn>,
+}
+
+/// Some consecutive nodes of one cell, for one thread.
+struct Task {
+    cell: usize,
+    nodes: Range<usize>,
 }
 
 /// One run of the market, for all the nodes that differ only in what its moves ignore.
 struct MarketRun {
-    /// The place of those nodes along the dynamic coordinates.
+    /// The place of those nodes along the dynamic axes.
     place: usize,
-    /// For each following column, its move from the start.
+    /// For each shifting column, its move from the start.
     moves: Vec<Lanes>,
 }
 
-/// Weighted sums over the cubature's points, node by node. The **terms** of the hedge's regression
-/// are the constant, then the instruments.
-struct Sums {
-    terms: usize,
-    /// Of the value times each term.
-    with_value: Vec<f64>,
-    /// Of the products of two terms. Without returns they are known, and this is empty.
-    products: Vec<f64>,
-    /// Of the points at which the stage has no value, far out in a tail.
-    missing: Vec<f64>,
-}
-
 impl<'a> Quadrature<'a> {
-    pub(in crate::engine::rights) fn new(
+    /// Compiles a stage whose decision has been made.
+    pub fn new(
         layout: &'a Layout,
         stage: usize,
         coordinates: &'a Coordinates,
@@ -69,180 +61,117 @@ impl<'a> Quadrature<'a> {
         cubature: &'a Cubature,
     ) -> Quadrature<'a> {
         let instruments = Instrument::for_grid(layout, stage);
+        let period = layout.paths.period(stage).unwrap_or_default();
         let mut outputs = vec![decided.value];
         for instrument in instruments.iter().filter(|instrument| instrument.is_return()) {
-            let extent = layout.paths.extent(stage).unwrap_or_default();
-            outputs.push(instrument.gain(&mut decided.open.graph, &layout.market, extent));
+            outputs.push(instrument.gain(&mut decided.open.graph, &layout.market, period));
         }
-        let tape = layout.tape(&decided.open, &outputs);
-        let dynamic = coordinates.axes.iter().take_while(|axis| axis.moves_market(&layout.market)).count();
-        let width = cubature.points().min(LANES);
-        let following = layout.following_columns(stage);
-        Quadrature { layout, stage, coordinates, tape, cubature, instruments, width, dynamic, following }
+        Quadrature {
+            layout,
+            stage,
+            coordinates,
+            tape: layout.tape(&decided.open, &outputs),
+            cubature,
+            instruments,
+            width: cubature.points().min(LANES),
+            dynamic_axes: coordinates.dynamic_axes(&layout.market),
+            shifting_columns: layout.shifting_columns(stage),
+        }
     }
 
-    fn has_returns(&self) -> bool {
-        self.tape.outputs.len() > 1
-    }
-
-    /// Cell by cell.
+    /// The values and the slopes at all nodes, cell by cell.
     pub fn at_nodes(&self, grids: &[CellGrid], run: &Run) -> Outcome<Vec<NodeValues>> {
-        let work_a_node = self.cubature.points() * (self.layout.cost(self.stage) + self.tape.cost());
-        // Setting the noise costs as much as running a block, so each task runs several.
-        let nodes_a_task =
-            (TASK / work_a_node).max(8 * LANES / self.width).next_multiple_of(LANES / self.width);
-        let mut tasks = vec![];
-        for (cell, grid) in grids.iter().enumerate() {
-            let firsts = (0..grid.nodes()).step_by(nodes_a_task);
-            tasks.extend(firsts.map(|first| (cell, first..grid.nodes().min(first + nodes_a_task))));
-        }
+        let tasks = self.tasks(grids);
         let progress = run.progress.task(0);
-        let parts = in_parallel(tasks.len(), |task, workspace| {
-            let (cell, nodes) = tasks[task].clone();
+        let parts = in_parallel(tasks.len(), |index, workspace| {
+            // This reports no progress, but stops a run that has been cancelled.
             progress.advance(0)?;
-            Ok(self.at_some(&grids[cell], nodes, workspace))
+            let task = &tasks[index];
+            Ok(self.at_some_nodes(&grids[task.cell], task.nodes.clone(), workspace))
         })?;
+
         let mut cells: Vec<NodeValues> = grids.iter().map(|_| NodeValues::default()).collect();
-        for ((cell, _), part) in tasks.iter().zip(parts) {
-            cells[*cell].values.extend(part.values);
-            cells[*cell].hedges.extend(part.hedges);
+        for (task, part) in tasks.iter().zip(parts) {
+            cells[task.cell].append(part);
         }
         for cell in &mut cells {
-            cell.mend();
+            cell.fill_gaps();
         }
         Ok(cells)
     }
 
-    fn at_some(&self, grid: &CellGrid, nodes: Range<usize>, workspace: &mut Workspace) -> NodeValues {
-        let count = 1 + self.instruments.len();
-        let mut sums = Sums {
-            terms: count,
-            with_value: vec![0.0; nodes.len() * count],
-            products: vec![0.0; if self.has_returns() { nodes.len() * count * count } else { 0 }],
-            missing: vec![0.0; nodes.len()],
-        };
+    fn nodes_a_block(&self) -> usize {
+        LANES / self.width
+    }
+
+    /// Divides the nodes into tasks of whole blocks.
+    fn tasks(&self, grids: &[CellGrid]) -> Vec<Task> {
+        let work_a_node = self.cubature.points() * (self.layout.cost(self.stage) + self.tape.cost());
+        let fewest_nodes = FEWEST_BLOCKS_A_TASK * self.nodes_a_block();
+        let nodes_a_task =
+            (WORK_A_TASK / work_a_node).max(fewest_nodes).next_multiple_of(self.nodes_a_block());
+
+        let mut tasks = vec![];
+        for (cell, grid) in grids.iter().enumerate() {
+            for first in (0..grid.nodes()).step_by(nodes_a_task) {
+                let end = grid.nodes().min(first + nodes_a_task);
+                tasks.push(Task { cell, nodes: first..end });
+            }
+        }
+        tasks
+    }
+
+    fn at_some_nodes(&self, grid: &CellGrid, nodes: Range<usize>, workspace: &mut Workspace) -> NodeValues {
+        let value = self.tape.outputs[0];
+        let returns = &self.tape.outputs[1..];
+        let mut sums = Sums::new(&self.instruments, nodes.len());
         self.set_cell(grid, workspace);
         for first_point in (0..self.cubature.points()).step_by(self.width) {
             let weights = Lanes::from_fn(|lane| self.cubature.weights[first_point + lane % self.width]);
-            let mut terms = self.set_noise(first_point, workspace);
+            self.set_noise(first_point, workspace);
+            let mut terms = self.terms(workspace);
+            let first_return = terms.len() - returns.len();
             let mut last_run = None;
-            for first in (0..nodes.len()).step_by(LANES / self.width) {
+            for first in (0..nodes.len()).step_by(self.nodes_a_block()) {
                 self.set_nodes(grid, nodes.start + first, workspace);
                 self.move_market(grid, nodes.start + first, &mut last_run, workspace);
                 workspace.run(&self.tape);
-                for (term, operand) in terms.iter_mut().rev().zip(self.tape.outputs[1..].iter().rev()) {
+                for (term, operand) in terms[first_return..].iter_mut().zip(returns) {
                     *term = workspace.copy(*operand);
                 }
-                let in_block = first..nodes.len().min(first + LANES / self.width);
-                sums.add(in_block, self.width, &weights, &terms, workspace.copy(self.tape.outputs[0]));
+                let end = nodes.len().min(first + self.nodes_a_block());
+                sums.add(first..end, self.width, &weights, &terms, workspace.copy(value));
             }
         }
-        let mut found = NodeValues::default();
-        for (node, missing) in sums.missing.iter().enumerate() {
-            self.add_hedge(&sums, node, &mut found.hedges);
-            let value = (sums.with_value[node * count] - self.chance_gain(&sums, node, &found.hedges))
-                / (1.0 - missing);
-            found.values.push(if *missing < 0.5 { value } else { f64::NAN });
-        }
-        found
-    }
-
-    /// Runs the market from a block's nodes, or shifts its last run if that will do.
-    fn move_market(
-        &self,
-        grid: &CellGrid,
-        node: usize,
-        last_run: &mut Option<MarketRun>,
-        workspace: &mut Workspace,
-    ) {
-        let nodes_a_place: usize = grid.variables[self.dynamic..].iter().map(Vec::len).product();
-        let place = node / nodes_a_place;
-        let is_one_place = (node + LANES / self.width - 1) / nodes_a_place == place || self.dynamic == 0;
-        let columns = &mut workspace.market.lanes;
-        if let Some(run) = last_run.as_ref().filter(|run| is_one_place && run.place == place) {
-            return vectorised!(for (&(column, start), moves) in self.following.iter().zip(&run.moves) {
-                columns[column] = Lanes::from_fn(|lane| columns[start][lane] + moves[lane]);
-            });
-        }
-        self.layout.paths.evolve(self.stage, workspace);
-        let columns = &workspace.market.lanes;
-        let moves = |&(column, start): &(usize, usize)| {
-            Lanes::from_fn(|lane| columns[column][lane] - columns[start][lane])
-        };
-        *last_run =
-            is_one_place.then(|| MarketRun { place, moves: self.following.iter().map(moves).collect() });
-    }
-
-    /// What the hedge in the returns gains over the cubature's points, which should be nothing. It
-    /// is most of the cubature's error where a value is nearly that of a fund.
-    fn chance_gain(&self, sums: &Sums, node: usize, hedges: &[f64]) -> f64 {
-        let slopes = &hedges[node * self.instruments.len()..];
-        let returns = self.instruments.iter().enumerate().filter(|(_, instrument)| instrument.is_return());
-        let gain: f64 = returns
-            .map(|(place, _)| slopes[place] * sums.products[node * sums.terms * sums.terms + 1 + place])
-            .sum();
-        if gain.is_finite() { gain } else { 0.0 }
-    }
-
-    /// The value's regression on the instruments, at one node.
-    fn add_hedge(&self, sums: &Sums, node: usize, hedges: &mut Vec<f64>) {
-        let count = sums.terms;
-        let with_value = &sums.with_value[node * count..][..count];
-        if !self.has_returns() {
-            // The moves and their squares are uncorrelated, with variances of 1 and 2.
-            let variance =
-                |instrument: &Instrument| if matches!(instrument, Instrument::Square(_)) { 2.0 } else { 1.0 };
-            let slopes = self.instruments.iter().zip(&with_value[1..]);
-            return hedges.extend(slopes.map(|(instrument, moment)| moment / variance(instrument)));
-        }
-        let mut products =
-            DMatrix::from_column_slice(count, count, &sums.products[node * count * count..][..count * count]);
-        for term in 1..count {
-            products[(term, term)] *= 1.0 + RIDGE;
-        }
-        let slopes =
-            products.cholesky().map(|factors| factors.solve(&DVector::from_column_slice(with_value)));
-        hedges.extend(slopes.unwrap_or_else(|| DVector::zeros(count)).iter().skip(1));
+        sums.node_values()
     }
 
     /// Sets the keys, and puts every pivot at its standard level.
     fn set_cell(&self, grid: &CellGrid, workspace: &mut Workspace) {
-        let stage = &self.layout.stages[self.stage];
-        self.layout.restore_market(self.stage, &vec![Lanes::ZERO; stage.carried.len()], workspace);
-        workspace.set_slots(&vec![Lanes([1.0; LANES]); stage.known_slots.len()]);
+        let market = vec![Lanes::ZERO; self.layout.stages[self.stage].carried.len()];
+        self.layout.restore_market(self.stage, &market, workspace);
+        let slots = vec![Lanes([1.0; LANES]); self.layout.slot_count()];
+        workspace.set_slots(&slots);
         for (slot, key) in self.coordinates.keys.iter().zip(&grid.keys) {
             workspace.policy.lanes[*slot].fill(*key);
         }
     }
 
-    fn set_nodes(&self, grid: &CellGrid, first: usize, workspace: &mut Workspace) {
-        let carried = &self.layout.stages[self.stage].carried;
-        let mut stride = grid.nodes();
-        for (coordinate, levels) in self.coordinates.axes.iter().zip(&grid.variables) {
-            stride /= levels.len();
-            let lanes = match coordinate.variable {
-                Variable::Slot(slot) => &mut workspace.policy.lanes[slot],
-                Variable::Market(point) => {
-                    let (_, column) = carried[carried.partition_point(|known| known.0 < point)];
-                    &mut workspace.market.lanes[column]
-                }
-            };
-            for (node, lanes) in (first..).zip(lanes.chunks_mut(self.width)) {
-                lanes.fill(levels[node / stride % levels.len()]);
-            }
-        }
-    }
-
-    /// Gives every node the same points, and returns the terms. The returns are yet to be set.
-    fn set_noise(&self, first_point: usize, workspace: &mut Workspace) -> Vec<Lanes> {
-        let points = first_point..first_point + self.width;
+    /// Gives every node of a block the same points of the cubature, from `first_point` on.
+    fn set_noise(&self, first_point: usize, workspace: &mut Workspace) {
         let normals = |dimension: usize, lanes: &mut [f32; LANES]| {
-            for lanes in lanes.chunks_mut(self.width) {
-                lanes.copy_from_slice(&self.cubature.normals(dimension)[points.clone()]);
+            let points = &self.cubature.normals(dimension)[first_point..][..self.width];
+            for of_node in lanes.chunks_mut(self.width) {
+                of_node.copy_from_slice(points);
             }
         };
         self.layout.set_noise(self.stage, normals, workspace);
-        let moves = |motion| {
+    }
+
+    /// The terms of the hedge's regression under the noise that was last set. The returns depend on
+    /// the node too, and are left at zero.
+    fn terms(&self, workspace: &Workspace) -> Vec<Lanes> {
+        let moves = |motion: usize| {
             vectorised!(self.layout.paths.standardised_move(self.stage, motion, workspace).to_lanes())
         };
         let term = |instrument: &Instrument| match *instrument {
@@ -250,50 +179,69 @@ impl<'a> Quadrature<'a> {
             Instrument::Square(motion) => Lanes(moves(motion).map(|z| z * z - 1.0)),
             Instrument::Return(_) => Lanes::ZERO,
         };
-        [Lanes([1.0; LANES])].into_iter().chain(self.instruments.iter().map(term)).collect()
+        let constant = Lanes([1.0; LANES]);
+        std::iter::once(constant).chain(self.instruments.iter().map(term)).collect()
     }
-}
 
-impl Sums {
-    /// Adds one block, in which each of the `nodes` has `width` lanes.
-    fn add(
-        &mut self,
-        nodes: Range<usize>,
-        width: usize,
-        weights: &Lanes,
-        terms: &[Lanes],
-        mut values: Lanes,
+    /// Sets the variables of a block's nodes, from `first_node` on.
+    fn set_nodes(&self, grid: &CellGrid, first_node: usize, workspace: &mut Workspace) {
+        let carried = &self.layout.stages[self.stage].carried;
+        let mut stride = grid.nodes();
+        for (coordinate, levels) in self.coordinates.axes.iter().zip(&grid.variables) {
+            stride /= levels.len();
+            let lanes = match coordinate.variable {
+                Variable::Slot(slot) => &mut workspace.policy.lanes[slot],
+                Variable::Market(point) => {
+                    let place = carried.partition_point(|known| known.point < point);
+                    &mut workspace.market.lanes[carried[place].column]
+                }
+            };
+            for (node, of_node) in (first_node..).zip(lanes.chunks_mut(self.width)) {
+                of_node.fill(levels[node / stride % levels.len()]);
+            }
+        }
+    }
+
+    /// Runs the market from a block's nodes, or shifts its last run if that will do.
+    fn move_market(
+        &self,
+        grid: &CellGrid,
+        first_node: usize,
+        last_run: &mut Option<MarketRun>,
+        workspace: &mut Workspace,
     ) {
-        let lanes_of = |node: usize| (node - nodes.start) * width..(node - nodes.start + 1) * width;
-        vectorised!({
-            if !sum(&values[..]).is_finite() {
-                for node in nodes.clone() {
-                    for lane in lanes_of(node) {
-                        if !values[lane].is_finite() {
-                            values[lane] = 0.0;
-                            self.missing[node] += weights[lane];
-                        }
-                    }
-                }
+        let nodes_a_place: usize = grid.variables[self.dynamic_axes..].iter().map(Vec::len).product();
+        let last_node = first_node + self.nodes_a_block() - 1;
+        let place = first_node / nodes_a_place;
+        let is_one_place = last_node / nodes_a_place == place || self.dynamic_axes == 0;
+        if let Some(run) = last_run
+            && is_one_place
+            && run.place == place
+        {
+            self.repeat_moves(&run.moves, workspace);
+            return;
+        }
+
+        self.layout.paths.evolve(self.stage, workspace);
+        *last_run = is_one_place.then(|| MarketRun { place, moves: self.last_moves(workspace) });
+    }
+
+    /// How far each shifting column has moved from its start.
+    fn last_moves(&self, workspace: &Workspace) -> Vec<Lanes> {
+        let columns = &workspace.market.lanes;
+        let moves = |&ShiftingColumn { column, start }: &ShiftingColumn| {
+            Lanes::from_fn(|lane| columns[column][lane] - columns[start][lane])
+        };
+        self.shifting_columns.iter().map(moves).collect()
+    }
+
+    /// Moves each shifting column as far again from its present start.
+    fn repeat_moves(&self, moves: &[Lanes], workspace: &mut Workspace) {
+        let columns = &mut workspace.market.lanes;
+        vectorised!(
+            for (&ShiftingColumn { column, start }, moves) in self.shifting_columns.iter().zip(moves) {
+                columns[column] = Lanes::from_fn(|lane| columns[start][lane] + moves[lane]);
             }
-            for (column, term) in terms.iter().enumerate() {
-                let weighted = Lanes::from_fn(|lane| weights[lane] * term[lane]);
-                let product = Lanes::from_fn(|lane| weighted[lane] * values[lane]);
-                for node in nodes.clone() {
-                    self.with_value[node * self.terms + column] += sum(&product[lanes_of(node)]);
-                }
-                if self.products.is_empty() {
-                    continue;
-                }
-                // The lower triangle is all that the factorisation reads.
-                for (row, other) in terms.iter().enumerate().skip(column) {
-                    let product = Lanes::from_fn(|lane| weighted[lane] * other[lane]);
-                    for node in nodes.clone() {
-                        self.products[(node * self.terms + column) * self.terms + row] +=
-                            sum(&product[lanes_of(node)]);
-                    }
-                }
-            }
-        });
+        );
     }
 }
