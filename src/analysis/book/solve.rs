@@ -1,67 +1,92 @@
 //! The value of a param at which a book's total meets a target, or at which each policy's does.
 
-use crate::analysis::portfolio::{Pass, Portfolio, Tells, Walked, Work};
+use crate::analysis::portfolio::{ParamValue, Pass, PassResult, Portfolio, Tells, Work};
 use crate::analysis::solve::{Goal, Search};
-use crate::diagnostic::{Outcome, Problem, short};
+use crate::diagnostic::{Outcome, short};
 use crate::engine::Estimate;
-use crate::report::{Report, Table};
+use crate::report::Report;
 
-/// With the doubt that fitted decisions leave.
-fn total(walked: &Walked) -> Estimate {
-    let whole = walked.totals.whole();
-    whole.total().with_doubt(whole.shortfall.map_or(0.0, |shortfall| shortfall.size))
+/// Solves for the goal's param: in each policy if their own results are asked for, and else for the whole
+/// book.
+pub fn solve(book: &mut Portfolio, goal: &Goal) -> Outcome<Report> {
+    if book.is_for_each { solve_each(book, goal) } else { solve_whole(book, goal) }
 }
 
-/// The solution under the settings of `last`, which is also the pass that values the book there.
-pub fn find(book: &mut Portfolio, goal: &Goal, last: &Pass) -> Outcome<(Estimate, Walked)> {
-    let catalogue = book.catalogue.with(&last.set)?;
-    let case = catalogue.case_with(&goal.param);
-    goal.target_in(case)?;
-    let with = |pass: Pass, x: f64| Pass {
-        set: [&last.set[..], &[(goal.param.clone(), x.to_string())]].concat(),
-        ..pass
-    };
-    let quietly = |x: f64| with(Pass::new(Work::Nothing, Tells::Nothing), x);
-    let start = goal.first_in(case);
-    let first = book.walk(&quietly(start))?;
-    if let Some(row) = first.sums.bad_rows.first().filter(|_| first.totals.failed() == first.totals.rows()) {
-        let problem = Problem::error(&row.why).within(format!("{}, line {}", row.file, row.line));
-        return Err(problem.within(format!("no policy has a value with {} = {}", goal.param, short(start))));
-    }
-    let mut total_at = |x: f64| Ok(total(&book.walk_again(&quietly(x), &first)?));
-    let mut search = Search::new(&mut total_at, goal, &case.run.progress, start, &total(&first));
-    let (root, warning) = search.root(case.has_rights())?;
-    let (slope, has_crossed) = (search.slope_near(root), search.has_crossed());
-    if let Some(warning) = warning {
-        catalogue.whole.report(warning);
-    }
-    let walked = book.walk_again(&with(last.clone(), root), &first)?;
-    let gap = &total(&walked) - &goal.target.into();
-    let missed = if case.has_rights() || !has_crossed { gap.value.abs() } else { 0.0 };
-    Ok((Estimate { value: root, ..&gap.with_doubt(missed) * -slope.recip() }, walked))
+fn solve_whole(book: &mut Portfolio, goal: &Goal) -> Outcome<Report> {
+    let pass = Pass::new(Work::Nothing, Tells::Everything).with_rows();
+    let Solved { solution, result } = find(book, goal, &pass)?;
+    result.totals.report_bad_rows(book.catalogue);
+
+    let solved = book.catalogue.with(&[param_at(goal, solution.value)])?;
+    let mut report = result.valuation(&solved, "solve");
+    goal.describe(solved.case_with(&goal.param), &solution, &mut report);
+    book.add_policies(result.policies, &mut report);
+    Ok(report)
 }
 
-fn for_each(book: &mut Portfolio, goal: &Goal) -> Outcome<Report> {
-    let walked = book.walk(&Pass::new(Work::Pricing(goal.clone()), Tells::Everything).with_rows())?;
-    walked.totals.report_bad_rows(book.catalogue);
-    let mut report = walked.valuation(book.catalogue, "solve");
+fn solve_each(book: &mut Portfolio, goal: &Goal) -> Outcome<Report> {
+    let pass = Pass::new(Work::Pricing(goal.clone()), Tells::Everything).with_rows();
+    let result = book.walk(&pass)?;
+    result.totals.report_bad_rows(book.catalogue);
+
+    let mut report = result.valuation(book.catalogue, "solve");
     report.fact("solved_for", goal.param.as_str());
     report.fact("target", goal.target);
     let heading =
         format!("Policies, each with the {} at which `per_policy` is {}", goal.param, short(goal.target));
-    book.add_policies(walked.policies.map(|policies| policies.headed(heading)), &mut report);
+    book.add_policies(result.policies.map(|policies| policies.headed(heading)), &mut report);
     Ok(report)
 }
 
-pub fn solve(book: &mut Portfolio, goal: &Goal) -> Outcome<Report> {
-    if book.is_for_each {
-        return for_each(book, goal);
+/// The value of a param at which a book's total meets its target.
+pub struct Solved {
+    pub solution: Estimate,
+    /// The book at the solution.
+    pub result: PassResult,
+}
+
+/// Searches with the params that `last` sets, and then makes that pass at the solution.
+pub fn find(book: &mut Portfolio, goal: &Goal, last: &Pass) -> Outcome<Solved> {
+    let catalogue = book.catalogue.with(&last.set)?;
+    let case = catalogue.case_with(&goal.param);
+    goal.target_in(case)?;
+    let params_at = |x: f64| [&last.set[..], &[param_at(goal, x)]].concat();
+    let trial_at = |x: f64| Pass { set: params_at(x), ..Pass::new(Work::Nothing, Tells::Nothing) };
+
+    let start = goal.first_in(case);
+    let first = book.walk(&trial_at(start))?;
+    if let Some(row) = first.sums.bad_rows.first()
+        && first.totals.failed() == first.totals.rows()
+    {
+        let context = format!("no policy has a value with {} = {}", goal.param, short(start));
+        return Err(row.problem().within(context));
     }
-    let (solution, walked) = find(book, goal, &Pass::new(Work::Nothing, Tells::Everything).with_rows())?;
-    walked.totals.report_bad_rows(book.catalogue);
-    let solved = book.catalogue.with(&[(goal.param.clone(), solution.value.to_string())])?;
-    let mut report = walked.valuation(&solved, "solve");
-    goal.describe(solved.case_with(&goal.param), &solution, &mut report);
-    report.tables.extend(walked.policies.map(Table::data_only));
-    Ok(report)
+
+    let mut total_at = |x: f64| Ok(total(&book.walk_again(&trial_at(x), &first)?));
+    let mut search = Search::new(&mut total_at, goal, &case.run.progress, start, &total(&first));
+    let (root, warning) = search.root(case.has_rights())?;
+    let slope = search.slope_near(root);
+    let has_crossed = search.has_crossed();
+    if let Some(warning) = warning {
+        catalogue.whole.report(warning);
+    }
+
+    let result = book.walk_again(&Pass { set: params_at(root), ..last.clone() }, &first)?;
+    let gap = &total(&result) - &goal.target.into();
+    let missed = if case.has_rights() || !has_crossed { gap.value.abs() } else { 0.0 };
+    // The slope turns the errors of the total into those of the param.
+    let errors = &gap.with_doubt(missed) * -slope.recip();
+    Ok(Solved { solution: Estimate { value: root, ..errors }, result })
+}
+
+/// The goal's param with the value `x`, in digits that read back exactly.
+fn param_at(goal: &Goal, x: f64) -> ParamValue {
+    ParamValue { name: goal.param.clone(), value: x.to_string() }
+}
+
+/// The book's total, with the doubt that fitted decisions leave.
+fn total(result: &PassResult) -> Estimate {
+    let whole = result.totals.whole();
+    let doubt = whole.shortfall.map_or(0.0, |shortfall| shortfall.size);
+    whole.total().with_doubt(doubt)
 }

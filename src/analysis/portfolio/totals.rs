@@ -1,23 +1,26 @@
 //! Sums over policies, by group. They keep their replicates, so that parts of a book can be added.
 
-use std::collections::{BTreeMap, BTreeSet};
-
-use serde_json::{Value, from_str, from_value, json};
+use std::cmp::Ordering;
+use std::collections::BTreeMap;
 
 use super::catalogue::Catalogue;
-use super::figures::{self, BEFORE_THE_FLOWS};
-use crate::data::Origin;
-use crate::engine::book::Worth;
+use super::figures::{BEFORE_THE_FLOWS, TOTAL, ValuedRow};
 use crate::engine::{Engine, Estimate, Shortfall};
 
-static NOTHING: Estimate = Estimate { value: 0.0, noise: vec![], grid_error: 0.0 };
+/// What a missing extra adds to a sum.
+static ZERO: Estimate = Estimate { value: 0.0, noise: vec![], grid_error: 0.0 };
 
+/// The sums over one group of rows, or over a whole book.
 #[derive(Clone)]
 pub struct Subtotal {
+    /// The number of rows, with the bad ones.
     pub rows: usize,
+    /// The number of bad rows.
     pub failed: usize,
+    /// The number of policies that were valued.
     pub count: f64,
-    figures: Vec<Estimate>,
+    /// The figures and then the extras, all times the counts. There are none until a row has been valued.
+    pub(super) figures: Vec<Estimate>,
     /// `None` if any policy's was not checked.
     pub shortfall: Option<Shortfall>,
 }
@@ -28,28 +31,19 @@ impl Default for Subtotal {
     }
 }
 
-pub struct Totals {
-    pub group_by: Vec<String>,
-    groups: BTreeMap<Vec<String>, Subtotal>,
-    pub(super) engines: Vec<Engine>,
-    /// The rows that got each number of paths; 0 for those that needed none.
-    pub(super) rows_by_paths: BTreeMap<usize, usize>,
-}
-
 impl Subtotal {
     /// So many figures from the `first` on. Those of a sum of bad rows alone are zero.
     pub fn figures(&self, first: usize, count: usize) -> Vec<Estimate> {
-        self.figures
-            .iter()
-            .skip(first)
-            .cloned()
-            .chain(std::iter::repeat(NOTHING.clone()))
-            .take(count)
-            .collect()
+        (first..first + count).map(|index| self.figure(index)).collect()
     }
 
+    fn figure(&self, index: usize) -> Estimate {
+        self.figures.get(index).cloned().unwrap_or_default()
+    }
+
+    /// The value of all its policies.
     pub fn total(&self) -> Estimate {
-        self.figures(0, 1).remove(0)
+        self.figure(TOTAL)
     }
 
     /// The first `count` of a pass's extras.
@@ -57,7 +51,20 @@ impl Subtotal {
         self.figures(BEFORE_THE_FLOWS + catalogue.headings.flows.len(), count)
     }
 
-    fn add(&mut self, other: &Subtotal) {
+    fn add_row(&mut self, row: &ValuedRow) {
+        self.rows += 1;
+        self.count += row.count;
+        self.add_shortfall(row.worth.shortfall().map(|shortfall| shortfall * row.count));
+        row.visit_figures(|index, figure| self.add_figure(index, figure, row.count));
+
+        let first_extra = BEFORE_THE_FLOWS + row.own_flows.len();
+        for (index, extra) in (first_extra..).zip(&row.extras) {
+            let extra = if extra.value.is_nan() { &ZERO } else { extra };
+            self.add_figure(index, extra, 1.0);
+        }
+    }
+
+    fn merge(&mut self, other: &Subtotal) {
         self.rows += other.rows;
         self.failed += other.failed;
         self.count += other.count;
@@ -71,6 +78,7 @@ impl Subtotal {
         self.shortfall = self.shortfall.zip(more).map(|(own, more)| own + more);
     }
 
+    /// The figures must come in order, since the first row makes room for each as it comes.
     fn add_figure(&mut self, index: usize, figure: &Estimate, count: f64) {
         if index == self.figures.len() {
             self.figures.push(Estimate::default());
@@ -79,13 +87,20 @@ impl Subtotal {
     }
 }
 
-/// The first four items of what [`Totals::to_text`] writes, which are all that format 1 has. Each
-/// group's shortfall follows, then the rows by their paths, and then the files that were read.
-type Written =
-    (Vec<String>, Vec<(Vec<String>, usize, usize, f64, Vec<(f64, Vec<f64>, f64)>)>, BTreeSet<String>, usize);
-type WrittenShortfalls = Vec<Option<(f64, bool, bool)>>;
+/// The sums of each group of a book's rows, and how those were valued.
+pub struct Totals {
+    /// The headers of the columns that make the groups.
+    pub group_by: Vec<String>,
+    /// By their cells in those columns. A book that is not grouped has one group, whose key is empty.
+    pub(super) groups: BTreeMap<Vec<String>, Subtotal>,
+    /// Each engine that valued any row.
+    pub(super) engines: Vec<Engine>,
+    /// The rows that got each number of paths; 0 for those that needed none.
+    pub(super) rows_by_paths: BTreeMap<usize, usize>,
+}
 
 impl Totals {
+    /// The totals of no rows.
     pub fn new(group_by: &[String]) -> Totals {
         Totals {
             group_by: group_by.to_vec(),
@@ -95,94 +110,31 @@ impl Totals {
         }
     }
 
+    /// Adds a row to its `group`.
+    pub fn add(&mut self, group: Vec<String>, row: &ValuedRow) {
+        self.add_engine(row.worth.engine());
+        let paths = row.worth.paths().unwrap_or(0);
+        *self.rows_by_paths.entry(paths).or_default() += 1;
+        self.groups.entry(group).or_default().add_row(row);
+    }
+
+    /// Counts a bad row in its `group`.
+    pub fn add_bad_row(&mut self, group: Vec<String>) {
+        let sum = self.groups.entry(group).or_default();
+        sum.rows += 1;
+        sum.failed += 1;
+    }
+
     fn add_engine(&mut self, engine: Engine) {
         if !self.engines.contains(&engine) {
             self.engines.push(engine);
         }
     }
 
-    /// Adds a row of `count` policies to its `group`, or a bad one. Its `extras` follow its figures.
-    pub fn add(
-        &mut self,
-        group: Vec<String>,
-        count: f64,
-        worth: Option<&(Worth, &[Option<usize>])>,
-        extras: &[Estimate],
-    ) {
-        if let Some((worth, _)) = worth {
-            self.add_engine(worth.engine());
-            *self.rows_by_paths.entry(worth.paths().unwrap_or(0)).or_default() += 1;
-        }
-        let group = self.groups.entry(group).or_default();
-        group.rows += 1;
-        let Some((worth, places)) = worth else { return group.failed += 1 };
-        group.count += count;
-        group.add_shortfall(worth.shortfall().map(|shortfall| shortfall * count));
-        figures::for_each(worth, places, |index, figure| group.add_figure(index, figure, count));
-        for (index, extra) in (BEFORE_THE_FLOWS + places.len()..).zip(extras) {
-            group.add_figure(index, if extra.value.is_nan() { &NOTHING } else { extra }, 1.0);
-        }
-    }
-
-    pub(super) fn most_paths(&self) -> usize {
-        self.rows_by_paths.last_key_value().map_or(0, |(paths, _)| *paths)
-    }
-
-    pub fn rows(&self) -> usize {
-        self.groups.values().map(|group| group.rows).sum()
-    }
-
-    pub fn failed(&self) -> usize {
-        self.groups.values().map(|group| group.failed).sum()
-    }
-
-    pub fn to_text(&self, files_read: &[Origin]) -> String {
-        let figure = |figure: &Estimate| json!([figure.value, figure.noise, figure.grid_error]);
-        let group = |(key, sum): (&Vec<String>, &Subtotal)| {
-            json!([key, sum.rows, sum.failed, sum.count, sum.figures.iter().map(figure).collect::<Vec<_>>()])
-        };
-        let groups: Vec<_> = self.groups.iter().map(group).collect();
-        let shortfalls: WrittenShortfalls = self
-            .groups
-            .values()
-            .map(|sum| sum.shortfall.map(|found| (found.size, found.is_proven, found.is_two_sided)))
-            .collect();
-        let engines: BTreeSet<_> = self.engines.iter().map(|engine| engine.name()).collect();
-        let rows_by_paths = Vec::from_iter(&self.rows_by_paths);
-        let files: Vec<_> = files_read.iter().map(Origin::fields).collect();
-        json!([self.group_by, groups, engines, self.most_paths(), shortfalls, rows_by_paths, files])
-            .to_string()
-    }
-
-    pub fn from_text(text: &str) -> Option<(Totals, Vec<Origin>)> {
-        let mut parts: Vec<Value> = from_str(text).ok()?;
-        let mut later = parts.split_off(parts.len().min(4)).into_iter();
-        let shortfalls: WrittenShortfalls = later.next().map_or(Ok(vec![]), from_value).ok()?;
-        let rows_by_paths: Option<Vec<(usize, usize)>> = later.next().map(from_value).transpose().ok()?;
-        let files: Vec<[String; 8]> = later.next().map_or(Ok(vec![]), from_value).ok()?;
-        let (group_by, written, engines, paths): Written = from_value(parts.into()).ok()?;
-        let mut groups = BTreeMap::new();
-        for (index, (key, rows, failed, count, figures)) in written.into_iter().enumerate() {
-            let figures =
-                figures.into_iter().map(|(value, noise, grid_error)| Estimate { value, noise, grid_error });
-            let shortfall = shortfalls.get(index).copied().flatten();
-            let shortfall =
-                shortfall.map(|(size, is_proven, is_two_sided)| Shortfall { size, is_proven, is_two_sided });
-            groups.insert(key, Subtotal { rows, failed, count, figures: figures.collect(), shortfall });
-        }
-        let valued = groups.values().map(|group| group.rows.saturating_sub(group.failed)).sum();
-        let rows_by_paths = rows_by_paths.unwrap_or(vec![(paths, valued)]).into_iter().collect();
-        let engines = engines.iter().map(|engine| engine.parse().ok()).collect::<Option<_>>()?;
-        Some((
-            Totals { group_by, groups, engines, rows_by_paths },
-            files.into_iter().map(Origin::of_fields).collect(),
-        ))
-    }
-
     /// Adds a part of the book that is grouped alike.
     pub fn merge(&mut self, other: &Totals) {
         for (key, sum) in &other.groups {
-            self.groups.entry(key.clone()).or_default().add(sum);
+            self.groups.entry(key.clone()).or_default().merge(sum);
         }
         for engine in &other.engines {
             self.add_engine(*engine);
@@ -192,23 +144,79 @@ impl Totals {
         }
     }
 
-    pub fn whole(&self) -> Subtotal {
-        let mut all = Subtotal::default();
-        for group in self.groups.values() {
-            all.add(group);
-        }
-        all
+    /// The most paths that any row got; 0 if none was simulated.
+    pub(super) fn most_paths(&self) -> usize {
+        self.rows_by_paths.last_key_value().map_or(0, |(paths, _)| *paths)
     }
 
-    /// Those that are numbers come in the order of numbers. A book that is not grouped has none.
-    pub fn groups(&self) -> Vec<(&Vec<String>, &Subtotal)> {
-        let mut groups: Vec<_> = self.groups.iter().filter(|_| !self.group_by.is_empty()).collect();
-        let numeric = |key: &[String]| {
-            key.iter()
-                .map(|part| part.parse::<f64>().ok().filter(|number| number.is_finite()))
-                .collect::<Vec<_>>()
-        };
-        groups.sort_by(|a, b| numeric(a.0).partial_cmp(&numeric(b.0)).unwrap_or(std::cmp::Ordering::Equal));
+    /// The number of rows, with the bad ones.
+    pub fn rows(&self) -> usize {
+        self.groups.values().map(|group| group.rows).sum()
+    }
+
+    /// The number of bad rows.
+    pub fn failed(&self) -> usize {
+        self.groups.values().map(|group| group.failed).sum()
+    }
+
+    /// The sums over all groups.
+    pub fn whole(&self) -> Subtotal {
+        let mut whole = Subtotal::default();
+        for group in self.groups.values() {
+            whole.merge(group);
+        }
+        whole
+    }
+
+    /// Each group's key and sums. Keys that are numbers come in the order of numbers, after any that are
+    /// words. A book that is not grouped has none.
+    pub fn sorted_groups(&self) -> Vec<(&Vec<String>, &Subtotal)> {
+        if self.group_by.is_empty() {
+            return vec![];
+        }
+        let mut groups: Vec<_> = self.groups.iter().collect();
+        // The sort is stable, so words stay in the order of the map.
+        groups.sort_by(|(a, _), (b, _)| numbers_in(a).partial_cmp(&numbers_in(b)).unwrap_or(Ordering::Equal));
         groups
+    }
+}
+
+/// For each cell of a key, the finite number that it holds, if any.
+fn numbers_in(key: &[String]) -> Vec<Option<f64>> {
+    let number = |cell: &String| cell.parse::<f64>().ok().filter(|number| number.is_finite());
+    key.iter().map(number).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::engine::book::Worth;
+
+    fn row<'r>(count: f64, flows: &[f64], own_flows: &'r [Option<usize>], extra: f64) -> ValuedRow<'r> {
+        ValuedRow { count, worth: Worth::Exact(flows.into()), own_flows, extras: vec![extra.into()] }
+    }
+
+    #[test]
+    fn rows_of_two_products_add_up_under_the_flows_of_the_book() {
+        let mut totals = Totals::new(&[]);
+        totals.add(vec![], &row(2.0, &[10.0, -3.0], &[Some(0), Some(1)], 0.5));
+        // This product has only the book's second flow, and the row's extra is missing.
+        totals.add(vec![], &row(5.0, &[1.0], &[None, Some(0)], f64::NAN));
+        totals.add_bad_row(vec![]);
+
+        let whole = totals.whole();
+        assert_eq!((whole.rows, whole.failed, whole.count), (3, 1, 7.0));
+        let values: Vec<f64> = whole.figures(0, 7).iter().map(|figure| figure.value).collect();
+        assert_eq!(values, [19.0, 19.0, 0.0, 20.0, -1.0, 0.5, 0.0]);
+    }
+
+    #[test]
+    fn groups_that_are_numbers_come_in_their_order() {
+        let mut totals = Totals::new(&["term".to_owned()]);
+        for cell in ["10", "whole life", "9", "open", "-1"] {
+            totals.add_bad_row(vec![cell.to_owned()]);
+        }
+        let keys: Vec<&str> = totals.sorted_groups().into_iter().map(|(key, _)| key[0].as_str()).collect();
+        assert_eq!(keys, ["open", "whole life", "-1", "9", "10"]);
     }
 }

@@ -6,15 +6,16 @@
 
 use rayon::prelude::*;
 
-use super::alone::Attempt;
-use super::shared_plan::Group;
-use super::{Need, Request, Results};
+use super::own_plan::OwnValuation;
+use super::request::{Need, Request};
+use super::results::Results;
+use super::shared_plan::{Group, SharedPlan};
 use crate::diagnostic::Outcome;
 use crate::plan::Batch;
 
 /// Beside so many paths, a policy's own plan is cheap.
 const MANY_PATHS: usize = 1 << 15;
-/// Policies whose figures by date are in memory together.
+/// The number of policies whose figures by date are in memory together.
 const POLICIES_AT_ONCE: usize = 256;
 
 /// Adds the policies that need no paths to `done`, and returns the group's other rows.
@@ -24,28 +25,32 @@ pub(super) fn value(
     group: &Group,
     done: &mut Results,
 ) -> Outcome<Vec<usize>> {
-    let Some(shared) = &group.plan.job else { return Ok(group.rows.to_vec()) };
-    let are_defaults_exact = || request.need_of(request.tabulator.source.inputs) == Need::Nothing;
-    if !request.run.may_be_exact() || shared.sample.paths() < MANY_PATHS && !are_defaults_exact() {
+    if !is_worth_trying(request, group.plan) {
         return Ok(group.rows.to_vec());
     }
-    let without_paths = |row: &usize| {
-        let inputs = request.tabulator.source.inputs.with_row(&batch.columns, batch.row(*row));
-        Some(Attempt::begin(request, &inputs)).filter(Attempt::is_done)
-    };
+    let without_paths = |row: &usize| OwnValuation::without_paths(request, &request.inputs_of(batch, *row));
     let mut left = vec![];
     for rows in group.rows.chunks(POLICIES_AT_ONCE) {
-        request.run.progress.task(0).advance(0)?;
-        let attempts: Vec<Option<Attempt>> = rows.par_iter().map(without_paths).collect();
-        for (&row, attempt) in rows.iter().zip(attempts) {
-            match attempt {
-                Some(attempt) => {
-                    let valued = attempt.into_valued(batch.counts[row], &mut done.by_date);
-                    done.valued.push((row, valued));
+        request.run.progress.check()?;
+        let valuations: Vec<Option<OwnValuation>> = rows.par_iter().map(without_paths).collect();
+        for (&row, own) in rows.iter().zip(valuations) {
+            match own {
+                Some(own) => {
+                    let valued = own.into_valued(batch.counts[row], &mut done.by_date);
+                    done.push(row, valued);
                 }
                 None => left.push(row),
             }
         }
     }
     Ok(left)
+}
+
+/// Whether the plan is simulated, and either on many paths or although the contract's defaults need none.
+fn is_worth_trying(request: &Request, plan: &SharedPlan) -> bool {
+    let Some(shared) = &plan.job else { return false };
+    if !request.run.may_be_exact() {
+        return false;
+    }
+    shared.sample.paths() >= MANY_PATHS || request.need_of(request.source().inputs) == Need::Nothing
 }

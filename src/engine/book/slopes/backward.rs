@@ -3,11 +3,13 @@
 //! Each policy's tape is recorded and unwound on a block. That gives adjoints of two kinds. Those of its
 //! coefficients are added up by replicate, and go on through the policy's own tape. Those of the paths are
 //! added up over a bundle, go on through what the policies have in common, and meet the market's tangents.
+//!
+//! A replicate of the sample may fill several blocks, or only a **run** of one block's lanes.
 
-use std::cell::RefCell;
 use std::ops::Range;
 
-use super::Slope;
+use super::bundle::Slope;
+use super::memory::{Memory, PartAdjoints, Recording, TapeMemory};
 use super::plan::{PathCode, SlopePlan};
 use crate::diagnostic::Outcome;
 use crate::engine::book::request::Request;
@@ -15,42 +17,43 @@ use crate::engine::simulation::{Paths, Sample, Tangents, Workspace, in_parallel}
 use crate::engine::{Estimate, Run};
 use crate::graph::{Adjoints, Given, Jumps, Registers, Reversible};
 use crate::numerics::lanes::{LANES, Lanes, Runs};
-use crate::plan::{Batch, PolicyLanes};
+use crate::plan::{Batch, Move, PolicyLanes};
 
-/// A policy that is ready to run.
-pub struct Entrant {
+/// A policy whose coefficients have been worked out.
+pub struct ReadyPolicy {
     pub row: usize,
-    pub group: usize,
+    /// Policies with the same number may be added up.
+    pub subtotal: usize,
     pub coefficients: Vec<f64>,
-    /// Of what each move moves.
+    /// For each move, the value of what it moves.
     pub values: Vec<f64>,
 }
 
-/// Policies of one plan, in the order of their groups.
+/// Policies of one plan, in the order of their subtotals.
 pub struct Part<'p> {
     pub plan: &'p SlopePlan,
     pub code: &'p PathCode,
-    pub entrants: Vec<Entrant>,
+    pub policies: Vec<ReadyPolicy>,
 }
 
 impl Part<'_> {
-    /// The room for one policy's adjoints of coefficients, which is never none.
+    /// The policies of each subtotal.
+    pub fn bundles(&self) -> impl Iterator<Item = &[ReadyPolicy]> {
+        self.policies.chunk_by(|a, b| a.subtotal == b.subtotal)
+    }
+
+    /// The room for the adjoints of one policy's coefficients. It is never zero, so that it can be a chunk's
+    /// size.
     fn width(&self, runs: usize) -> usize {
-        self.plan.figures.len().max(1) * runs
+        self.plan.figures().len().max(1) * runs
     }
 
-    pub fn bundles(&self) -> impl Iterator<Item = &[Entrant]> {
-        self.entrants.chunk_by(|a, b| a.group == b.group)
+    /// Gives `adjoints` the size that the part needs, and sets them to zero.
+    fn clear(&self, adjoints: &mut PartAdjoints, runs: Runs) {
+        adjoints.of_coefficients.clear();
+        adjoints.of_coefficients.resize(self.policies.len() * self.width(runs.count), 0.0);
+        adjoints.through_paths = vec![vec![Lanes::ZERO; self.plan.moves.len()]; self.bundles().count()];
     }
-}
-
-/// Parts that have the same market and columns.
-pub struct Backward<'b, 'a> {
-    request: &'b Request<'a>,
-    batch: &'b Batch,
-    parts: &'b [Part<'b>],
-    paths: Paths,
-    tangents: Tangents,
 }
 
 /// One replicate's sums for a bundle and a move, as in a [`Slope`].
@@ -60,49 +63,26 @@ struct Sums {
     in_proportion: f64,
 }
 
-/// The adjoints of one part, over some blocks that have the same replicates in the same `runs` of lanes.
-#[derive(Default)]
-struct Tally {
-    /// Policy after policy, those of each coefficient in each run.
-    of_coefficients: Vec<f64>,
-    /// For each bundle and move, the slope through the paths, with a lane for each run.
-    through_paths: Vec<Vec<Lanes>>,
-}
-
-impl Tally {
-    fn clear_for(&mut self, part: &Part, runs: Runs) {
-        self.of_coefficients.clear();
-        self.of_coefficients.resize(part.entrants.len() * part.width(runs.count), 0.0);
-        self.through_paths = vec![vec![Lanes::ZERO; part.plan.moves.len()]; part.bundles().count()];
+impl Sums {
+    /// Adds the `slope` in a move of an input that has this `value`.
+    fn add(&mut self, slope: f64, moved: Move, value: f64) {
+        let derivative = slope / moved.reach(value);
+        self.derivative += derivative;
+        self.in_proportion += derivative * value.abs();
     }
 }
 
-/// What one tape leaves for the way back, and the adjoints of its registers.
-#[derive(Default)]
-struct Trail {
-    checkpoints: Vec<Lanes>,
-    adjoints: Vec<Lanes>,
+/// The pass for some parts that have the same market and columns.
+pub struct Backward<'b, 'a> {
+    request: &'b Request<'a>,
+    batch: &'b Batch,
+    parts: &'b [Part<'b>],
+    paths: Paths,
+    tangents: Tangents,
 }
-
-#[derive(Default)]
-struct Memory {
-    /// For each of the policies that take turns, and for what they have in common.
-    own: Vec<Trail>,
-    common: Trail,
-    tangents: Registers,
-}
-
-/// Fresh pages would cost as much as the pass itself.
-#[derive(Default)]
-struct Spare {
-    memory: Memory,
-    tallies: Vec<Tally>,
-    seeds: Vec<Lanes>,
-}
-
-thread_local!(static SPARE: RefCell<Spare> = RefCell::default());
 
 impl<'b, 'a> Backward<'b, 'a> {
+    /// Prepares the paths and their tangents, on the steps that the `run` asks for.
     pub fn new(
         request: &'b Request<'a>,
         batch: &'b Batch,
@@ -115,33 +95,34 @@ impl<'b, 'a> Backward<'b, 'a> {
         Ok(Backward { request, batch, parts, paths, tangents })
     }
 
-    /// For each bundle and each move.
+    /// The slope for each bundle and each move; `None` where the pass gives none.
     pub fn slopes(&self, sample: &Sample) -> Outcome<Vec<Vec<Option<Slope>>>> {
         let sizes = sample.sizes();
-        let blocks_a_replicate = sizes[0].div_ceil(LANES);
-        let stretches = in_parallel(sample.blocks() / blocks_a_replicate, |stretch, workspace| {
-            self.sums(sample, stretch * blocks_a_replicate..(stretch + 1) * blocks_a_replicate, workspace)
+        let blocks_a_task = sizes[0].div_ceil(LANES);
+        let by_task = in_parallel(sample.blocks() / blocks_a_task, |task, workspace| {
+            let first = task * blocks_a_task;
+            self.sums(sample, first..first + blocks_a_task, workspace)
         })?;
-        let replicates: Vec<Vec<Sums>> = stretches.into_iter().flatten().collect();
+        let replicates: Vec<Vec<Sums>> = by_task.into_iter().flatten().collect();
+
         let moves = self.parts[0].plan.moves.len();
-        let slope = |place: usize| {
-            let estimate = |of: fn(&Sums) -> f64| {
-                Estimate::from_sums(&Vec::from_iter(replicates.iter().map(|sums| of(&sums[place]))), &sizes)
+        let slope = |bundle: usize, input: usize| {
+            let estimate = |figure: fn(&Sums) -> f64| {
+                let sums: Vec<f64> =
+                    replicates.iter().map(|sums| figure(&sums[bundle * moves + input])).collect();
+                Estimate::from_sums(&sums, &sizes)
             };
-            let slope = Slope {
-                derivative: estimate(|sums| sums.derivative),
-                in_proportion: estimate(|sums| sums.in_proportion),
-            };
-            (slope.derivative.value.is_finite() && !self.tangents.unfollowed.contains(&(place % moves)))
-                .then_some(slope)
+            let derivative = estimate(|sums| sums.derivative);
+            let in_proportion = estimate(|sums| sums.in_proportion);
+            let is_known = derivative.value.is_finite() && !self.tangents.unfollowed.contains(&input);
+            is_known.then_some(Slope { derivative, in_proportion })
         };
-        Ok((0..replicates[0].len())
-            .step_by(moves)
-            .map(|first| (first..first + moves).map(slope).collect())
-            .collect())
+        let of_bundle = |bundle: usize| (0..moves).map(|input| slope(bundle, input)).collect();
+        let bundles = replicates[0].len() / moves;
+        Ok((0..bundles).map(of_bundle).collect())
     }
 
-    /// For each replicate in the `blocks`, the sums of each bundle and move.
+    /// For each replicate in the `blocks`, the sums of each move, bundle after bundle.
     fn sums(
         &self,
         sample: &Sample,
@@ -150,24 +131,28 @@ impl<'b, 'a> Backward<'b, 'a> {
     ) -> Outcome<Vec<Vec<Sums>>> {
         let runs =
             Runs { count: sample.replicates_in(blocks.start).count(), length: sample.sizes()[0].min(LANES) };
-        let Spare { mut memory, mut tallies, mut seeds } = SPARE.take();
-        tallies.resize_with(self.parts.len(), Tally::default);
-        for (part, tally) in self.parts.iter().zip(&mut tallies) {
-            tally.clear_for(part, runs);
+        let mut memory = Memory::take();
+        memory.adjoints.resize_with(self.parts.len(), PartAdjoints::default);
+        for (part, adjoints) in self.parts.iter().zip(&mut memory.adjoints) {
+            part.clear(adjoints, runs);
         }
+
         for block in blocks {
             self.paths.generate(0, &sample.draws(block), workspace);
-            self.tangents.run(workspace, &mut memory.tangents);
-            for (part, tally) in self.parts.iter().zip(&mut tallies) {
-                self.unwind(part, runs, workspace, &mut memory, tally);
+            self.tangents.run(workspace, &mut memory.tapes.tangents);
+            for (part, adjoints) in self.parts.iter().zip(&mut memory.adjoints) {
+                self.unwind(part, runs, workspace, &mut memory.tapes, adjoints);
             }
-            self.request.run.progress.task(0).advance(0)?;
+            self.request.run.progress.check()?;
         }
+
         let mut sums = vec![vec![]; runs.count];
-        for (part, tally) in self.parts.iter().zip(&tallies) {
-            self.add_sums(part, tally, &mut seeds, &mut sums);
+        for (part, adjoints) in self.parts.iter().zip(&memory.adjoints) {
+            let own =
+                self.through_coefficients(part, &adjoints.of_coefficients, runs.count, &mut memory.seeds);
+            append_sums(part, &adjoints.through_paths, &own, &mut sums);
         }
-        SPARE.set(Spare { memory, tallies, seeds });
+        memory.put_back();
         Ok(sums)
     }
 
@@ -177,134 +162,159 @@ impl<'b, 'a> Backward<'b, 'a> {
         part: &Part,
         runs: Runs,
         workspace: &mut Workspace,
-        memory: &mut Memory,
-        tally: &mut Tally,
+        memory: &mut TapeMemory,
+        adjoints: &mut PartAdjoints,
     ) {
         let PathCode { common, tape, columns, .. } = part.code;
         let in_turn = tape.policies_in_turn();
-        memory.own.resize_with(memory.own.len().max(in_turn), Trail::default);
-        workspace.policies.resize_with(workspace.policies.len().max(in_turn), Registers::default);
+        if memory.own.len() < in_turn {
+            memory.own.resize_with(in_turn, Recording::default);
+        }
+        if workspace.policies.len() < in_turn {
+            workspace.policies.resize_with(in_turn, Registers::default);
+        }
+
         let nothing = Given { inputs: &[], coefficients: &[] };
         common.run(nothing, &mut workspace.market, &mut memory.common.checkpoints);
-        memory
-            .common
-            .adjoints
-            .resize(memory.common.adjoints.len().max(workspace.market.lanes.len()), Lanes::ZERO);
-        let mut of_coefficients = &mut tally.of_coefficients[..];
-        for (bundle, slopes) in part.bundles().zip(&mut tally.through_paths) {
-            for entrants in bundle.chunks(in_turn) {
-                let own = of_coefficients
-                    .split_off_mut(..entrants.len() * part.width(runs.count))
-                    .unwrap_or_default();
-                self.take_turns(tape, entrants, runs, workspace, memory, own);
+        if memory.common.adjoints.len() < workspace.market.lanes.len() {
+            memory.common.adjoints.resize(workspace.market.lanes.len(), Lanes::ZERO);
+        }
+
+        let width = part.width(runs.count);
+        let mut of_coefficients = &mut adjoints.of_coefficients[..];
+        for (bundle, slopes) in part.bundles().zip(&mut adjoints.through_paths) {
+            for policies in bundle.chunks(in_turn) {
+                let own = of_coefficients.split_off_mut(..policies.len() * width).unwrap_or_default();
+                self.take_turns(tape, policies, runs, workspace, memory, own);
             }
-            let Trail { checkpoints, adjoints: registers } = &mut memory.common;
-            let mut adjoints =
-                Adjoints { registers, inputs: &mut [], coefficients: &mut [], runs, jumps: Jumps::Anywhere };
-            common.run_back(&[], nothing, &mut workspace.market, checkpoints, &mut adjoints);
+
+            // The bundle's adjoints of the paths go back through the common work, and then meet the tangents.
+            let mut of_common = adjoints_on_paths(&mut memory.common.adjoints, &mut [], &mut [], runs);
+            common.run_back(&[], nothing, &mut workspace.market, &memory.common.checkpoints, &mut of_common);
             let of_columns = &mut memory.common.adjoints[..columns.list.len()];
             self.tangents.add_slopes(workspace, &memory.tangents, of_columns, runs, slopes);
             of_columns.fill(Lanes::ZERO);
         }
     }
 
-    /// Runs the tape for each of some policies, and unwinds it into their `of_coefficients`.
+    /// Runs the tape for some policies, and unwinds it into their `of_coefficients`. They take turns at each
+    /// stretch of the tape.
     fn take_turns(
         &self,
         tape: &Reversible,
-        entrants: &[Entrant],
+        policies: &[ReadyPolicy],
         runs: Runs,
         workspace: &mut Workspace,
-        memory: &mut Memory,
+        memory: &mut TapeMemory,
         of_coefficients: &mut [f64],
     ) {
-        let width = of_coefficients.len() / entrants.len();
+        let width = of_coefficients.len() / policies.len();
         let inputs = &workspace.market.lanes;
+        let of_inputs = &mut memory.common.adjoints;
+
         for stretch in 0..tape.stretches() {
-            for ((Entrant { coefficients, .. }, registers), trail) in
-                entrants.iter().zip(&mut workspace.policies).zip(&mut memory.own)
+            for ((policy, recording), registers) in
+                policies.iter().zip(&mut memory.own).zip(&mut workspace.policies)
             {
-                tape.advance(stretch, Given { inputs, coefficients }, registers, &mut trail.checkpoints);
+                let given = Given { inputs, coefficients: &policy.coefficients };
+                tape.advance(stretch, given, registers, &mut recording.checkpoints);
             }
         }
-        // `None` is the end of the tape, where each total gets its count.
-        for stretch in [None].into_iter().chain((0..tape.stretches()).rev().map(Some)) {
-            for ((entrant, trail), own) in
-                entrants.iter().zip(&mut memory.own).zip(of_coefficients.chunks_mut(width))
+
+        // The adjoint of each policy's total is its count.
+        for ((policy, recording), own) in
+            policies.iter().zip(&mut memory.own).zip(of_coefficients.chunks_mut(width))
+        {
+            let given = Given { inputs, coefficients: &policy.coefficients };
+            let mut adjoints = adjoints_on_paths(&mut recording.adjoints, of_inputs, own, runs);
+            let count = Lanes([self.batch.counts[policy.row]; LANES]);
+            tape.seed(&[count], given, &mut adjoints);
+        }
+
+        for stretch in (0..tape.stretches()).rev() {
+            for ((policy, recording), own) in
+                policies.iter().zip(&mut memory.own).zip(of_coefficients.chunks_mut(width))
             {
-                let given = Given { inputs, coefficients: &entrant.coefficients };
-                let mut adjoints = Adjoints {
-                    registers: &mut trail.adjoints,
-                    inputs: &mut memory.common.adjoints,
-                    coefficients: own,
-                    runs,
-                    jumps: Jumps::Anywhere,
-                };
-                match stretch {
-                    None => {
-                        tape.seed(&[Lanes([self.batch.counts[entrant.row]; LANES])], given, &mut adjoints)
-                    }
-                    Some(stretch) => {
-                        tape.unwind(stretch, given, &mut workspace.policy, &trail.checkpoints, &mut adjoints)
-                    }
-                }
+                let given = Given { inputs, coefficients: &policy.coefficients };
+                let mut adjoints = adjoints_on_paths(&mut recording.adjoints, of_inputs, own, runs);
+                tape.unwind(stretch, given, &mut workspace.policy, &recording.checkpoints, &mut adjoints);
             }
         }
     }
 
-    /// Takes the coefficients' adjoints back to the inputs, and appends the part's bundles to each replicate's `sums`.
-    fn add_sums(&self, part: &Part, tally: &Tally, seeds: &mut Vec<Lanes>, sums: &mut [Vec<Sums>]) {
-        let moves = &part.plan.moves;
-        let runs = sums.len();
-        let policies_a_set = LANES / runs;
-        let mut through_coefficients = vec![];
-        for (entrants, adjoints) in part
-            .entrants
-            .chunks(policies_a_set)
-            .zip(tally.of_coefficients.chunks(policies_a_set * part.width(runs)))
-        {
-            seeds.resize(part.plan.figures.len(), Lanes::ZERO);
+    /// Takes the adjoints of a part's coefficients back to the inputs, through the plan's own tape.
+    fn through_coefficients(
+        &self,
+        part: &Part,
+        of_coefficients: &[f64],
+        runs: usize,
+        seeds: &mut Vec<Lanes>,
+    ) -> OwnSlopes {
+        let width = part.width(runs);
+        let policies_a_block = LANES / runs;
+        let adjoints_by_block = of_coefficients.chunks(policies_a_block * width);
+        let mut blocks = vec![];
+        for (policies, adjoints) in part.policies.chunks(policies_a_block).zip(adjoints_by_block) {
+            seeds.resize(part.plan.figures().len(), Lanes::ZERO);
             for (coefficient, seed) in seeds.iter_mut().enumerate() {
-                for (lanes, own) in seed.chunks_mut(runs).zip(adjoints.chunks(part.width(runs))) {
+                for (lanes, own) in seed.chunks_mut(runs).zip(adjoints.chunks(width)) {
                     for (lane, adjoint) in lanes.iter_mut().zip(&own[coefficient * runs..]) {
                         *lane = *adjoint;
                     }
                 }
             }
             let rows: Vec<usize> =
-                entrants.iter().flat_map(|entrant| std::iter::repeat_n(entrant.row, runs)).collect();
-            through_coefficients.push(PolicyLanes::with(|lanes| {
-                part.plan.slopes(self.request, self.batch, &rows, seeds, lanes)
-            }));
+                policies.iter().flat_map(|policy| std::iter::repeat_n(policy.row, runs)).collect();
+            let slopes =
+                PolicyLanes::with(|lanes| part.plan.slopes(self.request, self.batch, &rows, seeds, lanes));
+            blocks.push(slopes);
         }
-        let mut first = 0;
-        for (bundle, through_paths) in part.bundles().zip(&tally.through_paths) {
-            for (run, sums) in sums.iter_mut().enumerate() {
-                for (input, moved) in moves.iter().enumerate() {
-                    let mut own = Sums::default();
-                    // What moves the paths is the same for all the plan's policies.
-                    own.add(
-                        through_paths[input][run],
-                        moved.reach(bundle[0].values[input]),
-                        bundle[0].values[input],
-                    );
-                    for (entrant, place) in bundle.iter().zip(first..) {
-                        let slope = through_coefficients[place / policies_a_set][input]
-                            [place % policies_a_set * runs + run];
-                        own.add(slope, moved.reach(entrant.values[input]), entrant.values[input]);
-                    }
-                    sums.push(own);
-                }
-            }
-            first += bundle.len();
-        }
+        OwnSlopes { blocks, policies_a_block, runs }
     }
 }
 
-impl Sums {
-    /// Adds the `slope` in a move that has such a `reach`, of an input with this `value`.
-    fn add(&mut self, slope: f64, reach: f64, value: f64) {
-        self.derivative += slope / reach;
-        self.in_proportion += slope / reach * value.abs();
+/// The slopes of a part's policies through their coefficients. Each policy takes a lane for each run.
+struct OwnSlopes {
+    /// For each block of policies, the slopes in each move.
+    blocks: Vec<Vec<Lanes>>,
+    policies_a_block: usize,
+    runs: usize,
+}
+
+impl OwnSlopes {
+    /// The slope of the policy at a `place` in its part.
+    fn at(&self, place: usize, input: usize, run: usize) -> f64 {
+        let block = place / self.policies_a_block;
+        let lane = place % self.policies_a_block * self.runs + run;
+        self.blocks[block][input][lane]
     }
+}
+
+/// Adds the two kinds of slope together, and appends the part's bundles to the `sums` of each run.
+fn append_sums(part: &Part, through_paths: &[Vec<Lanes>], own: &OwnSlopes, sums: &mut [Vec<Sums>]) {
+    let mut first = 0;
+    for (bundle, through_paths) in part.bundles().zip(through_paths) {
+        for (run, of_run) in sums.iter_mut().enumerate() {
+            for (input, &moved) in part.plan.moves.iter().enumerate() {
+                let mut sum = Sums::default();
+                // What moves the paths is the same for all the plan's policies.
+                sum.add(through_paths[input][run], moved, bundle[0].values[input]);
+                for (policy, place) in bundle.iter().zip(first..) {
+                    sum.add(own.at(place, input, run), moved, policy.values[input]);
+                }
+                of_run.push(sum);
+            }
+        }
+        first += bundle.len();
+    }
+}
+
+/// Where a tape that ran on paths puts its adjoints. Some path always lies near the edge of a comparison.
+fn adjoints_on_paths<'a>(
+    registers: &'a mut Vec<Lanes>,
+    inputs: &'a mut [Lanes],
+    coefficients: &'a mut [f64],
+    runs: Runs,
+) -> Adjoints<'a> {
+    Adjoints { registers, inputs, coefficients, runs, jumps: Jumps::Anywhere }
 }
