@@ -12,20 +12,27 @@ use super::{Binary, Dependence, Graph, NodeId, Op, Unary, Val};
 /// A random choice between two cohorts.
 #[derive(Clone, Copy)]
 pub struct Draw {
-    /// The condition, which only [`Graph::drawn`] reads, and the chance that it holds.
+    /// The condition that says how the draw fell. Only [`Graph::drawn`] reads it.
     pub outcome: Val,
+    /// The chance that the condition holds.
     pub chance: Val,
 }
 
+/// A value to the first order in the draws.
 #[derive(Clone, Copy)]
 pub struct Linearised {
+    /// The mean-field value.
     pub mean: Val,
+    /// The part that is linear in the draws. Its mean is zero.
     pub noise: Val,
 }
 
+/// The mean fields and noises of a graph's nodes, as they are added to that graph.
 struct Linearisation<'g> {
+    /// The graph as it was before.
     source: Graph,
     graph: &'g mut Graph,
+    /// The chance of each draw, under the node of its outcome.
     chances: FxHashMap<NodeId, Val>,
     /// `None` for a node that no draw reaches.
     nodes: Vec<Option<Linearised>>,
@@ -43,7 +50,8 @@ impl Graph {
     /// For each of `values`, its mean field and its noise from the `draws`.
     pub fn linearised(&mut self, values: &[Val], draws: &[Draw]) -> Vec<Linearised> {
         let chances = draws.iter().filter_map(|draw| Some((draw.outcome.node()?, draw.chance))).collect();
-        let nodes = self.reachable(values.iter().copied().chain(draws.iter().map(|draw| draw.chance)));
+        let roots = values.iter().copied().chain(draws.iter().map(|draw| draw.chance));
+        let nodes = self.reachable(roots);
         let source = self.clone();
         let mut linearisation =
             Linearisation { nodes: vec![None; source.len()], source, graph: self, chances };
@@ -51,6 +59,7 @@ impl Graph {
             linearisation.graph.origin = linearisation.source.origin_of(node);
             linearisation.nodes[node] = linearisation.node(node);
         }
+
         let mut results: Vec<_> = values.iter().map(|value| linearisation.of(*value)).collect();
         // The mean field may have no value where every real cohort has one.
         for result in &mut results {
@@ -69,12 +78,19 @@ impl Graph {
             let copied = |val: Val| val.replaced(|node| copies[node]);
             copies[node] = match source.op(node) {
                 Op::Binary(Binary::Min | Binary::Max, a, b) | Op::Select(_, a, b) => {
-                    let [a, b] = [a, b].map(copied);
+                    let a = copied(a);
+                    let b = copied(b);
                     let moves = |val: Val| self.dependence(val).has(Dependence::PATH);
                     if moves(b) && !moves(a) { b } else { a }
                 }
                 Op::Binary(Binary::Less, ..) => Val::ONE,
-                _ => self.copy(&source, node, copied, Graph::leaf),
+                Op::Leaf(_)
+                | Op::Unary(..)
+                | Op::Binary(..)
+                | Op::Cell(..)
+                | Op::Fitted(_)
+                | Op::Zero(_)
+                | Op::Fault(_) => self.copy(&source, node, copied, Graph::leaf),
             };
         }
         values.iter().map(|value| value.replaced(|node| copies[node])).collect()
@@ -82,6 +98,7 @@ impl Graph {
 }
 
 impl Linearisation<'_> {
+    /// The linearisation of a value whose node has been dealt with.
     fn of(&self, val: Val) -> Linearised {
         match val.node().and_then(|node| self.nodes[node]) {
             Some(Linearised { mean, noise }) => {
@@ -91,6 +108,7 @@ impl Linearisation<'_> {
         }
     }
 
+    /// Linearises a node from its operands, or returns `None` if no draw reaches it.
     fn node(&mut self, node: NodeId) -> Option<Linearised> {
         let op = self.source.op(node);
         if let Op::Select(outcome, yes, no) = op
@@ -98,15 +116,15 @@ impl Linearisation<'_> {
         {
             return Some(self.draw(Draw { outcome, chance }, yes, no));
         }
+
         let operands = self.source.operands(node);
         let is_reached = |operand: &Val| operand.node().is_some_and(|node| self.nodes[node].is_some());
         if !operands.iter().any(is_reached) {
             return None;
         }
+
         let means: Vec<Val> = operands.iter().map(|operand| self.of(*operand).mean).collect();
-        let mean_of =
-            |val: Val| operands.iter().position(|operand| *operand == val).map_or(val, |at| means[at]);
-        let mean = self.graph.copy(&self.source, node, mean_of, Graph::leaf);
+        let mean = self.graph.copy_with_operands(&self.source, node, &operands, &means);
         let noise = match op {
             Op::Unary(Unary::Exp, a) => self.scaled(mean, self.of(a).noise),
             Op::Binary(op, a, b) => self.binary(op, self.of(a), self.of(b), mean),
@@ -114,18 +132,23 @@ impl Linearisation<'_> {
                 self.graph.select(self.of(condition).mean, self.of(yes).noise, self.of(no).noise)
             }
             // Any other derivative may be left out: that costs variance, but no bias.
-            _ => Val::ZERO,
+            Op::Leaf(_) | Op::Unary(..) | Op::Cell(..) | Op::Fitted(_) | Op::Zero(_) | Op::Fault(_) => {
+                Val::ZERO
+            }
         };
         Some(Linearised { mean, noise })
     }
 
+    /// Linearises the choice that a draw makes. Its own residual is added to the noise of earlier draws.
     fn draw(&mut self, draw: Draw, yes: Val, no: Val) -> Linearised {
-        let luck = self.graph.sub(draw.outcome, draw.chance);
+        let deviation = self.graph.sub(draw.outcome, draw.chance);
         let gap = self.graph.sub(yes, no);
         let gap = self.graph.unary(Unary::OrZero, gap);
-        let residual = self.graph.mul(luck, gap);
+        let residual = self.graph.mul(deviation, gap);
+
         let chance = self.of(draw.chance).mean;
-        let [yes, no] = [self.of(yes), self.of(no)];
+        let yes = self.of(yes);
+        let no = self.of(no);
         let earlier_noise = self.graph.mixture(chance, yes.noise, no.noise);
         Linearised {
             mean: self.graph.mixture(chance, yes.mean, no.mean),
@@ -133,26 +156,34 @@ impl Linearisation<'_> {
         }
     }
 
+    /// The noise that an operand hands on through a `derivative`.
     fn scaled(&mut self, derivative: Val, noise: Val) -> Val {
         if noise == Val::ZERO { noise } else { self.graph.weigh(derivative, noise) }
     }
 
+    /// The noise of an operation whose mean field is `mean`, by the rules of differentiation.
     fn binary(&mut self, op: Binary, a: Linearised, b: Linearised, mean: Val) -> Val {
+        if a.noise == Val::ZERO && b.noise == Val::ZERO {
+            return Val::ZERO;
+        }
         match op {
-            _ if a.noise == Val::ZERO && b.noise == Val::ZERO => Val::ZERO,
             Binary::Add => self.graph.add(a.noise, b.noise),
             Binary::Multiply | Binary::Weigh => {
-                let parts = [self.scaled(b.mean, a.noise), self.scaled(a.mean, b.noise)];
-                self.graph.sum(parts)
+                let of_a = self.scaled(b.mean, a.noise);
+                let of_b = self.scaled(a.mean, b.noise);
+                self.graph.sum([of_a, of_b])
             }
             Binary::Divide => {
                 let of_divisor = self.scaled(mean, b.noise);
                 let numerator = self.graph.sub(a.noise, of_divisor);
                 self.graph.div(numerator, b.mean)
             }
-            Binary::Min | Binary::Max => {
-                let [low, high] = if op == Binary::Min { [a, b] } else { [b, a] };
-                let takes_a = self.graph.less(low.mean, high.mean);
+            Binary::Min => {
+                let takes_a = self.graph.less(a.mean, b.mean);
+                self.graph.select(takes_a, a.noise, b.noise)
+            }
+            Binary::Max => {
+                let takes_a = self.graph.less(b.mean, a.mean);
                 self.graph.select(takes_a, a.noise, b.noise)
             }
             Binary::Power | Binary::Less | Binary::Equal | Binary::YearsBetween | Binary::MonthsBetween => {
@@ -164,7 +195,8 @@ impl Linearisation<'_> {
 
 #[cfg(test)]
 mod tests {
-    use super::super::{Leaf, Numbers};
+    use super::super::Leaf;
+    use super::super::testing::evaluate_with;
     use super::*;
 
     /// A var after two draws, less its noise, for each way in which they can fall, with the chance of that.
@@ -181,10 +213,8 @@ mod tests {
         let value = graph.sub(value, noise);
         let falls = [([0.0, 0.0], 0.12), ([0.0, 0.9], 0.18), ([0.9, 0.0], 0.28), ([0.9, 0.9], 0.42)];
         let outcome = |(uniforms, chance): ([f64; 2], f64)| {
-            let mut numbers = Numbers::default();
             let leaf = |leaf| if let Leaf::Draw(index) = leaf { uniforms[index] } else { f64::NAN };
-            graph.evaluate(&graph.reachable([value]), &mut numbers, leaf);
-            (numbers.of(value), chance)
+            (evaluate_with(&graph, value, leaf), chance)
         };
         falls.map(outcome).into()
     }

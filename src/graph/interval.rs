@@ -2,6 +2,7 @@
 
 use super::{Binary, Graph, Leaf, Op, Unary, Val};
 
+/// Bounds on a value, both included.
 #[derive(Clone, Copy)]
 struct Interval {
     low: f64,
@@ -9,21 +10,38 @@ struct Interval {
 }
 
 impl Interval {
-    /// Finite, since every operation turns infinity into NaN.
+    /// Nothing is known. The bounds and their products are finite, since every operation turns infinity
+    /// into NaN.
     const ANY: Interval = Interval { low: -1e150, high: 1e150 };
+    /// A condition that may or may not hold.
     const TRUTH: Interval = Interval { low: 0.0, high: 1.0 };
 
+    /// The narrowest interval that holds all the `numbers`.
     fn around(numbers: &[f64]) -> Interval {
-        let within = |number: &f64| (Interval::ANY.low..=Interval::ANY.high).contains(number);
-        if !numbers.iter().all(within) {
+        let is_within = |number: &f64| (Interval::ANY.low..=Interval::ANY.high).contains(number);
+        if !numbers.iter().all(is_within) {
             return Interval::ANY;
         }
         let low = numbers.iter().copied().fold(f64::INFINITY, f64::min);
-        Interval { low, high: numbers.iter().copied().fold(low, f64::max) }
+        let high = numbers.iter().copied().fold(low, f64::max);
+        Interval { low, high }
     }
 
+    /// The interval of a value, given those of the nodes.
+    fn of(val: Val, nodes: &[Interval]) -> Interval {
+        // A constant has a scale of zero, so any finite interval serves in place of its node.
+        let Interval { low, high } = val.node().map_or(Interval::TRUTH, |node| nodes[node]);
+        Interval::around(&[low * val.scale + val.offset, high * val.scale + val.offset])
+    }
+
+    /// The only number in the interval, if it has no width.
     fn point(self) -> Option<f64> {
         (self.low == self.high).then_some(self.low)
+    }
+
+    /// Whether all of it compares as less than all of `other`.
+    fn is_below(self, other: Interval) -> bool {
+        Binary::Less.exact(self.high, other.low) == 1.0
     }
 
     fn unary(self, op: Unary) -> Interval {
@@ -35,18 +53,33 @@ impl Interval {
     }
 
     fn binary(self, op: Binary, other: Interval) -> Interval {
-        let corners = [self.low, self.high].map(|a| [other.low, other.high].map(|b| op.exact(a, b)));
-        let corners = Interval::around(corners.as_flattened());
-        let is_apart = |a: Interval, b: Interval| Binary::Less.exact(a.high, b.low) == 1.0;
+        // These bound the result wherever it is monotonic in each operand.
+        let corners = Interval::around(&[
+            op.exact(self.low, other.low),
+            op.exact(self.low, other.high),
+            op.exact(self.high, other.low),
+            op.exact(self.high, other.high),
+        ]);
+        if self.point().is_some() && other.point().is_some() {
+            return corners;
+        }
         match op {
-            _ if self.point().is_some() && other.point().is_some() => corners,
             Binary::Add | Binary::Multiply | Binary::Weigh | Binary::Min | Binary::Max | Binary::Less => {
                 corners
             }
             Binary::Divide if other.low > 0.0 || other.high < 0.0 => corners,
-            Binary::Equal if is_apart(self, other) || is_apart(other, self) => corners,
+            Binary::Equal if self.is_below(other) || other.is_below(self) => corners,
             Binary::Equal => Interval::TRUTH,
             Binary::Divide | Binary::Power | Binary::YearsBetween | Binary::MonthsBetween => Interval::ANY,
+        }
+    }
+
+    /// The interval of a selection whose condition lies in this one.
+    fn select(self, yes: Interval, no: Interval) -> Interval {
+        match self.point() {
+            Some(0.0) => no,
+            Some(_) => yes,
+            None => Interval::around(&[yes.low, yes.high, no.low, no.high]),
         }
     }
 }
@@ -55,25 +88,17 @@ impl Graph {
     /// Whether each of `values` is sure to be one number while `leaf` goes from `low` to `high`.
     pub fn are_steady(&self, values: &[Val], leaf: Leaf, low: f64, high: f64) -> bool {
         let mut intervals = vec![Interval::ANY; self.len()];
-        let of = |intervals: &[Interval], val: Val| {
-            let Interval { low, high } = val.node().map_or(Interval::TRUTH, |node| intervals[node]);
-            Interval::around(&[low, high].map(|end| end * val.scale + val.offset))
-        };
         for node in self.reachable(values.iter().copied()) {
-            let of = |val: Val| of(&intervals, val);
+            let of = |val: Val| Interval::of(val, &intervals);
             intervals[node] = match self.op(node) {
                 Op::Leaf(own) if own == leaf => Interval { low, high },
                 Op::Unary(op, a) => of(a).unary(op),
                 Op::Binary(op, a, b) => of(a).binary(op, of(b)),
-                Op::Select(condition, yes, no) => match of(condition).point() {
-                    Some(0.0) => of(no),
-                    Some(_) => of(yes),
-                    None => Interval::around(&[of(yes).low, of(yes).high, of(no).low, of(no).high]),
-                },
+                Op::Select(condition, yes, no) => of(condition).select(of(yes), of(no)),
                 Op::Leaf(_) | Op::Cell(..) | Op::Fitted(_) | Op::Zero(_) | Op::Fault(_) => Interval::ANY,
             };
         }
-        values.iter().all(|value| of(&intervals, *value).point().is_some())
+        values.iter().all(|value| Interval::of(*value, &intervals).point().is_some())
     }
 }
 

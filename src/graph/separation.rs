@@ -4,9 +4,13 @@
 //! the factors sorted it is a number for each policy times a growth that all policies share. Only
 //! what is left after such sorting has to be worked out for every policy on every path.
 
+use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
 use super::{Binary, Dependence, Graph, NodeId, Op, Unary, Val};
+
+/// The operands of one node. Only a call has more than three, and so needs an allocation.
+type Operands = SmallVec<[Val; 3]>;
 
 /// `policy · path · rest`. The product is zero where `policy` is, whatever the other two are.
 #[derive(Clone, Copy, PartialEq)]
@@ -15,31 +19,29 @@ struct Product {
     policy: Val,
     /// Mostly the same for all policies.
     path: Val,
+    /// Whatever depends on both the policy and the path.
     rest: Val,
 }
 
 impl Product {
     const ONE: Product = Product { policy: Val::ONE, path: Val::ONE, rest: Val::ONE };
 
+    /// Whether the product is the same on all paths.
     fn is_certain(self) -> bool {
         self.path == Val::ONE && self.rest == Val::ONE
     }
 }
 
-impl Val {
-    fn is_multiple_of(self, node: NodeId) -> bool {
-        self.node() == Some(node) && self.offset == 0.0
-    }
-}
-
+/// A graph as it is copied with its factors sorted.
 struct Separation<'g> {
     source: &'g Graph,
     graph: Graph,
+    /// For each node of the source that has been copied, its factors in the new graph.
     products: Vec<Product>,
 }
 
 impl Graph {
-    /// The same `roots` in a new graph, with the factors of every product sorted.
+    /// A new graph in which the factors of every product are sorted, and the same `roots` in it.
     pub fn separated(&self, roots: &[Val]) -> (Graph, Vec<Val>) {
         let nodes = self.reachable(roots.iter().copied());
         let graph = Graph::with_capacity(nodes.len());
@@ -52,39 +54,51 @@ impl Graph {
         (separation.graph, roots)
     }
 
-    /// For a sum of separated products: a number that is zero for a policy whose sum is certain.
+    /// For a sum of separated products, a value that is zero only for a policy whose sum is the same on
+    /// all paths.
     pub fn random_part_of(&mut self, sum: Val) -> Val {
-        let mut weights = vec![];
-        let mut terms = vec![sum];
-        let mut seen = rustc_hash::FxHashSet::default();
-        while let Some(term) = terms.pop() {
-            match self.op_of(term) {
-                _ if !self.dependence(term).has(Dependence::PATH) || !seen.insert(term.node()) => {}
-                Some(Op::Binary(Binary::Weigh, weight, _))
-                    if self.is_open(weight) && weight.offset == 0.0 =>
-                {
-                    weights.extend(weight.node())
-                }
-                Some(Op::Binary(Binary::Add, a, b)) => terms.extend([a, b]),
-                _ => return Val::ONE,
-            }
-        }
+        let Some(mut weights) = self.weights_of_random_terms(sum) else { return Val::ONE };
         // In the order of the dates, so that no weight has to wait for a later one.
         weights.sort_unstable();
-        let mut size = Val::ZERO;
+        let mut squares = Val::ZERO;
         for weight in weights {
             self.origin = self.origin_of(weight);
-            size = self.add_product(size, Val::of(weight), Val::of(weight));
+            squares = self.add_product(squares, Val::of(weight), Val::of(weight));
         }
-        size
+        squares
+    }
+
+    /// The open weights of the terms of `sum` that depend on the path, or `None` if such a term has none.
+    fn weights_of_random_terms(&self, sum: Val) -> Option<Vec<NodeId>> {
+        let mut weights = vec![];
+        let mut terms = vec![sum];
+        let mut seen = FxHashSet::default();
+        while let Some(term) = terms.pop() {
+            let is_random = self.dependence(term).has(Dependence::PATH);
+            if !is_random || !seen.insert(term.node()) {
+                continue;
+            }
+            let Some(Op::Binary(op, a, b)) = self.op_of(term) else { return None };
+            if op == Binary::Add {
+                terms.extend([a, b]);
+            } else if op == Binary::Weigh && self.is_open(a) {
+                weights.push(a.scaled_node()?);
+            } else {
+                return None;
+            }
+        }
+        Some(weights)
     }
 }
 
 impl Separation<'_> {
+    /// Sorts the factors of a node of the source, whose operands have been sorted.
     fn node(&mut self, node: NodeId) -> Product {
-        let is_random = self.source.dependence(Val::of(node)).has(Dependence::PATH);
+        if !self.source.dependence(Val::of(node)).has(Dependence::PATH) {
+            return self.unsorted(node);
+        }
         match self.source.op(node) {
-            Op::Binary(op @ (Binary::Multiply | Binary::Divide), a, b) if is_random => {
+            Op::Binary(op @ (Binary::Multiply | Binary::Divide), a, b) => {
                 let a = self.product(a);
                 let b = self.product(b);
                 Product {
@@ -93,8 +107,8 @@ impl Separation<'_> {
                     rest: self.graph.binary(op, a.rest, b.rest),
                 }
             }
-            Op::Binary(Binary::Weigh, weight, amount) if is_random => self.weighed(weight, amount),
-            Op::Binary(Binary::Add, a, b) if is_random => {
+            Op::Binary(Binary::Weigh, weight, amount) => self.weighed(weight, amount),
+            Op::Binary(Binary::Add, a, b) => {
                 let a = self.product(a);
                 let b = self.product(b);
                 self.sum(a, b)
@@ -102,62 +116,81 @@ impl Separation<'_> {
             Op::Unary(Unary::Exp, power) if self.source.dependence(power) == Dependence::BOTH => {
                 self.exponential(power)
             }
-            Op::Select(condition, yes, no) if is_random && self.source.is_open(condition) => {
+            Op::Select(condition, yes, no) if self.source.is_open(condition) => {
                 self.choice(condition, yes, no)
             }
-            _ => {
-                let source = self.source;
-                let mut operands: SmallVec<[(Val, Val); 3]> = SmallVec::new();
-                source.for_operands(node, |operand| operands.push((operand, self.value(operand))));
-                let copied = |val: Val| operands.iter().find(|pair| pair.0 == val).map_or(val, |pair| pair.1);
-                let value = self.graph.copy(source, node, copied, Graph::leaf);
-                self.factor(value)
-            }
+            Op::Leaf(_)
+            | Op::Unary(..)
+            | Op::Binary(..)
+            | Op::Select(..)
+            | Op::Cell(..)
+            | Op::Fitted(_)
+            | Op::Zero(_)
+            | Op::Fault(_) => self.unsorted(node),
         }
     }
 
-    /// That of a sum is a product, and a term that is the same for all policies stays so.
+    /// Copies a node as a single factor, with its operands multiplied out.
+    fn unsorted(&mut self, node: NodeId) -> Product {
+        let source = self.source;
+        let mut operands = Operands::new();
+        let mut values = Operands::new();
+        source.for_operands(node, |operand| {
+            operands.push(operand);
+            values.push(self.value(operand));
+        });
+        let value = self.graph.copy_with_operands(source, node, &operands, &values);
+        self.factor(value)
+    }
+
+    /// The exponential of a sum is a product, in which a term that is the same for all policies stays so.
     fn exponential(&mut self, power: Val) -> Product {
         let is_common = |val: Val| self.source.dependence(val) == Dependence::PATH;
-        let (common, own) = match self.source.op_of(power) {
-            Some(Op::Binary(Binary::Add, a, b)) if is_common(a) => (a, b),
-            Some(Op::Binary(Binary::Add, a, b)) if is_common(b) => (b, a),
-            _ => (Val::ZERO, Val { scale: 1.0, offset: 0.0, ..power }),
-        };
-        let [path, rest] =
-            [common.affine(power.scale, 0.0), own.affine(power.scale, power.offset)].map(|term| {
-                let term = self.value(term);
-                self.graph.exp(term)
-            });
-        let rest = self.factor(rest);
-        Product { path: self.graph.mul(path, rest.path), ..rest }
+        let mut common = Val::ZERO;
+        let mut own = Val { scale: 1.0, offset: 0.0, ..power };
+        if let Some(Op::Binary(Binary::Add, a, b)) = self.source.op_of(power) {
+            if is_common(a) {
+                common = a;
+                own = b;
+            } else if is_common(b) {
+                common = b;
+                own = a;
+            }
+        }
+
+        let common = self.value(common.affine(power.scale, 0.0));
+        let common_growth = self.graph.exp(common);
+        let own = self.value(own.affine(power.scale, power.offset));
+        let own_growth = self.graph.exp(own);
+        let product = self.factor(own_growth);
+        Product { path: self.graph.mul(common_growth, product.path), ..product }
     }
 
-    /// A value that is not taken apart.
+    /// A value of the new graph as a product of one factor.
     fn factor(&self, value: Val) -> Product {
-        match self.graph.dependence(value) {
-            Dependence::PATH => Product { path: value, ..Product::ONE },
-            Dependence::BOTH => Product { rest: value, ..Product::ONE },
-            _ => Product { policy: value, ..Product::ONE },
+        let dependence = self.graph.dependence(value);
+        if dependence == Dependence::PATH {
+            Product { path: value, ..Product::ONE }
+        } else if dependence == Dependence::BOTH {
+            Product { rest: value, ..Product::ONE }
+        } else {
+            Product { policy: value, ..Product::ONE }
         }
     }
 
+    /// The factors of a value of the source. One with an offset is a single factor.
     fn product(&mut self, val: Val) -> Product {
-        match val.node() {
-            Some(node) if val.offset == 0.0 => {
-                let product = self.products[node];
-                Product { policy: product.policy.affine(val.scale, 0.0), ..product }
-            }
-            _ => {
-                let value = self.value(val);
-                self.factor(value)
-            }
+        if let Some(node) = val.scaled_node() {
+            let product = self.products[node];
+            return Product { policy: product.policy.affine(val.scale, 0.0), ..product };
         }
+        let value = self.value(val);
+        self.factor(value)
     }
 
+    /// A value of the source in the new graph, with its factors multiplied out.
     fn value(&mut self, val: Val) -> Val {
-        let Some(node) = val.node() else { return val };
-        self.multiplied(self.products[node]).affine(val.scale, val.offset)
+        val.replaced(|node| self.multiplied(self.products[node]))
     }
 
     fn multiplied(&mut self, product: Product) -> Val {
@@ -175,31 +208,42 @@ impl Separation<'_> {
         if amount.is_certain() {
             return Product { policy, ..weight };
         }
+
+        // The amount may have no value where the weight is zero, so their random factors stay together.
         let weight = self.graph.mul(weight.path, weight.rest);
         let amount = self.graph.mul(amount.path, amount.rest);
         let random = self.graph.weigh(weight, amount);
         Product { policy, ..self.factor(random) }
     }
 
+    /// Adds two products, and keeps outside the sum whatever factors they share.
     fn sum(&mut self, a: Product, b: Product) -> Product {
         if a.path == b.path && a.rest == b.rest {
             return Product { policy: self.graph.add(a.policy, b.policy), ..a };
         }
-        if let Some(node) =
-            a.policy.node().filter(|node| a.policy.is_multiple_of(*node) && b.policy.is_multiple_of(*node))
+
+        if let Some(shared) = a.policy.scaled_node()
+            && b.policy.scaled_node() == Some(shared)
         {
-            let [a, b] = [a, b].map(|term| Product { policy: term.policy.scale.into(), ..term });
+            let a = Product { policy: a.policy.scale.into(), ..a };
+            let b = Product { policy: b.policy.scale.into(), ..b };
             let sum = self.sum(a, b);
-            return Product { policy: self.graph.mul(Val::of(node), sum.policy), ..sum };
+            return Product { policy: self.graph.mul(Val::of(shared), sum.policy), ..sum };
         }
-        let rest = if a.rest == b.rest { a.rest } else { Val::ONE };
-        let [a, b] = [a, b].map(|term| {
-            let own = if rest == Val::ONE { term.rest } else { Val::ONE };
-            self.multiplied(Product { rest: own, ..term })
-        });
-        let sum = self.graph.add(a, b);
+
         // A factor that the terms share keeps its place, so that the next term can share it too.
-        if rest == Val::ONE { self.factor(sum) } else { Product { policy: Val::ONE, path: sum, rest } }
+        if a.rest == b.rest && a.rest != Val::ONE {
+            let sum = self.multiplied_sum(Product { rest: Val::ONE, ..a }, Product { rest: Val::ONE, ..b });
+            return Product { policy: Val::ONE, path: sum, rest: a.rest };
+        }
+        let sum = self.multiplied_sum(a, b);
+        self.factor(sum)
+    }
+
+    fn multiplied_sum(&mut self, a: Product, b: Product) -> Val {
+        let a = self.multiplied(a);
+        let b = self.multiplied(b);
+        self.graph.add(a, b)
     }
 
     /// A choice that is the same on all paths is made for each factor apart.
@@ -209,7 +253,8 @@ impl Separation<'_> {
         let no = self.product(no);
         if yes.path == no.path {
             let policy = self.graph.select(condition, yes.policy, no.policy);
-            return Product { policy, path: yes.path, rest: self.graph.select(condition, yes.rest, no.rest) };
+            let rest = self.graph.select(condition, yes.rest, no.rest);
+            return Product { policy, path: yes.path, rest };
         }
         let yes = Product { policy: self.graph.weigh(condition, yes.policy), ..yes };
         let no = Product { policy: self.graph.weigh(condition.not(), no.policy), ..no };
@@ -219,17 +264,16 @@ impl Separation<'_> {
 
 #[cfg(test)]
 mod tests {
-    use super::super::{Input, Leaf, Moment, Numbers, Point};
+    use super::super::testing::evaluate_with;
+    use super::super::{Input, Leaf, Moment, Point};
     use super::*;
 
     fn at(graph: &Graph, value: Val) -> f64 {
-        let mut numbers = Numbers::default();
-        graph.evaluate(&graph.reachable([value]), &mut numbers, |leaf| match leaf {
+        evaluate_with(graph, value, |leaf| match leaf {
             Leaf::Policy(Input::Column(column)) => [250.0, 0.99][column],
             Leaf::Market(point) => 1.0 + 0.01 * point.time.years(),
             _ => f64::NAN,
-        });
-        numbers.of(value)
+        })
     }
 
     #[test]
