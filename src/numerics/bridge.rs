@@ -1,18 +1,26 @@
 //! The Brownian bridge: the last time first, then ever finer midpoints.
+//!
+//! The first few random numbers then carry most of a path's variance, and those are the ones that Sobol
+//! points spread most evenly.
 
 use std::collections::VecDeque;
 
-/// W(`at`) = `weights[0]`·W(`left`) + `weights[1]`·W(`right`) + `spread`·Z.
+/// One step of a bridge, which fills in the motion W at one time from two that are known:
+/// W(`at`) = `weights[0]`·W(`left`) + `weights[1]`·W(`right`) + `spread`·Z, for a standard normal Z.
 #[derive(Clone, Copy, Debug)]
 pub struct Pier {
+    /// The index of the time that is filled in.
     pub at: usize,
+    /// The index of the known time before it.
     pub left: usize,
+    /// The index of the known time after it. If there is none, it is `left` again, with a weight of zero.
     pub right: usize,
     pub weights: [f64; 2],
+    /// The standard deviation of the motion at this time, given the two others.
     pub spread: f64,
 }
 
-/// The order in which to fill `times`, given that the motion is zero at the first.
+/// The steps by which to fill `times`, in order, given that the motion is zero at the first.
 pub fn piers(times: &[f64]) -> Vec<Pier> {
     let last = times.len() - 1;
     if last == 0 {
@@ -20,15 +28,19 @@ pub fn piers(times: &[f64]) -> Vec<Pier> {
     }
     let spread = (times[last] - times[0]).sqrt();
     let mut piers = vec![Pier { at: last, left: 0, right: 0, weights: [0.0; 2], spread }];
+
+    // A queue halves all the wide gaps before any narrow one.
     let mut gaps = VecDeque::from([(0, last)]);
     while let Some((left, right)) = gaps.pop_front() {
-        if right - left > 1 {
-            let at = (left + right) / 2;
-            let share = (times[at] - times[left]) / (times[right] - times[left]);
-            let spread = (share * (times[right] - times[at])).sqrt();
-            piers.push(Pier { at, left, right, weights: [1.0 - share, share], spread });
-            gaps.extend([(left, at), (at, right)]);
+        if right - left <= 1 {
+            continue;
         }
+        let at = (left + right) / 2;
+        let share = (times[at] - times[left]) / (times[right] - times[left]);
+        let spread = (share * (times[right] - times[at])).sqrt();
+        piers.push(Pier { at, left, right, weights: [1.0 - share, share], spread });
+        gaps.push_back((left, at));
+        gaps.push_back((at, right));
     }
     piers
 }

@@ -18,29 +18,38 @@ const WANTED: usize = 0;
 const FIRST_KEY: usize = 1;
 /// What it costs to find each lane's cell and to follow it, in additions.
 const CELL_COST: usize = 20;
+/// About how many cells the paths of one block are in.
+const CELLS_A_BLOCK: usize = 8;
 
+/// A fitted function within one cell.
 #[derive(Clone, Debug)]
 pub enum Piece {
     Constant(f64),
+    /// Interpolation between values on a grid.
     Grid(Interpolant),
-    /// Arguments, weighted by the box of a grid.
+    /// A sum of arguments, with weights that are given on a grid.
     GridSum(BoxedSum),
+    /// A surface that was fitted by regression.
     Spline(Surface),
-    /// Arguments, each times a spline.
+    /// A sum of arguments: the index of each, with the surface that is its weight.
     SplineSum(Vec<(usize, Surface)>),
 }
 
 impl Piece {
+    /// The indices of the arguments that it reads, some perhaps more than once.
     fn arguments(&self) -> Vec<usize> {
-        let of_spline =
-            |surface: &Surface| surface.axes.iter().map(|axis| axis.regressor).collect::<Vec<_>>();
         match self {
             Piece::Constant(_) => vec![],
             Piece::Grid(interpolant) => interpolant.arguments().collect(),
             Piece::GridSum(sum) => sum.arguments().collect(),
-            Piece::Spline(surface) => of_spline(surface),
+            Piece::Spline(surface) => surface.regressors().collect(),
             Piece::SplineSum(terms) => {
-                terms.iter().flat_map(|(term, surface)| [vec![*term], of_spline(surface)].concat()).collect()
+                let mut arguments = vec![];
+                for (term, surface) in terms {
+                    arguments.push(*term);
+                    arguments.extend(surface.regressors());
+                }
+                arguments
             }
         }
     }
@@ -79,21 +88,21 @@ impl Piece {
         simd: S,
         arguments: &[View],
         wanted: LaneSet,
-        room: &mut Vec<Atom>,
+        scratch: &mut Vec<Atom>,
         out: &mut Lanes,
     ) {
         match self {
             Piece::Constant(value) => out.fill(*value),
             Piece::Grid(interpolant) => interpolant.fill(arguments, wanted, out),
             Piece::GridSum(sum) => sum.fill(arguments, wanted, out),
-            Piece::Spline(surface) => surface.fill(simd, arguments, room, out),
+            Piece::Spline(surface) => surface.fill(simd, arguments, scratch, out),
             Piece::SplineSum(terms) => {
                 out.fill(0.0);
-                let mut size = Lanes::ZERO;
+                let mut weight = Lanes::ZERO;
                 for (term, surface) in terms {
-                    surface.fill(simd, arguments, room, &mut size);
+                    surface.fill(simd, arguments, scratch, &mut weight);
                     for lane in 0..LANES {
-                        out[lane] = size[lane].mul_add(arguments[*term].at(lane), out[lane]);
+                        out[lane] = weight[lane].mul_add(arguments[*term].at(lane), out[lane]);
                     }
                 }
             }
@@ -101,42 +110,49 @@ impl Piece {
     }
 }
 
+/// A function with one [`Piece`] for each cell.
 #[derive(Debug)]
 pub struct Fitted {
     cells: Arc<Cells>,
     pieces: Vec<Piece>,
+    /// The place of the first argument among the inputs.
     first_argument: usize,
     /// For each input, whether anything reads it.
     reads: Vec<bool>,
     has_splines: bool,
+    /// The highest cost of any piece.
     dearest_piece: usize,
 }
 
 impl Fitted {
-    /// There is one piece for each of the cells, and at least one.
+    /// Takes one piece for each of the cells, and at least one.
     pub fn new(cells: Arc<Cells>, pieces: Vec<Piece>) -> Fitted {
         let first_argument = FIRST_KEY + cells.list.first().map_or(0, Vec::len);
-        let mut read: Vec<usize> = cells.deciding_keys().map(|key| FIRST_KEY + key).collect();
-        read.extend(pieces.iter().flat_map(Piece::arguments).map(|argument| first_argument + argument));
-        // A constant is better folded away than skipped.
-        read.extend((!read.is_empty()).then_some(WANTED));
+
+        let keys = cells.deciding_keys().map(|key| FIRST_KEY + key);
+        let arguments = pieces.iter().flat_map(Piece::arguments).map(|argument| first_argument + argument);
+        let mut read: Vec<usize> = keys.chain(arguments).collect();
+        // A constant is better folded away than skipped, and so does not read its condition.
+        if !read.is_empty() {
+            read.push(WANTED);
+        }
         let mut reads = vec![false; read.iter().max().map_or(0, |last| last + 1)];
         for input in read {
             reads[input] = true;
         }
+
         let has_splines = pieces.iter().any(Piece::is_spline);
         let dearest_piece = pieces.iter().map(Piece::cost).max().unwrap_or(0);
         Fitted { cells, pieces, first_argument, reads, has_splines, dearest_piece }
     }
 
+    /// Whether the input in this place can change the value, or say where it is wanted.
     pub fn reads(&self, input: usize) -> bool {
         self.reads.get(input).copied().unwrap_or(false)
     }
 
     /// A rough cost of one path, in additions.
     pub fn cost(&self) -> usize {
-        /// About how many cells the paths of one block are in.
-        const CELLS_A_BLOCK: usize = 8;
         match self.pieces.len() {
             1 => self.dearest_piece,
             count if self.has_splines => CELL_COST + self.dearest_piece * count.min(CELLS_A_BLOCK),
@@ -144,43 +160,50 @@ impl Fitted {
         }
     }
 
-    /// The same, where all paths of a block are in one cell.
+    /// A rough cost of one path, where all paths of a block are in one cell.
     pub fn cost_in_one_cell(&self) -> usize {
         self.dearest_piece
     }
 
-    /// For one set of inputs.
+    /// The value for one set of inputs, whatever the condition is.
     pub fn at(&self, inputs: &[f64]) -> f64 {
         let inputs: Vec<View> = inputs.iter().map(|input| View::constant(*input)).collect();
-        self.pieces[self.cells.of_lane(&inputs[FIRST_KEY..], 0)].at(&inputs[self.first_argument..], 0)
+        let cell = self.cells.of_lane(&inputs[FIRST_KEY..], 0);
+        self.pieces[cell].at(&inputs[self.first_argument..], 0)
     }
 
+    /// Works out the lanes of a block in which the condition holds.
     #[inline(always)]
-    pub fn fill<S: Simd>(&self, simd: S, inputs: &[View], room: &mut Vec<Atom>, out: &mut Lanes) {
+    pub fn fill<S: Simd>(&self, simd: S, inputs: &[View], scratch: &mut Vec<Atom>, out: &mut Lanes) {
         let (keys, arguments) = inputs[FIRST_KEY..].split_at(self.first_argument - FIRST_KEY);
         let wanted = inputs[WANTED].nonzero_lanes();
         if wanted == LaneSet::NONE {
             return out.fill(0.0);
         }
+
         let mut is_one_cell = true;
         for key in self.cells.deciding_keys() {
             is_one_cell &= keys[key].is_uniform();
         }
         if is_one_cell {
-            return self.pieces[self.cells.of_lane(keys, 0)].fill(simd, arguments, wanted, room, out);
+            let cell = self.cells.of_lane(keys, 0);
+            return self.pieces[cell].fill(simd, arguments, wanted, scratch, out);
         }
+
         out.fill(0.0);
         if self.has_splines {
-            return self.fill_cell_by_cell(simd, keys, arguments, wanted, room, out);
+            return self.fill_cell_by_cell(simd, keys, arguments, wanted, scratch, out);
         }
         for run in wanted.runs() {
             for lane in run {
-                out[lane] = self.pieces[self.cells.of_lane(keys, lane)].at(arguments, lane);
+                let cell = self.cells.of_lane(keys, lane);
+                out[lane] = self.pieces[cell].at(arguments, lane);
             }
         }
     }
 
-    /// A spline is far quicker on a whole block than on single lanes.
+    /// Runs the piece of each cell that occurs on the whole block, since a spline is far quicker on a block
+    /// than on single lanes.
     #[inline(always)]
     fn fill_cell_by_cell<S: Simd>(
         &self,
@@ -188,7 +211,7 @@ impl Fitted {
         keys: &[View],
         arguments: &[View],
         wanted: LaneSet,
-        room: &mut Vec<Atom>,
+        scratch: &mut Vec<Atom>,
         out: &mut Lanes,
     ) {
         let mut cells = [None; LANES];
@@ -197,10 +220,12 @@ impl Fitted {
                 cells[lane] = Some(self.cells.of_lane(keys, lane));
             }
         }
+
+        // A lane loses its cell once it has its value, so each cell is worked out only once.
         let mut whole_block = Lanes::ZERO;
         for lane in 0..LANES {
             let Some(cell) = cells[lane] else { continue };
-            self.pieces[cell].fill(simd, arguments, wanted, room, &mut whole_block);
+            self.pieces[cell].fill(simd, arguments, wanted, scratch, &mut whole_block);
             for later in lane..LANES {
                 if cells[later] == Some(cell) {
                     out[later] = whole_block[later];
