@@ -23,7 +23,8 @@ impl Numbers {
 }
 
 impl Graph {
-    /// Evaluates `nodes`, as [`Graph::reachable`] lists them, with the number that `leaf` gives for each leaf.
+    /// Evaluates `nodes`, as [`Graph::reachable`] lists them, with the number that `leaf` gives for each
+    /// leaf.
     pub fn evaluate(&self, nodes: &[NodeId], values: &mut Numbers, mut leaf: impl FnMut(Leaf) -> f64) {
         let count = nodes.last().map_or(0, |last| last + 1);
         values.0.resize(count, 0.0);

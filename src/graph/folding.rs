@@ -127,7 +127,8 @@ impl Graph {
         Some(simpler)
     }
 
-    /// A product or a quotient with its operands' scales taken outside, so that all its multiples share a node.
+    /// A product or a quotient with its operands' scales taken outside, so that all its multiples share a
+    /// node.
     #[inline(always)]
     fn with_scales_outside(&mut self, op: Binary, a: Val, b: Val) -> Option<Val> {
         let first = Factored::of(a);

@@ -16,7 +16,7 @@ use crate::numerics::special::{self, NEAR_ONE, PowerNearOne};
 // These three suit a second-level cache of half a megabyte or more.
 /// The instructions that one policy runs before the next takes its turn.
 const INSTRUCTIONS_A_TURN: usize = 16;
-/// The registers that all the policies who take turns may have between them.
+/// The registers that all the policies that take turns may have between them.
 const REGISTERS_IN_CACHE: usize = 512;
 /// The most policies that take turns, however few registers each needs.
 const MOST_POLICIES_IN_TURN: usize = 16;

@@ -74,7 +74,7 @@ use crate::diagnostic::{Problem, Span, short};
 use crate::numerics::fitted::Fitted;
 
 /// How many of the latest calls of fitted functions are searched for one that a new call repeats.
-/// Repeating an older one costs a node, and changes no result.
+/// Repeating an older one only costs a node.
 const RECENT_CALLS: usize = 64;
 
 /// What a node computes, and from which operands.

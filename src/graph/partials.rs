@@ -9,8 +9,8 @@ use crate::numerics::special;
 
 /// Two numbers this near, relative to their size, are on the edge of a comparison.
 const TIE: f64 = 1e-9;
-/// From so many units on, a move of half a percent crosses a whole step. Such a staircase, as that of an amount
-/// rounded to cents, has the slope of the amount itself.
+/// From so many units on, a move of half a percent crosses a whole step. Such a staircase, as that of an
+/// amount rounded to cents, has the slope of the amount itself.
 const FINE_ROUNDING: f64 = 200.0;
 
 /// Which comparisons count as jumps.

@@ -1,8 +1,9 @@
-//! Running a tape backwards, for the derivatives of one result in all its inputs (Griewank and Walther, 2008).
+//! Running a tape backwards, for the derivatives of one result in all its inputs (Griewank and Walther,
+//! 2008).
 //!
-//! The backward run hands each instruction's adjoint on to its operands, for which it needs their values. Keeping
-//! them all would leave the cache, so the forward run keeps only a **checkpoint** before each **stretch** of
-//! instructions, which is run again on the way back.
+//! The backward run hands each instruction's adjoint on to its operands, for which it needs their values.
+//! Keeping them all would leave the cache, so the forward run keeps only a **checkpoint** before each
+//! **stretch** of instructions, which is run again on the way back.
 //!
 //! Where the result jumps with a value, as at a comparison, there is no such derivative. The adjoint is then
 //! NaN, which reaches exactly those inputs that can move the jump.
@@ -114,7 +115,8 @@ impl Tape {
     }
 }
 
-/// Copies lanes in the processor's widest registers. Adding zero keeps the compiler from calling `memcpy` instead.
+/// Copies lanes in the processor's widest registers. Adding zero keeps the compiler from calling `memcpy`
+/// instead.
 #[inline(always)]
 fn copy(from: &Lanes, to: &mut Lanes) {
     for lane in 0..LANES {
@@ -187,8 +189,8 @@ impl Reversible {
         });
     }
 
-    /// Goes back over a stretch, once it has been seeded and all that follow have been unwound. Of the `registers`,
-    /// only those below the first free one must be as the forward run left them.
+    /// Goes back over a stretch, once it has been seeded and all that follow have been unwound. Of the
+    /// `registers`, only those below the first free one must be as the forward run left them.
     pub fn unwind(
         &self,
         stretch: usize,

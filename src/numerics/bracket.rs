@@ -1,8 +1,8 @@
 //! Closing in on a zero between two points, by the method of Chandrupatla (1997).
 //!
-//! This is our own because a tape works out the function for a whole block at once. So a [`Bracket`] only says
-//! where to look next, and many searches share each run of the function. The solvers of `roots` and `argmin`
-//! call the function themselves, for one argument at a time.
+//! This is our own because a tape works out the function for a whole block at once. So a [`Bracket`] only
+//! says where to look next, and many searches share each run of the function. The solvers of `roots` and
+//! `argmin` call the function themselves, for one argument at a time.
 
 /// A search ends once the zero is known to this share of its own size, plus [`BRACKET_TOLERANCE`].
 const RELATIVE_TOLERANCE: f64 = 1e-14;

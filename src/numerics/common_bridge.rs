@@ -1,8 +1,8 @@
 //! A Brownian bridge on a fixed lattice, so that two sets of times get the same path.
 //!
 //! The lattice doubles from one year on, and is then divided: into years, halves, quarters, months, and by
-//! halving down to a **tick** of about a day. Each point has its own random number, whichever other points are
-//! wanted. The points that a bridge fills in are its **knots**.
+//! halving down to a **tick** of about a day. Each point has its own random number, whichever other points
+//! are wanted. The points that a bridge fills in are its **knots**.
 
 use rustc_hash::FxHashMap;
 

@@ -1,7 +1,8 @@
 //! Least squares within bounds, by the method of Levenberg (1944) and Marquardt (1963).
 //!
-//! This is our own because the `levenberg-marquardt` crate knows no bounds, and gives up where the residuals have
-//! no value. Here such a step is only too long. The coordinates must be scaled so that a change of 1 is large.
+//! This is our own because the `levenberg-marquardt` crate knows no bounds, and gives up where the residuals
+//! have no value. Here such a step is only too long. The coordinates must be scaled so that a change of 1 is
+//! large.
 
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
@@ -142,7 +143,8 @@ impl Squares<'_> {
         Some(Trial { at, residuals, sum })
     }
 
-    /// The slopes by a forward difference, or else by a backward one. Where neither can be had, they are zero.
+    /// The slopes by a forward difference, or else by a backward one. Where neither can be had, they are
+    /// zero.
     fn slopes(&self, base: &Trial) -> DMatrix<f64> {
         let column = |coordinate: usize| {
             self.difference(base, coordinate, self.bump)
@@ -153,7 +155,8 @@ impl Squares<'_> {
         DMatrix::from_columns(&columns)
     }
 
-    /// The slopes in one coordinate, if the `bump` stays within its bounds and the residuals have a value there.
+    /// The slopes in one coordinate, if the `bump` stays within its bounds and the residuals have a value
+    /// there.
     fn difference(&self, base: &Trial, coordinate: usize, bump: f64) -> Option<DVector<f64>> {
         let [low, high] = self.bounds[coordinate];
         let mut moved = base.at.clone();

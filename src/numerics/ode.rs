@@ -1,9 +1,9 @@
 //! The adaptive Runge-Kutta method of Dormand and Prince (1980).
 //!
-//! This is our own because the callers solve many short systems, whose size is known only at run time and whose
-//! slopes write to caches. It takes an `FnMut` on slices, allocates once, and tries the whole interval first.
-//! `ode_solvers` allocates vectors in every stage of such a system, and both it and `diffsol` take only a
-//! slope that cannot change its own state.
+//! This is our own because the callers solve many short systems, whose size is known only at run time and
+//! whose slopes write to caches. It takes an `FnMut` on slices, allocates once, and tries the whole interval
+//! first. `ode_solvers` allocates vectors in every stage of such a system, and both it and `diffsol` take
+//! only a slope that cannot change its own state.
 
 /// The slopes in one step.
 const STAGES: usize = 7;

@@ -2,8 +2,8 @@
 //! (Gander and Gautschi, 2000). It samples the ends of a panel, so no jump can hide beside one.
 //!
 //! This is our own because the closed form needs the nodes that were settled on, to weigh a formula at each,
-//! and its integrand may fail. `gkquad` returns only the integral and its error, and the rules of `gauss-quad`
-//! do not adapt.
+//! and its integrand may fail. `gkquad` returns only the integral and its error, and the rules of
+//! `gauss-quad` do not adapt.
 
 /// A node between −1 and 1, with its weights in the two rules.
 struct Node {
@@ -80,8 +80,8 @@ impl Panel {
     }
 }
 
-/// Finds the nodes on which the first result of `sample` integrates accurately. Returns, in rising order, each
-/// node's weight and the second result there. There are none unless `to` is above `from`.
+/// Finds the nodes on which the first result of `sample` integrates accurately. Returns, in rising order,
+/// each node's weight and the second result there. There are none unless `to` is above `from`.
 pub fn nodes<T, E>(
     from: f64,
     to: f64,

@@ -138,7 +138,8 @@ impl Simplex {
         Some(column)
     }
 
-    /// The row whose variable first falls to zero as that of `column` rises. A tie goes to the first variable.
+    /// The row whose variable first falls to zero as that of `column` rises. A tie goes to the first
+    /// variable.
     fn leaving(&self, column: usize) -> Option<usize> {
         let ratio = |row: usize| self.value(row).max(0.0) / self.at(row, column);
         let falling = (0..self.rows).filter(|row| self.at(*row, column) > LEAST_PIVOT);

@@ -3,8 +3,8 @@
 //!
 //! Points are held with their bits reversed, which is the order that the scramble works in.
 //!
-//! The `sobol` crate gives the tables, but the generator is our own, since each block needs its own run of points
-//! in one dimension. That crate steps through whole points from the first and does not scramble, and
+//! The `sobol` crate gives the tables, but the generator is our own, since each block needs its own run of
+//! points in one dimension. That crate steps through whole points from the first and does not scramble, and
 //! `sobol_burley` ends at 2¹⁶ points and 256 dimensions.
 
 use std::sync::OnceLock;
@@ -95,8 +95,8 @@ impl Dimension {
         point
     }
 
-    /// In each lane, the point with the index `start + (lane & mask)`. `start` is a multiple of the block, and
-    /// `mask` is one below a power of two.
+    /// In each lane, the point with the index `start + (lane & mask)`. `start` is a multiple of the block,
+    /// and `mask` is one below a power of two.
     #[inline(always)]
     pub fn run(&self, start: u32, mask: usize) -> [u32; LANES] {
         let shift = self.point(start);

@@ -1,11 +1,11 @@
 //! A distribution from its characteristic function (Gil-Pelaez, 1951).
 //!
-//! A normal distribution of about the same place and spread is taken out first, which leaves a small and smooth
-//! integrand. That is kept on **panels** as series of polynomials, which integrate exactly against any wave (after
-//! Filon, 1928). So one set of panels serves every level, however far out it lies.
+//! A normal distribution of about the same place and spread is taken out first, which leaves a small and
+//! smooth integrand. That is kept on **panels** as series of polynomials, which integrate exactly against any
+//! wave (after Filon, 1928). So one set of panels serves every level, however far out it lies.
 //!
-//! A level's **score** is its distance from that normal's mean, in standard deviations. The panels' frequencies
-//! are those of the score.
+//! A level's **score** is its distance from that normal's mean, in standard deviations. The panels'
+//! frequencies are those of the score.
 
 mod panel;
 
@@ -80,7 +80,8 @@ impl Band {
         0.5 * (self.to - self.from)
     }
 
-    /// The panel from what was `found` at the nodes, or `None` if they do not follow the function closely enough.
+    /// The panel from what was `found` at the nodes, or `None` if they do not follow the function closely
+    /// enough.
     fn panel(self, found: &[Transform]) -> Option<Panel> {
         let logs: Vec<Complex64> = found.iter().map(|found| found.log).collect();
         let panel = Panel::new(self, &logs);
@@ -126,8 +127,8 @@ impl Normal {
 }
 
 impl Distribution {
-    /// Lays out the panels for a characteristic function. Returns `None` if the `transform` fails, or cannot be
-    /// followed closely enough.
+    /// Lays out the panels for a characteristic function. Returns `None` if the `transform` fails, or cannot
+    /// be followed closely enough.
     pub fn new(mut transform: impl FnMut(f64) -> Option<Transform>) -> Option<Distribution> {
         let Normal { mean: middle, deviation: spread } = Normal::like(&mut transform)?;
         let mut standardised = |frequency: f64| {

@@ -79,7 +79,8 @@ impl Panel {
         sum
     }
 
-    /// The integral against a fast wave. The n-th polynomial gives 2·iⁿ times the n-th spherical Bessel function.
+    /// The integral against a fast wave. The n-th polynomial gives 2·iⁿ times the n-th spherical Bessel
+    /// function.
     #[inline]
     fn by_series(&self, radians: f64) -> Complex64 {
         let (sine, cosine) = radians.sin_cos();

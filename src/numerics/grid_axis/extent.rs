@@ -25,7 +25,8 @@ const LINEAR: f64 = 64.0;
 const POLE: f64 = 0.1;
 /// Where the sample piles up on its lowest value, the typical distance is at least this share of the range.
 const LEAST_TYPICAL: f64 = 1e-3;
-/// The lowest value stays at least this share of its own size from the pole, so that rounding cannot reach it.
+/// The lowest value stays at least this share of its own size from the pole, so that rounding cannot reach
+/// it.
 const LEAST_CLEARANCE: f64 = 1e-12;
 
 /// What is known of the values that a quantity can take.

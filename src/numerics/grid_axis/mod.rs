@@ -88,7 +88,8 @@ impl Layout<'_> {
         Marks { first: self.first, pitch: spacing.ilog2() }
     }
 
-    /// The mark at which each interval begins, which are those of all nodes but the last. No two are the same.
+    /// The mark at which each interval begins, which are those of all nodes but the last. No two are the
+    /// same.
     fn starts(&self, marks: Marks) -> Vec<u64> {
         let last_mark = self.span >> marks.pitch;
         let mut starts = vec![0];

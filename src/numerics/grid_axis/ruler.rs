@@ -42,8 +42,8 @@ pub struct Ruler {
 }
 
 impl Ruler {
-    /// The ruler of an axis whose intervals begin at the marks in `starts`, the first of which is 0. A pile has
-    /// an interval of its own before those, which holds mark 0 alone.
+    /// The ruler of an axis whose intervals begin at the marks in `starts`, the first of which is 0. A pile
+    /// has an interval of its own before those, which holds mark 0 alone.
     pub(super) fn new(shift: f64, marks: Marks, starts: &[u64], has_pile: bool) -> Ruler {
         let skipped = usize::from(has_pile);
         let mut intervals = vec![0];

@@ -72,8 +72,8 @@ fn nodes_to_use(nodes: &[f64], interval: usize) -> RangeInclusive<usize> {
     from..=to
 }
 
-/// The polynomial in `x − origin` that is 1 at `node` and 0 at the others that are `used`. It is multiplied out
-/// factor by factor.
+/// The polynomial in `x − origin` that is 1 at `node` and 0 at the others that are `used`. It is multiplied
+/// out factor by factor.
 fn lagrange_polynomial(nodes: &[f64], used: RangeInclusive<usize>, node: usize, origin: f64) -> [f64; ORDER] {
     let mut polynomial = [1.0, 0.0, 0.0, 0.0];
     for other in used.filter(|other| *other != node) {

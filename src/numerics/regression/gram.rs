@@ -14,7 +14,8 @@ use crate::numerics::lanes::vectorised;
 const SLICE: usize = 256;
 /// The points in a vector.
 const WIDTH: usize = 8;
-/// A task has about this many entries of the matrix times slices, since less is not worth waking a thread for.
+/// A task has about this many entries of the matrix times slices, since less is not worth waking a thread
+/// for.
 const ENTRIES_A_TASK: usize = 40_000;
 /// A task has at least this many slices, however large the matrix is.
 const FEWEST_SLICES_A_TASK: usize = 4;

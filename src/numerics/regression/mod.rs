@@ -22,8 +22,8 @@ use super::surface::Surface;
 
 /// A sample gets at most one candidate for so many points.
 const POINTS_PER_CANDIDATE: usize = 8;
-/// A fit looks at this many candidates for each term that it may have, since one of a few terms has no use for
-/// the finest.
+/// A fit looks at this many candidates for each term that it may have, since one of a few terms has no use
+/// for the finest.
 const CANDIDATES_PER_TERM: usize = 8;
 /// One point in so many is held out.
 const POINTS_PER_HELD_OUT: usize = 4;
