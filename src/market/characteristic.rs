@@ -5,162 +5,138 @@
 //! constant coefficients between dates and so a closed form. Any other system is integrated step by step.
 
 use num_complex::Complex64;
+use smallvec::{SmallVec, smallvec};
 
-use super::affine::Entry;
+use super::affine::{CONSTANT, Entry, JumpEntry};
+use super::linear::Form;
+use super::riccati::Riccati;
 use super::{Affine, Market, Refusal};
 use crate::graph::{Numbers, Point};
 use crate::numerics::fourier::Transform;
 
-type Form<'f> = &'f [(Point, f64)];
+/// A weight for each place of the system. Those of a small system stay off the heap.
+type Weights = SmallVec<[Complex64; 8]>;
 
 /// A factor's weights on one date.
 #[derive(Clone, Copy)]
 struct Event {
     time: f64,
-    /// Within the system, from 1.
-    factor: usize,
+    /// The factor's place in the system.
+    place: usize,
     in_exponent: f64,
     in_form: f64,
 }
 
-enum Way {
-    /// With the square-root factors, and the mean and the variance that all the Gaussian ones give the form.
-    Apart {
-        roots: Vec<usize>,
-        mean: f64,
-        variance: f64,
-    },
+/// The mean and the variance that the Gaussian factors give a form.
+struct GaussianPart {
+    mean: f64,
+    variance: f64,
+}
+
+/// How the Riccati equations are solved.
+enum Method {
+    /// In closed form, with one equation for the square-root factor at each of the places in `roots`.
+    Separated { roots: Vec<usize>, gaussian: GaussianPart },
+    /// Numerically, all together.
     StepByStep,
 }
 
-/// Of a form, under the measure that the exponential of an exponent tilts to.
+/// The characteristic function of a form, under the measure that the exponential of an exponent tilts to.
 pub struct Characteristic<'c> {
     system: &'c Affine,
     market: &'c Market,
-    /// The latest first.
+    /// The latest comes first.
     events: Vec<Event>,
-    way: Way,
-    at_zero: Complex64,
-}
-
-/// The principal square root. The library's goes through polar form, which would be most of the work here.
-fn root(z: Complex64) -> Complex64 {
-    let larger = (0.5 * (z.norm_sqr().sqrt() + z.re.abs())).sqrt();
-    let smaller = if larger == 0.0 { 0.0 } else { 0.5 * z.im.abs() / larger };
-    if z.re >= 0.0 {
-        Complex64::new(larger, smaller.copysign(z.im))
-    } else {
-        Complex64::new(smaller, larger.copysign(z.im))
-    }
-}
-
-/// The principal logarithm of a number that is neither huge nor tiny.
-fn log(z: Complex64) -> Complex64 {
-    Complex64::new(0.5 * z.norm_sqr().ln(), z.arg())
-}
-
-/// Carries `b` through `years` of b′ = constant + linear·b + square·b², and returns its integral.
-fn riccati([constant, linear, square]: [Complex64; 3], b: &mut Complex64, years: f64) -> Option<Complex64> {
-    /// The turn, in radians, within which a logarithm cannot change its branch unseen.
-    const TURN: f64 = 0.5;
-    const MOST_TURNS: usize = 1_000;
-    /// Below this a series does better than the closed form.
-    const SMALL: f64 = 1e-4;
-    let speed = root(linear * linear - 4.0 * constant * square);
-    if speed == Complex64::ZERO && square == Complex64::ZERO {
-        let integral = (*b + 0.5 * constant * years) * years;
-        *b += constant * years;
-        return Some(integral);
-    }
-    // The level that it tends to, in the form that does not cancel. Where it flees from zero, the level that it
-    // flees is needed too, since a start just beside that one leaves nothing of `1 − y` below.
-    let flees = (speed - linear).norm_sqr() <= (speed + linear).norm_sqr();
-    let level = if flees { -(speed + linear) / (2.0 * square) } else { 2.0 * constant / (speed - linear) };
-    let mut to_the_fled =
-        (flees && (speed * years).re > 1.0).then(|| -2.0 * constant / (speed + linear) - *b);
-    let mut gap = *b - level;
-    let mut integral = level * years;
-    let mut left = years;
-    for _ in 0..MOST_TURNS {
-        let may_wind = (square * gap * speed.conj()).re > 0.5 * speed.norm_sqr();
-        let step = if may_wind { left.min(TURN / speed.im.abs()) } else { left };
-        let x = speed * step;
-        let decay = (-x).exp();
-        let duration =
-            if x.l1_norm() < SMALL { step * (1.0 - x * (0.5 - x / 6.0)) } else { (1.0 - decay) / speed };
-        let y = square * gap * duration;
-        let rest = to_the_fled.map_or(1.0 - y, |to_the_fled| square / speed * (to_the_fled + gap * decay));
-        integral += if y.l1_norm() < SMALL {
-            gap * duration * (1.0 + y * (0.5 + y * (1.0 / 3.0 + y / 4.0)))
-        } else {
-            -log(rest) / square
-        };
-        gap *= decay / rest;
-        to_the_fled = to_the_fled.map(|to_the_fled| to_the_fled / rest);
-        left -= step;
-        if left <= 0.0 {
-            *b = level + gap;
-            return Some(integral);
-        }
-    }
-    None
+    method: Method,
+    /// The log of the transform at a frequency of zero, by which it is normalised.
+    log_at_zero: Complex64,
 }
 
 impl Affine {
     /// Whether nothing depends on a factor's level, so that its weight is constant between dates.
-    fn is_steady(&self, factor: usize) -> bool {
-        self.drift.iter().chain(&self.covariance).all(|entry| entry.on != factor)
+    fn has_constant_weight(&self, place: usize) -> bool {
+        self.entries().all(|entry| entry.on != place)
     }
 
-    /// The square-root factors, if each has an equation of its own with constant coefficients.
+    /// The places of the square-root factors, if each has an equation of its own with constant coefficients.
     fn separate_roots(&self) -> Option<Vec<usize>> {
         let mut roots: Vec<usize> =
-            self.covariance.iter().map(|entry| entry.on).filter(|on| *on != 0).collect();
+            self.covariance.iter().map(|entry| entry.on).filter(|on| *on != CONSTANT).collect();
         roots.sort_unstable();
         roots.dedup();
-        let is_apart = |entry: &Entry, is_a_drift: bool| {
-            let is_own_or_steady = |factor: &usize| [0, entry.on].contains(factor) || self.is_steady(*factor);
-            let fits = if roots.contains(&entry.on) {
-                entry.of.iter().all(is_own_or_steady)
-            } else {
-                is_a_drift && entry.on == 0
-            };
-            !entry.touches(&roots) || fits && entry.coefficient.constant().is_some()
-        };
-        let are_apart = self.drift.iter().all(|entry| is_apart(entry, true))
-            && self.covariance.iter().all(|entry| is_apart(entry, false));
-        are_apart.then_some(roots)
+
+        let are_separate = self.entries().all(|entry| self.keeps_roots_separate(entry, &roots));
+        are_separate.then_some(roots)
     }
 
-    /// Without the `roots` and the jumps, the mean and the variance of a form.
+    /// Whether an entry leaves each of the `roots` an equation of its own with constant coefficients.
+    fn keeps_roots_separate(&self, entry: &Entry, roots: &[usize]) -> bool {
+        if !entry.touches(roots) {
+            return true;
+        }
+        if entry.coefficient.constant().is_none() {
+            return false;
+        }
+        if roots.contains(&entry.on) {
+            let is_known =
+                |place: &usize| [CONSTANT, entry.on].contains(place) || self.has_constant_weight(*place);
+            return entry.of.iter().all(is_known);
+        }
+        // All that is left to allow is the constant in a root's own drift.
+        let is_a_drift = entry.of[1] == CONSTANT;
+        is_a_drift && entry.on == CONSTANT
+    }
+
+    /// The moments of a form in what is left of the system without the `roots` and the jumps.
     fn gaussian_part(
         &self,
         market: &Market,
         roots: &[usize],
         exponent: Form,
         form: Form,
-    ) -> Result<(f64, f64), Refusal> {
+    ) -> Result<GaussianPart, Refusal> {
         let mut rest = self.clone();
         rest.jumps.clear();
         rest.drift.retain(|entry| !entry.touches(roots));
         rest.covariance.retain(|entry| !entry.touches(roots));
+
         let is_gaussian =
-            |term: &(Point, f64)| roots.iter().all(|root| self.factors[root - 1] != term.0.factor);
-        let [exponent, form] =
-            [exponent, form].map(|terms| terms.iter().copied().filter(is_gaussian).collect::<Vec<_>>());
+            |(point, _): &(Point, f64)| roots.iter().all(|root| self.factor_at(*root) != point.factor);
+        let exponent: Vec<_> = exponent.iter().copied().filter(is_gaussian).collect();
+        let form: Vec<_> = form.iter().copied().filter(is_gaussian).collect();
         let moments = rest.transform(market, &exponent, &[&form], market.start)?;
-        Ok((market.at_opening(&moments.means[0]), moments.covariance(0, 0).constant))
+        Ok(GaussianPart {
+            mean: market.at_opening(&moments.means[0]),
+            variance: moments.covariance(0, 0).constant,
+        })
+    }
+
+    /// The entries of the drifts and those of the covariances, each with their multiple in the Riccati equations.
+    fn entries_with_shares(&self) -> [(&[Entry], f64); 2] {
+        [(&self.drift, 1.0), (&self.covariance, 0.5)]
     }
 }
 
-impl Entry {
-    fn touches(&self, factors: &[usize]) -> bool {
-        [self.of[0], self.of[1], self.on].iter().any(|own| factors.contains(own))
+/// The terms of an exponent and of a form, the latest first, if the system covers them all.
+fn events(system: &Affine, exponent: Form, form: Form) -> Option<Vec<Event>> {
+    let blank = |point: Point| {
+        let place = system.place_of(point.factor)?;
+        Some(Event { time: point.time.years(), place, in_exponent: 0.0, in_form: 0.0 })
+    };
+    let mut events = vec![];
+    for &(point, weight) in exponent {
+        events.push(Event { in_exponent: weight, ..blank(point)? });
     }
+    for &(point, weight) in form {
+        events.push(Event { in_form: weight, ..blank(point)? });
+    }
+    events.sort_by(|a, b| b.time.total_cmp(&a.time));
+    Some(events)
 }
 
 impl<'c> Characteristic<'c> {
-    /// `None` if it cannot be had. The expectation of the exponent's exponential must exist.
+    /// The characteristic function of `form`, or `None` if it cannot be worked out. The expectation of the
+    /// exponent's exponential must exist.
     pub fn new(
         system: &'c Affine,
         market: &'c Market,
@@ -168,115 +144,171 @@ impl<'c> Characteristic<'c> {
         form: Form,
         budget: &mut usize,
     ) -> Option<Characteristic<'c>> {
-        let event = |(point, weight): &(Point, f64), is_in_form: bool| {
-            let factor = 1 + system.factors.iter().position(|factor| *factor == point.factor)?;
-            let (in_exponent, in_form) = if is_in_form { (0.0, *weight) } else { (*weight, 0.0) };
-            Some(Event { time: point.time.years(), factor, in_exponent, in_form })
-        };
-        let events =
-            exponent.iter().map(|term| event(term, false)).chain(form.iter().map(|term| event(term, true)));
-        let mut events: Vec<Event> = events.collect::<Option<_>>()?;
-        events.sort_by(|a, b| b.time.total_cmp(&a.time));
-        if !system.jumps.iter().all(|(factor, _)| system.is_steady(*factor)) {
+        let events = events(system, exponent, form)?;
+        if !system.jumps.iter().all(|entry| system.has_constant_weight(entry.of)) {
             return None;
         }
-        let way = match system.separate_roots() {
+        let method = match system.separate_roots() {
             Some(roots) => {
-                let (mean, variance) = system.gaussian_part(market, &roots, exponent, form).ok()?;
-                Way::Apart { roots, mean, variance }
+                let gaussian = system.gaussian_part(market, &roots, exponent, form).ok()?;
+                Method::Separated { roots, gaussian }
             }
-            None => Way::StepByStep,
+            None => Method::StepByStep,
         };
-        let mut characteristic = Characteristic { system, market, events, way, at_zero: Complex64::ZERO };
-        characteristic.at_zero = characteristic.at(0.0, budget)?.log;
+
+        let mut characteristic =
+            Characteristic { system, market, events, method, log_at_zero: Complex64::ZERO };
+        characteristic.log_at_zero = characteristic.at(0.0, budget)?.log;
         Some(characteristic)
     }
 
-    /// A step-by-step integration takes its work out of the `budget`, and fails when that is spent.
+    /// Its log at a frequency. A step-by-step integration takes its work out of the `budget`, and fails when
+    /// that is spent.
     pub fn at(&self, frequency: f64, budget: &mut usize) -> Option<Transform> {
-        // The first is the constant.
-        let mut weights: smallvec::SmallVec<[Complex64; 8]> =
-            smallvec::smallvec![Complex64::ZERO; 1 + self.system.factors.len()];
+        let mut weights: Weights = smallvec![Complex64::ZERO; 1 + self.system.factors.len()];
+        // Jumps make the modulus oscillate with the frequency. This is how far it lies below its envelope.
         let mut dip = 0.0;
-        for (place, event) in self.events.iter().enumerate() {
-            weights[event.factor] += Complex64::new(event.in_exponent, frequency * event.in_form);
-            let earlier = self.events.get(place + 1).map_or(self.market.start, |next| next.time);
+        for (index, event) in self.events.iter().enumerate() {
+            weights[event.place] += Complex64::new(event.in_exponent, frequency * event.in_form);
+            let earlier = self.events.get(index + 1).map_or(self.market.start, |next| next.time);
             if earlier >= event.time {
                 continue;
             }
+
             let years = event.time - earlier;
-            for (factor, jumps) in &self.system.jumps {
-                let b = weights[*factor];
-                let growth = (b * (jumps.mean + 0.5 * jumps.volatility.powi(2) * b)).exp();
-                weights[0] += jumps.rate * years * (growth - 1.0);
+            for JumpEntry { of, jumps } in &self.system.jumps {
+                let weight = weights[*of];
+                let growth = (weight * (jumps.mean + 0.5 * jumps.volatility.powi(2) * weight)).exp();
+                weights[CONSTANT] += jumps.rate * years * (growth - 1.0);
                 dip += jumps.rate * years * (growth.norm() - growth.re);
             }
-            match &self.way {
-                Way::Apart { roots, .. } => {
-                    roots.iter().try_for_each(|root| self.roll_root(*root, years, &mut weights))?
+            match &self.method {
+                Method::Separated { roots, .. } => {
+                    for root in roots {
+                        self.roll_back_root(*root, years, &mut weights)?;
+                    }
                 }
-                Way::StepByStep => self.roll_all(event.time, earlier, &mut weights, budget)?,
+                Method::StepByStep => self.roll_back_all(event.time, earlier, &mut weights, budget)?,
             }
         }
-        let opening =
-            |factor: usize| weights[factor] * self.market.factors[self.system.factors[factor - 1]].opening();
-        let rest: Complex64 = match &self.way {
-            Way::Apart { roots, mean, variance } => {
-                roots.iter().copied().map(opening).sum::<Complex64>()
-                    + Complex64::new(-0.5 * variance * frequency * frequency, mean * frequency)
-            }
-            Way::StepByStep => (1..weights.len()).map(opening).sum(),
-        };
-        let log = weights[0] + rest - self.at_zero;
+
+        let log = weights[CONSTANT] + self.part_of_the_factors(&weights, frequency) - self.log_at_zero;
         Some(Transform { log, bound: log.re + dip })
     }
 
-    fn roll_root(&self, root: usize, years: f64, weights: &mut [Complex64]) -> Option<()> {
+    /// What the factors add to the log, once their `weights` have been carried back to the opening.
+    fn part_of_the_factors(&self, weights: &[Complex64], frequency: f64) -> Complex64 {
+        let at_opening =
+            |place: usize| weights[place] * self.market.factors[self.system.factor_at(place)].opening();
+        match &self.method {
+            Method::Separated { roots, gaussian } => {
+                let of_roots: Complex64 = roots.iter().copied().map(at_opening).sum();
+                let damping = -0.5 * gaussian.variance * frequency * frequency;
+                of_roots + Complex64::new(damping, gaussian.mean * frequency)
+            }
+            Method::StepByStep => (1..weights.len()).map(at_opening).sum(),
+        }
+    }
+
+    /// Carries the weight of one square-root factor back so many `years`, in closed form.
+    fn roll_back_root(&self, root: usize, years: f64, weights: &mut [Complex64]) -> Option<()> {
+        // The equation's coefficients, by the power of the root's own weight that they multiply.
         let mut by_power = [Complex64::ZERO; 3];
-        let mut inflow = 0.0;
-        for (entries, share) in [(&self.system.drift, 1.0), (&self.system.covariance, 0.5)] {
+        for (entries, share) in self.system.entries_with_shares() {
             for entry in entries.iter().filter(|entry| entry.on == root) {
-                let others = entry
-                    .of
-                    .iter()
-                    .filter(|factor| ![0, root].contains(factor))
-                    .map(|factor| weights[*factor]);
-                by_power[entry.of.iter().filter(|factor| **factor == root).count()] +=
-                    others.product::<Complex64>() * share * entry.coefficient.offset;
+                let power = entry.of.iter().filter(|place| **place == root).count();
+                let others = entry.of.iter().filter(|place| ![CONSTANT, root].contains(place));
+                let their_weights: Complex64 = others.map(|place| weights[*place]).product();
+                by_power[power] += their_weights * share * entry.coefficient.offset;
             }
         }
-        for entry in self.system.drift.iter().filter(|entry| entry.on == 0 && entry.of[0] == root) {
+        let mut inflow = 0.0;
+        for entry in self.system.drift.iter().filter(|entry| entry.on == CONSTANT && entry.of[0] == root) {
             inflow += entry.coefficient.offset;
         }
-        let integral = riccati(by_power, &mut weights[root], years)?;
-        weights[0] += inflow * integral;
+
+        let equation = Riccati { constant: by_power[0], linear: by_power[1], square: by_power[2] };
+        let integral = equation.advance(&mut weights[root], years)?;
+        weights[CONSTANT] += inflow * integral;
         Some(())
     }
 
-    fn roll_all(&self, from: f64, to: f64, weights: &mut [Complex64], budget: &mut usize) -> Option<()> {
+    /// Carries all weights back from one time to an earlier one, numerically.
+    fn roll_back_all(&self, from: f64, to: f64, weights: &mut [Complex64], budget: &mut usize) -> Option<()> {
+        // The solver works on real numbers, so each weight takes two.
         let mut solution: Vec<f64> = weights.iter().flat_map(|weight| [weight.re, weight.im]).collect();
         let slope = |numbers: &Numbers, solution: &[f64], slope: &mut [f64]| {
+            // A slope that is no number makes the solver give up.
             *budget = budget.saturating_sub(1);
             slope.fill(if *budget == 0 { f64::NAN } else { 0.0 });
-            let at = |factor: usize| {
-                if factor == 0 {
+
+            let weight = |place: usize| {
+                if place == CONSTANT {
                     Complex64::ONE
                 } else {
-                    Complex64::new(solution[2 * factor], solution[2 * factor + 1])
+                    Complex64::new(solution[2 * place], solution[2 * place + 1])
                 }
             };
-            for (entries, share) in [(&self.system.drift, 1.0), (&self.system.covariance, 0.5)] {
+            for (entries, share) in self.system.entries_with_shares() {
                 for entry in entries {
-                    let term = at(entry.of[0]) * at(entry.of[1]) * share * numbers.of(entry.coefficient);
+                    let term =
+                        weight(entry.of[0]) * weight(entry.of[1]) * share * numbers.of(entry.coefficient);
                     slope[2 * entry.on] -= term.re;
                     slope[2 * entry.on + 1] -= term.im;
                 }
             }
         };
         self.system.solve_backwards(self.market, from, to, &mut solution, slope).ok()?;
+
         for (weight, parts) in weights.iter_mut().zip(solution.chunks(2)) {
             *weight = Complex64::new(parts[0], parts[1]);
         }
         Some(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::graph::Moment;
+    use crate::market::Measure;
+    use crate::market::testing::Draft;
+
+    #[test]
+    fn both_methods_give_hestons_characteristic_function() {
+        let start = 0.05;
+        let mean = 0.04;
+        let speed = 1.5;
+        let volatility = 0.6;
+        let correlation = -0.7;
+        let arguments = [
+            ("spot", 1.0),
+            ("variance", start),
+            ("mean", mean),
+            ("speed", speed),
+            ("volatility", volatility),
+            ("correlation", correlation),
+        ];
+        let market = Draft::default().with("fund", "heston", &arguments).finish();
+        let system = Affine::covering(&market, &[0], Measure::Pricing).unwrap();
+
+        let years = 2.0;
+        let frequency = 3.0;
+        let iu = Complex64::new(0.0, frequency);
+        let beta = speed - correlation * volatility * iu;
+        let d = (beta * beta + volatility * volatility * (iu - iu * iu)).sqrt();
+        let g = (beta - d) / (beta + d);
+        let decay = (-d * years).exp();
+        let of_mean = speed * mean * ((beta - d) * years - 2.0 * ((1.0 - g * decay) / (1.0 - g)).ln());
+        let of_start = start * (beta - d) * (1.0 - decay) / (1.0 - g * decay);
+        let expected = (of_mean + of_start) / (volatility * volatility);
+
+        let log_price = [(Point { time: Moment::at(years), factor: 0 }, 1.0)];
+        let mut budget = usize::MAX;
+        let mut function = Characteristic::new(&system, &market, &[], &log_price, &mut budget).unwrap();
+        assert!(matches!(function.method, Method::Separated { .. }));
+        assert!((function.at(frequency, &mut budget).unwrap().log - expected).norm() < 1e-12);
+        function.method = Method::StepByStep;
+        assert!((function.at(frequency, &mut budget).unwrap().log - expected).norm() < 1e-9);
     }
 }

@@ -2,10 +2,14 @@
 
 use std::sync::Arc;
 
-use super::{SmithWilson, Smoothing};
-use crate::diagnostic::{Outcome, Problem, short};
+use super::{Interpolation, Pillars, SmithWilson, Smoothing};
+use crate::diagnostic::Outcome;
 use crate::ir::{Accepts, Argument, Signature, Type};
 
+/// The step, in years, of the differences that give an implied curve's forward rate.
+const DIFFERENCE_STEP: f64 = 1e-3;
+
+/// The calls that give a curve in a contract.
 pub const CURVES: &[Signature] = &[
     Signature {
         name: "flat", doc: "A constant rate of interest, compounded in one of these two ways.",
@@ -38,25 +42,12 @@ pub const CURVES: &[Signature] = &[
     },
 ];
 
-/// Increasing maturities above zero, with the logs of their discount factors.
-#[derive(Clone, Debug)]
-pub struct Pillars {
-    pub path: String,
-    pub points: Vec<(f64, f64)>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Interpolation {
-    /// Linear in the log of the discount factor: the forward rate is flat between pillars.
-    LogLinear,
-    /// Linear in the continuously compounded zero rate.
-    Linear,
-}
-
+/// The discount factors of the opening, for every maturity.
 #[derive(Clone)]
 pub enum Curve {
-    /// A continuously compounded rate.
+    /// One continuously compounded rate.
     Flat(f64),
+    /// Given discount factors, with no extrapolation.
     Pillars(Arc<Pillars>, Interpolation),
     SmithWilson(Arc<SmithWilson>),
     Smoothed(Arc<Smoothing>),
@@ -65,10 +56,11 @@ pub enum Curve {
 }
 
 impl Curve {
+    /// The log of today's price of 1 due at `maturity`.
     pub fn log_discount(&self, maturity: f64) -> Outcome<f64> {
         match self {
             Curve::Flat(rate) => Ok(-rate * maturity),
-            Curve::Pillars(pillars, interpolation) => Ok(pillars.at(maturity, *interpolation)?.0),
+            Curve::Pillars(pillars, interpolation) => Ok(pillars.at(maturity, *interpolation)?.log_discount),
             Curve::SmithWilson(curve) => curve.log_discount(maturity),
             Curve::Smoothed(curve) => curve.log_discount(maturity),
             Curve::Implied(log_discount) => log_discount(maturity),
@@ -79,46 +71,14 @@ impl Curve {
     pub fn forward(&self, maturity: f64) -> Outcome<f64> {
         match self {
             Curve::Flat(rate) => Ok(*rate),
-            Curve::Pillars(pillars, interpolation) => Ok(pillars.at(maturity, *interpolation)?.1),
+            Curve::Pillars(pillars, interpolation) => Ok(pillars.at(maturity, *interpolation)?.forward),
             Curve::SmithWilson(curve) => Ok(curve.forward(maturity)),
-            Curve::Smoothed(curve) if maturity < curve.first_point => {
-                Ok(curve.pillars.at(maturity, Interpolation::LogLinear)?.1)
-            }
-            Curve::Smoothed(curve) => Ok(curve.forward_beyond(maturity)),
+            Curve::Smoothed(curve) => curve.forward(maturity),
             Curve::Implied(log_discount) => {
-                const STEP: f64 = 1e-3;
-                let at = |steps: f64| log_discount(maturity + steps * STEP);
-                Ok((3.0 * at(0.0)? - 4.0 * at(1.0)? + at(2.0)?) / (2.0 * STEP))
+                // The differences are one-sided, since the forward rate may jump at the maturity itself.
+                let at = |steps: f64| log_discount(maturity + steps * DIFFERENCE_STEP);
+                Ok((3.0 * at(0.0)? - 4.0 * at(1.0)? + at(2.0)?) / (2.0 * DIFFERENCE_STEP))
             }
         }
-    }
-}
-
-impl Pillars {
-    /// With a constant forward rate between pillars.
-    pub fn log_discount(&self, maturity: f64) -> Outcome<f64> {
-        Ok(self.at(maturity, Interpolation::LogLinear)?.0)
-    }
-
-    /// The log discount factor and the forward rate.
-    fn at(&self, maturity: f64, interpolation: Interpolation) -> Outcome<(f64, f64)> {
-        let last = self.points.len() - 1;
-        if maturity > self.points[last].0 + 1e-9 {
-            let (path, end, needed) = (&self.path, short(self.points[last].0), short(maturity));
-            return Err(Problem::error(format!(
-                "the curve in {path} ends at {end} years, but {needed} are needed"
-            ))
-            .help("to extrapolate it, add `ufr:` to `curve(…)`"));
-        }
-        let above = self.points.partition_point(|point| point.0 <= maturity + 1e-12).min(last);
-        let (t1, log1) = self.points[above];
-        let (t0, log0) = above.checked_sub(1).map_or((0.0, 0.0), |below| self.points[below]);
-        if interpolation == Interpolation::LogLinear || above == 0 {
-            let forward = (log0 - log1) / (t1 - t0);
-            return Ok((log0 - forward * (maturity - t0), forward));
-        }
-        let slope = (log0 / t0 - log1 / t1) / (t1 - t0);
-        let zero_rate = -log0 / t0 + slope * (maturity - t0);
-        Ok((-zero_rate * maturity, zero_rate + slope * maturity))
     }
 }

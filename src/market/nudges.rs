@@ -5,39 +5,89 @@
 
 use std::sync::Arc;
 
+use super::factor::variance_of;
 use super::{Factor, Law, Market};
 use crate::diagnostic::Outcome;
-use crate::graph::{Binary, Graph, Input, Leaf, Op, Unary, Val};
+use crate::graph::{Graph, Input, Leaf, Op, Val};
 
 /// A change in a number that is no more than this share of it is rounding.
 const ROUNDING: f64 = 1e-14;
+/// A square-root factor counts as moved if one of its numbers changes by more than this share.
+const LEAST_MOVE: f64 = 1e-9;
 
+/// One input that derivatives are wanted in, with the markets that a small change in it gives.
 pub struct Nudge {
     /// Its place among the inputs.
     pub input: usize,
-    /// Each market with the step that led to it: up and down, or one of them at the edge of what is allowed.
+    /// Each signed step in the input, with its market: up and down, or one of them at the edge of what is allowed.
     pub sides: Vec<(f64, Arc<Market>)>,
     /// Whether the factors take other paths.
     pub moves_paths: bool,
 }
 
 impl Nudge {
-    /// The weight of a side's change in the slope.
+    /// The weight that the change on the side with this `step` has in the slope.
     pub fn weight(&self, step: f64) -> f64 {
         (step * self.sides.len() as f64).recip()
     }
 
+    /// The leaf whose adjoint is the derivative in this input.
     pub fn leaf(&self, graph: &mut Graph) -> Val {
         graph.nudge(self.input)
+    }
+
+    /// The slope in this input of a `number`, whose value in the market itself is `base`.
+    fn slope_of(&self, number: impl Fn(&Market) -> Outcome<f64>, base: f64) -> Outcome<f64> {
+        let mut slope = 0.0;
+        for (step, side) in &self.sides {
+            let change = number(side)? - base;
+            if change.abs() > ROUNDING * base.abs() {
+                slope += change * self.weight(*step);
+            }
+        }
+        Ok(slope)
     }
 }
 
 impl Graph {
+    /// The leaf for a small move in an input. It belongs to no date, so it is stamped with time 0.
     pub fn nudge(&mut self, input: usize) -> Val {
         let time = std::mem::replace(&mut self.origin.time, 0.0);
         let leaf = self.leaf(Leaf::Policy(Input::Nudge(input)));
         self.origin.time = time;
         leaf
+    }
+}
+
+/// The quantities' formulas, with the nodes numbered by their own order, so that two markets' can be compared.
+#[derive(PartialEq)]
+struct Levels {
+    values: Vec<Val>,
+    operations: Vec<Op>,
+}
+
+/// The numbers that decide a square-root factor's paths, at the opening.
+struct SquareRootNumbers {
+    start: f64,
+    drift_at_floor: f64,
+    /// The drift 1 above the floor.
+    drift_above: f64,
+    /// The yearly variance 1 above the floor.
+    variance: f64,
+}
+
+impl SquareRootNumbers {
+    /// Whether the factor can reach its floor.
+    fn fails_feller(&self) -> bool {
+        2.0 * self.drift_at_floor < self.variance
+    }
+
+    fn differ_from(&self, other: &SquareRootNumbers) -> bool {
+        let differs = |own: f64, others: f64| (own - others).abs() > LEAST_MOVE * own.abs();
+        differs(self.start, other.start)
+            || differs(self.drift_at_floor, other.drift_at_floor)
+            || differs(self.drift_above, other.drift_above)
+            || differs(self.variance, other.variance)
     }
 }
 
@@ -47,12 +97,7 @@ impl Market {
         let base = number(self)?;
         let mut value = Val::from(base);
         for nudge in &self.nudges {
-            let mut slope = 0.0;
-            for (step, side) in &nudge.sides {
-                let change = number(side)? - base;
-                slope +=
-                    if change.abs() > ROUNDING * base.abs() { change * nudge.weight(*step) } else { 0.0 };
-            }
+            let slope = nudge.slope_of(&number, base)?;
             if slope != 0.0 {
                 let leaf = nudge.leaf(graph);
                 value = graph.add(value, leaf.affine(slope, 0.0));
@@ -63,28 +108,25 @@ impl Market {
 
     /// Whether a plan for this market serves another too, once its numbers are changed.
     pub fn has_the_shape_of(&self, other: &Market) -> bool {
+        // The number of jumps on a path is itself a jump in their rate.
+        let jump_rate = |factor: &Factor| factor.jumps.map(|jumps| jumps.rate);
         let is_alike = |(own, others): (&Factor, &Factor)| {
-            let motions =
-                |factor: &Factor| factor.loadings.iter().map(|loading| loading.0).collect::<Vec<_>>();
-            // The number of jumps on a path is itself a jump in their rate.
-            let jump_rate = |factor: &Factor| factor.jumps.map(|jumps| jumps.rate);
-            motions(own) == motions(others) && jump_rate(own) == jump_rate(others)
+            own.motions().eq(others.motions()) && jump_rate(own) == jump_rate(others)
         };
         self.factors.len() == other.factors.len()
             && self.factors.iter().zip(&other.factors).all(is_alike)
-            && self.certain == other.certain
+            && self.settled_path == other.settled_path
             && self.levels() == other.levels()
     }
 
-    /// The quantities' formulas, numbered by their own order.
-    fn levels(&self) -> (Vec<Val>, Vec<Op>) {
+    fn levels(&self) -> Levels {
         let mut graph = Graph::default();
-        let levels = self
-            .quantities
-            .iter()
-            .map(|quantity| graph.import_one(&self.templates, quantity.level))
-            .collect();
-        (levels, (0..graph.len()).map(|node| graph.op(node)).collect())
+        let mut values = vec![];
+        for quantity in &self.quantities {
+            values.push(graph.import_one(&self.templates, quantity.level));
+        }
+        let operations = (0..graph.len()).map(|node| graph.op(node)).collect();
+        Levels { values, operations }
     }
 
     /// Whether the other market moves a square-root factor that can reach its floor. The root's slope is unbounded
@@ -92,39 +134,27 @@ impl Market {
     pub fn moves_a_root_at_its_floor(&self, other: &Market) -> bool {
         let is_moved = |index: usize| {
             let Some(own) = self.square_root_numbers(index) else { return false };
-            let [_, drift_at_floor, _, variance] = own;
-            let fails_feller = 2.0 * drift_at_floor < variance;
-            let differs = |(own, others): (&f64, f64)| (own - others).abs() > 1e-9 * own.abs();
-            fails_feller
-                && other.square_root_numbers(index).is_none_or(|others| own.iter().zip(others).any(differs))
+            own.fails_feller()
+                && other.square_root_numbers(index).is_none_or(|others| own.differ_from(&others))
         };
         (0..self.factors.len()).any(is_moved)
     }
 
-    /// A square-root factor's start, its drift at its floor and 1 above it, and its variance 1 above it.
-    fn square_root_numbers(&self, index: usize) -> Option<[f64; 4]> {
+    fn square_root_numbers(&self, index: usize) -> Option<SquareRootNumbers> {
         let factor = &self.factors[index];
         let Law::SquareRoot { floor } = factor.law else { return None };
-        let loadings = factor.loadings.iter().map(|loading| loading.1);
-        let templates: Vec<Val> = [factor.drift].into_iter().chain(loadings).collect();
+        let templates = factor.loadings_after(factor.drift);
         let at = |level: f64| {
             let state = |other: usize, _| if other == index { level } else { self.factors[other].start };
             self.evaluate(&templates, self.start, state).ok()
         };
         let above = at(floor + 1.0)?;
-        let variance = above[1..].iter().map(|loading| loading * loading).sum();
-        Some([factor.start, at(floor)?[0], above[0], variance])
-    }
-
-    /// Whether a drift or a loading jumps as a factor crosses some level.
-    pub fn has_rough_dynamics(&self) -> bool {
-        let is_a_jump = |node: &usize| {
-            matches!(
-                self.templates.op(*node),
-                Op::Binary(Binary::Less | Binary::Equal, ..) | Op::Unary(Unary::Floor, _)
-            )
-        };
-        let nodes = self.templates.reachable(self.factors.iter().flat_map(Factor::dynamics));
-        !self.factors_in(nodes.into_iter().filter(is_a_jump).map(Val::of)).is_empty()
+        let at_floor = at(floor)?;
+        Some(SquareRootNumbers {
+            start: factor.start,
+            drift_at_floor: at_floor[0],
+            drift_above: above[0],
+            variance: variance_of(&above[1..]),
+        })
     }
 }

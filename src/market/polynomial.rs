@@ -4,153 +4,249 @@
 use crate::diagnostic::Span;
 use crate::graph::{Binary, Graph, Leaf, Moment, NodeId, Op, Unary, Val};
 
+/// Products of sums multiply their numbers of terms, so an expansion is given up beyond this many.
 const MOST_TERMS: usize = 256;
 
+/// One of the variables of a polynomial.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Atom {
     Factor(usize),
     /// The square root of `offset + Σ weight · factor`.
     Root {
         offset: f64,
+        /// Each factor with its weight.
         weights: Vec<(usize, f64)>,
     },
 }
 
-/// Products of atoms, each with a coefficient that depends on time alone.
+/// A product of atoms, times a coefficient that depends on time alone.
+#[derive(Clone, Debug)]
+pub struct Term {
+    pub atoms: Vec<Atom>,
+    pub coefficient: Val,
+}
+
+/// A term of an affine polynomial.
+#[derive(Clone, Copy)]
+pub struct AffineTerm {
+    /// `None` for the constant term.
+    pub factor: Option<usize>,
+    pub coefficient: Val,
+}
+
+/// A sum of terms. Zero has none.
 #[derive(Clone, Debug, Default)]
-pub struct Polynomial(pub Vec<(Vec<Atom>, Val)>);
+pub struct Polynomial {
+    pub terms: Vec<Term>,
+}
+
+impl Term {
+    /// Whether two terms have as many atoms and the same ones, in any order.
+    fn is_like(&self, other: &Term) -> bool {
+        self.atoms.len() == other.atoms.len()
+            && self.atoms.iter().all(|atom| other.atoms.contains(atom))
+            && other.atoms.iter().all(|atom| self.atoms.contains(atom))
+    }
+}
+
+/// Whether a template is linear in the factors, plus a function of time. Finding out may add nodes to `graph`.
+pub fn is_affine(graph: &mut Graph, template: Val) -> bool {
+    Polynomial::of(graph, template).is_ok_and(|polynomial| polynomial.affine().is_some())
+}
 
 impl Polynomial {
-    fn term(atoms: Vec<Atom>, coefficient: Val) -> Polynomial {
-        Polynomial(if coefficient == Val::ZERO { vec![] } else { vec![(atoms, coefficient)] })
+    fn monomial(atoms: Vec<Atom>, coefficient: Val) -> Polynomial {
+        if coefficient == Val::ZERO {
+            return Polynomial::default();
+        }
+        Polynomial { terms: vec![Term { atoms, coefficient }] }
+    }
+
+    /// A polynomial that depends on time alone.
+    fn scalar(coefficient: Val) -> Polynomial {
+        Polynomial::monomial(vec![], coefficient)
     }
 
     /// The template as a polynomial, or the place of the operation that prevents it.
     pub fn of(graph: &mut Graph, template: Val) -> Result<Polynomial, Span> {
         let nodes = graph.reachable([template]);
-        let mut found: Vec<Polynomial> = vec![];
+        let mut expanded: Vec<Polynomial> = vec![];
         for &node in &nodes {
-            let operands = graph.operands(node);
-            let operands: Vec<_> =
-                operands.into_iter().map(|val| Polynomial::scaled(graph, val, &nodes, &found)).collect();
-            let polynomial =
-                Polynomial::node(graph, node, &operands).filter(|result| result.0.len() <= MOST_TERMS);
-            found.push(polynomial.ok_or(graph.origin_of(node).span)?);
+            let mut operands = vec![];
+            for operand in graph.operands(node) {
+                operands.push(Polynomial::of_value(graph, operand, &nodes, &expanded));
+            }
+            match Polynomial::of_node(graph, node, &operands) {
+                Some(polynomial) if polynomial.terms.len() <= MOST_TERMS => expanded.push(polynomial),
+                _ => return Err(graph.origin_of(node).span),
+            }
         }
-        Ok(Polynomial::scaled(graph, template, &nodes, &found))
+        Ok(Polynomial::of_value(graph, template, &nodes, &expanded))
     }
 
-    fn scaled(graph: &mut Graph, val: Val, nodes: &[NodeId], found: &[Polynomial]) -> Polynomial {
-        let terms = val
-            .node()
-            .and_then(|node| nodes.binary_search(&node).ok())
-            .map_or(&[][..], |index| &found[index].0);
-        let scaled =
-            terms.iter().map(|(atoms, coefficient)| (atoms.clone(), coefficient.affine(val.scale, 0.0)));
-        Polynomial(scaled.collect()).plus(graph, &Polynomial::term(vec![], val.offset.into()))
+    /// Applies a value's scale and offset to its node, which has been `expanded` at its place among `nodes`.
+    fn of_value(graph: &mut Graph, value: Val, nodes: &[NodeId], expanded: &[Polynomial]) -> Polynomial {
+        let place = value.node().and_then(|node| nodes.binary_search(&node).ok());
+        let mut scaled = place.map_or_else(Polynomial::default, |place| expanded[place].clone());
+        for term in &mut scaled.terms {
+            term.coefficient = term.coefficient.affine(value.scale, 0.0);
+        }
+        scaled.plus(graph, &Polynomial::scalar(value.offset.into()))
     }
 
-    fn node(graph: &mut Graph, node: NodeId, operands: &[Polynomial]) -> Option<Polynomial> {
-        let timely: Vec<_> = operands.iter().map(Polynomial::in_time_alone).collect();
-        Some(match (graph.op(node), operands, &timely[..]) {
-            (Op::Leaf(Leaf::Factor { factor, lag: Moment::ZERO }), ..) => {
-                Polynomial::term(vec![Atom::Factor(factor)], Val::ONE)
-            }
-            (Op::Leaf(Leaf::Factor { .. }), ..) => return None,
-            _ if timely.iter().all(Option::is_some) => Polynomial::term(vec![], Val::of(node)),
-            (Op::Binary(Binary::Add, ..), [a, b], _) => a.clone().plus(graph, b),
-            (Op::Binary(Binary::Multiply | Binary::Weigh, ..), [a, b], _) => a.times(graph, b),
-            (Op::Binary(Binary::Divide, ..), [a, _], [_, Some(divisor)]) => {
-                let reciprocal = Polynomial::term(vec![], graph.div(Val::ONE, *divisor));
-                a.times(graph, &reciprocal)
-            }
-            (Op::Select(..), [_, yes, no], [Some(condition), ..]) => {
-                let [holds, fails] =
-                    [*condition, condition.not()].map(|weight| Polynomial::term(vec![], weight));
-                let (yes, no) = (holds.times(graph, yes), fails.times(graph, no));
-                yes.plus(graph, &no)
-            }
-            (Op::Unary(Unary::Root | Unary::Sqrt, _), [radicand], _) => radicand.root(graph)?,
-            _ => return None,
-        })
-    }
+    /// A node's operation on the polynomials of its operands, if the result is a polynomial too.
+    fn of_node(graph: &mut Graph, node: NodeId, operands: &[Polynomial]) -> Option<Polynomial> {
+        let op = graph.op(node);
+        if let Op::Leaf(Leaf::Factor { factor, lag }) = op {
+            // An earlier value of a factor is no part of the present state.
+            return (lag == Moment::ZERO).then(|| Polynomial::monomial(vec![Atom::Factor(factor)], Val::ONE));
+        }
+        if operands.iter().all(|operand| operand.as_scalar().is_some()) {
+            return Some(Polynomial::scalar(Val::of(node)));
+        }
 
-    fn in_time_alone(&self) -> Option<Val> {
-        match &self.0[..] {
-            [] => Some(Val::ZERO),
-            [(atoms, coefficient)] if atoms.is_empty() => Some(*coefficient),
+        match (op, operands) {
+            (Op::Binary(Binary::Add, ..), [a, b]) => Some(a.clone().plus(graph, b)),
+            (Op::Binary(Binary::Multiply | Binary::Weigh, ..), [a, b]) => Some(a.times(graph, b)),
+            (Op::Binary(Binary::Divide, ..), [dividend, divisor]) => {
+                let reciprocal = graph.div(Val::ONE, divisor.as_scalar()?);
+                Some(dividend.times(graph, &Polynomial::scalar(reciprocal)))
+            }
+            (Op::Select(..), [condition, yes, no]) => {
+                let condition = condition.as_scalar()?;
+                let where_it_holds = Polynomial::scalar(condition).times(graph, yes);
+                let where_it_fails = Polynomial::scalar(condition.not()).times(graph, no);
+                Some(where_it_holds.plus(graph, &where_it_fails))
+            }
+            (Op::Unary(Unary::Root | Unary::Sqrt, _), [radicand]) => radicand.root(graph),
             _ => None,
         }
     }
 
-    fn root(&self, graph: &mut Graph) -> Option<Polynomial> {
-        let terms = self.affine()?;
-        if let [(Some(factor), coefficient)] = terms[..] {
-            let root = Atom::Root { offset: 0.0, weights: vec![(factor, 1.0)] };
-            return (coefficient.constant().is_none_or(|c| c > 0.0))
-                .then(|| Polynomial::term(vec![root], graph.root(coefficient)));
+    /// Its value, if it depends on time alone.
+    fn as_scalar(&self) -> Option<Val> {
+        match &self.terms[..] {
+            [] => Some(Val::ZERO),
+            [term] if term.atoms.is_empty() => Some(term.coefficient),
+            _ => None,
         }
-        let (mut offset, mut weights) = (0.0, vec![]);
-        for (factor, coefficient) in terms {
-            match factor {
-                Some(factor) => weights.push((factor, coefficient.constant()?)),
-                None => offset = coefficient.constant()?,
-            }
-        }
-        Some(Polynomial::term(vec![Atom::Root { offset, weights }], Val::ONE))
     }
 
-    pub fn plus(mut self, graph: &mut Graph, other: &Polynomial) -> Polynomial {
-        for (atoms, coefficient) in &other.0 {
-            let same = |known: &&mut (Vec<Atom>, Val)| {
-                known.0.len() == atoms.len()
-                    && known.0.iter().all(|a| atoms.contains(a))
-                    && atoms.iter().all(|a| known.0.contains(a))
-            };
-            match self.0.iter_mut().find(same) {
-                Some(known) => known.1 = graph.add(known.1, *coefficient),
-                None => self.0.push((atoms.clone(), *coefficient)),
+    /// Its square root, if it is a multiple of one factor, or affine with constant coefficients.
+    fn root(&self, graph: &mut Graph) -> Option<Polynomial> {
+        let terms = self.affine()?;
+        if let [AffineTerm { factor: Some(factor), coefficient }] = terms[..] {
+            let may_be_positive = coefficient.constant().is_none_or(|constant| constant > 0.0);
+            if !may_be_positive {
+                return None;
+            }
+            let root = Atom::Root { offset: 0.0, weights: vec![(factor, 1.0)] };
+            return Some(Polynomial::monomial(vec![root], graph.root(coefficient)));
+        }
+
+        let mut offset = 0.0;
+        let mut weights = vec![];
+        for term in terms {
+            let coefficient = term.coefficient.constant()?;
+            match term.factor {
+                Some(factor) => weights.push((factor, coefficient)),
+                None => offset = coefficient,
             }
         }
-        self.0.retain(|term| term.1 != Val::ZERO);
+        Some(Polynomial::monomial(vec![Atom::Root { offset, weights }], Val::ONE))
+    }
+
+    /// The sum, with like terms gathered and those that cancel dropped.
+    pub fn plus(mut self, graph: &mut Graph, other: &Polynomial) -> Polynomial {
+        for term in &other.terms {
+            match self.terms.iter_mut().find(|known| known.is_like(term)) {
+                Some(known) => known.coefficient = graph.add(known.coefficient, term.coefficient),
+                None => self.terms.push(term.clone()),
+            }
+        }
+        self.terms.retain(|term| term.coefficient != Val::ZERO);
         self
     }
 
+    /// The product, in which the square of a root becomes what is under it.
     pub fn times(&self, graph: &mut Graph, other: &Polynomial) -> Polynomial {
         let mut product = Polynomial::default();
-        for ((left, a), (right, b)) in
-            self.0.iter().flat_map(|left| other.0.iter().map(move |right| (left, right)))
-        {
-            let term = squared_out(left.iter().chain(right).cloned().collect(), graph.weigh(*a, *b));
-            product = product.plus(graph, &term);
+        for left in &self.terms {
+            for right in &other.terms {
+                let atoms = left.atoms.iter().chain(&right.atoms).cloned().collect();
+                let coefficient = graph.weigh(left.coefficient, right.coefficient);
+                product = product.plus(graph, &without_squared_roots(atoms, coefficient));
+            }
         }
         product
     }
 
-    /// The coefficient of each factor and of none, if that is all there is.
-    pub fn affine(&self) -> Option<Vec<(Option<usize>, Val)>> {
-        let term = |(atoms, coefficient): &(Vec<Atom>, Val)| match atoms[..] {
-            [] => Some((None, *coefficient)),
-            [Atom::Factor(factor)] => Some((Some(factor), *coefficient)),
-            _ => None,
-        };
-        self.0.iter().map(term).collect()
+    /// Its terms, if each is a multiple of one factor or of none.
+    pub fn affine(&self) -> Option<Vec<AffineTerm>> {
+        let mut affine = vec![];
+        for term in &self.terms {
+            let factor = match term.atoms[..] {
+                [] => None,
+                [Atom::Factor(factor)] => Some(factor),
+                _ => return None,
+            };
+            affine.push(AffineTerm { factor, coefficient: term.coefficient });
+        }
+        Some(affine)
     }
 }
 
 /// A product with every root that appears twice replaced by what is under it.
-fn squared_out(mut atoms: Vec<Atom>, coefficient: Val) -> Polynomial {
-    let twice = (0..atoms.len())
-        .find(|i| matches!(atoms[*i], Atom::Root { .. }) && atoms[i + 1..].contains(&atoms[*i]));
-    let Some(root) = twice.map(|i| atoms.remove(i)) else { return Polynomial::term(atoms, coefficient) };
-    let twin = atoms.iter().position(|atom| *atom == root).map(|i| atoms.remove(i));
-    let Some(Atom::Root { offset, weights }) = twin else { return Polynomial::default() };
-    let parts = weights
-        .into_iter()
-        .map(|(factor, weight)| (Some(Atom::Factor(factor)), weight))
-        .chain([(None, offset)]);
-    let terms = parts.flat_map(|(atom, weight)| {
-        squared_out(atoms.iter().cloned().chain(atom).collect(), coefficient.affine(weight, 0.0)).0
-    });
-    Polynomial(terms.collect())
+fn without_squared_roots(mut atoms: Vec<Atom>, coefficient: Val) -> Polynomial {
+    let Some(Atom::Root { offset, weights }) = take_squared_root(&mut atoms) else {
+        return Polynomial::monomial(atoms, coefficient);
+    };
+    let mut terms = vec![];
+    for (factor, weight) in weights {
+        let mut with_factor = atoms.clone();
+        with_factor.push(Atom::Factor(factor));
+        terms.extend(without_squared_roots(with_factor, coefficient.affine(weight, 0.0)).terms);
+    }
+    terms.extend(without_squared_roots(atoms, coefficient.affine(offset, 0.0)).terms);
+    Polynomial { terms }
+}
+
+/// Removes the first root that appears twice, in both places, and returns it.
+fn take_squared_root(atoms: &mut Vec<Atom>) -> Option<Atom> {
+    for first in 0..atoms.len() {
+        if matches!(atoms[first], Atom::Root { .. })
+            && let Some(second) = (first + 1..atoms.len()).find(|second| atoms[*second] == atoms[first])
+        {
+            atoms.remove(second);
+            return Some(atoms.remove(first));
+        }
+    }
+    None
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn factor(graph: &mut Graph, factor: usize) -> Val {
+        graph.leaf(Leaf::Factor { factor, lag: Moment::ZERO })
+    }
+
+    #[test]
+    fn the_square_of_a_root_is_affine_and_a_product_of_factors_is_not() {
+        let mut graph = Graph::default();
+        let x = factor(&mut graph, 0);
+        let y = factor(&mut graph, 1);
+        let root = graph.root(x.affine(2.0, 3.0));
+        let loading = Polynomial::of(&mut graph, root.affine(0.5, 0.0)).unwrap();
+
+        // (0.5·√(2x + 3))² = 0.5·x + 0.75
+        let variance = loading.times(&mut graph, &loading).affine().unwrap();
+        let terms: Vec<_> = variance.iter().map(|term| (term.factor, term.coefficient.constant())).collect();
+        assert_eq!(terms, [(Some(0), Some(0.5)), (None, Some(0.75))]);
+
+        let product = graph.mul(x, y);
+        assert!(!is_affine(&mut graph, product));
+        assert!(!is_affine(&mut graph, root));
+    }
 }

@@ -1,206 +1,131 @@
-//! Square-root factors: finding them among the Itô factors, and stepping them by Andersen's (2008)
-//! quadratic-exponential scheme, which stays accurate when the Feller condition fails.
+//! Finding the square-root factors among the Itô factors, and proving that a factor stays above its floor.
 
-use super::polynomial::{Atom, Polynomial};
-use super::scheme::Step;
-use super::{Law, Market, Role};
+use super::polynomial::{Atom, Polynomial, is_affine};
+use super::{Factor, Law, Market, Role};
 use crate::diagnostic::{Outcome, Problem};
 use crate::graph::Val;
-use crate::numerics::special::decay_integral;
 
-/// Above this ratio of variance to squared mean, the next value is drawn as zero or exponential.
-const SWITCH: f64 = 1.5;
-const TINY: f64 = 1e-100;
+/// To see whether a factor can pull a drift down, it is put this far above its floor.
+const FAR_ABOVE: f64 = 1e6;
+/// A drift may be this far below zero through rounding.
+const ROUNDING: f64 = 1e-12;
+/// A drift is tried on at most so many of the contract's dates.
+const DATES_TRIED: usize = 16;
 
-/// What a square-root factor v did in a step, for the factors whose loadings hold √v.
-pub(super) struct Innovation {
-    /// Its own noise as a unit vector over the motions, and the normal draw along that.
-    direction: Vec<(usize, f64)>,
-    normal: Val,
-    /// ∫√v dW along that direction, and √(∫v dt).
-    martingale: Val,
-    deviation: Val,
+/// √(factor − floor).
+#[derive(Clone, Copy, PartialEq)]
+struct Root {
+    factor: usize,
+    floor: f64,
+}
+
+/// A loading that is a function of time times the root of one factor.
+pub(super) struct RootedLoading {
+    loading: Val,
+    root: Root,
+}
+
+fn root_of(loading: Val, rooted: &[RootedLoading]) -> Option<Root> {
+    let known = rooted.iter().find(|known| known.loading == loading)?;
+    Some(known.root)
 }
 
 impl Market {
-    /// The factor under the root and its floor, if `loading` is a function of time times √(x − floor).
-    fn lone_root(&self, loading: Val) -> Option<(usize, f64)> {
-        loading.node()?;
-        match &Polynomial::of(&mut self.templates.clone(), loading).ok()?.0[..] {
-            [(atoms, _)] => match &atoms[..] {
-                [Atom::Root { offset, weights }] if weights.len() == 1 && weights[0].1 > 0.0 => {
-                    Some((weights[0].0, -offset / weights[0].1))
-                }
-                _ => None,
-            },
-            _ => None,
-        }
-    }
-
     /// The square-root factor whose root `loading` is proportional to.
     pub(super) fn root_in(&self, loading: Val) -> Option<usize> {
-        self.rooted.iter().find(|known| known.0 == loading).map(|known| known.1)
+        root_of(loading, &self.rooted_loadings).map(|root| root.factor)
     }
 
+    /// Gives [`Law::SquareRoot`] to each Itô factor that has an affine drift and a noise in proportion to its
+    /// own root.
     pub(super) fn find_square_roots(&mut self) -> Outcome<()> {
-        let loadings = self.factors.iter().flat_map(|factor| &factor.loadings);
-        let roots: Vec<_> =
-            loadings.filter_map(|(_, loading)| Some((*loading, self.lone_root(*loading)?))).collect();
-        for (index, factor) in
-            self.factors.iter_mut().enumerate().filter(|(_, factor)| factor.role == Role::State)
-        {
-            let root = |(_, loading): &(usize, Val)| {
-                roots.iter().find(|known| known.0 == *loading).map(|known| known.1)
-            };
-            let Some((_, floor)) = factor.loadings.first().and_then(root).filter(|root| root.0 == index)
-            else {
-                continue;
-            };
-            let is_affine = |drift: Val| {
-                Polynomial::of(&mut self.templates, drift).is_ok_and(|drift| drift.affine().is_some())
-            };
-            let is_own = factor.loadings.iter().all(|loading| root(loading) == Some((index, floor)));
-            if is_own
-                && matches!(factor.law, Law::Ito)
-                && [factor.drift].into_iter().chain(factor.real_drift).all(is_affine)
-            {
-                if factor.start < floor {
-                    return Err(Problem::error(format!(
-                        "`{}` starts where its square root does not exist",
-                        factor.name
-                    ))
-                    .at(factor.span));
-                }
-                factor.law = Law::SquareRoot { floor };
+        let mut rooted = vec![];
+        for loading in self.factors.iter().flat_map(Factor::loading_templates) {
+            if let Some(root) = self.lone_root(loading) {
+                rooted.push(RootedLoading { loading, root });
             }
         }
-        let fits = |(factor, floor): (usize, f64)| matches!(self.factors[factor].law, Law::SquareRoot { floor: own } if own == floor);
-        self.rooted = roots
-            .into_iter()
-            .filter(|root| fits(root.1))
-            .map(|(loading, (factor, _))| (loading, factor))
-            .collect();
+
+        for (index, factor) in self.factors.iter_mut().enumerate() {
+            let Some(floor) = floor_under_own_root(index, factor, &rooted) else { continue };
+            let mut drifts = [factor.drift].into_iter().chain(factor.real_drift);
+            if !drifts.all(|drift| is_affine(&mut self.templates, drift)) {
+                continue;
+            }
+            if factor.start < floor {
+                let message = format!("`{}` starts where its square root does not exist", factor.name);
+                return Err(Problem::error(message).at(factor.span));
+            }
+            factor.law = Law::SquareRoot { floor };
+        }
+
+        // The root of any other factor is left to the general scheme.
+        rooted.retain(|RootedLoading { root, .. }| {
+            matches!(self.factors[root.factor].law, Law::SquareRoot { floor } if floor == root.floor)
+        });
+        self.rooted_loadings = rooted;
         Ok(())
+    }
+
+    /// The root that `loading` is, if it is a function of time times √(x − floor).
+    fn lone_root(&self, loading: Val) -> Option<Root> {
+        // A constant is no root, and need not be expanded.
+        loading.node()?;
+        let polynomial = Polynomial::of(&mut self.templates.clone(), loading).ok()?;
+        if let [term] = &polynomial.terms[..]
+            && let [Atom::Root { offset, weights }] = &term.atoms[..]
+            && let [(factor, weight)] = weights[..]
+            && weight > 0.0
+        {
+            return Some(Root { factor, floor: -offset / weight });
+        }
+        None
     }
 
     /// A level that the factor provably never falls below: there its noise is zero, and its drift
     /// is not downward wherever the other factors may be.
     pub fn lowest(&self, index: usize) -> Option<f64> {
-        let factor = &self.factors[index];
-        let floor = |other: usize| match self.factors[other].law {
-            Law::SquareRoot { floor } => Some(floor),
-            Law::Ito if self.factors[other].loadings.is_empty() && self.factors[other].start >= 0.0 => {
-                Some(0.0)
+        let floor = noiseless_level(&self.factors[index])?;
+        let drift = self.factors[index].drift;
+        let in_drift = self.factors_in([drift]);
+
+        let mut floors = vec![];
+        for (other, factor) in self.factors.iter().enumerate() {
+            match noiseless_level(factor) {
+                Some(level) => floors.push(level),
+                None if in_drift.contains(&other) => return None,
+                None => floors.push(0.0),
             }
-            _ => None,
+        }
+
+        // With every factor on its floor, but for one that is `raised` far above it.
+        let is_never_downward = |raised: Option<usize>| {
+            let state = |other: usize, _| floors[other] + if Some(other) == raised { FAR_ABOVE } else { 0.0 };
+            let mut times = self.dates.iter().step_by(self.dates.len().div_ceil(DATES_TRIED));
+            times.all(|time| self.evaluate(&[drift], *time, state).is_ok_and(|values| values[0] > -ROUNDING))
         };
-        let others = self.factors_in([factor.drift]);
-        let floors: Vec<f64> = (0..self.factors.len())
-            .map(|f| floor(f).or((!others.contains(&f)).then_some(0.0)))
-            .collect::<Option<_>>()?;
-        let drift = |time: f64, raised: Option<usize>| {
-            let state = |other: usize, _| floors[other] + if Some(other) == raised { 1e6 } else { 0.0 };
-            self.evaluate(&[factor.drift], time, state).is_ok_and(|drift| drift[0] > -1e-12)
-        };
-        let cases = others.iter().filter(|other| **other != index).map(|other| Some(*other)).chain([None]);
-        let times = || self.dates.iter().step_by(self.dates.len().div_ceil(16));
-        floor(index).filter(|_| cases.into_iter().all(|raised| times().all(|time| drift(*time, raised))))
+        let mut others = in_drift.iter().copied().filter(|other| *other != index);
+        let holds = others.all(|other| is_never_downward(Some(other))) && is_never_downward(None);
+        holds.then_some(floor)
     }
 }
 
-impl Step<'_> {
-    /// `drifted` is where the factors' drifts alone would take them.
-    pub(super) fn square_root(&mut self, index: usize, floor: f64, drifted: &[Val]) -> Outcome<Innovation> {
-        let (h, factor) = (self.length(), &self.market.factors[index]);
-        let templates: Vec<_> =
-            [self.drift(index)].into_iter().chain(factor.loadings.iter().map(|loading| loading.1)).collect();
-        let at =
-            |level: f64| {
-                self.market.evaluate(&templates, self.from + h / 2.0, |other, _| {
-                    if other == index { level } else { 0.0 }
-                })
-            };
-        let (low, high) = (at(floor)?, at(floor + 1.0)?);
-        let (speed, variance) = (low[0] - high[0], high[1..].iter().map(|size| size * size).sum::<f64>());
-        let direction: Vec<_> = factor
-            .loadings
-            .iter()
-            .zip(&high[1..])
-            .map(|(loading, size)| (loading.0, size / (variance + TINY).sqrt()))
-            .collect();
-        let mut normal = Val::ZERO;
-        for (motion, share) in &direction {
-            let part = self.normal(*motion).affine(*share, 0.0);
-            normal = self.graph.add(normal, part);
-        }
-
-        let mut middle: Vec<_> =
-            self.before.iter().zip(drifted).map(|(a, b)| self.graph.add(*a, *b).affine(0.5, 0.0)).collect();
-        middle[index] = floor.into();
-        let inflow = self.at(&templates[..1], self.from + h / 2.0, &middle)?[0];
-        let (level, duration) = (self.before[index].affine(1.0, -floor), decay_integral(speed, h));
-        let (kept, gained) = (level.affine((-speed * h).exp(), 0.0), inflow.affine(duration, 0.0));
-        let graph = &mut *self.graph;
-        let (mean, spread) = (
-            graph.add(kept, gained),
-            graph.add(kept, gained.affine(0.5, 0.0)).affine(variance * duration, 0.0),
-        );
-        let (mean, spread) = (graph.max(mean, TINY.into()), graph.max(spread, (TINY * TINY).into()));
-        // The ratio is largest at the floor, where it is variance / (2 · inflow).
-        let may_switch = inflow.constant().is_none_or(|inflow| variance > 2.0 * SWITCH * inflow);
-        let next = self.quadratic_exponential(mean, spread, normal, may_switch);
-        self.after[index] = next.affine(1.0, floor);
-
-        let graph = &mut *self.graph;
-        let (expected_area, area) =
-            (graph.add(level, mean).affine(h / 2.0, 0.0), graph.add(level, next).affine(h / 2.0, 0.0));
-        let (residual, ratio) = (graph.sub(next, mean), graph.div(expected_area, spread));
-        let scale = graph.root(ratio);
-        Ok(Innovation {
-            direction,
-            normal,
-            martingale: graph.mul(residual, scale),
-            deviation: graph.root(area),
-        })
+/// The floor of the Itô factor at `index`, if all its loadings are multiples of one root of itself.
+fn floor_under_own_root(index: usize, factor: &Factor, rooted: &[RootedLoading]) -> Option<f64> {
+    if factor.role != Role::State || !matches!(factor.law, Law::Ito) {
+        return None;
     }
+    let first = factor.loading_templates().next()?;
+    let root = root_of(first, rooted)?;
+    let is_the_only_root = factor.loading_templates().all(|loading| root_of(loading, rooted) == Some(root));
+    (root.factor == index && is_the_only_root).then_some(root.floor)
+}
 
-    fn quadratic_exponential(&mut self, mean: Val, variance: Val, normal: Val, may_switch: bool) -> Val {
-        let graph = &mut *self.graph;
-        let square = graph.mul(mean, mean);
-        let ratio = graph.div(variance, square);
-        // Andersen's a·(b + Z)², rearranged so that it survives a variance of zero.
-        let fixed_share = graph.root(ratio.affine(-0.5, 1.0));
-        let (centre, reach) = (graph.root(fixed_share), graph.root(fixed_share.not()));
-        let root = graph.add_product(centre, reach, normal);
-        let mut relative = graph.mul(root, root);
-        if may_switch {
-            let (stretch, tail) = (ratio.affine(0.5, 0.5), graph.normal_cdf(normal.affine(-1.0, 0.0)));
-            let odds = graph.mul(stretch, tail);
-            let odds = graph.min(odds, Val::ONE);
-            let exponential = graph.ln(odds).affine(-1.0, 0.0);
-            let (exponential, is_wide) = (graph.mul(stretch, exponential), graph.less(SWITCH.into(), ratio));
-            relative = graph.select(is_wide, exponential, relative);
-        }
-        graph.mul(mean, relative)
-    }
-
-    /// ∫ loading dW where the loading holds √v. The part along v's own noise is read off v's step,
-    /// which keeps their correlation; the rest is normal given ∫v dt.
-    pub(super) fn rooted_noise(
-        &mut self,
-        loading: Val,
-        motion: usize,
-        root: usize,
-        innovation: &Innovation,
-    ) -> Outcome<Val> {
-        let Law::SquareRoot { floor } = self.market.factors[root].law else { return Ok(Val::ZERO) };
-        let size = self.market.evaluate(&[loading], self.from + self.length() / 2.0, |_, _| floor + 1.0)?[0];
-        let share = innovation.direction.iter().find(|part| part.0 == motion).map_or(0.0, |part| part.1);
-        let normal = self.normal(motion);
-        let across = self.graph.add(normal, innovation.normal.affine(-share, 0.0));
-        Ok(self
-            .graph
-            .add_product(innovation.martingale.affine(share, 0.0), innovation.deviation, across)
-            .affine(size, 0.0))
+/// A level, at or below its start, at which a factor has no noise. Only its drift could take it lower.
+fn noiseless_level(factor: &Factor) -> Option<f64> {
+    match factor.law {
+        Law::SquareRoot { floor } => Some(floor),
+        Law::Ito if factor.loadings.is_empty() && factor.start >= 0.0 => Some(0.0),
+        Law::Ito | Law::GaussianRate { .. } | Law::Series { .. } => None,
     }
 }

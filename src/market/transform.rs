@@ -4,100 +4,150 @@
 //! They are the log of the first transform and its first and second derivatives in the direction
 //! of each form, so the Riccati equations are solved together with their own derivatives.
 
-use super::{Affine, Market};
+use std::cmp::Reverse;
+
+use super::affine::{CONSTANT, JumpEntry};
+use super::linear::Form;
+use super::{Affine, Linear, Market, Refusal};
 use crate::diagnostic::{Problem, short};
 use crate::graph::{Moment, Numbers, Point};
 use crate::numerics::{ode, quadrature};
 
-/// `constant + Σ weight · factor`.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Linear {
-    pub constant: f64,
-    pub terms: Vec<(Point, f64)>,
-}
+/// Where the solver fails, the coefficients are examined so many years further back, which is where it was going.
+const PAST_THE_FAILURE: f64 = 1e-6;
 
-/// Given the market up to a horizon: the log of E[exp(exponent)], and the moments of the forms
-/// under the measure that exp(exponent) tilts to. Each is a form in what is known by then.
+/// The row of the solution that holds the exponent's own coefficients.
+const EXPONENT: usize = 0;
+
+/// What is expected given the market up to a horizon. Each part is a form in what is known by then.
 #[derive(Debug)]
 pub struct Moments {
+    /// The log of E[exp(exponent)].
     pub log: Linear,
+    /// The mean of each form, under the measure that exp(exponent) tilts to.
     pub means: Vec<Linear>,
+    /// The lower triangle of their covariances, row by row.
     covariances: Vec<Linear>,
 }
 
 impl Moments {
+    /// The covariance of two of the forms, under the tilted measure.
     pub fn covariance(&self, a: usize, b: usize) -> &Linear {
-        &self.covariances[a.max(b) * (a.max(b) + 1) / 2 + a.min(b)]
+        let row = a.max(b);
+        let column = a.min(b);
+        &self.covariances[triangle(row) + column]
     }
 }
 
-/// Why there is no exact value.
-#[derive(Clone, Debug)]
-pub enum Refusal {
-    /// The method does not reach this far; simulation may.
-    Beyond(Problem),
-    /// The value does not exist, so no engine may give one.
-    Broken(Problem),
+/// The entries in the first so many rows of a lower triangle.
+fn triangle(rows: usize) -> usize {
+    rows * (rows + 1) / 2
 }
 
-impl Refusal {
-    pub fn into_problem(self) -> Problem {
-        let (Refusal::Beyond(problem) | Refusal::Broken(problem)) = self;
-        problem
+/// How the unknowns lie in the solver's one list. There is a row for the exponent, then one for the first
+/// derivative along each form, then one for the second derivative along each pair of forms.
+#[derive(Clone, Copy)]
+struct Layout {
+    /// A row has a slot for each place of the system, the constant's included.
+    width: usize,
+    rows: usize,
+    /// The row of the first pair. Those of the forms come between [`EXPONENT`] and it.
+    first_pair: usize,
+}
+
+/// The rows of two forms, and that of their second derivative.
+struct Pair {
+    first: usize,
+    second: usize,
+    row: usize,
+}
+
+impl Layout {
+    fn new(factors: usize, forms: usize) -> Layout {
+        let first_pair = 1 + forms;
+        Layout { width: 1 + factors, rows: first_pair + triangle(forms), first_pair }
+    }
+
+    fn slot(self, row: usize, place: usize) -> usize {
+        row * self.width + place
+    }
+
+    fn pairs(self) -> impl Iterator<Item = Pair> {
+        let forms = (1..self.first_pair).flat_map(|first| (1..=first).map(move |second| (first, second)));
+        forms.zip(self.first_pair..).map(|((first, second), row)| Pair { first, second, row })
     }
 }
 
-impl From<Problem> for Refusal {
-    fn from(problem: Problem) -> Refusal {
-        Refusal::Broken(problem)
-    }
+/// A weight that joins the solution as that passes its time.
+struct Event {
+    time: Moment,
+    slot: usize,
+    weight: f64,
 }
 
 impl Affine {
+    /// The expectation of exp(`exponent`) and the moments of the `forms`, given the market up to `horizon`.
     pub fn transform(
         &self,
         market: &Market,
-        exponent: &[(Point, f64)],
-        forms: &[&[(Point, f64)]],
+        exponent: Form,
+        forms: &[Form],
         horizon: f64,
     ) -> Result<Moments, Refusal> {
-        let width = self.factors.len() + 1;
-        let rows = 1 + forms.len() + forms.len() * (forms.len() + 1) / 2;
-        let mut solution = vec![0.0; rows * width];
-        let mut results = vec![Linear::default(); rows];
+        let layout = Layout::new(self.factors.len(), forms.len());
+
+        // A term that is known by the horizon, or lies outside the system, passes to the result as it is.
+        let mut results = vec![Linear::default(); layout.rows];
         let mut events = vec![];
         for (row, form) in [exponent].iter().chain(forms).enumerate() {
             for &(point, weight) in *form {
-                match self.factors.iter().position(|factor| *factor == point.factor) {
-                    Some(index) if point.time.years() > horizon => {
-                        events.push((point.time, row * width + index + 1, weight))
+                match self.place_of(point.factor) {
+                    Some(place) if point.time.years() > horizon => {
+                        events.push(Event { time: point.time, slot: layout.slot(row, place), weight });
                     }
                     _ => results[row].terms.push((point, weight)),
                 }
             }
         }
-        events.sort_by_key(|event| std::cmp::Reverse(event.0));
-        for (position, (time, slot, weight)) in events.iter().enumerate() {
-            solution[*slot] += weight;
-            let earlier = events.get(position + 1).map_or(horizon, |next| next.0.years());
-            let slope = |numbers: &Numbers, solution: &[f64], slope: &mut [f64]| {
-                self.slope(numbers, forms.len(), solution, slope)
-            };
-            self.solve_backwards(market, time.years(), earlier, &mut solution, slope)
-                .map_err(|ode::Explosion(time)| self.explosion(market, time))?;
+        events.sort_by_key(|event| Reverse(event.time));
+
+        let solution = self.solve_through(market, layout, &events, horizon)?;
+        for (result, row) in results.iter_mut().zip(solution.chunks(layout.width)) {
+            result.constant = row[CONSTANT];
+            for (&factor, &weight) in self.factors.iter().zip(&row[1..]) {
+                if weight != 0.0 {
+                    result.terms.push((Point { time: Moment::at(horizon), factor }, weight));
+                }
+            }
         }
-        for (result, row) in results.iter_mut().zip(solution.chunks(width)) {
-            result.constant = row[0];
-            let known = self.factors.iter().zip(&row[1..]).filter(|(_, weight)| **weight != 0.0);
-            result.terms.extend(
-                known.map(|(factor, weight)| (Point { time: Moment::at(horizon), factor: *factor }, *weight)),
-            );
-        }
-        let covariances = results.split_off(1 + forms.len());
-        Ok(Moments { means: results.split_off(1), log: results.remove(0), covariances })
+
+        let covariances = results.split_off(layout.first_pair);
+        let means = results.split_off(1);
+        Ok(Moments { log: results.remove(EXPONENT), means, covariances })
     }
 
-    /// Carries a `solution` back in time, with a `slope` in the coefficients of each moment.
+    /// The solution at the horizon, from zero after the `events`, of which the latest comes first.
+    fn solve_through(
+        &self,
+        market: &Market,
+        layout: Layout,
+        events: &[Event],
+        horizon: f64,
+    ) -> Result<Vec<f64>, Refusal> {
+        let slope = |numbers: &Numbers, solution: &[f64], slope: &mut [f64]| {
+            self.slope(numbers, layout, solution, slope)
+        };
+        let mut solution = vec![0.0; layout.rows * layout.width];
+        for (index, event) in events.iter().enumerate() {
+            solution[event.slot] += event.weight;
+            let earlier = events.get(index + 1).map_or(horizon, |next| next.time.years());
+            self.solve_backwards(market, event.time.years(), earlier, &mut solution, slope)
+                .map_err(|ode::Explosion(time)| self.explain_explosion(market, time))?;
+        }
+        Ok(solution)
+    }
+
+    /// Carries a `solution` back in time. `slope` is given the system's coefficients at each moment.
     pub(super) fn solve_backwards(
         &self,
         market: &Market,
@@ -113,58 +163,105 @@ impl Affine {
                 slope(&numbers, solution, out);
             })
         };
-        if !self.may_jump() && market.breakpoints.is_empty() || from == to {
+        let is_smooth = !self.may_jump() && market.breakpoints.is_empty();
+        if is_smooth || from == to {
             return solve(from, to);
         }
         let pieces = quadrature::smooth_pieces(to, from, &market.breakpoints);
-        pieces.into_iter().rev().try_for_each(|(early, late)| solve(late, early))
+        for (early, late) in pieces.into_iter().rev() {
+            solve(late, early)?;
+        }
+        Ok(())
     }
 
-    fn explosion(&self, market: &Market, time: f64) -> Refusal {
+    /// Why the solver could not get past `time`: a coefficient has no value, or the solution is infinite.
+    fn explain_explosion(&self, market: &Market, time: f64) -> Refusal {
         let mut numbers = Numbers::default();
-        self.coefficients_at(market, time - 1e-6, &mut numbers);
-        let factor = |index: usize| &market.factors[self.factors[index - 1]];
-        if let Some(entry) =
-            self.drift.iter().chain(&self.covariance).find(|entry| !numbers.of(entry.coefficient).is_finite())
-        {
-            let factor = factor(entry.of[0]);
+        self.coefficients_at(market, time - PAST_THE_FAILURE, &mut numbers);
+        if let Some(entry) = self.entries().find(|entry| !numbers.of(entry.coefficient).is_finite()) {
+            let factor = &market.factors[self.factor_at(entry.of[0])];
             let message = format!("the dynamics of `{}` have no value at t = {}", factor.name, short(time));
             return Refusal::Broken(Problem::error(message).at(factor.span));
         }
-        let culprit = self.covariance.iter().find(|entry| entry.on != 0).map_or(1, |entry| entry.on);
-        let problem = Problem::error("the Riccati equations explode, so this expectation is infinite");
-        Refusal::Broken(
-            problem.at(factor(culprit).span).help("check the volatility and the speed, or shorten the term"),
-        )
+
+        // It is a factor in a variance that makes the equations quadratic. Without one, the first is blamed.
+        let quadratic = self.covariance.iter().find(|entry| entry.on != CONSTANT);
+        let culprit = self.factor_at(quadratic.map_or(1, |entry| entry.on));
+        let problem = Problem::error("the Riccati equations explode, so this expectation is infinite")
+            .at(market.factors[culprit].span)
+            .help("check the volatility and the speed, or shorten the term");
+        Refusal::Broken(problem)
     }
 
     /// The derivative in calendar time of the exponent's coefficients and of their derivatives.
-    fn slope(&self, numbers: &Numbers, forms: usize, solution: &[f64], slope: &mut [f64]) {
-        let width = self.factors.len() + 1;
-        let at = |row: usize, factor: usize| solution[row * width + factor];
-        let pairs = || (1..=forms).flat_map(|a| (1..=a).map(move |b| (a, b))).zip(1 + forms..);
-        let rows = solution.len() / width;
+    fn slope(&self, numbers: &Numbers, layout: Layout, solution: &[f64], slope: &mut [f64]) {
+        let at = |row: usize, place: usize| solution[layout.slot(row, place)];
         slope.fill(0.0);
+
         for entry in &self.drift {
             let coefficient = numbers.of(entry.coefficient);
-            (0..rows).for_each(|row| slope[row * width + entry.on] -= coefficient * at(row, entry.of[0]));
+            for row in 0..layout.rows {
+                slope[layout.slot(row, entry.on)] -= coefficient * at(row, entry.of[0]);
+            }
         }
+
         for entry in &self.covariance {
-            let (coefficient, [i, j]) = (numbers.of(entry.coefficient), entry.of);
-            slope[entry.on] -= 0.5 * coefficient * at(0, i) * at(0, j);
-            (1..rows).for_each(|row| slope[row * width + entry.on] -= coefficient * at(0, i) * at(row, j));
-            pairs()
-                .for_each(|((a, b), row)| slope[row * width + entry.on] -= coefficient * at(a, i) * at(b, j));
+            let coefficient = numbers.of(entry.coefficient);
+            let [i, j] = entry.of;
+            slope[layout.slot(EXPONENT, entry.on)] -= 0.5 * coefficient * at(EXPONENT, i) * at(EXPONENT, j);
+            for row in 1..layout.rows {
+                slope[layout.slot(row, entry.on)] -= coefficient * at(EXPONENT, i) * at(row, j);
+            }
+            for pair in layout.pairs() {
+                slope[layout.slot(pair.row, entry.on)] -=
+                    coefficient * at(pair.first, i) * at(pair.second, j);
+            }
         }
-        for &(i, jumps) in &self.jumps {
+
+        for &JumpEntry { of, jumps } in &self.jumps {
+            let weight = at(EXPONENT, of);
             let variance = jumps.volatility.powi(2);
-            let tilted_rate = jumps.rate * (at(0, i) * (jumps.mean + 0.5 * variance * at(0, i))).exp();
-            let tilted_mean = jumps.mean + variance * at(0, i);
-            slope[0] -= tilted_rate - jumps.rate;
-            (1..rows).for_each(|row| slope[row * width] -= tilted_rate * tilted_mean * at(row, i));
-            pairs().for_each(|((a, b), row)| {
-                slope[row * width] -= tilted_rate * (tilted_mean.powi(2) + variance) * at(a, i) * at(b, i)
-            });
+            let tilted_rate = jumps.rate * (weight * (jumps.mean + 0.5 * variance * weight)).exp();
+            let tilted_mean = jumps.mean + variance * weight;
+            let tilted_square = tilted_mean.powi(2) + variance;
+            slope[layout.slot(EXPONENT, CONSTANT)] -= tilted_rate - jumps.rate;
+            for row in 1..layout.rows {
+                slope[layout.slot(row, CONSTANT)] -= tilted_rate * tilted_mean * at(row, of);
+            }
+            for pair in layout.pairs() {
+                slope[layout.slot(pair.row, CONSTANT)] -=
+                    tilted_rate * tilted_square * at(pair.first, of) * at(pair.second, of);
+            }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::market::Measure;
+    use crate::market::testing::{Draft, assert_close};
+
+    #[test]
+    fn a_price_with_jumps_is_a_martingale_and_has_mertons_variance() {
+        let arguments = [
+            ("spot", 1.0),
+            ("volatility", 0.2),
+            ("jump_rate", 0.5),
+            ("jump_mean", -0.1),
+            ("jump_volatility", 0.3),
+        ];
+        let market = Draft::default().with("fund", "equity", &arguments).finish();
+        let system = Affine::covering(&market, &[0], Measure::Pricing).unwrap();
+        let log_price = |years: f64| [(Point { time: Moment::at(years), factor: 0 }, 1.0)];
+
+        let growth = system.transform(&market, &log_price(5.0), &[], 0.0).unwrap();
+        assert_close(market.at_opening(&growth.log), 0.0, 1e-12);
+
+        // Increments are independent, so a covariance is the variance at the earlier time.
+        let yearly_variance = 0.2 * 0.2 + 0.5 * (0.1 * 0.1 + 0.3 * 0.3);
+        let moments = system.transform(&market, &[], &[&log_price(2.0), &log_price(5.0)], 0.0).unwrap();
+        assert_close(moments.covariance(0, 1).constant, 2.0 * yearly_variance, 1e-12);
+        assert_close(moments.covariance(1, 1).constant, 5.0 * yearly_variance, 1e-12);
     }
 }

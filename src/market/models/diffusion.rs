@@ -1,12 +1,12 @@
 //! Any Itô process, on Brownian motions that all diffusions share.
 
-use super::{Model, Setup};
+use super::{Model, Setup, declare_state};
 use crate::diagnostic::Outcome;
 use crate::graph::Val;
 use crate::ir::{Argument, Signature};
 use crate::limits;
-use crate::market::Role;
 
+/// `diffusion(…)`: a factor whose drift and loadings the contract writes out.
 pub const DIFFUSION: Model = Model {
     is_a_price: false,
     has_volatility: false,
@@ -21,25 +21,21 @@ pub const DIFFUSION: Model = Model {
             Argument::dynamic("real_drift").optional(),
         ],
     },
-    declare,
+    declare: declare_state,
     define,
 };
 
-fn declare(setup: &mut dyn Setup) -> Outcome<Val> {
-    let start = setup.level("start")?;
-    Ok(setup.main_factor(Role::State, start))
-}
-
 fn define(setup: &mut dyn Setup) -> Outcome<()> {
-    setup.factor().drift = setup.formula("drift")?.unwrap_or(Val::ZERO);
-    setup.factor().real_drift = setup.formula("real_drift")?;
+    setup.main_factor().drift = setup.template("drift")?;
+    setup.main_factor().real_drift = setup.formula("real_drift")?;
     for label in setup.labels() {
         let Some(number) = Signature::shared_motion(&label) else { continue };
         limits::at_most(number as f64, limits::QUANTITIES, "shared motions")
             .map_err(|problem| problem.at(setup.span(&label)))?;
-        let loading = setup.formula(&label)?.filter(|_| !setup.is_deterministic()).unwrap_or(Val::ZERO);
-        let driver = setup.market().driver(Some(number));
-        setup.factor().loadings.push((driver, loading));
+        let written = setup.template(&label)?;
+        let loading = if setup.is_deterministic() { Val::ZERO } else { written };
+        let driver = setup.market().shared_driver(number);
+        setup.main_factor().loadings.push((driver, loading));
     }
     Ok(())
 }

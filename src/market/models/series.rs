@@ -1,11 +1,16 @@
 //! A quantity that is not traded and moves once a step, such as a lapse rate.
 
-use super::{Model, Setup};
+use super::{Model, Setup, declare_state};
 use crate::diagnostic::Outcome;
-use crate::graph::Val;
 use crate::ir::{Accepts, Argument, Signature, Type};
-use crate::market::{Law, Role};
+use crate::market::Law;
 
+/// A volatility of so many times the start was probably meant as a percentage.
+const SUSPECT_MULTIPLE: f64 = 10.0;
+/// A smaller start counts as this large, so that a volatility below 100% is never suspect.
+const SMALLEST_START: f64 = 0.1;
+
+/// `series(…)`: a time series on the contract's own dates.
 pub const SERIES: Model = Model {
     is_a_price: false,
     has_volatility: true,
@@ -21,25 +26,20 @@ pub const SERIES: Model = Model {
             Argument::constant("max").optional(),
         ],
     },
-    declare,
+    declare: declare_state,
     define,
 };
 
-fn declare(setup: &mut dyn Setup) -> Outcome<Val> {
-    let start = setup.level("start")?;
-    Ok(setup.main_factor(Role::State, start))
-}
-
 fn define(setup: &mut dyn Setup) -> Outcome<()> {
-    let (low, high) = (
-        setup.optional("min")?.unwrap_or(f64::NEG_INFINITY),
-        setup.optional("max")?.unwrap_or(f64::INFINITY),
-    );
+    let low = setup.optional("min")?.unwrap_or(f64::NEG_INFINITY);
+    let high = setup.optional("max")?.unwrap_or(f64::INFINITY);
     setup.require("max", high, low <= high, "cannot be below `min`")?;
-    let start = setup.factor().start;
+    let start = setup.main_factor().start;
     setup.require("start", start, (low..=high).contains(&start), "must lie between `min` and `max`")?;
-    let volatility = setup.volatility(10.0 * start.abs().max(0.1))?;
-    setup.own_noise(volatility);
-    setup.factor().law = Law::Series { next: setup.formula("next")?.unwrap_or(Val::ZERO), low, high };
+
+    let volatility = setup.volatility(SUSPECT_MULTIPLE * start.abs().max(SMALLEST_START))?;
+    setup.add_own_noise(volatility);
+    let next = setup.template("next")?;
+    setup.main_factor().law = Law::Series { next, low, high };
     Ok(())
 }

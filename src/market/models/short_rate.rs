@@ -7,6 +7,7 @@ use crate::graph::Val;
 use crate::ir::{Accepts, Argument, Signature, Type};
 use crate::market::Shift;
 
+/// `short_rate(…)`: a short rate with no factor of its own.
 pub const SHORT_RATE: Model = Model {
     is_a_price: false,
     has_volatility: false,
@@ -21,9 +22,9 @@ pub const SHORT_RATE: Model = Model {
 };
 
 fn declare(setup: &mut dyn Setup) -> Outcome<Val> {
-    setup.require_interest(true, "short_rate")?;
+    setup.require_interest("short_rate")?;
     if let Some(curve) = setup.curve("fit")? {
         setup.market().rate.shift = Shift::Fitted(curve);
     }
-    Ok(setup.formula("")?.unwrap_or(Val::ZERO))
+    setup.template("")
 }
