@@ -1,61 +1,48 @@
-//! Blocks and their statements.
+//! The headers of blocks: when they run, in which states, and what a right lets the policyholder choose.
 
-use super::formulas::Scope;
-use super::{Checker, push};
+use super::Checker;
+use super::scope::Binding;
+use super::statements::{Body, intern};
 use crate::diagnostic::{Problem, Span};
-use crate::ir::{self, Block, Dates, Expr, ExprId, Needs, Place, Right, Schedule, Statement, Trigger, Type};
-use crate::limits;
-use crate::syntax::ast::{self, Kind, Name};
+use crate::ir::{self, Block, Dates, Expr, ExprId, Needs, Right, Schedule, Trigger, Type};
+use crate::syntax::ast::{self, Name};
 
-fn intern(names: &mut Vec<String>, name: &Name) -> usize {
-    names.iter().position(|known| *known == name.text).unwrap_or_else(|| push(names, name.text.clone()))
-}
-
-/// A block's statements in one list, in which those of a `for` follow it.
-#[derive(Default)]
-struct Body {
-    statements: Vec<Statement>,
-    spans: Vec<Span>,
-}
-
-impl Body {
-    fn push(&mut self, statement: Statement, span: Span) {
-        self.statements.push(statement);
-        self.spans.push(span);
-    }
-}
+/// The bits of a block that names no states, and so runs in all.
+const ALL_STATES: u64 = u64::MAX;
 
 impl<'a> Checker<'a> {
+    /// Checks a block and adds it to the program.
     pub(super) fn block(&mut self, block: &'a ast::Block) {
         let mut scope = vec![];
         self.locals.clear();
-        let trigger = match &block.trigger {
+        let trigger = self.trigger(block, &mut scope);
+        let states = self.state_bits(&block.states);
+        let condition =
+            block.condition.as_ref().map(|condition| self.typed(condition, &scope, Type::Condition));
+        let Body { statements, spans } = self.body(&block.body, &mut scope);
+        self.program.blocks.push(Block {
+            trigger,
+            states,
+            is_from: block.is_from,
+            timing: block.timing,
+            condition,
+            body: statements,
+            spans,
+            header: block.header,
+        });
+    }
+
+    /// Checks what makes a block run. An amount that a right lets one choose joins the `scope`.
+    fn trigger(&mut self, block: &'a ast::Block, scope: &mut Vec<Binding<'a>>) -> Trigger {
+        match &block.trigger {
             ast::Trigger::EachStep => Trigger::EachStep,
             ast::Trigger::On(name) => Trigger::On(self.decrement(name)),
             ast::Trigger::At(dates, span) => Trigger::At(self.schedule(dates, *span)),
             ast::Trigger::Right(name, dates, span) => {
                 let schedule = self.schedule(dates, *span);
-                Trigger::Right(self.right(name, schedule, block, &mut scope))
+                Trigger::Right(self.right(name, schedule, block, scope))
             }
-        };
-        let states = match block.states.is_empty() {
-            true => u64::MAX,
-            false => block.states.iter().fold(0, |states, name| states | 1 << self.state(name)),
-        };
-        let condition =
-            block.condition.as_ref().map(|condition| self.typed(condition, &scope, Type::Condition));
-        let mut body = Body::default();
-        self.statements(&block.body, &mut scope, &mut body);
-        let Body { statements: mut body, mut spans } = body;
-        let stop = body.iter().position(|line| matches!(line, Statement::Stop));
-        if let Some(dead) = stop.map(|stop| stop + 1).filter(|dead| *dead < body.len()) {
-            let problem = Problem::warning("nothing runs after `stop`").at(spans[dead]);
-            self.report(problem.help("move `stop` to the end of the block"));
-            body.truncate(dead);
-            spans.truncate(dead);
         }
-        let ast::Block { is_from, timing, header, .. } = *block;
-        self.program.blocks.push(Block { trigger, states, is_from, timing, condition, body, spans, header });
     }
 
     fn right(
@@ -63,7 +50,7 @@ impl<'a> Checker<'a> {
         name: &Name,
         schedule: Schedule,
         block: &'a ast::Block,
-        scope: &mut Vec<(&'a str, ExprId)>,
+        scope: &mut Vec<Binding<'a>>,
     ) -> Right {
         if schedule.dates == Dates::Maturity {
             let problem =
@@ -74,24 +61,33 @@ impl<'a> Checker<'a> {
             let message = format!("`{}` names both a right and a guarantee", name.text);
             self.report(Problem::error(message).at(name.span).help("`--without` could not tell them apart"));
         }
-        let choice = block.choice.as_ref().map(|(chosen, range)| {
-            let range = range.each_ref().map(|end| {
-                let id = self.typed(end, &[], Type::Number);
-                self.restrict(
-                    id,
-                    Needs::TIME | Needs::DT,
-                    "narrow the alternatives with `when`: the range of `choose`",
-                );
-                id
-            });
-            // A chosen amount is no more known in advance than a var is.
-            let amount = self.add(Expr::Invalid, chosen.span, Type::Number, Needs::POLICY);
-            let local = self.new_local(amount, chosen.span);
-            self.bind(chosen, local, scope);
-            range
-        });
+
+        let choice = block.choice.as_ref().map(|(chosen, range)| self.choice(chosen, range, scope));
         let threshold = block.threshold.as_ref().map(|threshold| self.typed(threshold, scope, Type::Number));
-        Right { index: intern(&mut self.program.rights, name), schedule, choice, threshold }
+        let index = intern(&mut self.program.rights, name);
+        Right { index, schedule, choice, threshold }
+    }
+
+    /// Checks the `from`, `to` and `by` of `choose`, and makes the `chosen` amount the block's first local.
+    fn choice(
+        &mut self,
+        chosen: &'a Name,
+        range: &'a [ast::Expr; 3],
+        scope: &mut Vec<Binding<'a>>,
+    ) -> [ExprId; 3] {
+        let range = range.each_ref().map(|part| self.part_of_a_choice(part));
+        // A chosen amount is no more known in advance than a var is.
+        let amount = self.add(Expr::Invalid, chosen.span, Type::Number, Needs::POLICY);
+        let local = self.add_local(amount, chosen.span);
+        self.bind(chosen, local, scope);
+        range
+    }
+
+    fn part_of_a_choice(&mut self, part: &'a ast::Expr) -> ExprId {
+        let id = self.typed(part, &[], Type::Number);
+        let subject = "narrow the alternatives with `when`: the range of `choose`";
+        self.restrict(id, Needs::TIME | Needs::DT, subject);
+        id
     }
 
     fn schedule(&mut self, dates: &'a Dates<ast::Expr>, span: Span) -> Schedule {
@@ -100,157 +96,68 @@ impl<'a> Checker<'a> {
             Dates::Maturity => Dates::Maturity,
             Dates::Each(edge, unit) => Dates::Each(*edge, *unit),
             Dates::Every(edge, count, unit) => {
-                let count = self.typed(count, &[], Type::Number);
-                self.restrict(count, Needs::NOTHING, "the number after `every`");
+                let count = self.fixed_number(count, "the number after `every`");
                 Dates::Every(*edge, count, *unit)
             }
             Dates::Year(edge, year) => {
-                let year = self.typed(year, &[], Type::Number);
-                self.restrict(year, Needs::NOTHING, "the number of the year");
+                let year = self.fixed_number(year, "the number of the year");
                 Dates::Year(*edge, year)
             }
         };
         Schedule { dates, span }
     }
 
+    /// The index of a decrement. After an error it is 0.
     fn decrement(&mut self, name: &Name) -> usize {
-        self.symbol(&name.text);
-        ir::find(&self.program.decrements, &name.text).unwrap_or_else(|| {
-            let problem = Problem::error(format!("there is no decrement `{}`", name.text))
-                .at(name.span)
-                .help(format!("declare it: `decrement {} = …`", name.text));
-            self.report(problem.suggest(&name.text, self.program.decrements.iter().map(|known| &known.name)));
-            0
-        })
-    }
-
-    fn state(&mut self, name: &Name) -> usize {
-        self.states.iter().position(|state| state.text == name.text).unwrap_or_else(|| {
-            let problem = Problem::error(format!("there is no state `{}`", name.text))
-                .at(name.span)
-                .help(format!("declare the states: `states active, {}`", name.text));
-            self.report(problem.suggest(&name.text, self.states.iter().map(|state| &state.text)));
-            0
-        })
-    }
-
-    /// Gives `name` its meaning for the rest of the scope.
-    fn bind(&mut self, name: &'a Name, meaning: ExprId, scope: &mut Vec<(&'a str, ExprId)>) {
-        if self.var_named(&name.text).is_some() {
-            let help = format!("to change the var, write `{} = …` without `let`", name.text);
-            self.report(Problem::error(format!("`{}` is already a var", name.text)).at(name.span).help(help));
+        self.use_symbol(&name.text);
+        if let Some(index) = ir::find(&self.program.decrements, &name.text) {
+            return index;
         }
-        scope.push((&name.text, meaning));
+        let problem = Problem::error(format!("there is no decrement `{}`", name.text))
+            .at(name.span)
+            .help(format!("declare it: `decrement {} = …`", name.text))
+            .suggest(&name.text, self.program.decrements.iter().map(|known| &known.name));
+        self.report(problem);
+        0
     }
 
-    fn new_local(&mut self, value: ExprId, span: Span) -> ExprId {
-        let local = Expr::Local(push(&mut self.locals, value));
-        self.add(local, span, self.type_of(value), Needs::POLICY)
-    }
-
-    /// The symbol of a var.
-    fn var_named(&self, name: &str) -> Option<usize> {
-        self.names.get(name).copied().filter(|symbol| self.symbols[*symbol].definition.kind == Kind::Var)
-    }
-
-    fn statements(
-        &mut self,
-        statements: &'a [(ast::Statement, Span)],
-        scope: &mut Vec<(&'a str, ExprId)>,
-        body: &mut Body,
-    ) {
-        for (statement, span) in statements {
-            match statement {
-                ast::Statement::Payment(direction, name, amount) => {
-                    let flow = self.flow(name);
-                    let amount = self.typed(amount, scope, Type::Number);
-                    body.push(Statement::Payment { direction: *direction, flow, amount }, *span);
-                }
-                ast::Statement::Local(name, value) => self.local(name, value, *span, scope, body),
-                ast::Statement::Assign { var, index, value } => {
-                    body.push(self.assignment(var, index.as_ref(), value, scope), *span)
-                }
-                ast::Statement::For(range, inner) => self.for_loop(range, inner, *span, scope, body),
-                ast::Statement::Goto(name) => body.push(Statement::Goto(self.state(name)), *span),
-                ast::Statement::Stop => body.push(Statement::Stop, *span),
-            }
+    /// A bit for each state in which a block with these `names` in its header runs.
+    fn state_bits(&mut self, names: &[Name]) -> u64 {
+        if names.is_empty() {
+            return ALL_STATES;
         }
+        let mut bits = 0;
+        for name in names {
+            bits |= 1 << self.state(name);
+        }
+        bits
     }
 
-    fn flow(&mut self, name: &Name) -> usize {
-        self.payments += 1;
-        if self.payments == limits::PAYMENTS + 1 {
-            let message = format!("the limit is {} payment statements", limits::PAYMENTS);
-            self.report(Problem::error(message).at(name.span));
+    /// The index of a state. After an error it is 0.
+    pub(super) fn state(&mut self, name: &Name) -> usize {
+        if let Some(index) = self.states.iter().position(|state| state.text == name.text) {
+            return index;
         }
-        if self.payments > limits::PAYMENTS { 0 } else { intern(&mut self.program.flows, name) }
+        let problem = Problem::error(format!("there is no state `{}`", name.text))
+            .at(name.span)
+            .help(format!("declare the states: `states active, {}`", name.text))
+            .suggest(&name.text, self.states.iter().map(|state| &state.text));
+        self.report(problem);
+        0
     }
+}
 
-    fn local(
-        &mut self,
-        name: &'a Name,
-        value: &'a ast::Expr,
-        span: Span,
-        scope: &mut Vec<(&'a str, ExprId)>,
-        body: &mut Body,
-    ) {
-        let value = self.one_of(value, scope, &[Type::Number, Type::Condition, Type::Date, Type::List]);
-        let mut locals = vec![];
-        for entry in self.entries_or_copies(value, 1) {
-            body.push(Statement::Local(entry), span);
-            locals.push(self.new_local(entry, name.span));
-        }
-        let meaning = match self.type_of(value) {
-            Type::List => self.add(Expr::List(locals), name.span, Type::List, Needs::NOTHING),
-            _ => locals[0],
-        };
-        self.bind(name, meaning, scope);
-    }
+#[cfg(test)]
+mod tests {
+    use crate::check::testing::assert_error;
 
-    fn for_loop(
-        &mut self,
-        range: &'a ast::Range,
-        statements: &'a [(ast::Statement, Span)],
-        span: Span,
-        scope: &Scope<'a>,
-        body: &mut Body,
-    ) {
-        for (statement, span) in statements {
-            if matches!(statement, ast::Statement::Goto(_) | ast::Statement::Stop) {
-                let problem = Problem::error("`goto` and `stop` cannot be repeated").at(*span);
-                self.report(problem.help("move it out of the `for`"));
-            }
-        }
-        let (range, mut scope) = self.counting(range, scope);
-        let head = body.statements.len();
-        body.push(Statement::For { range, statements: 0 }, span);
-        self.statements(statements, &mut scope, body);
-        body.statements[head] = Statement::For { range, statements: body.statements.len() - head - 1 };
-    }
-
-    fn assignment(
-        &mut self,
-        name: &Name,
-        index: Option<&'a ast::Expr>,
-        value: &'a ast::Expr,
-        scope: &Scope<'a>,
-    ) -> Statement {
-        if let Some(symbol) = self.var_named(&name.text) {
-            let place = self.place(symbol, name, index, scope);
-            let ty = self.type_of(self.program.vars[place.first].value);
-            return Statement::Assign { place, value: self.typed(value, scope, ty) };
-        }
-        let text = &name.text;
-        let declare = format!("declare it with its value at issue: `var {text} = …`");
-        let kind = self.names.get(text.as_str()).map(|symbol| self.symbols[*symbol].definition.kind);
-        let problem = match kind.or(scope.iter().any(|local| local.0 == text).then_some(Kind::Formula)) {
-            Some(kind) => Problem::error(format!("`{text}` is a {}, and only a var can change", kind.noun()))
-                .help(declare),
-            None => Problem::error(format!("there is no var `{text}`"))
-                .help(declare)
-                .suggest(text, self.program.vars.iter().map(|var| &var.name)),
-        };
-        self.report(problem.at(name.span));
-        Statement::Assign { place: Place::var(0), value: self.formula(value, scope) }
+    #[test]
+    fn a_header_names_known_things_and_offers_a_right_that_can_be_used() {
+        assert_error("on death { }", "death", "there is no decrement `death`");
+        assert_error("states active\neach step in activ { }", "activ", "did you mean `active`?");
+        assert_error("right leave at maturity { stop }", "maturity", "no right is offered then");
+        assert_error("guarantee g = 1\nright g at issue { stop }", "g", "both a right and a guarantee");
+        let choice = "right draw at issue choose x from 0 to fund by 1 { stop }";
+        assert_error(choice, "fund", "the range of `choose` cannot depend on the market");
     }
 }

@@ -3,13 +3,31 @@
 use crate::ir::{Accepts, Argument, Function, Signature, Type};
 use crate::{life, market};
 
+/// What a built-in name stands for in a call.
 #[derive(Clone, Copy)]
 pub enum Callee {
     Function(Function),
+    /// A decrement law, a curve or a market model, as its type says.
     Model(Type),
 }
 
-const fn takes(
+/// A function and how it is called.
+struct BuiltIn {
+    function: Function,
+    signature: Signature,
+}
+
+const fn built_in(
+    function: Function,
+    name: &'static str,
+    positional: &'static [Argument],
+    named: &'static [Argument],
+    doc: &'static str,
+) -> BuiltIn {
+    BuiltIn { function, signature: signature_of(name, positional, named, doc) }
+}
+
+const fn signature_of(
     name: &'static str,
     positional: &'static [Argument],
     named: &'static [Argument],
@@ -19,9 +37,11 @@ const fn takes(
 }
 
 const X: Argument = Argument::number("x");
+/// Any number of further arguments.
 const MORE: Argument = Argument::number("*").optional();
 const DECREMENT: Argument = Argument::new("decrement", Type::Decrement, Accepts::Params);
 const YEARS: Argument = Argument::new("years", Type::Number, Accepts::Time);
+/// The named arguments of the actuarial present values.
 const BASIS: &[Argument] = &[
     YEARS,
     Argument::number("interest")
@@ -34,6 +54,7 @@ const BASIS: &[Argument] = &[
         .optional()
         .means("The cover or the payments begin after so many years, for those still there."),
 ];
+/// The named arguments of the Black-Scholes prices.
 const OPTION: &[Argument] = &[
     Argument::number("spot"),
     Argument::number("strike"),
@@ -48,185 +69,169 @@ const fn date(name: &'static str) -> Argument {
     Argument::new(name, Type::Date, Accepts::Anything)
 }
 
-const FUNCTIONS: &[(Function, Signature)] = &[
-    (
+/// The built-in functions, in the order of the manual.
+const FUNCTIONS: &[BuiltIn] = &[
+    built_in(
         Function::Min,
-        takes(
-            "min",
-            &[X, Argument::number("y"), MORE],
-            &[],
-            "The least of some numbers or dates, or of a list.",
-        ),
+        "min",
+        &[X, Argument::number("y"), MORE],
+        &[],
+        "The least of some numbers or dates, or of a list.",
     ),
-    (
+    built_in(
         Function::Max,
-        takes(
-            "max",
-            &[X, Argument::number("y"), MORE],
-            &[],
-            "The greatest of some numbers or dates, or of a list.",
-        ),
+        "max",
+        &[X, Argument::number("y"), MORE],
+        &[],
+        "The greatest of some numbers or dates, or of a list.",
     ),
-    (
+    built_in(
         Function::Clamp,
-        takes(
-            "clamp",
-            &[X, Argument::number("low"), Argument::number("high")],
-            &[],
-            "`x`, held between the bounds. A `low` above `high` is an error.",
-        ),
+        "clamp",
+        &[X, Argument::number("low"), Argument::number("high")],
+        &[],
+        "`x`, held between the bounds. A `low` above `high` is an error.",
     ),
-    (Function::Abs, takes("abs", &[X], &[], "`x` without its sign.")),
-    (Function::Exp, takes("exp", &[X], &[], "e to the power `x`.")),
-    (Function::Ln, takes("ln", &[X], &[], "The natural logarithm.")),
-    (Function::Sqrt, takes("sqrt", &[X], &[], "The square root.")),
-    (Function::Floor, takes("floor", &[X], &[], "The whole number at or below `x`.")),
-    (Function::Ceil, takes("ceil", &[X], &[], "The whole number at or above `x`.")),
-    (
+    built_in(Function::Abs, "abs", &[X], &[], "`x` without its sign."),
+    built_in(Function::Exp, "exp", &[X], &[], "e to the power `x`."),
+    built_in(Function::Ln, "ln", &[X], &[], "The natural logarithm."),
+    built_in(Function::Sqrt, "sqrt", &[X], &[], "The square root."),
+    built_in(Function::Floor, "floor", &[X], &[], "The whole number at or below `x`."),
+    built_in(Function::Ceil, "ceil", &[X], &[], "The whole number at or above `x`."),
+    built_in(
         Function::Round,
-        takes(
-            "round",
-            &[X],
-            &[Argument::number("to").optional()],
-            "To a multiple of `to:`, 1 by default. Halves go away from zero, as in a spreadsheet: 1.005 becomes 1.01.",
-        ),
+        "round",
+        &[X],
+        &[Argument::number("to").optional()],
+        "To a multiple of `to:`, 1 by default. Halves go away from zero, as in a spreadsheet: 1.005 becomes 1.01.",
     ),
-    (Function::NormalCdf, takes("normal_cdf", &[X], &[], "The standard normal distribution function.")),
-    (
+    built_in(Function::NormalCdf, "normal_cdf", &[X], &[], "The standard normal distribution function."),
+    built_in(
         Function::BlackScholesCall,
-        takes(
-            "black_scholes_call",
-            &[],
-            OPTION,
-            "The price of a call, with continuous rates. At 0 years or volatility, the limit.",
-        ),
+        "black_scholes_call",
+        &[],
+        OPTION,
+        "The price of a call, with continuous rates. At 0 years or volatility, the limit.",
     ),
-    (
+    built_in(
         Function::BlackScholesPut,
-        takes(
-            "black_scholes_put",
-            &[],
-            OPTION,
-            "The price of a put, with continuous rates. At 0 years or volatility, the limit.",
-        ),
+        "black_scholes_put",
+        &[],
+        OPTION,
+        "The price of a put, with continuous rates. At 0 years or volatility, the limit.",
     ),
-    (
+    built_in(
         Function::Total,
-        takes(
-            "sum",
-            &[Argument::new("list", Type::List, Accepts::Anything)],
-            &[],
-            "The sum of a list. `sum(k from A to B, x)` adds up `x` for each whole `k`.",
-        ),
+        "sum",
+        &[Argument::new("list", Type::List, Accepts::Anything)],
+        &[],
+        "The sum of a list. `sum(k from A to B, x)` adds up `x` for each whole `k`.",
     ),
-    (
+    built_in(
         Function::YearsBetween,
-        takes(
-            "years_between",
-            TWO_DATES,
-            &[],
-            "The whole years, plus the days since the last anniversary over the days from that one to the next.",
-        ),
+        "years_between",
+        TWO_DATES,
+        &[],
+        "The whole years, plus the days since the last anniversary over the days from that one to the next.",
     ),
-    (Function::MonthsBetween, takes("months_between", TWO_DATES, &[], "The whole months between two dates.")),
-    (Function::YearOf, takes("year_of", &[date("date")], &[], "The calendar year of a date.")),
-    (
+    built_in(
+        Function::MonthsBetween,
+        "months_between",
+        TWO_DATES,
+        &[],
+        "The whole months between two dates.",
+    ),
+    built_in(Function::YearOf, "year_of", &[date("date")], &[], "The calendar year of a date."),
+    built_in(
         Function::Mod,
-        takes("mod", &[X, Argument::number("divisor")], &[], "The remainder, with the sign of the divisor."),
+        "mod",
+        &[X, Argument::number("divisor")],
+        &[],
+        "The remainder, with the sign of the divisor.",
     ),
-    (
+    built_in(
         Function::ByYear,
-        takes(
-            "by_year",
-            &[Argument::number("first"), MORE],
-            &[],
-            "The first entry in year 1, the second in year 2, and the last from then on.",
-        ),
+        "by_year",
+        &[Argument::number("first"), MORE],
+        &[],
+        "The first entry in year 1, the second in year 2, and the last from then on.",
     ),
-    (
+    built_in(
         Function::Lookup,
-        takes(
-            "lookup",
-            &[Argument::text("file"), Argument::text("column")],
-            &[Argument::new("*", Type::Unknown, Accepts::Anything).optional()],
-            "A cell of [your own table](data.md#lookup-tables), in the row that has the given keys.",
-        ),
+        "lookup",
+        &[Argument::text("file"), Argument::text("column")],
+        &[Argument::new("*", Type::Unknown, Accepts::Anything).optional()],
+        "A cell of [your own table](data.md#lookup-tables), in the row that has the given keys.",
     ),
-    (
+    built_in(
         Function::Previous,
-        takes(
-            "previous",
-            &[Argument::new("quantity", Type::Number, Accepts::History)],
-            &[YEARS.optional()],
-            "A market quantity one step, or so many years, earlier. Reaching back before the valuation date is an error, except in a `series`, which gets the opening value.",
-        ),
+        "previous",
+        &[Argument::new("quantity", Type::Number, Accepts::History)],
+        &[YEARS.optional()],
+        "A market quantity one step, or so many years, earlier. Reaching back before the valuation date is an error, except in a `series`, which gets the opening value.",
     ),
-    (
+    built_in(
         Function::Bond,
-        takes(
-            "bond",
-            &[Argument::new("maturity", Type::Number, Accepts::Time)],
-            &[],
-            "The current price of 1 paid at that time since issue.",
-        ),
+        "bond",
+        &[Argument::new("maturity", Type::Number, Accepts::Time)],
+        &[],
+        "The current price of 1 paid at that time since issue.",
     ),
-    (
+    built_in(
         Function::ZeroRate,
-        takes("zero_rate", &[YEARS], &[], "The current spot rate for so many years, compounded annually."),
+        "zero_rate",
+        &[YEARS],
+        &[],
+        "The current spot rate for so many years, compounded annually.",
     ),
-    (Function::Q, takes("q", &[DECREMENT], &[], "The probability of the decrement in the next year.")),
-    (
+    built_in(Function::Q, "q", &[DECREMENT], &[], "The probability of the decrement in the next year."),
+    built_in(
         Function::Survival,
-        takes(
-            "survival",
-            &[DECREMENT],
-            &[YEARS],
-            "The probability of avoiding the decrement for so many years.",
-        ),
+        "survival",
+        &[DECREMENT],
+        &[YEARS],
+        "The probability of avoiding the decrement for so many years.",
     ),
-    (
+    built_in(
         Function::AnnuityDue,
-        takes(
-            "annuity_due",
-            &[DECREMENT],
-            BASIS,
-            "The present value of 1 a year in advance, until the decrement strikes.",
-        ),
+        "annuity_due",
+        &[DECREMENT],
+        BASIS,
+        "The present value of 1 a year in advance, until the decrement strikes.",
     ),
-    (
+    built_in(
         Function::TermInsurance,
-        takes(
-            "term_insurance",
-            &[DECREMENT],
-            BASIS,
-            "The present value of 1 at the end of the year of exit.",
-        ),
+        "term_insurance",
+        &[DECREMENT],
+        BASIS,
+        "The present value of 1 at the end of the year of exit.",
     ),
-    (
+    built_in(
         Function::PureEndowment,
-        takes("pure_endowment", &[DECREMENT], BASIS, "The present value of 1 on surviving the years."),
+        "pure_endowment",
+        &[DECREMENT],
+        BASIS,
+        "The present value of 1 on surviving the years.",
     ),
-    (
+    built_in(
         Function::Endowment,
-        takes(
-            "endowment",
-            &[DECREMENT],
-            BASIS,
-            "The present value of 1 at the end of the year of exit, or on surviving the years.",
-        ),
+        "endowment",
+        &[DECREMENT],
+        BASIS,
+        "The present value of 1 at the end of the year of exit, or on surviving the years.",
     ),
 ];
 
-/// Calls that the checker reads in a way of their own.
+/// The calls that the checker reads in a way of their own. These signatures serve only as documentation.
 pub const SPECIAL_FORMS: &[Signature] = &[
-    takes(
+    signature_of(
         "root",
         &[Argument::number("c from A to B"), X],
         &[],
         "The `c` at which `x` is zero, or jumps across it, on each path. It is an error if `x` has the same sign at both ends, or a pole instead of a zero.",
     ),
-    takes("band", &[X], &[], "As a key of `lookup`: the last row whose key is at most `x`."),
-    takes(
+    signature_of("band", &[X], &[], "As a key of `lookup`: the last row whose key is at most `x`."),
+    signature_of(
         "linear",
         &[X],
         &[],
@@ -246,14 +251,17 @@ pub const CLOCKS: [(&str, &str); 5] = [
     ("time_in_state", "Years since the latest `goto`, or since issue if there was none."),
 ];
 
+/// Every built-in function, law, curve and model.
 pub fn signatures() -> impl Iterator<Item = (&'static Signature, Callee)> {
-    let functions = FUNCTIONS.iter().map(|(function, signature)| (signature, Callee::Function(*function)));
+    let functions =
+        FUNCTIONS.iter().map(|built_in| (&built_in.signature, Callee::Function(built_in.function)));
     let laws = life::LAWS.iter().map(|signature| (signature, Callee::Model(Type::Law)));
     let curves = market::CURVES.iter().map(|signature| (signature, Callee::Model(Type::Curve)));
     let models = market::MODELS.iter().map(|model| (&model.signature, Callee::Model(Type::Model)));
     functions.chain(laws).chain(curves).chain(models)
 }
 
+/// The built-in function, law, curve or model of this name.
 pub fn signature(name: &str) -> Option<(&'static Signature, Callee)> {
     signatures().find(|(signature, _)| signature.name == name)
 }

@@ -3,69 +3,119 @@
 use crate::diagnostic::{Outcome, Problem, Span};
 use crate::limits;
 
+/// A parenthesis counts as so many operators towards [`limits::NESTING`].
+const PARENTHESIS: usize = 4;
+
+/// Refuses the first formula or `for` that is nested beyond its limit.
 pub fn check(text: &str, file: u32) -> Outcome<()> {
-    let bytes = text.as_bytes();
-    // The depth at which each open parenthesis left its contents.
-    let mut open: Vec<usize> = vec![];
-    let (mut depth, mut at) = (0, 0);
-    let mut loops = Loops::default();
-    while at < bytes.len() {
-        let run = |keep: fn(u8) -> bool| 1 + bytes[at + 1..].iter().take_while(|byte| keep(**byte)).count();
-        let mut length = 1;
-        match bytes[at] {
-            b'#' => length = run(|byte| byte != b'\n'),
-            b'"' => length = run(|byte| byte != b'\n' && byte != b'"') + 1,
-            b'(' | b'[' => {
-                depth += 4;
-                open.push(depth);
-            }
-            b')' | b']' => depth = open.pop().map_or(depth, |inside| inside - 4),
-            b',' => depth = open.last().copied().unwrap_or(0),
-            b'<' | b'>' | b'!' | b'=' if bytes.get(at + 1) == Some(&b'=') => (depth, length) = (depth + 1, 2),
-            b'=' | b'{' | b'}' => (depth, open) = (0, vec![]),
-            b'+' | b'-' | b'*' | b'/' | b'^' | b'<' | b'>' => depth += 1,
-            byte if byte.is_ascii_alphabetic() || byte == b'_' => {
-                length = run(|byte| byte.is_ascii_alphanumeric() || byte == b'_');
-                depth += usize::from(matches!(
-                    &bytes[at..at + length],
-                    b"if" | b"not" | b"and" | b"or" | b"least"
-                ));
-            }
-            _ => {}
-        }
+    let mut formula = FormulaDepth::default();
+    let mut loops = LoopDepth::default();
+    let mut at = 0;
+    while at < text.len() {
+        let token = first_token(&text.as_bytes()[at..]);
+        formula.follow(token);
+        loops.follow(token);
+
         let here = Span { file, start: at as u32, end: at as u32 + 1 };
-        if loops.depth_after(&bytes[at..at + length.min(bytes.len() - at)]) > limits::NESTED_LOOPS {
+        if loops.depth > limits::NESTED_LOOPS {
             let message = format!("`for` is nested too deeply: the limit is {}", limits::NESTED_LOOPS);
             return Err(Problem::error(message).at(here));
         }
-        if depth > limits::NESTING {
-            let (operators, parentheses) = (limits::NESTING, limits::NESTING / 4);
-            return Err(Problem::error(format!(
+        if formula.depth > limits::NESTING {
+            let operators = limits::NESTING;
+            let parentheses = limits::NESTING / PARENTHESIS;
+            let message = format!(
                 "this formula is nested too deeply: the limit is {operators} operators or {parentheses} parentheses"
-            ))
-            .at(here)
-            .help("name its parts with `let`"));
+            );
+            return Err(Problem::error(message).at(here).help("name its parts with `let`"));
         }
-        at += length;
+        at += token.len();
     }
     Ok(())
 }
 
+/// The comment, text, word or comparison that some `bytes` begin with, or else their first byte.
+fn first_token(bytes: &[u8]) -> &[u8] {
+    let first_and_while =
+        |keep: fn(u8) -> bool| 1 + bytes[1..].iter().take_while(|byte| keep(**byte)).count();
+    let length = match bytes {
+        [b'#', ..] => first_and_while(|byte| byte != b'\n'),
+        [b'"', ..] => first_and_while(|byte| byte != b'\n' && byte != b'"') + 1,
+        [b'<' | b'>' | b'!' | b'=', b'=', ..] => 2,
+        [b'a'..=b'z' | b'A'..=b'Z' | b'_', ..] => {
+            first_and_while(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
+        }
+        _ => 1,
+    };
+    // A text may lack its closing quote at the end of the file.
+    &bytes[..length.min(bytes.len())]
+}
+
+/// Follows how many operators may lie above an operand.
+#[derive(Default)]
+struct FormulaDepth {
+    depth: usize,
+    /// The depth just inside each open parenthesis.
+    open: Vec<usize>,
+}
+
+impl FormulaDepth {
+    fn follow(&mut self, token: &[u8]) {
+        match token {
+            b"(" | b"[" => {
+                self.depth += PARENTHESIS;
+                self.open.push(self.depth);
+            }
+            b")" | b"]" => {
+                if let Some(inside) = self.open.pop() {
+                    self.depth = inside - PARENTHESIS;
+                }
+            }
+            b"," => self.depth = self.open.last().copied().unwrap_or(0),
+            // No formula goes on past these.
+            b"=" | b"{" | b"}" => *self = FormulaDepth::default(),
+            b"+" | b"-" | b"*" | b"/" | b"^" => self.depth += 1,
+            b"<" | b">" | b"<=" | b">=" | b"==" | b"!=" => self.depth += 1,
+            b"if" | b"not" | b"and" | b"or" | b"least" => self.depth += 1,
+            _ => {}
+        }
+    }
+}
+
 /// Follows the braces that `for` opens.
 #[derive(Default)]
-struct Loops {
+struct LoopDepth {
     depth: usize,
+    /// Whether a `for` is waiting for its brace.
     is_in_a_header: bool,
 }
 
-impl Loops {
-    fn depth_after(&mut self, token: &[u8]) -> usize {
+impl LoopDepth {
+    fn follow(&mut self, token: &[u8]) {
         match token {
             b"for" => self.is_in_a_header = true,
-            b"{" => self.depth += usize::from(std::mem::take(&mut self.is_in_a_header)),
+            b"{" if self.is_in_a_header => {
+                self.depth += 1;
+                self.is_in_a_header = false;
+            }
             b"}" => self.depth = self.depth.saturating_sub(1),
             _ => {}
         }
-        self.depth
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_what_is_really_nested_counts_towards_the_limit() {
+        let deepest = "(".repeat(100);
+        assert!(check(&deepest, 0).is_ok());
+        assert!(check(&format!("{deepest}-"), 0).is_err());
+        assert!(check(&format!("{deepest} \"((\" # (("), 0).is_ok());
+        assert!(check(&format!("[{}]", "-1, ".repeat(500)), 0).is_ok());
+        assert!(check(&"for k { }".repeat(9), 0).is_ok());
+        assert!(check(&"for k {".repeat(9), 0).is_err());
     }
 }

@@ -4,28 +4,32 @@ use pest::Parser;
 
 use super::{Grammar, Rule};
 
+/// What sort of thing a token is.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Kind {
     /// A name, a keyword or the dotted key of an `expect`.
     Word,
-    /// Also a date.
+    /// A number with any unit, or a date.
     Number,
-    /// With its quotes, of which the last may be missing.
+    /// Text with its quotes, of which the last may be missing.
     Text,
     Comment,
     LineBreak,
+    /// An operator, a bracket or any other character.
     Sign,
 }
 
+/// A stretch of text with no space in it, except within quotes, in a comment or before a unit.
 #[derive(Clone, Copy, Debug)]
 pub struct Token<'t> {
     pub kind: Kind,
     pub text: &'t str,
-    /// In bytes.
+    /// Where it begins, in bytes.
     pub start: usize,
 }
 
 impl Token<'_> {
+    /// The byte just after it.
     pub fn end(&self) -> usize {
         self.start + self.text.len()
     }
@@ -36,6 +40,7 @@ impl Token<'_> {
     }
 }
 
+/// All the tokens of a text. Spaces and tabs are left out.
 pub fn tokens(text: &str) -> Vec<Token<'_>> {
     let whole = Grammar::parse(Rule::tokens, text).expect("every character is at least a sign");
     let mut tokens = vec![];

@@ -2,18 +2,31 @@
 
 use super::pieces::Piece;
 
+/// One level of indentation.
 pub const INDENT: &str = "  ";
 
+/// One line of the result.
 #[derive(Default)]
 pub struct Line {
+    /// Its text with its indentation, and without a line break.
     pub text: String,
-    /// In units of [`INDENT`].
+    /// Its indentation, in units of [`INDENT`].
     pub depth: usize,
-    /// The bracket that is open as it begins.
+    /// The place of the innermost bracket that is open as it begins.
     pub within: Option<usize>,
-    /// The place of each piece but a comment, and the characters up to its end.
-    pub ends: Vec<(usize, usize)>,
+    /// Where each of its pieces ends, other than a comment.
+    pub ends: Vec<End>,
+    /// The characters in its text.
     width: usize,
+}
+
+/// Where a piece ends on its line.
+#[derive(Clone, Copy)]
+pub struct End {
+    /// The piece's place.
+    pub place: usize,
+    /// The characters on the line up to there.
+    pub column: usize,
 }
 
 impl Line {
@@ -26,12 +39,13 @@ impl Line {
 /// A bracket that has not been closed yet.
 struct Open {
     place: usize,
-    /// That of its partner, if it begins a line. What is between them goes one deeper.
+    /// The indentation of its partner, if that begins a line. What is between them goes one deeper.
     depth: usize,
     /// For a brace: whether all up to its partner stays on this line.
     is_inline: bool,
 }
 
+/// Sets one piece after the other.
 struct Setter<'p, 't> {
     pieces: &'p [Piece<'t>],
     open: Vec<Open>,
@@ -39,17 +53,21 @@ struct Setter<'p, 't> {
 }
 
 impl Setter<'_, '_> {
+    /// Whether the innermost open bracket is a brace whose body stays on one line.
     fn is_inline(&self) -> bool {
         self.open.last().is_some_and(|open| open.is_inline)
     }
 
     fn begins_a_line(&self, place: usize) -> bool {
         let piece = &self.pieces[place];
-        match piece.text {
-            _ if place == 0 || self.pieces[place - 1].is_a_comment => true,
-            "{" => false,
-            _ if piece.text == "}" || piece.begins_an_item => !self.is_inline(),
-            _ => piece.breaks > 0,
+        if place == 0 || self.pieces[place - 1].is_a_comment {
+            true
+        } else if piece.text == "{" {
+            false
+        } else if piece.text == "}" || piece.begins_an_item {
+            !self.is_inline()
+        } else {
+            piece.breaks > 0
         }
     }
 
@@ -59,6 +77,7 @@ impl Setter<'_, '_> {
         next.is_none_or(|next| next.begins_an_item || next.text == "}")
     }
 
+    /// The indentation of a line that begins here. One that continues an item goes one deeper than the item.
     fn depth(&self, place: usize) -> usize {
         let piece = &self.pieces[place];
         let inner = self.open.last().map_or(0, |open| open.depth + 1);
@@ -74,16 +93,19 @@ impl Setter<'_, '_> {
 
     fn begin_a_line(&mut self, place: usize) {
         let piece = &self.pieces[place];
+        // Of the author's blank lines, one stays between items.
         let follows_something = place > 0 && self.pieces[place - 1].text != "{";
         if piece.breaks > 1 && follows_something && !piece.closes() && self.stands_alone(place) {
             self.lines.push(Line::default());
         }
+
         let within = self.open.last().map(|open| open.place);
         let mut line = Line { depth: self.depth(place), within, ..Line::default() };
         line.push(&INDENT.repeat(line.depth));
         self.lines.push(line);
     }
 
+    /// What separates a piece from the one before it on the same line.
     fn gap_before(&self, place: usize) -> &'static str {
         let piece = &self.pieces[place];
         let previous = &self.pieces[place - 1];
@@ -96,7 +118,7 @@ impl Setter<'_, '_> {
         }
     }
 
-    /// The last entry of a list gets one if the list closes on a later line.
+    /// Whether a piece ends the last entry of a list that closes on a later line, and has no comma yet.
     fn needs_a_comma_after(&self, place: usize) -> bool {
         let piece = &self.pieces[place];
         if piece.is_a_comment || piece.opens() || piece.text == "," {
@@ -113,9 +135,11 @@ impl Setter<'_, '_> {
         let has_no_break = || self.pieces[place + 1..=piece.partner].iter().all(|piece| piece.breaks == 0);
         // A block's header may take several lines, but its body is indented from the first.
         let depth = if is_a_brace { self.open.len() } else { self.lines.last().map_or(0, |line| line.depth) };
-        self.open.push(Open { place, depth, is_inline: is_a_brace && (is_empty || has_no_break()) });
+        let is_inline = is_a_brace && (is_empty || has_no_break());
+        self.open.push(Open { place, depth, is_inline });
     }
 
+    /// Adds a piece to the last line, or to a new one.
     fn set(&mut self, place: usize) {
         let piece = &self.pieces[place];
         let mut gap = "";
@@ -125,13 +149,15 @@ impl Setter<'_, '_> {
             gap = self.gap_before(place);
         }
         let comma = if self.needs_a_comma_after(place) { "," } else { "" };
+
         let line = self.lines.last_mut().expect("the first piece begins a line");
         for text in [gap, piece.text, comma] {
             line.push(text);
         }
         if !piece.is_a_comment {
-            line.ends.push((place, line.width));
+            line.ends.push(End { place, column: line.width });
         }
+
         if piece.opens() {
             self.open(place);
         } else if piece.closes() {
@@ -140,6 +166,7 @@ impl Setter<'_, '_> {
     }
 }
 
+/// The lines that the pieces make with the breaks that they have now.
 pub fn of(pieces: &[Piece]) -> Vec<Line> {
     let mut setter = Setter { pieces, open: vec![], lines: vec![] };
     for place in 0..pieces.len() {

@@ -1,26 +1,31 @@
 //! The formatter. It settles spaces, indentation and blank lines, and breaks lines that are too long. Other line
 //! breaks are the author's, and stay.
+//!
+//! - A **piece** is a token with what the syntax says about the space around it. Its **place** is its index
+//!   in the list of all pieces.
+//! - An **item** is what may have a line to itself: a declaration, a statement or a line of a market.
+//! - A bracket's **partner** is the one that closes or opens it.
 
 mod lines;
 mod pieces;
 mod wrapping;
 
 use pest::Parser;
-use pest::iterators::Pair;
 
 use super::tokens::{Kind, tokens};
 use super::{Grammar, Rule};
 use crate::diagnostic::Problem;
 
-/// A part of the syntax, and where it begins in the whole text.
-struct Part<'t> {
-    pair: Pair<'t, Rule>,
-    offset: usize,
+/// A stretch of the text that matches a rule of the grammar.
+struct Part {
+    rule: Rule,
+    /// Where it begins in the whole text, in bytes.
+    start: usize,
     is_a_declaration: bool,
 }
 
 /// Every part of a text that has no errors, each before those within it.
-fn parts(text: &str) -> Option<Vec<Part<'_>>> {
+fn parts(text: &str) -> Option<Vec<Part>> {
     let mut parts = vec![];
     let mut offset = 0;
     loop {
@@ -28,24 +33,35 @@ fn parts(text: &str) -> Option<Vec<Part<'_>>> {
         if declaration.as_rule() == Rule::EOI {
             return Some(parts);
         }
-        parts.push(Part { pair: declaration.clone(), offset, is_a_declaration: true });
-        let length = declaration.as_span().end();
-        parts.extend(declaration.into_inner().flatten().map(|pair| Part {
-            pair,
-            offset,
-            is_a_declaration: false,
-        }));
-        offset += length;
+        let span = declaration.as_span();
+        parts.push(Part {
+            rule: declaration.as_rule(),
+            start: offset + span.start(),
+            is_a_declaration: true,
+        });
+        for pair in declaration.into_inner().flatten() {
+            let start = offset + pair.as_span().start();
+            parts.push(Part { rule: pair.as_rule(), start, is_a_declaration: false });
+        }
+        offset += span.end();
     }
 }
 
-/// All that a layout must keep: the rules that the text follows, and its words and comments.
-fn substance(text: &str) -> Option<(Vec<Rule>, Vec<&str>)> {
-    let rules = parts(text)?.into_iter().map(|part| part.pair.as_rule());
+/// All that a layout must keep. Commas, semicolons and line breaks may come and go.
+#[derive(PartialEq)]
+struct Substance<'t> {
+    /// The rules that the text follows.
+    rules: Vec<Rule>,
+    /// Its words, signs and comments.
+    words: Vec<&'t str>,
+}
+
+fn substance(text: &str) -> Option<Substance<'_>> {
+    let rules = parts(text)?.into_iter().map(|part| part.rule);
     let rules = rules.filter(|rule| ![Rule::comma, Rule::line_end, Rule::EOI].contains(rule));
     let words = tokens(text).into_iter().filter(|token| token.kind != Kind::LineBreak);
     let words = words.map(|token| token.text.trim_end()).filter(|word| ![",", ";"].contains(word));
-    Some((rules.collect(), words.collect()))
+    Some(Substance { rules: rules.collect(), words: words.collect() })
 }
 
 /// The text of a file in the usual style, or its syntax errors.
@@ -56,6 +72,7 @@ pub fn laid_out(text: &str) -> Result<String, Vec<Problem>> {
     while wrapping::break_long_lines(&mut pieces, &lines) {
         lines = lines::of(&pieces);
     }
+
     let result: String = lines.iter().flat_map(|line| [line.text.as_str(), "\n"]).collect();
     if substance(&result) != substance(text) {
         return Err(vec![Problem::error("this cannot be laid out without a change in its meaning")]);

@@ -4,16 +4,32 @@ use super::Part;
 use crate::syntax::Rule;
 use crate::syntax::tokens::{Kind, tokens};
 
+/// The rules of the items that are not declarations.
+const INNER_ITEMS: [Rule; 8] = [
+    Rule::quantity,
+    Rule::correlation,
+    Rule::payment,
+    Rule::local,
+    Rule::goto,
+    Rule::for_loop,
+    Rule::assignment,
+    Rule::STOP,
+];
+
+/// A token other than a line break or a semicolon, which the layout makes anew.
 #[derive(Clone, Default)]
 pub struct Piece<'t> {
     pub text: &'t str,
+    /// Where it begins in the text, in bytes.
     start: usize,
-    /// The line breaks before it.
+    /// The number of line breaks before it.
     pub breaks: usize,
     pub is_a_comment: bool,
     /// Whether it begins a declaration, a statement or a line of a market.
     pub begins_an_item: bool,
+    /// Whether it takes no space before it.
     pub is_tight_before: bool,
+    /// Whether it takes no space after it.
     pub is_tight_after: bool,
     /// For a bracket, the place of the other one.
     pub partner: usize,
@@ -22,17 +38,19 @@ pub struct Piece<'t> {
 }
 
 impl Piece<'_> {
+    /// Whether it is an opening bracket of any kind.
     pub fn opens(&self) -> bool {
         ["(", "[", "{"].contains(&self.text)
     }
 
+    /// Whether it is a closing bracket of any kind.
     pub fn closes(&self) -> bool {
         [")", "]", "}"].contains(&self.text)
     }
 }
 
-/// Without line breaks and semicolons, which are made anew.
-fn bare(text: &str) -> Vec<Piece<'_>> {
+/// The pieces with as much as their tokens alone can tell.
+fn from_tokens(text: &str) -> Vec<Piece<'_>> {
     let mut pieces: Vec<Piece> = vec![];
     let mut open = vec![];
     let mut breaks = 0;
@@ -61,22 +79,15 @@ fn bare(text: &str) -> Vec<Piece<'_>> {
     pieces
 }
 
+/// The pieces of a text that has these `parts`.
 pub fn of<'t>(text: &'t str, parts: &[Part]) -> Vec<Piece<'t>> {
-    const ITEMS: [Rule; 8] = [
-        Rule::quantity,
-        Rule::correlation,
-        Rule::payment,
-        Rule::local,
-        Rule::goto,
-        Rule::for_loop,
-        Rule::assignment,
-        Rule::STOP,
-    ];
-    let mut pieces = bare(text);
+    let mut pieces = from_tokens(text);
     for part in parts {
-        let place = pieces.partition_point(|piece| piece.start < part.offset + part.pair.as_span().start());
-        match part.pair.as_rule() {
-            rule if part.is_a_declaration || ITEMS.contains(&rule) => pieces[place].begins_an_item = true,
+        let place = pieces.partition_point(|piece| piece.start < part.start);
+        match part.rule {
+            rule if part.is_a_declaration || INNER_ITEMS.contains(&rule) => {
+                pieces[place].begins_an_item = true
+            }
             Rule::negate => pieces[place].is_tight_after = true,
             Rule::index | Rule::length | Rule::parameters => pieces[place].is_tight_before = true,
             Rule::list => pieces[place].opens_a_list = true,
@@ -92,7 +103,7 @@ pub fn of<'t>(text: &'t str, parts: &[Part]) -> Vec<Piece<'t>> {
     pieces
 }
 
-/// The commas that part the entries between the bracket at `opener` and its partner.
+/// The places of the commas that part the entries between the bracket at `opener` and its partner.
 pub fn commas(pieces: &[Piece], opener: usize) -> Vec<usize> {
     let mut commas = vec![];
     let mut place = opener + 1;
