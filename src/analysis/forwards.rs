@@ -5,50 +5,25 @@ use super::Case;
 use crate::diagnostic::{Outcome, Problem, short};
 use crate::engine::Estimate;
 use crate::engine::closed_form::{Exact, Scalars, expectations};
-use crate::engine::simulation::{Sample, Simulation};
+use crate::engine::simulation::Sample;
 use crate::graph::{Graph, Val};
-use crate::ir;
+use crate::ir::{self, Program};
 use crate::limits;
 use crate::market::{Market, Refusal};
 use crate::plan::Planner;
 use crate::report::{Cell, Column, Report, Table};
 
+/// The default number of paths, where there is no closed form.
 const PATHS: usize = 1 << 16;
 
-/// For each time: D, then D times the short rate and times each force.
-fn weighted_rates(planner: &mut Planner, graph: &mut Graph, times: &[f64]) -> Outcome<Vec<Val>> {
-    let (market, mut outputs) = (planner.market()?, vec![]);
-    let interest = market.quantities[ir::find(&planner.program.quantities, "interest").unwrap_or(0)].level;
-    for &time in times {
-        if !(market.start..=limits::TERM).contains(&time) {
-            return Err(Problem::error(format!(
-                "forward rates run from t = {} to {}, but t = {} was asked for",
-                short(market.start),
-                limits::TERM,
-                short(time)
-            )));
-        }
-        graph.origin.time = time;
-        let forces = planner.forces(graph, time)?;
-        let hazard = graph.sum(forces.iter().map(|force| force.2));
-        let (survival, discount) =
-            (graph.exp(hazard.affine(-1.0, 0.0)), market.discount(graph, market.start, time)?);
-        let (weight, rate) = (graph.mul(survival, discount), market.observe(graph, interest, time)?);
-        outputs.extend(
-            [Val::ONE, rate]
-                .into_iter()
-                .chain(forces.iter().map(|force| force.1))
-                .map(|rate| graph.mul(weight, rate)),
-        );
-    }
-    Ok(outputs)
+/// The expectations of the outputs of [`weighted_rates`].
+struct Means {
+    values: Vec<Estimate>,
+    /// `None` if they are exact.
+    paths: Option<usize>,
 }
 
-fn exactly(market: &Market, graph: &Graph, outputs: &[Val]) -> Exact<Vec<Estimate>> {
-    let means = expectations(graph, market, outputs, &mut Scalars::default())?;
-    Ok(means.into_iter().map(|mean| mean.constant().unwrap_or(f64::NAN).into()).collect())
-}
-
+/// The report of `valuary forwards`, at these `times` or else year by year.
 pub fn forwards(case: &Case, times: &[f64]) -> Outcome<Report> {
     case.refuse_tree("forwards")?;
     case.refuse_scenarios("forward rates need the forces between its dates")?;
@@ -58,41 +33,96 @@ pub fn forwards(case: &Case, times: &[f64]) -> Outcome<Report> {
         let outputs = weighted_rates(planner, &mut graph, &times)?;
         Ok((planner.market()?, times, outputs))
     })?;
-    let (means, paths) = match exactly(&market, &graph, &outputs) {
+
+    let means = match exactly(&market, &graph, &outputs) {
+        Ok(means) if case.may_be_exact() => means,
+        Ok(_) => simulated(case, &market, &graph, &outputs)?,
+        Err(Refusal::Beyond(why)) => simulated(&case.simulated(why)?, &market, &graph, &outputs)?,
         Err(Refusal::Broken(problem)) => return Err(problem),
-        Ok(means) if case.may_be_exact() => (means, None),
-        refused => {
-            let run =
-                refused.err().map_or_else(|| Ok(case.clone()), |why| case.simulated(why.into_problem()))?.run;
-            let sample = Sample::new(&run, run.paths.unwrap_or(PATHS));
-            (
-                Simulation::new(&market, &graph, &outputs, market.start, &run)?.means(&sample, &run)?,
-                Some(sample.paths()),
-            )
-        }
     };
-    let acting = case.program.decrements.iter().enumerate().filter(|(index, _)| case.program.acts(*index));
-    let names: Vec<_> =
-        ["interest"].into_iter().chain(acting.map(|(_, decrement)| decrement.name.as_str())).collect();
-    let errors = names
-        .iter()
-        .filter(|_| paths.is_some())
-        .map(|name| Column::new(format!("std_errors.{name}"), format!("{name}_std_error")));
-    let columns = ["t"].iter().chain(&names).map(|name| Column::named(name)).chain(errors).collect();
-    let row = |(time, means): (&f64, &[Estimate])| {
-        let rates: Vec<_> = means[1..].iter().map(|mean| mean.over(&means[0])).collect();
-        let errors = rates.iter().filter(|_| paths.is_some()).map(Estimate::std_error);
-        [*time].into_iter().chain(rates.iter().map(|rate| rate.value)).chain(errors).map(Cell::from).collect()
-    };
-    let mut report = case.begin_exact_or("forwards", paths);
-    report.tables.push(
-        Table::new(
-            "forwards",
-            "Generalised forward rates, as forces",
-            columns,
-            times.iter().zip(means.chunks(names.len() + 1)).map(row).collect(),
-        )
-        .main(),
-    );
+    let mut report = case.begin_exact_or("forwards", means.paths);
+    report.tables.push(table(case.program, &times, &means));
     Ok(report)
+}
+
+/// For each time: D, then D times the short rate, and D times each force.
+fn weighted_rates(planner: &mut Planner, graph: &mut Graph, times: &[f64]) -> Outcome<Vec<Val>> {
+    let market = planner.market()?;
+    let interest = ir::find(&planner.program.quantities, "interest").unwrap_or(0);
+    let short_rate = market.quantities[interest].level;
+
+    let mut outputs = vec![];
+    for &time in times {
+        check_time(&market, time)?;
+        graph.origin.time = time;
+        let forces = planner.forces(graph, time)?;
+        let hazard = graph.sum(forces.iter().map(|(_, _, hazard)| *hazard));
+        let survival = graph.exp(hazard.affine(-1.0, 0.0));
+        let discount = market.discount(graph, market.start, time)?;
+        let weight = graph.mul(survival, discount);
+        let rate = market.observe(graph, short_rate, time)?;
+
+        outputs.push(graph.mul(weight, Val::ONE));
+        outputs.push(graph.mul(weight, rate));
+        for (_, force, _) in forces {
+            outputs.push(graph.mul(weight, force));
+        }
+    }
+    Ok(outputs)
+}
+
+fn check_time(market: &Market, time: f64) -> Outcome<()> {
+    if (market.start..=limits::TERM).contains(&time) {
+        return Ok(());
+    }
+    Err(Problem::error(format!(
+        "forward rates run from t = {} to {}, but t = {} was asked for",
+        short(market.start),
+        limits::TERM,
+        short(time)
+    )))
+}
+
+fn exactly(market: &Market, graph: &Graph, outputs: &[Val]) -> Exact<Means> {
+    let means = expectations(graph, market, outputs, &mut Scalars::default())?;
+    let values = means.into_iter().map(|mean| mean.constant().unwrap_or(f64::NAN).into()).collect();
+    Ok(Means { values, paths: None })
+}
+
+fn simulated(case: &Case, market: &Market, graph: &Graph, outputs: &[Val]) -> Outcome<Means> {
+    let sample = Sample::new(&case.run, case.run.paths.unwrap_or(PATHS));
+    let values = case.simulate_means(market, graph, outputs, &sample)?;
+    Ok(Means { values, paths: Some(sample.paths()) })
+}
+
+/// A row for each time, with each rate and then, if they were simulated, each standard error.
+fn table(program: &Program, times: &[f64], means: &Means) -> Table {
+    let has_errors = means.paths.is_some();
+    let mut names = vec!["interest"];
+    for (index, decrement) in program.decrements.iter().enumerate() {
+        if program.acts(index) {
+            names.push(&decrement.name);
+        }
+    }
+
+    let mut columns = vec![Column::named("t")];
+    columns.extend(names.iter().map(|name| Column::named(name)));
+    if has_errors {
+        for name in &names {
+            columns.push(Column::new(format!("std_errors.{name}"), format!("{name}_std_error")));
+        }
+    }
+
+    let mut rows = vec![];
+    for (&time, means) in times.iter().zip(means.values.chunks(1 + names.len())) {
+        let weight = &means[0];
+        let rates: Vec<Estimate> = means[1..].iter().map(|weighted| weighted.over(weight)).collect();
+        let mut row = vec![Cell::from(time)];
+        row.extend(rates.iter().map(|rate| Cell::from(rate.value)));
+        if has_errors {
+            row.extend(rates.iter().map(|rate| Cell::from(rate.std_error())));
+        }
+        rows.push(row);
+    }
+    Table::new("forwards", "Generalised forward rates, as forces", columns, rows).main()
 }

@@ -6,19 +6,27 @@ use serde::{Deserialize, Serialize};
 
 use crate::diagnostic::{Outcome, Problem, short};
 use crate::ir::{self, Program, Type};
-use crate::market::{KEY_RATES, MODELS};
+use crate::market::{KEY_RATES, MODELS, Model};
 use crate::plan::{Move, Target};
 
-pub fn is_a_price(program: &Program, quantity: usize) -> bool {
-    MODELS.iter().any(|model| {
-        model.is_a_price && program.may_call(program.quantities[quantity].value, model.signature.name)
-    })
+/// Whether a market quantity may follow a model that has some property.
+fn may_follow(program: &Program, quantity: usize, has_property: fn(&Model) -> bool) -> bool {
+    let formula = program.quantities[quantity].value;
+    MODELS.iter().any(|model| has_property(model) && program.may_call(formula, model.signature.name))
 }
 
+/// Whether a market quantity is the price of an asset, and so has a delta.
+pub fn is_a_price(program: &Program, quantity: usize) -> bool {
+    may_follow(program, quantity, |model| model.is_a_price)
+}
+
+/// Whether a market quantity has a volatility, and so has a vega.
 pub fn has_volatility(program: &Program, quantity: usize) -> bool {
-    MODELS.iter().any(|model| {
-        model.has_volatility && program.may_call(program.quantities[quantity].value, model.signature.name)
-    })
+    may_follow(program, quantity, |model| model.has_volatility)
+}
+
+fn is_a_number(program: &Program, param: usize) -> bool {
+    Target::Param(param).ty(program) == Type::Number
 }
 
 /// An input by its name, which the products of a book may share.
@@ -26,8 +34,13 @@ pub fn has_volatility(program: &Program, quantity: usize) -> bool {
 pub enum Input {
     Param(String),
     Price(String),
-    Volatility { name: String, is_of_a_price: bool },
+    Volatility {
+        name: String,
+        is_of_a_price: bool,
+    },
+    /// Every zero rate at once.
     Rates,
+    /// The zero rate of one maturity, by its index in [`KEY_RATES`].
     KeyRate(usize),
 }
 
@@ -35,51 +48,71 @@ pub enum Input {
 const KINDS: [&str; 5] = ["params", "delta", "vega", "rates", "stresses"];
 
 impl Input {
-    /// Those of the `programs`, or of them the kinds and names in `only`. A book leaves out params that nothing reads.
+    /// The inputs of the `programs`, each once. Unless `only` is empty, just the kinds and names in it are kept.
+    /// A book leaves out params that nothing reads.
     pub fn all(programs: &[&Program], is_a_book: bool, only: &[String]) -> Outcome<Vec<Input>> {
-        let mut params = vec![];
-        let mut of_markets = vec![];
+        let mut candidates = vec![];
         for program in programs {
-            let is_read = program.params_read();
-            for (index, param) in program.params.iter().enumerate() {
-                let is_a_number = Target::Param(index).ty(program) == Type::Number
-                    && ![ir::STEP, ir::ELAPSED].contains(&index);
-                params.extend(
-                    (is_a_number && (is_read[index] || !is_a_book)).then(|| Input::Param(param.name.clone())),
-                );
-            }
-            for (index, quantity) in program.quantities.iter().enumerate() {
-                let is_of_a_price = is_a_price(program, index);
-                of_markets.extend(is_of_a_price.then(|| Input::Price(quantity.name.clone())));
-                of_markets.extend(
-                    has_volatility(program, index)
-                        .then(|| Input::Volatility { name: quantity.name.clone(), is_of_a_price }),
-                );
+            candidates.extend(Input::params_of(program, is_a_book));
+        }
+        for program in programs {
+            candidates.extend(Input::market_of(program));
+        }
+        candidates.push(Input::Rates);
+        candidates.extend((0..KEY_RATES.len()).map(Input::KeyRate));
+
+        let mut inputs: Vec<Input> = vec![];
+        for input in candidates {
+            if !inputs.contains(&input) {
+                inputs.push(input);
             }
         }
-        let mut all: Vec<Input> = vec![];
-        for input in params
-            .into_iter()
-            .chain(of_markets)
-            .chain([Input::Rates])
-            .chain((0..KEY_RATES.len()).map(Input::KeyRate))
-        {
-            all.extend((!all.contains(&input)).then_some(input));
+        for word in only {
+            Input::check_word(word, &inputs)?;
         }
-        if let Some(word) = only
-            .iter()
-            .find(|word| !KINDS.contains(&word.as_str()) && !all.iter().any(|input| input.is_called(word)))
-        {
-            let known = all.iter().map(Input::name).chain(KINDS.map(str::to_owned));
-            let problem = Problem::error(format!("there is no derivative in `{word}`"));
-            return Err(problem
-                .help(format!("name a param or a quantity, or one of {}", KINDS.join(", ")))
-                .suggest(word, known));
+        if !only.is_empty() {
+            inputs.retain(|input| only.iter().any(|word| input.is_called(word)));
         }
-        all.retain(|input| only.is_empty() || only.iter().any(|word| input.is_called(word)));
-        Ok(all)
+        Ok(inputs)
     }
 
+    fn params_of(program: &Program, must_be_read: bool) -> Vec<Input> {
+        let is_read = program.params_read();
+        let mut inputs = vec![];
+        for (index, param) in program.params.iter().enumerate() {
+            let can_move = is_a_number(program, index) && ![ir::STEP, ir::ELAPSED].contains(&index);
+            if can_move && (is_read[index] || !must_be_read) {
+                inputs.push(Input::Param(param.name.clone()));
+            }
+        }
+        inputs
+    }
+
+    fn market_of(program: &Program) -> Vec<Input> {
+        let mut inputs = vec![];
+        for (index, quantity) in program.quantities.iter().enumerate() {
+            let is_of_a_price = is_a_price(program, index);
+            if is_of_a_price {
+                inputs.push(Input::Price(quantity.name.clone()));
+            }
+            if has_volatility(program, index) {
+                inputs.push(Input::Volatility { name: quantity.name.clone(), is_of_a_price });
+            }
+        }
+        inputs
+    }
+
+    /// Fails if a word of `--only` is neither a kind nor the name of one of the `inputs`.
+    fn check_word(word: &str, inputs: &[Input]) -> Outcome<()> {
+        if KINDS.contains(&word) || inputs.iter().any(|input| input.is_called(word)) {
+            return Ok(());
+        }
+        let known = inputs.iter().map(Input::name).chain(KINDS.map(str::to_owned));
+        let help = format!("name a param or a quantity, or one of {}", KINDS.join(", "));
+        Err(Problem::error(format!("there is no derivative in `{word}`")).help(help).suggest(word, known))
+    }
+
+    /// Whether a word of `--only` selects this input.
     fn is_called(&self, word: &str) -> bool {
         match self {
             Input::Param(name) => word == name || word == "params",
@@ -90,6 +123,7 @@ impl Input {
         }
     }
 
+    /// What its derivative is called in a report.
     pub fn kind(&self) -> &'static str {
         match self {
             Input::Param(_) => "param",
@@ -100,6 +134,7 @@ impl Input {
         }
     }
 
+    /// Its name in a report. That of a key rate is its maturity.
     pub fn name(&self) -> String {
         match self {
             Input::Param(name) | Input::Price(name) | Input::Volatility { name, .. } => name.clone(),
@@ -108,23 +143,25 @@ impl Input {
         }
     }
 
-    /// What it is in one contract, if that has it.
+    /// The move that changes this input in one contract, if that has it.
     pub fn move_in(&self, program: &Program) -> Option<Move> {
-        let quantity = |name: &str| ir::find(&program.quantities, name);
-        match self {
-            Input::Param(name) => ir::find(&program.params, name)
-                .filter(|param| Target::Param(*param).ty(program) == Type::Number)
-                .map(Move::Param),
-            Input::Price(name) => {
-                quantity(name).filter(|quantity| is_a_price(program, *quantity)).map(Move::Price)
+        match *self {
+            Input::Param(ref name) => {
+                let param = ir::find(&program.params, name)?;
+                is_a_number(program, param).then_some(Move::Param(param))
             }
-            Input::Volatility { name, is_of_a_price } => quantity(name)
-                .filter(|quantity| {
-                    has_volatility(program, *quantity) && is_a_price(program, *quantity) == *is_of_a_price
-                })
-                .map(|quantity| Move::Volatility { quantity, is_of_a_price: *is_of_a_price }),
+            Input::Price(ref name) => {
+                let quantity = ir::find(&program.quantities, name)?;
+                is_a_price(program, quantity).then_some(Move::Price(quantity))
+            }
+            Input::Volatility { ref name, is_of_a_price } => {
+                let quantity = ir::find(&program.quantities, name)?;
+                let is_alike =
+                    has_volatility(program, quantity) && is_a_price(program, quantity) == is_of_a_price;
+                is_alike.then_some(Move::Volatility { quantity, is_of_a_price })
+            }
             Input::Rates => Some(Move::Rates),
-            Input::KeyRate(key) => Some(Move::KeyRate(*key)),
+            Input::KeyRate(key) => Some(Move::KeyRate(key)),
         }
     }
 }
@@ -132,17 +169,22 @@ impl Input {
 /// How a derivative was found.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Method {
+    /// By a backward pass through the plan.
     Adjoint,
     /// Over a small bump, on common random numbers.
     Difference,
-    /// The plain difference over one more.
+    /// As the total with the input 1 higher, less the total.
     WholeStep,
 }
 
+/// What a reader should know of a derivative that was found as a difference.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Remark {
+    /// The total has a corner or a jump at the input's value.
     DiffersUpAndDown,
+    /// The input could not be moved down.
     UpwardsOnly,
+    /// The input could not be moved up.
     DownwardsOnly,
 }
 
@@ -151,22 +193,26 @@ pub enum Remark {
 pub struct Account {
     pub methods: BTreeSet<Method>,
     pub remarks: BTreeSet<Remark>,
-    /// In the input's own unit, for one policy.
+    /// The size of a difference's bump, in the input's own unit. It is given only for one policy.
     pub bump: Option<f64>,
-    /// Why there is none.
+    /// Why there is no derivative, if there is none.
     pub failure: Option<String>,
     /// Whether the input is anything but zero in any policy.
     pub has_a_size: bool,
 }
 
 impl Account {
+    /// Takes in the account of further policies. The first failure stands.
     pub fn merge(&mut self, other: &Account) {
         self.methods.extend(&other.methods);
         self.remarks.extend(&other.remarks);
-        self.failure = self.failure.take().or_else(|| other.failure.clone());
+        if self.failure.is_none() {
+            self.failure = other.failure.clone();
+        }
         self.has_a_size |= other.has_a_size;
     }
 
+    /// The methods, in words.
     pub fn method(&self) -> String {
         let name = |method: &Method| match method {
             Method::Adjoint => "adjoint",
@@ -176,6 +222,7 @@ impl Account {
         self.methods.iter().map(name).collect::<Vec<_>>().join(", ")
     }
 
+    /// The failure in words, or else the remarks.
     pub fn remark(&self) -> String {
         let text = |remark: &Remark| match remark {
             Remark::DiffersUpAndDown => "differs up and down",

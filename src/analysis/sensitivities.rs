@@ -11,7 +11,13 @@ use crate::ir::{self, Program};
 use crate::market::KEY_RATES;
 use crate::report::{Cell, Column, Report, Table};
 
-/// What a caller asks for.
+const PERCENT: f64 = 0.01;
+const TENTH_OF_A_PERCENT: f64 = 0.001;
+const BASIS_POINT: f64 = 1e-4;
+/// The first of the [`columns`], which name an input: its kind and its name.
+const NAMING_COLUMNS: usize = 2;
+
+/// The stresses and derivatives that a caller asks for.
 #[derive(Clone, Debug, Default)]
 pub struct Wanted {
     pub stresses: StressList,
@@ -20,7 +26,7 @@ pub struct Wanted {
 }
 
 impl Wanted {
-    /// Those that were given, or else the usual ones.
+    /// The stresses that were given, or else the usual ones unless `only` leaves them out.
     pub fn stresses(&self, case: &Case, programs: &[&Program]) -> Outcome<Vec<NamedStress>> {
         let given = self.stresses.read(case)?;
         let wants_the_usual = self.only.is_empty() || self.only.iter().any(|word| word == "stresses");
@@ -39,29 +45,50 @@ pub struct Line<'l> {
     pub account: &'l Account,
 }
 
+/// A move of an input that is of a usual size for its kind.
+struct TypicalMove {
+    in_words: &'static str,
+    /// What it adds to the total.
+    change: Estimate,
+}
+
 impl Line<'_> {
-    /// A typical move in words, and what it does to the total.
-    fn typical(&self) -> (&'static str, Estimate) {
+    fn typical_move(&self) -> TypicalMove {
         let Slope { derivative, in_proportion } = &self.slope;
+        let moved = |in_words, change| TypicalMove { in_words, change };
         match self.input {
-            Input::Param(_) if self.account.methods.contains(&Method::WholeStep) => {
-                ("+1", derivative.clone())
+            Input::Param(_) if self.uses(Method::WholeStep) => moved("+1", derivative.clone()),
+            // A share of zero would be no move at all.
+            Input::Param(_) if !self.account.has_a_size => moved("+0.01", derivative * PERCENT),
+            Input::Param(_) | Input::Price(_) => moved("+1% of it", in_proportion * PERCENT),
+            Input::Volatility { is_of_a_price: true, .. } => moved("+1 point", derivative * PERCENT),
+            Input::Volatility { is_of_a_price: false, .. } => {
+                moved("+0.1 point", derivative * TENTH_OF_A_PERCENT)
             }
-            Input::Param(_) if !self.account.has_a_size => ("+0.01", derivative * 0.01),
-            Input::Param(_) | Input::Price(_) => ("+1% of it", in_proportion * 0.01),
-            Input::Volatility { is_of_a_price: true, .. } => ("+1 point", derivative * 0.01),
-            Input::Volatility { is_of_a_price: false, .. } => ("+0.1 point", derivative * 0.001),
-            Input::Rates | Input::KeyRate(_) => ("+1bp", derivative * 1e-4),
+            Input::Rates | Input::KeyRate(_) => moved("+1bp", derivative * BASIS_POINT),
         }
     }
 
-    /// In the order of [`columns`].
+    fn uses(&self, method: Method) -> bool {
+        self.account.methods.contains(&method)
+    }
+
+    fn is_of_a_key_rate(&self) -> bool {
+        matches!(self.input, Input::KeyRate(_))
+    }
+
+    /// Its row, in the order of [`columns`].
     pub fn cells(&self) -> Vec<Cell> {
         let mut cells = vec![self.input.kind().into(), self.input.name().into()];
         if self.account.failure.is_none() {
-            let (described, change) = self.typical();
-            cells.extend([(&self.slope.derivative).into(), described.into(), (&change).into()]);
-            cells.extend([self.account.bump.map_or(Cell::Empty, Cell::from), self.account.method().into()]);
+            let typical = self.typical_move();
+            cells.extend([
+                Cell::from(&self.slope.derivative),
+                Cell::from(typical.in_words),
+                Cell::from(&typical.change),
+                self.account.bump.map_or(Cell::Empty, Cell::from),
+                Cell::from(self.account.method()),
+            ]);
         }
         cells.resize(columns().len() - 1, Cell::Empty);
         cells.push(self.account.remark().into());
@@ -69,6 +96,7 @@ impl Line<'_> {
     }
 }
 
+/// The columns of a table of derivatives and stresses.
 pub fn columns() -> Vec<Column> {
     vec![
         Column::named("kind"),
@@ -82,6 +110,7 @@ pub fn columns() -> Vec<Column> {
     ]
 }
 
+/// The row of a stress that adds `change` to the total, in the order of [`columns`].
 pub fn cells_of_stress(stress: &NamedStress, change: &Estimate) -> Vec<Cell> {
     let mut cells =
         vec!["stress".into(), stress.name.as_str().into(), Cell::Empty, Cell::Empty, change.into()];
@@ -89,118 +118,139 @@ pub fn cells_of_stress(stress: &NamedStress, change: &Estimate) -> Vec<Cell> {
     cells
 }
 
+/// The derivatives in the key rates, up to the last maturity that matters. `None` if none does.
 fn rates_by_maturity(lines: &[Line]) -> Option<Table> {
     /// A derivative below this share of the largest is what is left of growth and discounting that cancel.
     const ROUNDING: f64 = 1e-9;
-    let of_key_rates = lines.iter().filter(|line| matches!(line.input, Input::KeyRate(_)));
-    let largest = of_key_rates.map(|line| line.slope.derivative.value.abs()).fold(0.0, f64::max);
+
+    let size = |line: &Line| line.slope.derivative.value.abs();
+    let largest = lines.iter().filter(|line| line.is_of_a_key_rate()).map(size).fold(0.0, f64::max);
     let mut rows = vec![];
-    let mut needed = 0;
+    let mut rows_needed = 0;
     for line in lines {
         let Input::KeyRate(key) = line.input else { continue };
-        let is_rounding = line.slope.derivative.value.abs() < ROUNDING * largest;
-        let line = Line { slope: if is_rounding { Slope::default() } else { line.slope.clone() }, ..*line };
-        let mut cells = line.cells();
-        cells.splice(..2, [KEY_RATES[*key].into()]);
+        let slope = if size(line) < ROUNDING * largest { Slope::default() } else { line.slope.clone() };
+        let matters = slope.derivative.value != 0.0 || line.account.failure.is_some();
+        let mut cells = Line { slope, ..*line }.cells();
+        cells.splice(..NAMING_COLUMNS, [KEY_RATES[*key].into()]);
         rows.push(cells);
-        if line.slope.derivative.value != 0.0 || line.account.failure.is_some() {
-            needed = rows.len();
+        if matters {
+            rows_needed = rows.len();
         }
     }
-    rows.truncate(needed);
+    if rows_needed == 0 {
+        return None;
+    }
+    rows.truncate(rows_needed);
+
     let mut columns = columns();
-    columns.splice(..2, [Column::named("maturity")]);
-    (needed > 0).then(|| Table::new("rates_by_maturity", "Zero rates, by maturity", columns, rows))
+    columns.splice(..NAMING_COLUMNS, [Column::named("maturity")]);
+    Some(Table::new("rates_by_maturity", "Zero rates, by maturity", columns, rows))
 }
 
-/// Adds the tables and their notes. Each of the `stresses` comes with its change.
+/// Adds the tables, before any others, and their notes. Each of the `stresses` comes with its change.
 pub fn describe(
     programs: &[&Program],
     lines: &[Line],
     stresses: &[(&NamedStress, Estimate)],
     report: &mut Report,
 ) {
-    let of_inputs = lines.iter().filter(|line| !matches!(line.input, Input::KeyRate(_))).map(Line::cells);
-    let rows =
-        of_inputs.chain(stresses.iter().map(|(stress, change)| cells_of_stress(stress, change))).collect();
-    let by_maturity = rates_by_maturity(lines);
-    let has_maturities = by_maturity.is_some();
-    report.tables.splice(
-        ..0,
-        [Table::new("sensitivities", "", columns(), rows).main()].into_iter().chain(by_maturity),
-    );
-    let is_rough = |line: &Line| line.account.remarks.contains(&Remark::DiffersUpAndDown);
-    let uses = |method: Method| lines.iter().any(|line| line.account.methods.contains(&method));
+    let mut rows: Vec<_> = lines.iter().filter(|line| !line.is_of_a_key_rate()).map(Line::cells).collect();
+    rows.extend(stresses.iter().map(|(stress, change)| cells_of_stress(stress, change)));
+    report.tables.insert(0, Table::new("sensitivities", "", columns(), rows).main());
+
+    if !lines.is_empty() {
+        report.note(
+            "A delta moves a price just after the valuation date; \
+             a rate shift moves every continuously compounded rate.",
+        );
+    }
+    if let Some(table) = rates_by_maturity(lines) {
+        report.tables.insert(1, table);
+        report.note(
+            "The move of one maturity's zero rate fades linearly to its neighbours, \
+             so together they make the rate shift.",
+        );
+    }
+    add_notes_on_methods(programs, lines, report);
+
     let names_a_decrement = |program: &&Program| {
         program.formulas.iter().any(|formula| matches!(formula.expr, ir::Expr::Decrement(_)))
     };
-    let notes = [
-        (
-            !lines.is_empty(),
-            "A delta moves a price just after the valuation date; a rate shift moves every continuously compounded rate.",
-        ),
-        (
-            has_maturities,
-            "The move of one maturity's zero rate fades linearly to its neighbours, so together they make the rate shift.",
-        ),
-        (
-            uses(Method::Difference),
-            "A small difference, on common random numbers, stands in for the adjoint where a payment jumps with the input, where the input shapes the plan, and under rights.",
-        ),
-        (
-            lines.iter().any(is_rough),
-            "Where a derivative differs up and down, the total has a corner or a jump at the input's value. The figure is the mean of both sides; at a jump it only reflects the bump, so use a stress there.",
-        ),
-        (
-            !lines.is_empty() && programs.iter().any(|program| program.rounds()),
-            "Rounding to steps finer than 0.5% of the amount is passed through; a coarser step counts as flat.",
-        ),
-        (uses(Method::WholeStep), "A whole step is the total with the input 1 higher, less the total."),
-        (
-            !stresses.is_empty() && programs.iter().any(names_a_decrement),
-            "A stress on a decrement changes who leaves. Functions such as `annuity_due` keep the unstressed basis: to move both, stress a param of the law.",
-        ),
-    ];
-    report.notes.extend(notes.into_iter().filter(|note| note.0).map(|note| note.1.to_owned()));
+    if !stresses.is_empty() && programs.iter().any(names_a_decrement) {
+        report.note(
+            "A stress on a decrement changes who leaves. Functions such as `annuity_due` keep the unstressed \
+             basis: to move both, stress a param of the law.",
+        );
+    }
 }
 
+/// Explains whatever is not a plain adjoint among the `lines`.
+fn add_notes_on_methods(programs: &[&Program], lines: &[Line], report: &mut Report) {
+    if lines.iter().any(|line| line.uses(Method::Difference)) {
+        report.note(
+            "A small difference, on common random numbers, stands in for the adjoint where a payment jumps \
+             with the input, where the input shapes the plan, and under rights.",
+        );
+    }
+    if lines.iter().any(|line| line.account.remarks.contains(&Remark::DiffersUpAndDown)) {
+        report.note(
+            "Where a derivative differs up and down, the total has a corner or a jump at the input's value. \
+             The figure is the mean of both sides; at a jump it only reflects the bump, so use a stress there.",
+        );
+    }
+    if !lines.is_empty() && programs.iter().any(|program| program.rounds()) {
+        report.note(
+            "Rounding to steps finer than 0.5% of the amount is passed through; a coarser step counts as flat.",
+        );
+    }
+    if lines.iter().any(|line| line.uses(Method::WholeStep)) {
+        report.note("A whole step is the total with the input 1 higher, less the total.");
+    }
+}
+
+/// Fails for a file of scenarios and for a tree, on which the market cannot be moved.
 pub fn refuse_other_markets(case: &Case) -> Outcome<()> {
     case.refuse_scenarios("its paths would not move with the market's params")?;
     case.refuse_tree("sensitivities")
 }
 
+/// The report of `valuary sensitivities` for one policy.
 pub fn sensitivities(case: &Case, wanted: &Wanted) -> Outcome<Report> {
+    // Whatever is wrong with the market or the question is found before any valuation.
     refuse_other_markets(case)?;
     case.plan(|planner| planner.market())?;
     let programs = [case.program];
     let stresses = wanted.stresses(case, &programs)?;
-    let stressed = stresses.iter().map(|stress| stress.applied(&[case])).collect::<Outcome<Vec<_>>>()?;
+    let mut stressed_cases = vec![];
+    for stress in &stresses {
+        stressed_cases.extend(stress.applied(&[case])?.into_iter().flatten());
+    }
     let mut inputs = Input::all(&programs, false, &wanted.only)?;
     inputs.retain(|input| input.move_in(case.program).is_some_and(|moved| !value_of(case, moved).is_nan()));
+
     let valuation = case.value()?;
     let progress = case.run.progress.task(0);
     let brief = Brief::new(case, &inputs);
     let mut derivatives = Derivatives::new(&brief);
     let slopes = derivatives.of_one(&valuation)?;
+    let mut lines = vec![];
+    for ((input, slope), account) in inputs.iter().zip(slopes).zip(&derivatives.accounts) {
+        lines.push(Line { input, slope: slope.unwrap_or_default(), account });
+    }
+
     let mut changes = vec![];
-    for (stress, stressed) in stresses.iter().zip(stressed.into_iter().flatten().flatten()) {
-        // A stress is no small move, so its decisions are fitted and checked afresh.
-        let under_stress = stressed
-            .like(&valuation)
-            .value()
-            .map_err(|why| why.within(format!("under the stress {}", stress.name)))?;
+    for (stress, stressed) in stresses.iter().zip(stressed_cases) {
+        // A stress is no small move, so its strategy is fitted and checked afresh.
+        let outcome = stressed.like(&valuation).value();
+        let under_stress = outcome.map_err(|why| why.within(format!("under the stress {}", stress.name)))?;
         changes.push((stress, under_stress.change_from(&valuation)));
         progress.advance(1)?;
     }
+
     let mut report = case.begin_from("sensitivities", &valuation);
     report.line("total", "total", &valuation.total);
     shortfall::add(case, valuation.shortfall, &mut report);
-    let line = |((input, slope), account): ((_, Option<Slope>), _)| Line {
-        input,
-        slope: slope.unwrap_or_default(),
-        account,
-    };
-    let lines: Vec<Line> = inputs.iter().zip(slopes).zip(&derivatives.accounts).map(line).collect();
     describe(&programs, &lines, &changes, &mut report);
     Ok(report)
 }

@@ -1,4 +1,4 @@
-//! Showing how far fitted decisions may leave a total from the truth.
+//! Showing the shortfall: how far a fitted strategy for the rights may leave a total from the truth.
 
 use super::Case;
 use crate::diagnostic::rounded;
@@ -10,7 +10,7 @@ pub fn applies(case: &Case) -> bool {
     !case.program.rights.is_empty()
 }
 
-/// Adds the shortfall of the total that was added last. `None` was not checked.
+/// Adds the shortfall of the total that was added last. `None` means that the fit was not checked.
 pub fn add(case: &Case, shortfall: Option<Shortfall>, report: &mut Report) {
     if !applies(case) {
         return;
@@ -19,30 +19,31 @@ pub fn add(case: &Case, shortfall: Option<Shortfall>, report: &mut Report) {
         report.fact("shortfall", serde_json::Value::Null);
         report.fact("shortfall_is_proven", false);
         report.line("", "shortfall of the fit", "not checked");
-        report.notes.push(
-            "The fit of the rights was not checked: the true total may differ by far more than the ±."
-                .to_owned(),
-        );
+        let note = "The fit of the rights was not checked: the true total may differ by far more than the ±.";
+        report.note(note);
         return;
     };
-    let label = match (shortfall.is_proven, shortfall.is_two_sided) {
-        (true, _) => "shortfall, at most",
-        (false, false) => "shortfall, estimated",
-        (false, true) => "shortfall either way, estimated",
+
+    let label = if shortfall.is_proven {
+        "shortfall, at most"
+    } else if shortfall.is_two_sided {
+        "shortfall either way, estimated"
+    } else {
+        "shortfall, estimated"
     };
     report.styled(Column::new("shortfall", label).rough(), &Estimate::from(shortfall.size));
     report.fact("shortfall_is_proven", shortfall.is_proven);
     if shortfall.size > 0.0 {
         let direction = shortfall.direction();
         let evidence = if shortfall.is_proven { "a dual bound" } else { "an estimate, not a bound" };
-        report.notes.push(format!(
+        report.note(format!(
             "The ± leaves out the fit of the rights, for which the true total may be {} {direction} ({evidence}).",
             rounded(shortfall.size)
         ));
     }
 }
 
-/// For a table of totals. Text shows the first column unless every right is off.
+/// The shortfall's columns in a table of totals. Text shows its size unless every right is off.
 pub fn columns(case: &Case) -> Vec<Column> {
     if !applies(case) {
         return vec![];
@@ -51,10 +52,15 @@ pub fn columns(case: &Case) -> Vec<Column> {
     vec![size, Column::named("shortfall_is_proven").detail()]
 }
 
+/// The cells for [`columns`].
 pub fn cells(case: &Case, shortfall: Option<Shortfall>) -> Vec<Cell> {
     if !applies(case) {
         return vec![];
     }
-    let size = shortfall.map_or(Cell::Empty, |shortfall| Cell::from(&Estimate::from(shortfall.size)));
-    vec![size, Cell::Truth(shortfall.is_some_and(|shortfall| shortfall.is_proven))]
+    match shortfall {
+        Some(shortfall) => {
+            vec![Cell::from(&Estimate::from(shortfall.size)), Cell::Truth(shortfall.is_proven)]
+        }
+        None => vec![Cell::Empty, Cell::Truth(false)],
+    }
 }

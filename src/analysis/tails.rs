@@ -1,16 +1,20 @@
 //! The worst of many scenarios, with the errors of their figures.
+//!
+//! The values are costs, so the worst are the highest. The *tail* at a level of 99.5% is the worst 0.5% of them.
+//! Where there are no `weights`, every path is equally likely.
 
 use crate::diagnostic::{Outcome, Problem, short};
 use crate::engine::Estimate;
 use crate::engine::simulation::Sample;
 use crate::numerics::quantile;
 
+/// Fails unless the level is strictly between 0 and 1.
 pub fn check_level(level: f64) -> Outcome<()> {
     if level > 0.0 && level < 1.0 {
         return Ok(());
     }
-    Err(Problem::error(format!("the level lies between 0 and 100%, but it is {}", short(level)))
-        .help("write it as `99.5%` or `0.995`"))
+    let problem = Problem::error(format!("the level lies between 0 and 100%, but it is {}", short(level)));
+    Err(problem.help("write it as `99.5%` or `0.995`"))
 }
 
 /// The quantile and the mean beyond it. Their errors come from each replicate's share of paths
@@ -18,23 +22,37 @@ pub fn check_level(level: f64) -> Outcome<()> {
 pub fn quantile_and_beyond(values: &[f64], sample: &Sample, level: f64) -> [Estimate; 2] {
     let mut sorted = values.to_vec();
     sorted.sort_unstable_by(f64::total_cmp);
-    let (point, reach, sizes) = (quantile(&sorted, level), 0.3 * level.min(1.0 - level), sample.sizes());
-    let sparsity = (quantile(&sorted, level + reach) - quantile(&sorted, level - reach)) / (2.0 * reach);
-    let mean = |of: &dyn Fn(f64) -> f64| {
-        Estimate::from_sums(
-            &values
-                .chunks(sizes[0])
-                .map(|part| part.iter().map(|value| of(*value)).sum())
-                .collect::<Vec<_>>(),
-            &sizes,
-        )
+    let point = quantile(&sorted, level);
+
+    let sizes = sample.sizes();
+    let mean_of = |function: &dyn Fn(f64) -> f64| {
+        let sum_of = |replicate: &[f64]| replicate.iter().map(|value| function(*value)).sum();
+        let sums: Vec<f64> = values.chunks(sizes[0]).map(sum_of).collect();
+        Estimate::from_sums(&sums, &sizes)
     };
-    let (beyond, excess) =
-        (mean(&|value| f64::from(u8::from(value > point))), mean(&|value| (value - point).max(0.0)));
-    [Estimate { value: point, ..&beyond * sparsity }, &(&excess * (1.0 - level).recip()) + &point.into()]
+    let share_beyond = mean_of(&|value| if value > point { 1.0 } else { 0.0 });
+    let mean_excess = mean_of(&|value| (value - point).max(0.0));
+
+    let with_errors = Estimate { value: point, ..&share_beyond * sparsity(&sorted, level) };
+    [with_errors, mean_of_tail(point, &mean_excess, level)]
 }
 
-/// The places of the `values`, from the highest down.
+/// The slope of the quantile in its level, which turns an error in a share of paths into one in money.
+fn sparsity(sorted: &[f64], level: f64) -> f64 {
+    /// The difference reaches this share of the way to the nearer end of the distribution, on each side.
+    const BANDWIDTH: f64 = 0.3;
+
+    let reach = BANDWIDTH * level.min(1.0 - level);
+    (quantile(sorted, level + reach) - quantile(sorted, level - reach)) / (2.0 * reach)
+}
+
+/// The mean of the tail that begins at `edge`, from the mean over all paths of the excess over it.
+fn mean_of_tail(edge: f64, mean_excess: &Estimate, level: f64) -> Estimate {
+    let excess_in_the_tail = mean_excess * (1.0 - level).recip();
+    &excess_in_the_tail + &Estimate::from(edge)
+}
+
+/// The indices of the `values`, from the highest down.
 pub fn worst_first(values: &[f64]) -> Vec<usize> {
     let mut order: Vec<usize> = (0..values.len()).collect();
     order.sort_by(|a, b| values[*b].total_cmp(&values[*a]));
@@ -45,11 +63,13 @@ pub fn worst_first(values: &[f64]) -> Vec<usize> {
 pub fn worst(values: &[f64], weights: Option<&[f64]>, level: f64) -> Vec<(usize, f64)> {
     /// What is left of the tail below this share is rounding.
     const NOTHING: f64 = 1e-12;
-    let size = (1.0 - level) * weights.map_or(values.len() as f64, |weights| weights.iter().sum());
+
+    let total_weight = weights.map_or(values.len() as f64, |weights| weights.iter().sum());
+    let tail_weight = (1.0 - level) * total_weight;
     let mut left = 1.0;
     let mut chosen = vec![];
     for path in worst_first(values) {
-        let share = f64::min(weights.map_or(1.0, |weights| weights[path]) / size, left);
+        let share = f64::min(weight_of(path, weights) / tail_weight, left);
         chosen.push((path, share));
         left -= share;
         if left < NOTHING {
@@ -59,11 +79,18 @@ pub fn worst(values: &[f64], weights: Option<&[f64]>, level: f64) -> Vec<(usize,
     chosen
 }
 
+fn weight_of(path: usize, weights: Option<&[f64]>) -> f64 {
+    weights.map_or(1.0, |weights| weights[path])
+}
+
 /// The mean of a figure over the paths of a sample.
 pub fn mean(values: &[f64], weights: Option<&[f64]>, sample: &Sample) -> Estimate {
-    let mut weighted =
-        values.iter().enumerate().map(|(path, value)| value * weights.map_or(1.0, |weights| weights[path]));
-    let sums: Vec<f64> = sample.sizes().into_iter().map(|size| weighted.by_ref().take(size).sum()).collect();
+    let mut weighted = values.iter().enumerate().map(|(path, value)| value * weight_of(path, weights));
+    let mut sums: Vec<f64> = vec![];
+    for size in sample.sizes() {
+        sums.push(weighted.by_ref().take(size).sum());
+    }
+    // Only a file of one scenario has one replicate, and that shows no spread.
     if sums.len() == 1 {
         return values[0].into();
     }
@@ -75,5 +102,23 @@ pub fn mean(values: &[f64], weights: Option<&[f64]>, sample: &Sample) -> Estimat
 pub fn tail_expectation(values: &[f64], weights: Option<&[f64]>, sample: &Sample, level: f64) -> Estimate {
     let edge = worst(values, weights, level).last().map_or(0.0, |(path, _)| values[*path]);
     let excess: Vec<f64> = values.iter().map(|value| (value - edge).max(0.0)).collect();
-    &(&mean(&excess, weights, sample) * (1.0 - level).recip()) + &edge.into()
+    mean_of_tail(edge, &mean(&excess, weights, sample), level)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_last_path_of_a_tail_counts_in_part() {
+        // The worst half of a weight of 8 is all of path 1, which weighs 1, and 3 of the 4 of path 2.
+        let tail = worst(&[10.0, 30.0, 20.0], Some(&[3.0, 1.0, 4.0]), 0.5);
+        assert_eq!(tail, [(1, 0.25), (2, 0.75)]);
+    }
+
+    #[test]
+    fn the_sparsity_of_a_uniform_distribution_is_its_width() {
+        let from_0_to_50: Vec<f64> = (0..1_000).map(|index| 0.05 * f64::from(index)).collect();
+        assert!((sparsity(&from_0_to_50, 0.9) - 50.0).abs() < 1e-9);
+    }
 }

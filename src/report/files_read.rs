@@ -8,43 +8,56 @@ use crate::data::Origin;
 /// Enough of a checksum to notice a change.
 const SHOWN_DIGITS: usize = 8;
 
+/// An array with an object for each use of a file. A field that does not apply is null.
 pub fn json(files: &[Origin]) -> Value {
-    let object = |origin: &Origin| {
-        let value = |field: &str| if field.is_empty() { Value::Null } else { field.into() };
-        let pairs =
-            Origin::FIELDS.iter().zip(origin.fields()).map(|(key, field)| ((*key).to_owned(), value(field)));
-        Value::Object(pairs.collect::<Map<_, _>>())
-    };
-    files.iter().map(object).collect()
+    let mut objects = vec![];
+    for origin in files {
+        let mut object = Map::new();
+        for (key, field) in Origin::FIELDS.into_iter().zip(origin.fields()) {
+            let value = if field.is_empty() { Value::Null } else { field.into() };
+            object.insert(key.to_owned(), value);
+        }
+        objects.push(Value::Object(object));
+    }
+    Value::Array(objects)
 }
 
+/// A table for a workbook, with a row for each use of a file. `None` if no file was read.
 pub fn table(files: &[Origin]) -> Option<Table> {
+    if files.is_empty() {
+        return None;
+    }
     let cell = |field: &str| if field.is_empty() { Cell::Empty } else { field.into() };
+    let columns = Origin::FIELDS.map(Column::named).into();
     let rows = files.iter().map(|origin| origin.fields().map(cell).into()).collect();
-    (!files.is_empty())
-        .then(|| Table::new("files_read", "Files read", Origin::FIELDS.map(Column::named).into(), rows))
+    Some(Table::new("files_read", "Files read", columns, rows))
 }
 
 /// Where in its file something stood, and what it was taken as.
 pub fn sentence(origin: &Origin) -> String {
-    let labelled = [("sheet ", &origin.sheet), ("cells ", &origin.cells)];
-    let mut parts: Vec<String> = labelled
-        .iter()
-        .filter(|part| !part.1.is_empty())
-        .map(|(label, text)| format!("{label}{text}"))
-        .collect();
-    parts.extend(
-        [&origin.column, &origin.unit, &origin.layout].into_iter().filter(|text| !text.is_empty()).cloned(),
-    );
+    let mut parts = vec![];
+    if !origin.sheet.is_empty() {
+        parts.push(format!("sheet {}", origin.sheet));
+    }
+    if !origin.cells.is_empty() {
+        parts.push(format!("cells {}", origin.cells));
+    }
+    for text in [&origin.column, &origin.unit, &origin.layout] {
+        if !text.is_empty() {
+            parts.push(text.clone());
+        }
+    }
     parts.join("; ")
 }
 
-/// One for each use of a file of data.
+/// A line of text for each use of a file of data. Contracts are left out.
 pub fn lines(files: &[Origin]) -> Vec<String> {
-    let data = files.iter().filter(|origin| origin.role != Origin::CONTRACT);
-    let line = |origin: &Origin| {
-        let checksum: String = origin.sha256.chars().take(SHOWN_DIGITS).collect();
-        format!("{} ({checksum}): {}", origin.file, sentence(origin)).trim_end_matches([':', ' ']).to_owned()
-    };
-    data.map(line).collect()
+    files.iter().filter(|origin| origin.role != Origin::CONTRACT).map(line).collect()
+}
+
+fn line(origin: &Origin) -> String {
+    let checksum: String = origin.sha256.chars().take(SHOWN_DIGITS).collect();
+    let line = format!("{} ({checksum}): {}", origin.file, sentence(origin));
+    // The sentence may be empty.
+    line.trim_end_matches([':', ' ']).to_owned()
 }

@@ -1,11 +1,24 @@
 //! Results, and their renderings. Every analysis fills one [`Report`], so each format is written once.
+//!
+//! - A *figure* is a number with its standard error, and a *cell* holds a figure, a plain number or some text.
+//! - A *line* is one cell under a label, and a *section* is some lines under a heading.
+//! - A *table* is rows of cells. A report's *main table* is the one that it writes as CSV.
+//! - A *column* names a line, or a column of a table, and says how its cells are shown.
+//! - A *key* is a name in JSON, in which dots nest objects: `cash_flows.death_benefit`.
+//! - A *fact* is a value under a key that says what was run. Text leaves facts out.
+//! - A *note* is a sentence for the reader, which follows the results.
 
+mod cell;
 mod charts;
+mod checks;
+mod column;
 mod csv;
+mod figure;
 mod files_read;
 pub(crate) mod html;
 mod json;
 mod rounding;
+mod source;
 mod spool;
 mod stream;
 mod table;
@@ -14,46 +27,17 @@ mod xlsx;
 
 use std::io::{self, Write};
 
-use serde_json::Value;
-
+pub use cell::Cell;
+pub(crate) use column::Column;
+pub use figure::Figure;
+pub(crate) use json::unquoted;
 pub(crate) use rounding::{readable, with_separators};
+use serde_json::Value;
 pub(crate) use spool::{Part, Spool};
-pub(crate) use table::Column;
-pub use table::{Cell, Table};
+pub use table::Table;
 
 use crate::data::Origin;
 use crate::diagnostic::Diagnostic;
-use crate::engine::Estimate;
-
-/// A number and its standard error, which is 0 for an exact one.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Figure {
-    /// The number.
-    pub value: f64,
-    /// Its standard error.
-    pub std_error: f64,
-}
-
-impl Figure {
-    /// A figure from its parts.
-    pub fn new(value: f64, std_error: f64) -> Figure {
-        Figure { value, std_error }
-    }
-}
-
-impl From<&Estimate> for Figure {
-    fn from(estimate: &Estimate) -> Figure {
-        Figure { value: estimate.value + 0.0, std_error: estimate.std_error() }
-    }
-}
-
-/// Rounded to the digits that the error supports: `94.0685 ± 0.0012`.
-impl std::fmt::Display for Figure {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.pad(&rounding::figure(*self, false))
-    }
-}
 
 /// A way to write a [`Report`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -77,18 +61,20 @@ pub struct Report {
     pub(crate) title: String,
     /// How the result was obtained, in a line.
     pub(crate) method: String,
-    /// Values for JSON alone, by dotted key.
+    /// What was run, by dotted key.
     pub(crate) facts: Vec<(String, Value)>,
     pub(crate) sections: Vec<Section>,
     pub(crate) tables: Vec<Table>,
     pub(crate) notes: Vec<String>,
-    /// Files to show whole on a page.
+    /// The name and the text of each file to show whole on a page.
     pub(crate) listings: Vec<(String, String)>,
     pub(crate) files_read: Vec<Origin>,
     pub(crate) diagnostics: Vec<Diagnostic>,
+    /// See [`Report::subtotals`].
     pub(crate) subtotals: Option<String>,
 }
 
+/// Some lines under a heading, which may be empty. A section with no lines is not shown.
 #[derive(Clone, Debug)]
 pub(crate) struct Section {
     pub heading: String,
@@ -96,37 +82,7 @@ pub(crate) struct Section {
 }
 
 impl Report {
-    /// A report of what [`Contract::check`](crate::Contract::check) found in each of some files.
-    pub fn of_checks(files: &[(String, Vec<Diagnostic>)]) -> Report {
-        let count = |found: &[Diagnostic], is_warning| {
-            found.iter().filter(|diagnostic| diagnostic.is_warning() == is_warning).count() as f64
-        };
-        let row = |(file, found): &(String, Vec<Diagnostic>)| {
-            vec![file.as_str().into(), count(found, false).into(), count(found, true).into()]
-        };
-        let table = Table::new(
-            "files",
-            "",
-            ["file", "errors", "warnings"].map(Column::named).into(),
-            files.iter().map(row).collect(),
-        );
-        let diagnostics: Vec<_> = files.iter().flat_map(|(_, found)| found.iter().cloned()).collect();
-        let title = match (count(&diagnostics, false), count(&diagnostics, true)) {
-            (0.0, 0.0) => "ok".to_owned(),
-            (0.0, warnings) => {
-                format!("ok, with {warnings} warning{}", if warnings > 1.0 { "s" } else { "" })
-            }
-            (errors, _) => format!("{errors} error{}", if errors > 1.0 { "s" } else { "" }),
-        };
-        Report {
-            title,
-            tables: vec![if files.len() > 1 { table.main() } else { table.main().data_only() }],
-            diagnostics,
-            ..Report::default()
-        }
-    }
-
-    /// With what was found and read on the way, and the `threads` on which its tables may be written.
+    /// The same report with what was found and read on the way, and the `threads` that may write its tables.
     pub(crate) fn completed(
         mut self,
         diagnostics: Vec<Diagnostic>,
@@ -148,7 +104,8 @@ impl Report {
 
     /// The figure under a dotted JSON key, such as `total` or `cash_flows.death_benefit`.
     pub fn figure(&self, key: &str) -> Option<Figure> {
-        self.lines().find(|(column, _)| column.key == key).and_then(|(_, cell)| cell.figure())
+        let (_, cell) = self.lines().find(|(column, _)| column.key == key)?;
+        cell.figure()
     }
 
     /// The table under a JSON key, such as `projection` or `policies`.
@@ -194,51 +151,61 @@ impl Report {
         }
     }
 
+    /// The lines of all sections, in order.
     pub(crate) fn lines(&self) -> impl Iterator<Item = &(Column, Cell)> {
         self.sections.iter().flat_map(|section| &section.lines)
     }
 
+    /// Records a fact under a dotted key.
     pub(crate) fn fact(&mut self, key: impl Into<String>, value: impl Into<Value>) {
         self.facts.push((key.into(), value.into()));
     }
 
+    /// Adds a note for the reader.
+    pub(crate) fn note(&mut self, note: impl Into<String>) {
+        self.notes.push(note.into());
+    }
+
+    /// Begins a section, to which the next lines go.
     pub(crate) fn section(&mut self, heading: impl Into<String>) {
         self.sections.push(Section { heading: heading.into(), lines: vec![] });
     }
 
+    /// Adds a line in the plain style to the last section.
     pub(crate) fn line(&mut self, key: impl Into<String>, label: impl Into<String>, cell: impl Into<Cell>) {
         self.styled(Column::new(key, label), cell);
     }
 
+    /// Adds a line in the style of `column` to the last section, or to one with no heading if there is none yet.
     pub(crate) fn styled(&mut self, column: Column, cell: impl Into<Cell>) {
-        if self.sections.is_empty() {
-            self.section("");
+        let line = (column, cell.into());
+        match self.sections.last_mut() {
+            Some(section) => section.lines.push(line),
+            None => self.sections.push(Section { heading: String::new(), lines: vec![line] }),
         }
-        self.sections
-            .last_mut()
-            .into_iter()
-            .zip([(column, cell.into())])
-            .for_each(|(section, line)| section.lines.push(line));
     }
 
     /// The figures, one to a row.
     fn figures(&self) -> Table {
-        let row = |(column, cell): &(Column, Cell)| match cell {
-            Cell::Figure(figure) => {
-                vec![column.key.as_str().into(), figure.value.into(), figure.std_error.into()]
+        let mut rows = vec![];
+        for (column, cell) in self.lines() {
+            let key = Cell::from(column.key.as_str());
+            if let Cell::Figure(figure) = cell {
+                rows.push(vec![key, figure.value.into(), figure.std_error.into()]);
+            } else {
+                rows.push(vec![key, cell.clone(), Cell::Empty]);
             }
-            other => vec![column.key.as_str().into(), other.clone(), Cell::Empty],
-        };
-        Table::new(
-            "figures",
-            "",
-            ["figure", "value", "std_error"].map(Column::named).into(),
-            self.lines().map(row).collect(),
-        )
+        }
+        let columns = ["figure", "value", "std_error"].map(Column::named).into();
+        Table::new("figures", "", columns, rows)
     }
 
+    /// The table that CSV holds: the main one, or else the figures.
     fn main_table(&self) -> Table {
-        self.tables.iter().find(|table| table.is_main).cloned().unwrap_or_else(|| self.figures())
+        match self.tables.iter().find(|table| table.is_main) {
+            Some(table) => table.clone(),
+            None => self.figures(),
+        }
     }
 }
 

@@ -5,38 +5,43 @@ use std::sync::Mutex;
 
 use tempfile::SpooledTempFile;
 
-use super::table::Source;
+use super::source::Source;
 use super::{Cell, Figure};
 
 /// A shorter table stays in memory.
 const BYTES_IN_MEMORY: usize = 1 << 18;
 
-/// The first byte of each cell.
+// Each cell begins with one of these tags. Numbers follow it as little-endian doubles.
 const EMPTY: u8 = 0;
+/// Followed by the length in bytes, as a number, and then the UTF-8.
 const TEXT: u8 = 1;
 const NUMBER: u8 = 2;
+/// Followed by the value and the standard error.
 const FIGURE: u8 = 3;
+/// Followed by the value alone.
 const EXACT_FIGURE: u8 = 4;
 const FALSE: u8 = 5;
 const TRUE: u8 = 6;
 
-/// The cells of some whole rows. Threads fill parts side by side.
+/// The cells of some whole rows, encoded. Threads fill parts side by side.
 #[derive(Default)]
 pub struct Part(Vec<u8>);
 
 impl Part {
     #[inline]
     fn push_number(&mut self, tag: u8, number: f64) {
-        let mut bytes = [tag; 9];
+        let mut bytes = [tag; 1 + size_of::<f64>()];
         bytes[1..].copy_from_slice(&number.to_le_bytes());
         self.0.extend_from_slice(&bytes);
     }
 
+    /// Appends a cell of text, which spares making a [`Cell`] for it.
     pub fn push_text(&mut self, text: &str) {
         self.push_number(TEXT, text.len() as f64);
         self.0.extend_from_slice(text.as_bytes());
     }
 
+    /// Appends the next cell.
     #[inline]
     pub fn push(&mut self, cell: &Cell) {
         match cell {
@@ -53,62 +58,109 @@ impl Part {
     }
 }
 
+/// The rows of a table, added part by part and read back when the table is written.
 pub struct Spool {
     file: Mutex<SpooledTempFile>,
-    /// Where each part begins, and last where the file ends.
-    places: Vec<u64>,
+    /// The byte at which each part begins, and last the length of the file.
+    offsets: Vec<u64>,
 }
 
 impl Spool {
+    /// A spool with no rows. It makes no file until it outgrows its memory.
     pub fn new() -> Spool {
-        Spool { file: Mutex::new(SpooledTempFile::new(BYTES_IN_MEMORY)), places: vec![0] }
+        Spool { file: Mutex::new(SpooledTempFile::new(BYTES_IN_MEMORY)), offsets: vec![0] }
     }
 
+    /// Appends a part. All must be added before any is read.
     pub fn add(&mut self, part: &Part) -> io::Result<()> {
         crate::locked(&self.file).write_all(&part.0)?;
-        self.places.push(self.places[self.places.len() - 1] + part.0.len() as u64);
+        let start = self.offsets[self.offsets.len() - 1];
+        self.offsets.push(start + part.0.len() as u64);
         Ok(())
+    }
+
+    /// The file is locked for this alone, so that threads can decode their parts side by side.
+    fn bytes_of(&self, part: usize) -> io::Result<Vec<u8>> {
+        let start = self.offsets[part];
+        let length = self.offsets[part + 1] - start;
+        let mut bytes = vec![0; length as usize];
+        let mut file = crate::locked(&self.file);
+        file.seek(SeekFrom::Start(start))?;
+        file.read_exact(&mut bytes)?;
+        Ok(bytes)
     }
 }
 
-fn number(bytes: &mut &[u8]) -> Option<f64> {
+impl Source for Spool {
+    fn parts(&self) -> usize {
+        self.offsets.len() - 1
+    }
+
+    fn part(&self, part: usize) -> io::Result<Vec<Cell>> {
+        let bytes = self.bytes_of(part)?;
+        // Most cells hold one number.
+        let mut cells = Vec::with_capacity(bytes.len() / size_of::<f64>());
+        let mut unread = &bytes[..];
+        while let Some(tag) = unread.split_off_first() {
+            let Some(cell) = take_cell(*tag, &mut unread) else {
+                return Err(io::Error::other("the temporary file was damaged"));
+            };
+            cells.push(cell);
+        }
+        Ok(cells)
+    }
+}
+
+fn take_number(bytes: &mut &[u8]) -> Option<f64> {
     let (number, rest) = bytes.split_first_chunk()?;
     *bytes = rest;
     Some(f64::from_le_bytes(*number))
 }
 
-fn cell(tag: u8, bytes: &mut &[u8]) -> Option<Cell> {
+/// Decodes what follows a `tag`, and moves `bytes` on past it.
+fn take_cell(tag: u8, bytes: &mut &[u8]) -> Option<Cell> {
     Some(match tag {
         EMPTY => Cell::Empty,
         TEXT => {
-            let length = number(bytes)? as usize;
-            Cell::Text(std::str::from_utf8(bytes.split_off(..length)?).ok()?.to_owned())
+            let length = take_number(bytes)? as usize;
+            let text = std::str::from_utf8(bytes.split_off(..length)?).ok()?;
+            Cell::Text(text.to_owned())
         }
-        NUMBER => Cell::Number(number(bytes)?),
-        FIGURE => Cell::Figure(Figure { value: number(bytes)?, std_error: number(bytes)? }),
-        EXACT_FIGURE => Cell::Figure(Figure { value: number(bytes)?, std_error: 0.0 }),
+        NUMBER => Cell::Number(take_number(bytes)?),
+        FIGURE => {
+            let value = take_number(bytes)?;
+            let std_error = take_number(bytes)?;
+            Cell::Figure(Figure { value, std_error })
+        }
+        EXACT_FIGURE => Cell::Figure(Figure { value: take_number(bytes)?, std_error: 0.0 }),
         _ => Cell::Truth(tag == TRUE),
     })
 }
 
-impl Source for Spool {
-    fn parts(&self) -> usize {
-        self.places.len() - 1
-    }
+#[cfg(test)]
+mod tests {
+    use super::*;
 
-    fn part(&self, part: usize) -> io::Result<Vec<Cell>> {
-        let mut bytes = vec![0; (self.places[part + 1] - self.places[part]) as usize];
-        let mut file = crate::locked(&self.file);
-        file.seek(SeekFrom::Start(self.places[part]))?;
-        file.read_exact(&mut bytes)?;
-        drop(file);
-        let mut cells = Vec::with_capacity(bytes.len() / 8);
-        let mut unread = &bytes[..];
-        while let Some(tag) = unread.split_off_first() {
-            cells.push(
-                cell(*tag, &mut unread).ok_or_else(|| io::Error::other("the temporary file was damaged"))?,
-            );
+    #[test]
+    fn every_kind_of_cell_reads_back_from_its_own_part() {
+        let parts = [
+            vec![Cell::from("Zoë"), Cell::Empty, Cell::Truth(true), Cell::Truth(false)],
+            vec![
+                Cell::Number(0.1),
+                Cell::Figure(Figure::new(2.0, 0.0)),
+                Cell::Figure(Figure::new(-3.0, 0.5)),
+            ],
+        ];
+        let mut spool = Spool::new();
+        for cells in &parts {
+            let mut part = Part::default();
+            for cell in cells {
+                part.push(cell);
+            }
+            spool.add(&part).unwrap();
         }
-        Ok(cells)
+        assert_eq!(spool.parts(), 2);
+        assert_eq!(spool.part(1).unwrap(), parts[1]);
+        assert_eq!(spool.part(0).unwrap(), parts[0]);
     }
 }

@@ -3,147 +3,8 @@
 use std::io;
 use std::sync::Arc;
 
-use super::Figure;
-use crate::engine::Estimate;
-
-/// One cell of a [`Table`].
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub enum Cell {
-    /// No value.
-    Empty,
-    /// A name or a remark.
-    Text(String),
-    /// A number that has no error of its own, such as a date or a param.
-    Number(f64),
-    /// A result.
-    Figure(Figure),
-    /// Whether something holds.
-    Truth(bool),
-}
-
-impl Cell {
-    /// The figure for `count` policies that each have this one.
-    #[inline]
-    pub(crate) fn times(estimate: &Estimate, count: f64) -> Cell {
-        let figure = Figure { value: estimate.value * count + 0.0, std_error: estimate.std_error() * count };
-        if (figure.value + figure.std_error).is_finite() { Cell::Figure(figure) } else { Cell::Empty }
-    }
-
-    /// The cell as a figure, if it holds a number of either kind.
-    #[inline]
-    pub fn figure(&self) -> Option<Figure> {
-        match self {
-            Cell::Number(value) => Some(Figure { value: *value, std_error: 0.0 }),
-            Cell::Figure(figure) => Some(*figure),
-            Cell::Empty | Cell::Text(_) | Cell::Truth(_) => None,
-        }
-    }
-}
-
-impl From<&str> for Cell {
-    fn from(text: &str) -> Cell {
-        Cell::Text(text.to_owned())
-    }
-}
-
-impl From<String> for Cell {
-    fn from(text: String) -> Cell {
-        Cell::Text(text)
-    }
-}
-
-/// What is not finite, such as a reserve with nobody in force, is no value.
-impl From<f64> for Cell {
-    fn from(number: f64) -> Cell {
-        if number.is_finite() { Cell::Number(number + 0.0) } else { Cell::Empty }
-    }
-}
-
-impl From<&Estimate> for Cell {
-    fn from(estimate: &Estimate) -> Cell {
-        Cell::times(estimate, 1.0)
-    }
-}
-
-#[derive(Clone, Debug)]
-pub(crate) struct Column {
-    /// Its dotted key in JSON.
-    pub key: String,
-    pub label: String,
-    pub is_figure: bool,
-    /// Read as a percentage.
-    pub is_share: bool,
-    /// Read to two digits, since it is itself the size of an error.
-    pub is_rough: bool,
-    /// Read with thousands separators, as every figure is.
-    pub is_amount: bool,
-    /// Left out of text and pages, to keep them narrow.
-    pub is_detail: bool,
-}
-
-impl Column {
-    pub fn new(key: impl Into<String>, label: impl Into<String>) -> Column {
-        Column {
-            key: key.into(),
-            label: label.into(),
-            is_figure: false,
-            is_share: false,
-            is_rough: false,
-            is_amount: false,
-            is_detail: false,
-        }
-    }
-
-    pub fn named(key: &str) -> Column {
-        Column::new(key, key)
-    }
-
-    pub fn figure(key: impl Into<String>, label: impl Into<String>) -> Column {
-        Column { is_figure: true, ..Column::new(key, label) }
-    }
-
-    pub fn result(key: &str) -> Column {
-        Column { is_figure: true, ..Column::named(key) }
-    }
-
-    pub fn share(self) -> Column {
-        Column { is_share: true, ..self }
-    }
-
-    pub fn amount(self) -> Column {
-        Column { is_amount: true, ..self }
-    }
-
-    pub fn rough(self) -> Column {
-        Column { is_rough: true, ..self }
-    }
-
-    pub fn detail(self) -> Column {
-        Column { is_detail: true, ..self }
-    }
-}
-
-/// Rows in parts, which threads can read side by side.
-pub(crate) trait Source: Send + Sync {
-    fn parts(&self) -> usize;
-
-    /// The cells of some whole rows, row after row.
-    fn part(&self, part: usize) -> io::Result<Vec<Cell>>;
-}
-
-const ROWS_A_PART: usize = 512;
-
-/// So many rows, and how to make each.
-impl<F: Fn(usize) -> Vec<Cell> + Send + Sync> Source for (usize, F) {
-    fn parts(&self) -> usize {
-        self.0.div_ceil(ROWS_A_PART)
-    }
-
-    fn part(&self, part: usize) -> io::Result<Vec<Cell>> {
-        Ok((part * ROWS_A_PART..self.0).take(ROWS_A_PART).flat_map(&self.1).collect())
-    }
-}
+use super::source::{Flattened, Generated, Joined, Source};
+use super::{Cell, Column};
 
 /// Which renderings show a table unasked.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -160,14 +21,16 @@ enum Reach {
 /// Rows of cells under named columns.
 #[derive(Clone)]
 pub struct Table {
+    /// Its key in JSON, and the name of its sheet in a workbook.
     pub(crate) key: String,
+    /// What stands above it in text and on a page. It may be empty.
     pub(crate) heading: String,
     pub(crate) columns: Vec<Column>,
     reach: Reach,
-    /// Whether it is what CSV means for its report.
+    /// Whether this is the table that its report writes as CSV.
     pub(crate) is_main: bool,
     pub(super) source: Arc<dyn Source>,
-    /// Those of the run that made it, which also write it.
+    /// How many threads may write it, which is as many as the run that made it was allowed. `None` sets no limit.
     pub(crate) threads: Option<usize>,
 }
 
@@ -181,10 +44,23 @@ impl std::fmt::Debug for Table {
 }
 
 impl Table {
+    /// A table of rows that are held in memory. Every format shows it.
     pub(crate) fn new(key: &str, heading: &str, columns: Vec<Column>, rows: Vec<Vec<Cell>>) -> Table {
-        Table::streamed(key, heading, columns, (rows.len(), move |row: usize| rows[row].clone()))
+        Table::generated(key, heading, columns, rows.len(), move |row| rows[row].clone())
     }
 
+    /// A table of so many `rows`, each made from its number when it is read.
+    pub(crate) fn generated(
+        key: &str,
+        heading: &str,
+        columns: Vec<Column>,
+        rows: usize,
+        make_row: impl Fn(usize) -> Vec<Cell> + Send + Sync + 'static,
+    ) -> Table {
+        Table::streamed(key, heading, columns, Generated { rows, make_row })
+    }
+
+    /// A table whose rows stay in their `source` until they are read.
     pub(crate) fn streamed(
         key: &str,
         heading: &str,
@@ -202,42 +78,51 @@ impl Table {
         }
     }
 
+    /// The same table, as the one that its report writes as CSV.
     pub(crate) fn main(self) -> Table {
         Table { is_main: true, ..self }
     }
 
     /// The same with some `columns` in front, which have the same `cells` in every row.
     pub(crate) fn after(self, columns: Vec<Column>, cells: Vec<Cell>) -> Table {
+        let all_columns = [&columns[..], &self.columns].concat();
         let rows = self.rows().flatten().map(|row| [&cells[..], &row].concat()).collect();
-        Table::new(&self.key, &self.heading, [&columns[..], &self.columns].concat(), rows)
+        Table::new(&self.key, &self.heading, all_columns, rows)
     }
 
-    /// The rows of several tables that have the same columns.
+    /// The rows of several tables that have the same columns. `None` if there are no tables.
     pub(crate) fn joined(tables: Vec<Table>) -> Option<Table> {
         let first = tables.first()?.clone();
-        Some(Table { source: Arc::new(Joined(tables)), ..first })
+        let sources = tables.into_iter().map(|table| table.source).collect();
+        Some(Table { source: Arc::new(Joined(sources)), ..first })
     }
 
+    /// The same table under another heading.
     pub(crate) fn headed(self, heading: String) -> Table {
         Table { heading, ..self }
     }
 
+    /// The same table, left out of text and pages. A page may still draw a chart from it.
     pub(crate) fn data_only(self) -> Table {
         Table { reach: Reach::Data, ..self }
     }
 
+    /// The same table, written only if it is the main table of a CSV file or a workbook.
     pub(crate) fn files_only(self) -> Table {
         Table { reach: Reach::Files, ..self }
     }
 
+    /// The same table, shown only in text and on a page.
     pub(crate) fn text_only(self) -> Table {
         Table { reach: Reach::Reading, ..self }
     }
 
+    /// Whether text and pages show it.
     pub(crate) fn is_for_reading(&self) -> bool {
         matches!(self.reach, Reach::Reading | Reach::Everywhere)
     }
 
+    /// Whether JSON and workbooks hold it.
     pub(crate) fn is_data(&self) -> bool {
         matches!(self.reach, Reach::Data | Reach::Everywhere)
     }
@@ -252,83 +137,81 @@ impl Table {
         self.columns.iter().map(|column| column.key.as_str()).collect()
     }
 
+    /// The columns that text and pages show, each with its index in a row.
+    pub(super) fn columns_for_reading(&self) -> impl Iterator<Item = (usize, &Column)> {
+        self.columns.iter().enumerate().filter(|(_, column)| !column.is_detail)
+    }
+
     /// The rows. A long table is read back from a temporary file, which can fail.
     pub fn rows(&self) -> impl Iterator<Item = io::Result<Vec<Cell>>> {
-        let rows_of = |part: usize| match self.source.part(part) {
-            Ok(cells) => {
-                let width = self.columns.len();
-                let rows = cells.len() / width;
-                let mut cells = cells.into_iter();
-                (0..rows).map(|_| Ok(cells.by_ref().take(width).collect())).collect()
-            }
-            Err(error) => vec![Err(error)],
+        (0..self.source.parts()).flat_map(|part| self.rows_of_part(part))
+    }
+
+    fn rows_of_part(&self, part: usize) -> Vec<io::Result<Vec<Cell>>> {
+        let cells = match self.source.part(part) {
+            Ok(cells) => cells,
+            Err(error) => return vec![Err(error)],
         };
-        (0..self.source.parts()).flat_map(rows_of)
+        let width = self.columns.len();
+        let rows = cells.len() / width;
+        let mut cells = cells.into_iter();
+        (0..rows).map(|_| Ok(cells.by_ref().take(width).collect())).collect()
     }
 
     /// The same table as CSV has it: with plain headers, and each standard error in a column of its own.
     #[must_use]
     pub fn flattened(&self) -> Table {
-        let is_shared =
-            |column: &Column| self.columns.iter().filter(|other| other.label == column.label).count() > 1;
-        let split = |column: &Column| {
-            let name = if is_shared(column) { &column.key } else { &column.label };
-            [Column::named(name)]
-                .into_iter()
-                .chain(column.is_figure.then(|| Column::named(&format!("{name}_std_error"))))
-        };
-        Table {
-            columns: self.columns.iter().flat_map(split).collect(),
-            source: Arc::new(Flattened(self.clone())),
-            ..self.clone()
+        let mut columns = vec![];
+        for column in &self.columns {
+            // Keys are unique, but labels need not be.
+            let with_this_label = self.columns.iter().filter(|other| other.label == column.label).count();
+            let name = if with_this_label > 1 { &column.key } else { &column.label };
+            columns.push(Column::named(name));
+            if column.is_figure {
+                columns.push(Column::named(&format!("{name}_std_error")));
+            }
         }
+        let source = Flattened { source: self.source.clone(), columns: self.columns.clone() };
+        Table { columns, source: Arc::new(source), ..self.clone() }
     }
 
     /// The values in one column; NaN where a cell holds no number.
     pub(crate) fn numbers(&self, key: &str) -> Vec<f64> {
-        self.cells(key).iter().map(|cell| cell.figure().map_or(f64::NAN, |figure| figure.value)).collect()
+        let number = |cell: &Cell| cell.figure().map_or(f64::NAN, |figure| figure.value);
+        self.cells(key).iter().map(number).collect()
     }
 
+    /// The cells in one column; none if there is no such column.
     pub(crate) fn cells(&self, key: &str) -> Vec<Cell> {
-        let column = self.columns.iter().position(|column| column.key == key);
-        column.map_or(vec![], |column| self.rows().flatten().map(|mut row| row.swap_remove(column)).collect())
+        let Some(index) = self.columns.iter().position(|column| column.key == key) else {
+            return vec![];
+        };
+        self.rows().flatten().map(|mut row| row.swap_remove(index)).collect()
     }
 }
 
-struct Joined(Vec<Table>);
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::report::Figure;
 
-impl Source for Joined {
-    fn parts(&self) -> usize {
-        self.0.iter().map(|table| table.source.parts()).sum()
+    #[test]
+    fn joined_tables_keep_their_rows_in_order_across_parts() {
+        let counting = |first: usize, rows: usize| {
+            let row = move |row: usize| vec![Cell::from((first + row) as f64)];
+            Table::generated("counts", "", vec![Column::named("n")], rows, row)
+        };
+        let joined = Table::joined(vec![counting(0, 700), counting(700, 0), counting(700, 600)]).unwrap();
+        let expected: Vec<f64> = (0..1300).map(f64::from).collect();
+        assert_eq!(joined.numbers("n"), expected);
     }
 
-    fn part(&self, mut part: usize) -> io::Result<Vec<Cell>> {
-        for Table { source, .. } in &self.0 {
-            if part < source.parts() {
-                return source.part(part);
-            }
-            part -= source.parts();
-        }
-        Ok(vec![])
-    }
-}
-
-struct Flattened(Table);
-
-impl Source for Flattened {
-    fn parts(&self) -> usize {
-        self.0.source.parts()
-    }
-
-    fn part(&self, part: usize) -> io::Result<Vec<Cell>> {
-        let mut cells = vec![];
-        for (column, cell) in self.0.columns.iter().cycle().zip(self.0.source.part(part)?) {
-            match cell.figure().filter(|_| column.is_figure) {
-                Some(figure) => cells.extend([figure.value.into(), figure.std_error.into()]),
-                None if column.is_figure => cells.extend([cell, Cell::Empty]),
-                None => cells.push(cell),
-            }
-        }
-        Ok(cells)
+    #[test]
+    fn flattening_splits_figures_and_tells_equal_labels_apart() {
+        let columns = vec![Column::new("params.fee", "fee"), Column::figure("cash_flows.fee", "fee")];
+        let row = vec![Cell::Number(0.01), Cell::Figure(Figure::new(-3.0, 0.5))];
+        let flat = Table::new("sweep", "", columns, vec![row]).flattened();
+        assert_eq!(flat.columns(), ["params.fee", "cash_flows.fee", "cash_flows.fee_std_error"]);
+        assert_eq!(flat.rows().next().unwrap().unwrap(), [0.01, -3.0, 0.5].map(Cell::Number));
     }
 }

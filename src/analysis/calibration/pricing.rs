@@ -3,33 +3,90 @@
 use rayon::prelude::*;
 
 use super::Options;
+use super::priced::Priced;
+use crate::analysis::Case;
 use crate::data::{OptionQuote, Volatility};
 use crate::diagnostic::{Outcome, Problem, short};
+use crate::engine::Estimate;
 use crate::engine::closed_form::{Exact, Expansion, Expectations, Scalars, Sum};
-use crate::engine::simulation::{Sample, Simulation};
-use crate::engine::{Estimate, Run};
+use crate::engine::simulation::Sample;
 use crate::graph::{Graph, Val};
 use crate::market::{Market, Refusal};
 use crate::numerics::implied::OnAForward;
 
-/// A price below this share of the forward is lost in the error of an integral, and counts as that much.
-const LEAST_PRICE: f64 = 1e-11;
-/// Paths miss a forward by more than chance if they miss it by this, and this share of it.
+/// Paths miss a forward by more than chance if they miss it by so many standard errors, plus this share of it.
 const STANDARD_ERRORS: f64 = 5.0;
 const NEGLIGIBLE_MISS: f64 = 1e-3;
-/// A first period shorter than this is rounding in the tenor.
+/// A first period shorter than this, in years, is rounding in the tenor.
 const SAME_DAY: f64 = 1e-3;
 
 /// One option in one market. It is out of the money, which keeps the most digits.
 struct Payoff {
+    /// Its expiry, in years since the contract's issue.
     time: f64,
-    /// It pays the sum of these values times their amounts, if that is above zero.
-    legs: Vec<(Val, f64)>,
+    /// It pays their sum, if that is above zero. An option on an asset has the asset and then cash.
+    legs: Vec<Leg>,
     option: OnAForward,
     /// The price of the bond or the annuity that it is paid in. `None` if that and the forward must be measured.
     unit: Option<f64>,
     is_on_an_asset: bool,
+    /// The quoted volatility.
     quoted: f64,
+}
+
+/// An amount of something that has a price at expiry. The amount is negative for what the holder gives up.
+struct Leg {
+    price: Val,
+    amount: f64,
+}
+
+impl Leg {
+    fn value(&self) -> Val {
+        self.price.affine(self.amount, 0.0)
+    }
+}
+
+/// One fixed payment of a swap.
+struct Coupon {
+    /// The price, at the option's expiry, of a bond that matures with it.
+    bond: Val,
+    /// The years that it pays for.
+    accrual: f64,
+}
+
+/// The sign of the option that is out of the money: 1 for the call, and −1 for the put.
+fn out_of_the_money(forward: f64, strike: f64) -> f64 {
+    if strike >= forward { 1.0 } else { -1.0 }
+}
+
+impl Payoff {
+    /// Where the unit must be measured, `legs` has the present values of the asset and of 1. Otherwise it is unused.
+    fn priced(&self, price: &Estimate, legs: &[Estimate]) -> Priced {
+        let mut option = self.option;
+        let unit = match self.unit {
+            Some(unit) => unit,
+            None => {
+                let asset = legs[0].value;
+                let bond = legs[1].value;
+                option.forward = asset / bond;
+                bond
+            }
+        };
+        Priced { option, price: price * unit.recip(), quoted: self.quoted, misses_its_forward: false }
+    }
+
+    /// Whether the simulated present values of the `legs` contradict a forward that is known.
+    fn misses_its_forward(&self, legs: &[Estimate]) -> bool {
+        let Some(unit) = self.unit else { return false };
+        let Some(asset) = legs.first() else { return false };
+        let expected = unit * self.option.forward;
+        (asset.value - expected).abs() > STANDARD_ERRORS * asset.std_error() + NEGLIGIBLE_MISS * expected
+    }
+
+    /// The legs whose present values are simulated beside the option's.
+    fn simulated_legs(&self) -> &[Leg] {
+        if self.is_on_an_asset { &self.legs } else { &[] }
+    }
 }
 
 /// The quoted options in one market.
@@ -39,55 +96,18 @@ pub struct Payoffs<'p> {
     payoffs: Vec<Payoff>,
 }
 
-/// An option's price, per unit of what it is paid in.
-pub struct Priced {
-    pub option: OnAForward,
-    pub price: Estimate,
-    /// Whether the paths give the asset another mean than the one that it must have.
-    pub misses_its_forward: bool,
-    quoted: f64,
-}
-
-impl Priced {
-    fn least_price(&self) -> f64 {
-        LEAST_PRICE * self.option.forward.abs().max(self.option.strike.abs())
-    }
-
-    fn volatility_at(&self, price: f64) -> f64 {
-        self.option.volatility(price.max(self.least_price()), self.quoted)
-    }
-
-    pub fn is_too_far_out(&self) -> bool {
-        self.price.value <= self.least_price()
-    }
-
-    /// The model's volatility less the quoted one. Prices that cannot be told from zero count as equal.
-    pub fn misfit(&self) -> f64 {
-        let is_quoted_too_far_out = self.option.price(self.quoted) <= self.least_price();
-        self.volatility() - if is_quoted_too_far_out { self.volatility_at(0.0) } else { self.quoted }
-    }
-
-    pub fn volatility(&self) -> f64 {
-        self.volatility_at(self.price.value)
-    }
-
-    pub fn volatility_with_error(&self) -> Estimate {
-        let error = self.price.std_error();
-        let reach = 0.5
-            * (self.volatility_at(self.price.value + error) - self.volatility_at(self.price.value - error));
-        Estimate::from(self.volatility()).with_doubt(reach)
-    }
-}
-
 impl<'p> Payoffs<'p> {
+    /// The payoff of every quote, in the order of the file.
     pub fn new(market: &'p Market, options: &Options) -> Outcome<Payoffs<'p>> {
-        Payoffs::of_some(market, options, &Vec::from_iter(0..options.file.quotes.len()))
+        let all: Vec<usize> = (0..options.file.quotes.len()).collect();
+        Payoffs::of_some(market, options, &all)
     }
 
-    /// Of the quotes in these `places`.
-    fn of_some(market: &'p Market, options: &Options, places: &[usize]) -> Outcome<Payoffs<'p>> {
+    /// The payoffs of the quotes with these `indices`.
+    fn of_some(market: &'p Market, options: &Options, indices: &[usize]) -> Outcome<Payoffs<'p>> {
         let mut payoffs = Payoffs { market, graph: Graph::default(), payoffs: vec![] };
-        for quote in places.iter().map(|place| &options.file.quotes[*place]) {
+        for &index in indices {
+            let quote = &options.file.quotes[index];
             payoffs.graph.origin.time = market.start + quote.expiry;
             let payoff = match options.asset {
                 Some(asset) => payoffs.on_an_asset(quote, asset),
@@ -102,18 +122,22 @@ impl<'p> Payoffs<'p> {
         let market = self.market;
         let time = market.start + quote.expiry;
         let quantity = &market.quantities[asset];
+
+        // Without a constant dividend yield and a bond price, the forward is rough: it only picks the strike and the side.
         let dividend = quantity.asset.as_ref().and_then(|asset| asset.dividend.constant());
         let bond = market.log_bond_today(quote.expiry).ok().map(f64::exp);
-        let rough_bond = bond.map_or_else(|| market.accrued(time).map(|accrued| (-accrued).exp()), Ok)?;
+        let rough_bond = match bond {
+            Some(bond) => bond,
+            None => (-market.accrued(time)?).exp(),
+        };
         let forward = market.spot(asset)? * (-dividend.unwrap_or(0.0) * quote.expiry).exp() / rough_bond;
+
         let strike = quote.strike.unwrap_or(forward);
-        let sign = if strike >= forward { 1.0 } else { -1.0 };
+        let sign = out_of_the_money(forward, strike);
+        let price = market.observe(&mut self.graph, quantity.level, time)?;
         Ok(Payoff {
             time,
-            legs: vec![
-                (market.observe(&mut self.graph, quantity.level, time)?, sign),
-                (Val::ONE, -sign * strike),
-            ],
+            legs: vec![Leg { price, amount: sign }, Leg { price: Val::ONE, amount: -sign * strike }],
             option: OnAForward { forward, strike, years: quote.expiry, sign, is_normal: false },
             unit: dividend.and(bond),
             is_on_an_asset: true,
@@ -121,20 +145,24 @@ impl<'p> Payoffs<'p> {
         })
     }
 
-    /// Its fixed payments are yearly, and count back from the end.
+    /// The swap's fixed payments are yearly, and count back from its end.
     fn swaption(&mut self, quote: &OptionQuote, kind: Volatility) -> Outcome<Payoff> {
         let market = self.market;
         let time = market.start + quote.expiry;
-        let today = |years: f64| market.log_bond_today(quote.expiry + years).map(f64::exp);
+        let bond_today = |after_expiry: f64| market.log_bond_today(quote.expiry + after_expiry).map(f64::exp);
+
+        let count = ((quote.tenor - SAME_DAY).ceil() as usize).max(1);
         let mut coupons = vec![];
         let mut annuity = 0.0;
-        for years_left in 0..((quote.tenor - SAME_DAY).ceil() as usize).max(1) {
-            let years = quote.tenor - years_left as f64;
-            let log = market.log_bond(&mut self.graph, time, time + years)?;
-            coupons.push((self.graph.exp(log), years.min(1.0)));
-            annuity += years.min(1.0) * today(years)?;
+        for years_before_the_end in 0..count {
+            let after_expiry = quote.tenor - years_before_the_end as f64;
+            let accrual = after_expiry.min(1.0);
+            let log_bond = market.log_bond(&mut self.graph, time, time + after_expiry)?;
+            coupons.push(Coupon { bond: self.graph.exp(log_bond), accrual });
+            annuity += accrual * bond_today(after_expiry)?;
         }
-        let forward = (today(0.0)? - today(quote.tenor)?) / annuity;
+
+        let forward = (bond_today(0.0)? - bond_today(quote.tenor)?) / annuity;
         let strike = quote.strike.unwrap_or(forward);
         if kind == Volatility::Black && forward.min(strike) <= 0.0 {
             let message = format!(
@@ -144,15 +172,19 @@ impl<'p> Payoffs<'p> {
             );
             return Err(Problem::error(message).help("quote `normal_volatility` instead"));
         }
-        let sign = if strike >= forward { 1.0 } else { -1.0 };
-        let mut legs = vec![(Val::ONE, sign), (coupons[0].0, -sign)];
-        legs.extend(coupons.into_iter().map(|(bond, years)| (bond, -sign * strike * years)));
-        let option =
-            OnAForward { forward, strike, years: quote.expiry, sign, is_normal: kind == Volatility::Normal };
+
+        // The floating payments are worth 1 less a bond that matures at the swap's end.
+        let sign = out_of_the_money(forward, strike);
+        let mut legs =
+            vec![Leg { price: Val::ONE, amount: sign }, Leg { price: coupons[0].bond, amount: -sign }];
+        for Coupon { bond, accrual } in coupons {
+            legs.push(Leg { price: bond, amount: -sign * strike * accrual });
+        }
+        let is_normal = kind == Volatility::Normal;
         Ok(Payoff {
             time,
             legs,
-            option,
+            option: OnAForward { forward, strike, years: quote.expiry, sign, is_normal },
             unit: Some(annuity),
             is_on_an_asset: false,
             quoted: quote.volatility,
@@ -161,37 +193,41 @@ impl<'p> Payoffs<'p> {
 
     fn exactly(&self) -> Exact<Vec<Priced>> {
         let scalars = &mut Scalars::default();
-        let values: Vec<Val> = self.payoffs.iter().flat_map(|payoff| &payoff.legs).map(|leg| leg.0).collect();
-        let expansion = Expansion::new(&self.graph, &values, scalars)?;
+        let prices: Vec<Val> =
+            self.payoffs.iter().flat_map(|payoff| &payoff.legs).map(|leg| leg.price).collect();
+        let expansion = Expansion::new(&self.graph, &prices, scalars)?;
         let mut expectations = Expectations::new(self.market);
+
         let mut priced = vec![];
         for payoff in &self.payoffs {
-            let mut present_value = |sum: &Sum| {
-                expectations
-                    .discounted(sum, payoff.time)
-                    .and_then(|sum| expectations.expectation(&sum))
-                    .map(Estimate::from)
+            let mut present_value = |sum: &Sum| -> Exact<Estimate> {
+                let discounted = expectations.discounted(sum, payoff.time)?;
+                Ok(expectations.expectation(&discounted)?.into())
             };
-            let terms = payoff
-                .legs
-                .iter()
-                .flat_map(|(value, amount)| expansion.of(value.affine(*amount, 0.0), scalars).0)
-                .collect();
-            let price = present_value(&Sum::collected(terms, scalars).positive_part(scalars)?)?;
-            let mut measured = vec![];
-            for (value, _) in payoff.legs.iter().filter(|_| payoff.unit.is_none()) {
-                measured.push(present_value(&expansion.of(*value, scalars))?);
+            let mut terms = vec![];
+            for leg in &payoff.legs {
+                terms.extend(expansion.of(leg.value(), scalars).0);
             }
-            priced.push(payoff.priced(&price, &measured));
+            let paid = Sum::collected(terms, scalars).positive_part(scalars)?;
+            let price = present_value(&paid)?;
+
+            let mut legs = vec![];
+            if payoff.unit.is_none() {
+                for leg in &payoff.legs {
+                    legs.push(present_value(&expansion.of(leg.price, scalars))?);
+                }
+            }
+            priced.push(payoff.priced(&price, &legs));
         }
         Ok(priced)
     }
 
-    /// `also` gives further values to simulate, so that the paths are those of another run.
+    /// The prices on a sample of paths. `also` gives further values to simulate, so that the paths are those of
+    /// another run.
     pub fn simulated(
         mut self,
+        case: &Case,
         sample: &Sample,
-        run: &Run,
         also: impl FnOnce(&mut Graph) -> Outcome<Vec<Val>>,
     ) -> Outcome<Vec<Priced>> {
         let graph = &mut self.graph;
@@ -199,26 +235,24 @@ impl<'p> Payoffs<'p> {
         for payoff in &self.payoffs {
             graph.origin.time = payoff.time;
             let discount = self.market.discount(graph, self.market.start, payoff.time)?;
-            let sum = graph.sum(payoff.legs.iter().map(|(value, amount)| value.affine(*amount, 0.0)));
+            let sum = graph.sum(payoff.legs.iter().map(Leg::value));
             let paid = graph.max(sum, Val::ZERO);
-            let measured = payoff.legs.iter().filter(|_| payoff.is_on_an_asset).map(|leg| leg.0);
-            outputs.extend([paid].into_iter().chain(measured).map(|value| graph.mul(discount, value)));
+            outputs.push(graph.mul(discount, paid));
+            for leg in payoff.simulated_legs() {
+                outputs.push(graph.mul(discount, leg.price));
+            }
         }
         outputs.extend(also(graph)?);
-        let means =
-            Simulation::new(self.market, graph, &outputs, self.market.start, run)?.means(sample, run)?;
-        let mut rest = &means[..];
+        let means = case.simulate_means(self.market, graph, &outputs, sample)?;
+
+        let mut unread = &means[..];
         let mut priced = vec![];
         for payoff in &self.payoffs {
-            let (own, others) = rest.split_at(if payoff.is_on_an_asset { 1 + payoff.legs.len() } else { 1 });
-            let measured = if payoff.unit.is_some() { &[] } else { &own[1..] };
-            let misses_its_forward = payoff.unit.zip(own.get(1)).is_some_and(|(unit, asset)| {
-                let expected = unit * payoff.option.forward;
-                (asset.value - expected).abs()
-                    > STANDARD_ERRORS * asset.std_error() + NEGLIGIBLE_MISS * expected
-            });
-            priced.push(Priced { misses_its_forward, ..payoff.priced(&own[0], measured) });
-            rest = others;
+            let price = &unread[0];
+            let (legs, rest) = unread[1..].split_at(payoff.simulated_legs().len());
+            unread = rest;
+            let misses_its_forward = payoff.misses_its_forward(legs);
+            priced.push(Priced { misses_its_forward, ..payoff.priced(price, legs) });
         }
         Ok(priced)
     }
@@ -227,31 +261,19 @@ impl<'p> Payoffs<'p> {
 /// Every quote in closed form. Options of one expiry share their integrals, and the expiries share the threads.
 pub fn exact_prices(market: &Market, options: &Options) -> Exact<Vec<Priced>> {
     let quotes = &options.file.quotes;
-    let mut order = Vec::from_iter(0..quotes.len());
-    order.sort_by(|a, b| quotes[*a].expiry.total_cmp(&quotes[*b].expiry));
-    let by_expiry: Vec<Exact<Vec<Priced>>> = order
+    let mut by_expiry: Vec<usize> = (0..quotes.len()).collect();
+    by_expiry.sort_by(|a, b| quotes[*a].expiry.total_cmp(&quotes[*b].expiry));
+    let outcomes: Vec<Exact<Vec<Priced>>> = by_expiry
         .par_chunk_by(|a, b| quotes[*a].expiry == quotes[*b].expiry)
-        .map(|places| Payoffs::of_some(market, options, places).map_err(Refusal::Broken)?.exactly())
+        .map(|indices| Payoffs::of_some(market, options, indices).map_err(Refusal::Broken)?.exactly())
         .collect();
-    let mut priced = vec![];
-    for of_one_expiry in by_expiry {
-        priced.extend(of_one_expiry?);
-    }
-    let mut placed: Vec<(usize, Priced)> = order.into_iter().zip(priced).collect();
-    placed.sort_by_key(|(place, _)| *place);
-    Ok(placed.into_iter().map(|(_, priced)| priced).collect())
-}
 
-impl Payoff {
-    /// Where they are needed, `measured` has the present values of the asset and of 1.
-    fn priced(&self, price: &Estimate, measured: &[Estimate]) -> Priced {
-        let unit = self.unit.unwrap_or_else(|| measured[1].value);
-        let forward = measured.first().map_or(self.option.forward, |asset| asset.value / unit);
-        Priced {
-            option: OnAForward { forward, ..self.option },
-            price: price * unit.recip(),
-            quoted: self.quoted,
-            misses_its_forward: false,
-        }
+    // The refusal of the earliest expiry is the one that is returned, whichever thread came first.
+    let mut priced = vec![];
+    for outcome in outcomes {
+        priced.extend(outcome?);
     }
+    let mut indexed: Vec<(usize, Priced)> = by_expiry.into_iter().zip(priced).collect();
+    indexed.sort_by_key(|(index, _)| *index);
+    Ok(indexed.into_iter().map(|(_, priced)| priced).collect())
 }

@@ -1,52 +1,74 @@
 //! The value of a param at which the total meets a target, on common random numbers.
+//!
+//! A *trial* is one value of the param, with its *gap*: the total there less the target. A *bracket* is two
+//! trials whose gaps differ in sign. The *root* is the value at which the gap is zero, and the *solution* is the
+//! root with its standard error.
 
+mod goal;
 mod search;
+mod trials;
 
-pub use search::{CLOSELY, Goal, Search, first_stride};
+pub use goal::Goal;
+pub use search::{CLOSELY, Search, first_stride};
 
 use super::variations::Variations;
 use super::{Case, value};
-use crate::diagnostic::{Outcome, Problem, short};
+use crate::diagnostic::Outcome;
 use crate::engine::{Behaviour, Estimate, Valuation};
-use crate::ir::Type;
 use crate::plan::{Given, Target};
 use crate::report::Report;
 
-impl Goal {
-    /// What is solved for, in one contract.
-    pub fn target_in(&self, case: &Case) -> Outcome<Target> {
-        let target = Target::named(case.program, &self.param)?;
-        if target.ty(case.program) != Type::Number {
-            return Err(Problem::error(format!(
-                "`{}` is not a number, so it cannot be solved for",
-                self.param
-            )));
-        }
-        Ok(target)
-    }
-
-    /// The value from which the search begins there.
-    pub fn first_in(&self, case: &Case) -> f64 {
-        let present = case.params().into_iter().chain(case.settings()).rfind(|param| param.0 == self.param);
-        self.first(present.and_then(|param| param.1.as_f64()))
-    }
-
-    /// Puts the solution at the head of a report.
-    pub fn describe(&self, case: &Case, solution: &Estimate, report: &mut Report) {
-        report.fact("solved_for", self.param.as_str());
-        report.fact("target", self.target);
-        report.section(format!("Solution for a total of {}", short(self.target)));
-        report.styled(case.column_of_param("solution", &self.param), solution);
-        report.sections.rotate_right(1);
-    }
-}
-
+/// The report of `valuary solve` for one policy.
 pub fn solve(case: &Case, goal: &Goal) -> Outcome<Report> {
-    let variations = Variations::exact(case, vec![Target::named(case.program, &goal.param)?]);
+    let target = Target::named(case.program, &goal.param)?;
+    let variations = Variations::exact(case, vec![target]);
     let (solution, solved, valuation) = find(case, goal, variations.as_ref())?;
     let mut report = value::describe(&solved, "solve", &valuation);
     goal.describe(case, &solution, &mut report);
     Ok(report)
+}
+
+/// The param that is solved for, in one contract.
+struct Unknown<'u, 'a> {
+    goal: &'u Goal,
+    target: Target,
+    /// The shared plans that serve its values, if any do.
+    variations: Option<&'u Variations<'a>>,
+}
+
+/// A value of the unknown, and the valuation there.
+struct Candidate {
+    at: f64,
+    valuation: Valuation,
+}
+
+impl Unknown<'_, '_> {
+    fn set_in<'c>(&self, case: &Case<'c>, at: f64) -> Case<'c> {
+        case.with(self.target, Given::Number(at))
+    }
+
+    fn value(&self, case: &Case, at: f64) -> Outcome<Valuation> {
+        self.set_in(case, at).value_among(self.variations)
+    }
+
+    fn gap(&self, valuation: &Valuation) -> Estimate {
+        &valuation.total - &Estimate::from(self.goal.target)
+    }
+
+    /// Comes closer to the root from a `rough` one, holding the checked strategy that was fitted there.
+    fn polish(&self, case: &Case, rough: Candidate, slope: f64) -> Outcome<Candidate> {
+        let mut holding = case.holding(&rough.valuation);
+        let mut total_at = |at: f64| Ok(self.value(&holding, at)?.total);
+        let progress = &case.run.progress;
+        let mut search = Search::new(&mut total_at, self.goal, progress, rough.at, &rough.valuation.total);
+        let Some(closer) = search.polish(slope)? else { return Ok(rough) };
+
+        holding.run.bounds = case.run.bounds;
+        let valuation = self.set_in(&holding, closer).value()?;
+        // A strategy that is held is not checked again.
+        let shortfall = rough.valuation.shortfall;
+        Ok(Candidate { at: closer, valuation: Valuation { shortfall, ..valuation } })
+    }
 }
 
 /// The solution, and the case and its valuation there.
@@ -55,47 +77,45 @@ pub fn find<'a>(
     goal: &Goal,
     variations: Option<&Variations<'a>>,
 ) -> Outcome<(Estimate, Case<'a>, Valuation)> {
-    let target = goal.target_in(case)?;
+    let mut unknown = Unknown { goal, target: goal.target_in(case)?, variations };
     let progress = &case.run.progress;
     let _task = progress.task(0);
-    let first = goal.first_in(case);
-    let valuation =
-        Case { problems: None, ..case.with(target, Given::Number(first)) }.value_among(variations)?;
-    let variations = variations.filter(|_| valuation.method.paths().is_none());
-    let is_fitted = matches!(valuation.behaviour, Behaviour::Fitted(_));
-    let total_of =
-        |case: &Case, x: f64| Ok(case.with(target, Given::Number(x)).value_among(variations)?.total);
-    let refitting = case.refitting(&valuation);
-    let mut refitted = |x: f64| total_of(&refitting, x);
-    let mut search = Search::new(&mut refitted, goal, progress, first, &valuation.total);
-    let (mut root, warning) = search.root(is_fitted)?;
+
+    // The first valuation settles the paths, and the effort of the fit, for all the others.
+    let start = goal.first_in(case);
+    let first = unknown.value(&case.quiet(), start)?;
+    if first.method.paths().is_some() {
+        unknown.variations = None;
+    }
+    let is_fitted = matches!(first.behaviour, Behaviour::Fitted(_));
+    let refitting = case.refitting(&first);
+    let mut total_at = |at: f64| Ok(unknown.value(&refitting, at)?.total);
+    let mut search = Search::new(&mut total_at, goal, progress, start, &first.total);
+    let (root, warning) = search.root(is_fitted)?;
     if let Some(warning) = warning {
         case.report(warning);
     }
 
-    let mut solved = Case { problems: case.problems, ..case.like(&valuation) };
-    solved.run.bounds = case.run.bounds;
-    let mut valuation = solved.with(target, Given::Number(root)).value_among(variations)?;
-    let gap = &valuation.total - &goal.target.into();
+    // At the root, the contract is valued in full: with its warnings, its bounds and a checked fit.
+    let mut in_full = Case { problems: case.problems, ..case.like(&first) };
+    in_full.run.bounds = case.run.bounds;
+    let mut found = Candidate { at: root, valuation: unknown.value(&in_full, root)? };
+    let gap = unknown.gap(&found.valuation);
     let mut slope = search.slope(root, &gap);
-    let is_two_sided = is_fitted && valuation.is_two_sided();
+    let is_two_sided = is_fitted && found.valuation.is_two_sided();
     if is_two_sided {
         // Such a total has cliffs, and where one stands is less certain than its steepness suggests.
-        slope = slope.abs().min(search.overall_slope(root, &gap).abs()).copysign(slope);
+        let gentler = slope.abs().min(search.overall_slope(root, &gap).abs());
+        slope = gentler.copysign(slope);
     } else if is_fitted && search.has_crossed() {
-        // Each refit moves the total a little, so the last steps are made with one checked policy.
-        let mut holding = solved.holding(&valuation);
-        let mut held = |x: f64| total_of(&holding, x);
-        if let Some(closer) = Search::new(&mut held, goal, progress, root, &valuation.total).polish(slope)? {
-            root = closer;
-            holding.run.bounds = case.run.bounds;
-            let shortfall = valuation.shortfall;
-            valuation = Valuation { shortfall, ..holding.with(target, Given::Number(root)).value()? };
-        }
+        // Each refit moves the total a little, so the last steps are made with one strategy.
+        found = unknown.polish(&in_full, found, slope)?;
     }
-    let gap = &valuation.total - &goal.target.into();
+
+    // Through the slope, the error of the total becomes that of the solution.
+    let gap = unknown.gap(&found.valuation);
     let missed = if is_two_sided || !search.has_crossed() { gap.value.abs() } else { 0.0 };
-    let doubt = valuation.known_shortfall() + missed;
-    let solution = Estimate { value: root, ..&gap.with_doubt(doubt) * -slope.recip() };
-    Ok((solution, solved.with(target, Given::Number(root)), valuation))
+    let gap = gap.with_doubt(found.valuation.known_shortfall() + missed);
+    let solution = Estimate { value: found.at, ..&gap * -slope.recip() };
+    Ok((solution, unknown.set_in(&in_full, found.at), found.valuation))
 }

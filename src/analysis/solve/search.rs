@@ -1,46 +1,63 @@
 //! Finding where a total that may be noisy, and may have no value in places, meets a target.
+//!
+//! The root finders of crates take a function from one number to another, a bracket or a derivative, and a fixed
+//! tolerance. This search needs more than that:
+//!
+//! - It starts from one value and must find its own bracket, backing away from values that the contract refuses.
+//! - Each total comes with a standard error, which sets the tolerance. A trial may take seconds, so none should
+//!   be spent on digits that are noise.
+//! - It must tell a root from a jump across the target, and accept a total that only comes within its error.
+//! - It keeps every trial, since their slope gives the solution its standard error, and a failure its message.
 
-use serde::{Deserialize, Serialize};
-
+use super::Goal;
+use super::trials::{Bracket, End, Trial, Trials};
 use crate::diagnostic::{Outcome, Problem, short};
 use crate::engine::Estimate;
 use crate::progress::Progress;
 
-const MOST_STEPS: usize = 100;
-/// How often the search may quadruple its stride before it gives a direction up.
-const MOST_STRIDES: usize = 14;
-
-/// In standard errors of the total: how near the target a search comes with the decisions
-/// refitted at each step, how near in the end, and how far off it may be for chance alone.
+/// How near the target a search comes while each trial refits the strategy, in standard errors of the total.
 const ROUGHLY: f64 = 2.0;
+/// How near the target a search comes in the end, in standard errors of the total.
 pub const CLOSELY: f64 = 0.2;
+/// How far from the target chance alone may leave a total, in its standard errors.
 const CHANCE: f64 = 4.0;
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Goal {
-    pub param: String,
-    pub target: f64,
-    pub between: Option<(f64, f64)>,
-}
+/// The most strides in one direction, in looking for a bracket.
+const MOST_STRIDES: usize = 14;
+/// The second stride is this many times the first.
+const SECOND_STRIDE: f64 = 3.0;
+/// Each later stride is longer by this factor: the first until there is a setback, and then the second.
+const BOLD_GROWTH: f64 = 4.0;
+const CAUTIOUS_GROWTH: f64 = 1.5;
+/// A stride to a value that is refused is tried again, shorter by this factor.
+const RETREAT: f64 = 3.0;
+/// A direction is given up after more setbacks than this. A refusal counts as one, and a gap that grows as two.
+const MOST_SETBACKS: usize = 3;
 
-impl Goal {
-    /// Where a search begins, for a param that has this value at `present`.
-    pub fn first(&self, present: Option<f64>) -> f64 {
-        self.between.map_or(present.unwrap_or(0.0), |between| between.0)
-    }
-}
+/// The most steps in narrowing a bracket.
+const MOST_STEPS: usize = 100;
+/// One step in this many halves the bracket, since secants may make no headway at a jump.
+const STEPS_TO_A_BISECTION: usize = 8;
+/// An exact total has no standard error to go by. It meets the target within this share of the first gaps.
+const NO_GAP: f64 = 1e-12;
+/// A bracket within this share of its value, or of its first width, cannot be narrowed for rounding.
+const NO_WIDTH: f64 = 1e-13;
+/// A gap beyond this share of the first gaps, in a bracket that is that narrow, is a jump.
+const LEAST_JUMP: f64 = 1e-6;
+/// Where one end of a bracket has almost no gap, the first gaps count as this share of their difference.
+const LEAST_SCALE: f64 = 1e-6;
 
-/// The first step away from a value.
+/// The first step away from a value: a tenth of it, or 1% if it is zero.
 pub fn first_stride(first: f64) -> f64 {
     if first == 0.0 { 0.01 } else { 0.1 * first.abs() }
 }
 
+/// A search for the value of a param that meets a goal.
 pub struct Search<'s> {
     total_at: &'s mut dyn FnMut(f64) -> Outcome<Estimate>,
     goal: &'s Goal,
     progress: &'s Progress,
-    /// Each value tried, with the total's distance from the target there.
-    tried: Vec<(f64, Estimate)>,
+    trials: Trials,
 }
 
 /// Where a search ended.
@@ -51,6 +68,7 @@ struct Root {
 }
 
 impl Root {
+    /// The value, or an error if it is only a jump.
     fn met(self, goal: &Goal) -> Outcome<f64> {
         if self.is_met {
             return Ok(self.at);
@@ -65,7 +83,7 @@ impl Root {
 }
 
 impl<'s> Search<'s> {
-    /// From the `total` at a `first` value.
+    /// A search that begins from the `total` at a `first` value.
     pub fn new(
         total_at: &'s mut dyn FnMut(f64) -> Outcome<Estimate>,
         goal: &'s Goal,
@@ -73,189 +91,215 @@ impl<'s> Search<'s> {
         first: f64,
         total: &Estimate,
     ) -> Search<'s> {
-        Search { total_at, goal, progress, tried: vec![(first, total - &goal.target.into())] }
+        let trials = Trials::new(Trial { at: first, gap: total - &goal.target.into() });
+        Search { total_at, goal, progress, trials }
     }
 
-    /// The solution, with a warning if the total only comes near the target. It is found only roughly if each
-    /// step `refits` the decisions.
+    /// The root, with a warning if the total only comes near the target. It is found only roughly if each
+    /// trial `refits` the strategy.
     pub fn root(&mut self, refits: bool) -> Outcome<(f64, Option<Problem>)> {
         let goal = self.goal;
-        match goal.between {
-            Some((_, other)) => self.gap(other).map(drop)?,
-            None => self.widen(self.tried[0].0)?,
+        if let Some((_, other_end)) = goal.between {
+            self.try_at(other_end)?;
+        } else {
+            self.look_for_a_bracket()?;
         }
-        let Some(near) = self.within_noise() else {
-            return Ok((
-                if refits { self.narrow(ROUGHLY)?.at } else { self.narrow(CLOSELY)?.met(goal)? },
-                None,
-            ));
-        };
-        let message = format!(
-            "the total never clearly crosses {}, but at {} = {} it is within its error of it",
-            short(goal.target),
-            goal.param,
-            short(near)
-        );
-        Ok((near, Some(Problem::warning(message))))
-    }
 
-    pub fn has_crossed(&self) -> bool {
-        self.bracket().is_some()
-    }
-
-    fn gap(&mut self, x: f64) -> Outcome<f64> {
-        let total = (self.total_at)(x)
-            .map_err(|problem| problem.within(format!("with {} = {}", self.goal.param, short(x))))?;
-        self.tried.push((x, &total - &self.goal.target.into()));
-        Ok(total.value - self.goal.target)
-    }
-
-    /// The two neighbouring values tried, nearest the first, between which the gap changes sign.
-    fn bracket(&self) -> Option<[(f64, f64); 2]> {
-        let mut points: Vec<_> = self.tried.iter().map(|(x, gap)| (*x, gap.value)).collect();
-        points.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let crossings = points.windows(2).filter(|pair| {
-            pair[0].1.min(pair[1].1) <= 0.0 && pair[0].1.max(pair[1].1) >= 0.0 && pair[0].1 != pair[1].1
-        });
-        let distance = |pair: &[(f64, f64)]| (pair[0].0 + pair[1].0 - 2.0 * self.tried[0].0).abs();
-        crossings.min_by(|a, b| distance(a).total_cmp(&distance(b))).map(|pair| [pair[0], pair[1]])
-    }
-
-    /// Strides out from `first`, downhill first, until the gap changes sign.
-    fn widen(&mut self, first: f64) -> Outcome<()> {
-        let stride = first_stride(first);
-        let gap = self.tried[0].1.value;
-        let is_up =
-            self.gap(first + stride).is_ok_and(|above| above.abs() <= gap.abs() || above * gap <= 0.0);
-        for direction in if is_up { [1.0, -1.0] } else { [-1.0, 1.0] } {
-            let (mut at, mut last, mut stride, mut setbacks) = (first, gap, 3.0 * stride, 0);
-            for _ in 0..MOST_STRIDES {
-                if self.bracket().is_some() || setbacks > 3 {
-                    break;
-                }
-                // Zero is often the end of what makes sense, so it is never stepped over.
-                let next = Some(at + direction * stride).filter(|next| next * at >= 0.0).unwrap_or(0.0);
-                match self.gap(next) {
-                    Ok(now) => {
-                        setbacks += if now.abs() > last.abs() { 2 } else { 0 };
-                        (stride, at, last) = (stride * if setbacks == 0 { 4.0 } else { 1.5 }, next, now);
-                    }
-                    Err(_) => (stride, setbacks) = ((next - at).abs() / 3.0, setbacks + 1),
-                }
-                self.progress.task(0).advance(0)?;
-            }
+        if let Some(near) = self.trials.within_noise(CHANCE) {
+            let message = format!(
+                "the total never clearly crosses {}, but at {} = {} it is within its error of it",
+                short(goal.target),
+                goal.param,
+                short(near)
+            );
+            return Ok((near, Some(Problem::warning(message))));
         }
-        Ok(())
+        // Each refit makes a little jump, which is no reason to fail.
+        let root = if refits { self.narrow(ROUGHLY)?.at } else { self.narrow(CLOSELY)?.met(goal)? };
+        Ok((root, None))
     }
 
-    fn no_solution(&self) -> Problem {
-        let (name, goal) = (&self.goal.param, self.goal.target);
-        let show = |point: Option<&(f64, Estimate)>| {
-            point.map_or(String::new(), |(x, gap)| {
-                format!("{} at {name} = {}", short(gap.value + goal), short(*x))
-            })
-        };
-        let (lowest, highest) = (
-            self.tried.iter().min_by(|a, b| a.0.total_cmp(&b.0)),
-            self.tried.iter().max_by(|a, b| a.0.total_cmp(&b.0)),
-        );
-        let closest = self.tried.iter().min_by(|a, b| a.1.value.abs().total_cmp(&b.1.value.abs()));
-        let problem = Problem::error(format!(
-            "no solution for a total of {}: the total is {} and {}",
-            short(goal),
-            show(lowest),
-            show(highest)
-        ));
-        match self.tried.iter().all(|(_, gap)| gap.value == self.tried[0].1.value) {
-            true => problem.help(format!("the total does not depend on `{name}` here")),
-            false => problem
-                .help(format!("it comes closest, to {}; `--between A B` looks elsewhere", show(closest))),
-        }
-    }
-
-    /// Without a bracket: a value tried at which only noise may keep the total from the target.
-    fn within_noise(&self) -> Option<f64> {
-        let varies = self.tried.iter().any(|(_, gap)| gap.value != self.tried[0].1.value);
-        let (x, gap) = self.tried.iter().min_by(|a, b| a.1.value.abs().total_cmp(&b.1.value.abs()))?;
-        (self.bracket().is_none() && varies && gap.value.abs() < CHANCE * gap.std_error()).then_some(*x)
-    }
-
-    /// From one value that is near the root, and the slope there. `None` if it is near enough.
+    /// Comes closer from a first value that is near the root, given the `slope` there. `None` if that value stands.
     pub fn polish(&mut self, slope: f64) -> Outcome<Option<f64>> {
-        let (near, gap) = self.tried[0].clone();
-        if gap.value.abs() <= CLOSELY * gap.std_error() {
+        let Trial { at: near, gap } = self.trials.first().clone();
+        let tolerance = CLOSELY * gap.std_error();
+        if gap.value.abs() <= tolerance {
             return Ok(None);
         }
+
+        // Newton's step, doubled until it meets the target or passes it.
         let mut step = -gap.value / slope;
         for _ in 0..MOST_STRIDES {
-            let Ok(after) = self.gap(near + step) else { break };
-            if after.abs() <= CLOSELY * gap.std_error() {
+            let Ok(new_gap) = self.try_at(near + step) else { break };
+            if new_gap.abs() <= tolerance {
                 return Ok(Some(near + step));
             }
-            if self.bracket().is_some() {
-                return self.narrow(CLOSELY)?.met(self.goal).map(Some);
+            if self.has_crossed() {
+                let root = self.narrow(CLOSELY)?.met(self.goal)?;
+                return Ok(Some(root));
             }
             step *= 2.0;
         }
-        // The held decisions may not suit a param that has moved so far; the first value then stands.
-        self.progress.task(0).advance(0)?;
-        Root { at: near, is_met: gap.value.abs() <= 2.0 * CHANCE * gap.std_error() }
-            .met(self.goal)
-            .map(|_| None)
+
+        // The held strategy may not suit a param that has moved so far; the first value then stands.
+        self.stop_if_cancelled()?;
+        let is_met = gap.value.abs() <= 2.0 * CHANCE * gap.std_error();
+        Root { at: near, is_met }.met(self.goal)?;
+        Ok(None)
+    }
+
+    /// Whether the total has been seen on both sides of the target.
+    pub fn has_crossed(&self) -> bool {
+        self.trials.bracket().is_some()
+    }
+
+    /// The slope of the total at the trial that is nearest to `root`.
+    pub fn slope_near(&self, root: f64) -> f64 {
+        self.trials.slope_near(root)
+    }
+
+    /// The slope of the total at a `root` that has this `gap`, over as short a stretch as the noise allows.
+    pub fn slope(&self, root: f64, gap: &Estimate) -> f64 {
+        self.trials.slope(root, gap)
+    }
+
+    /// The same over the stretch in which the total changes most.
+    pub fn overall_slope(&self, root: f64, gap: &Estimate) -> f64 {
+        self.trials.overall_slope(root, gap)
+    }
+
+    /// Makes a trial, and returns its gap.
+    fn try_at(&mut self, at: f64) -> Outcome<f64> {
+        let Goal { param, target, .. } = self.goal;
+        let total = (self.total_at)(at).map_err(|why| why.within(format!("with {param} = {}", short(at))))?;
+        self.trials.push(Trial { at, gap: &total - &Estimate::from(*target) });
+        Ok(total.value - target)
+    }
+
+    /// A trial that was cancelled fails like one that was refused, so this is asked for separately.
+    fn stop_if_cancelled(&self) -> Outcome<()> {
+        self.progress.task(0).advance(0)
+    }
+
+    /// Strides out from the first value, downhill first, until the gap changes sign.
+    fn look_for_a_bracket(&mut self) -> Outcome<()> {
+        let first = self.trials.first();
+        let start = End { at: first.at, gap: first.gap.value };
+        let stride = first_stride(start.at);
+        let is_better = |gap: f64| gap.abs() <= start.gap.abs() || gap * start.gap <= 0.0;
+        let direction = if self.try_at(start.at + stride).is_ok_and(is_better) { 1.0 } else { -1.0 };
+        self.stride_out(start, direction, SECOND_STRIDE * stride)?;
+        self.stride_out(start, -direction, SECOND_STRIDE * stride)
+    }
+
+    /// Makes ever longer strides in a `direction` of ±1, until there is a bracket or the direction is given up.
+    fn stride_out(&mut self, mut last: End, direction: f64, mut stride: f64) -> Outcome<()> {
+        let mut setbacks = 0;
+        for _ in 0..MOST_STRIDES {
+            if self.has_crossed() || setbacks > MOST_SETBACKS {
+                break;
+            }
+            // Zero is often the end of what makes sense, so it is never stepped over.
+            let ahead = last.at + direction * stride;
+            let next = if ahead * last.at >= 0.0 { ahead } else { 0.0 };
+            match self.try_at(next) {
+                Ok(gap) => {
+                    if gap.abs() > last.gap.abs() {
+                        setbacks += 2;
+                    }
+                    stride *= if setbacks == 0 { BOLD_GROWTH } else { CAUTIOUS_GROWTH };
+                    last = End { at: next, gap };
+                }
+                Err(_) => {
+                    stride = (next - last.at).abs() / RETREAT;
+                    setbacks += 1;
+                }
+            }
+            self.stop_if_cancelled()?;
+        }
+        Ok(())
     }
 
     /// The method of Anderson and Björck (1973): secants, kept within the bracket. It stops within
     /// `nearness` standard errors of the target.
     fn narrow(&mut self, nearness: f64) -> Outcome<Root> {
-        let [mut old, mut new] = self.bracket().ok_or_else(|| self.no_solution())?;
-        let size = old.1.abs().min(new.1.abs()).max(1e-6 * (old.1 - new.1).abs());
-        let width = (old.0 - new.0).abs();
-        for step in 0..MOST_STEPS {
-            let secant = (old.0 * new.1 - new.0 * old.1) / (new.1 - old.1);
-            let x = if step % 8 == 7 { 0.5 * (old.0 + new.0) } else { secant };
-            let gap = self.gap(x)?;
-            let latest = &self.tried[self.tried.len() - 1].1;
-            let noise = latest.std_error();
-            if gap.abs() <= (nearness * noise).max(1e-12 * size) {
-                return Ok(Root { at: x, is_met: true });
-            }
-            old = if gap * new.1 < 0.0 {
-                new
+        let Some(Bracket { lower: mut old, upper: mut new }) = self.trials.bracket() else {
+            return Err(self.trials.no_solution(self.goal));
+        };
+        let first_gaps = old.gap.abs().min(new.gap.abs()).max(LEAST_SCALE * (old.gap - new.gap).abs());
+        let first_width = (old.at - new.at).abs();
+
+        for step in 1..=MOST_STEPS {
+            let at = if step % STEPS_TO_A_BISECTION == 0 {
+                0.5 * (old.at + new.at)
             } else {
-                (old.0, old.1 * Some(1.0 - gap / new.1).filter(|shrink| *shrink > 0.0).unwrap_or(0.5))
+                (old.at * new.gap - new.at * old.gap) / (new.gap - old.gap)
             };
-            new = (x, gap);
+            let gap = self.try_at(at)?;
+            let latest = &self.trials.latest().gap;
+            let noise = latest.std_error();
+            if gap.abs() <= (nearness * noise).max(NO_GAP * first_gaps) {
+                return Ok(Root { at, is_met: true });
+            }
+
+            if gap * new.gap < 0.0 {
+                old = new;
+            } else {
+                // The old end stays, but with less weight, which draws the next secant towards it.
+                let shrink = 1.0 - gap / new.gap;
+                old.gap *= if shrink > 0.0 { shrink } else { 0.5 };
+            }
+            new = End { at, gap };
+
             // A path that changes its decision makes a little jump, so the bracket need only be
             // small beside the noise.
-            let small = (1e-13 * x.abs().max(width)).max(nearness * noise / self.slope(x, latest).abs());
-            if (old.0 - new.0).abs() <= small {
-                return Ok(Root { at: x, is_met: gap.abs() <= (CHANCE * noise).max(1e-6 * size) });
+            let lost_in_noise = nearness * noise / self.trials.slope(at, latest).abs();
+            let lost_in_rounding = NO_WIDTH * at.abs().max(first_width);
+            if (old.at - new.at).abs() <= lost_in_rounding.max(lost_in_noise) {
+                let is_met = gap.abs() <= (CHANCE * noise).max(LEAST_JUMP * first_gaps);
+                return Ok(Root { at, is_met });
             }
         }
-        Ok(Root { at: new.0, is_met: false })
+        Ok(Root { at: new.at, is_met: false })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Solves for a total of `target`, starting from 1.
+    fn root_of(
+        mut total_at: impl FnMut(f64) -> Outcome<Estimate>,
+        target: f64,
+    ) -> Outcome<(f64, Option<Problem>)> {
+        let goal = Goal { param: "x".to_owned(), target, between: None };
+        let first = total_at(1.0)?;
+        Search::new(&mut total_at, &goal, &Progress::default(), 1.0, &first).root(false)
     }
 
-    /// At the value tried that is nearest to `root`.
-    pub fn slope_near(&self, root: f64) -> f64 {
-        let nearest = self.tried.iter().min_by(|a, b| (a.0 - root).abs().total_cmp(&(b.0 - root).abs()));
-        nearest.map_or(1.0, |(x, gap)| self.slope(*x, gap))
+    #[test]
+    fn a_root_is_found_beside_values_that_are_refused() {
+        let cube_up_to_2 =
+            |x: f64| if x <= 2.0 { Ok(x.powi(3).into()) } else { Err(Problem::error("too large")) };
+        let (root, warning) = root_of(cube_up_to_2, 5.0).unwrap();
+        assert!((root - 5.0_f64.cbrt()).abs() < 1e-10, "{root}");
+        assert!(warning.is_none());
     }
 
-    /// From the nearest value tried that is well clear of the noise.
-    pub fn slope(&self, root: f64, gap: &Estimate) -> f64 {
-        let rise = |point: &&(f64, Estimate)| (point.1.value - gap.value).abs();
-        let clear = self.tried.iter().filter(|point| rise(point) > 20.0 * gap.std_error() && point.0 != root);
-        let nearest = clear.min_by(|a, b| (a.0 - root).abs().total_cmp(&(b.0 - root).abs()));
-        nearest.map_or_else(
-            || self.overall_slope(root, gap),
-            |point| (point.1.value - gap.value) / (point.0 - root),
-        )
+    #[test]
+    fn a_jump_across_the_target_is_no_root() {
+        let with_a_jump = |x: f64| Ok(Estimate::from(if x < 3.0 { x } else { x + 10.0 }));
+        let problem = root_of(with_a_jump, 8.0).unwrap_err();
+        assert!(problem.message().contains("near x = 3 the total jumps across 8"), "{}", problem.message());
     }
 
-    /// From the value tried whose total is farthest away.
-    pub fn overall_slope(&self, root: f64, gap: &Estimate) -> f64 {
-        let rise = |point: &&(f64, Estimate)| (point.1.value - gap.value).abs();
-        let farthest = self.tried.iter().max_by(|a, b| rise(a).total_cmp(&rise(b)));
-        farthest.map_or(1.0, |point| (point.1.value - gap.value) / (point.0 - root))
+    #[test]
+    fn a_total_that_only_comes_within_its_error_is_warned_of() {
+        // It is least at zero, where it is one standard error above the target.
+        let noisy = |x: f64| Ok(Estimate::from(x * x + 0.01).with_doubt(0.01));
+        let (root, warning) = root_of(noisy, 0.0).unwrap();
+        assert_eq!(root, 0.0);
+        assert!(warning.is_some());
     }
 }

@@ -1,5 +1,6 @@
 //! Stresses as they are written: `[NAME:] WHAT=CHANGE[, WHAT=CHANGE…]`, on the command line or in a file.
 
+use std::mem::discriminant;
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
@@ -8,16 +9,20 @@ use crate::data::{Files, Origin};
 use crate::diagnostic::{Outcome, Problem};
 use crate::plan::Given;
 
+/// A stress as it was written, before it is known what its names mean.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct NamedStress {
+    /// What stands before its colon, or else the whole text.
     pub name: String,
     pub parts: Vec<Part>,
     /// The file and the line that it was written on, if any.
     pub place: Option<(PathBuf, usize)>,
 }
 
+/// One `WHAT=CHANGE` of a stress.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Part {
+    /// The name of what changes.
     pub what: String,
     pub change: Change,
     /// How long it lasts, unless that is for good.
@@ -26,6 +31,7 @@ pub struct Part {
     pub is_bare: bool,
 }
 
+/// What a part does to its subject. Each size is a plain number: 0.15 for 15%.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Change {
     /// `=`: by a share of itself; for `interest`, a shift.
@@ -54,10 +60,11 @@ fn split_outside(text: &str, mark: char) -> Vec<&str> {
     text.split(is_mark).collect()
 }
 
+/// Reads `2 years` or `6 months` as a number of years above zero.
 fn years(text: &str) -> Outcome<f64> {
     let unclear = || {
-        Problem::error(format!("`{text}` is not a length of time"))
-            .help("write `for 2 years` or `for 6 months`")
+        let problem = Problem::error(format!("`{text}` is not a length of time"));
+        problem.help("write `for 2 years` or `for 6 months`")
     };
     let (number, unit) = text.trim().rsplit_once(' ').ok_or_else(unclear)?;
     let years = match unit {
@@ -68,45 +75,67 @@ fn years(text: &str) -> Outcome<f64> {
     if years > 0.0 { Ok(years) } else { Err(unclear()) }
 }
 
+/// Whether the right side of a part is a call of `curve` or `flat`.
+fn is_a_curve(text: &str) -> bool {
+    let function = text.split('(').next().unwrap_or("").trim();
+    matches!(function, "curve" | "flat")
+}
+
+fn at_line(file: &Path, line: usize, problem: Problem) -> Problem {
+    problem.within(format!("{}, line {line}", file.display()))
+}
+
 impl Part {
     fn read(text: &str) -> Outcome<Part> {
-        let (what, size) = text.split_once('=').ok_or_else(|| {
-            Problem::error(format!("the stress `{text}` has no size")).help("write it as `death=+15%`")
-        })?;
-        let (what, size) = (what.trim(), size.trim());
-        let is_bare = !size.contains(['+', '-', '%']);
-        let part =
-            |what: &str, change, years| Ok(Part { what: what.trim().to_owned(), change, years, is_bare });
-        if ["curve", "flat"].contains(&size.split('(').next().unwrap_or("").trim()) {
-            return part(what, Change::Curve(size.to_owned()), None);
-        }
-        if let Some(share) = size.strip_suffix("at once") {
-            return part(what, Change::AtOnce(Given::number(share)?), None);
-        }
-        let (size, years) = match size.split_once(" for ") {
-            Some((size, time)) => (Given::number(size)?, Some(years(time)?)),
-            None => (Given::number(size)?, None),
+        let Some((left, right)) = text.split_once('=') else {
+            let problem = Problem::error(format!("the stress `{text}` has no size"));
+            return Err(problem.help("write it as `death=+15%`"));
         };
-        match (what.strip_suffix('+'), what.strip_suffix('-')) {
-            (Some(what), _) => part(what, Change::Plus(size), years),
-            (_, Some(what)) => part(what, Change::Plus(-size), years),
-            _ => part(what, Change::By(size), years),
+        let left = left.trim();
+        let right = right.trim();
+        let is_bare = !right.contains(['+', '-', '%']);
+        let part = |what: &str, change, years| Part { what: what.trim().to_owned(), change, years, is_bare };
+
+        if is_a_curve(right) {
+            return Ok(part(left, Change::Curve(right.to_owned()), None));
         }
+        if let Some(share) = right.strip_suffix("at once") {
+            return Ok(part(left, Change::AtOnce(Given::number(share)?), None));
+        }
+
+        let (size, duration) = match right.split_once(" for ") {
+            Some((size, duration)) => (size, Some(duration)),
+            None => (right, None),
+        };
+        let size = Given::number(size)?;
+        let years = duration.map(years).transpose()?;
+        // The split at `=` has left the sign of `+=` or `-=` on the name.
+        if let Some(what) = left.strip_suffix('+') {
+            Ok(part(what, Change::Plus(size), years))
+        } else if let Some(what) = left.strip_suffix('-') {
+            Ok(part(what, Change::Plus(-size), years))
+        } else {
+            Ok(part(left, Change::By(size), years))
+        }
+    }
+
+    /// Whether both make the same kind of change to the same subject.
+    fn repeats(&self, other: &Part) -> bool {
+        self.what == other.what && discriminant(&self.change) == discriminant(&other.change)
     }
 }
 
 impl NamedStress {
+    /// Reads one stress.
     pub fn read(text: &str) -> Outcome<NamedStress> {
+        // Without a colon, the whole text is both the name and the list of parts.
         let name = split_outside(text, ':')[0];
         let list = text.get(name.len() + 1..).unwrap_or(text);
+
         let mut parts: Vec<Part> = vec![];
-        for part in split_outside(list, ',') {
-            let part = Part::read(part)?;
-            let is_alike = |known: &Part| {
-                known.what == part.what
-                    && std::mem::discriminant(&known.change) == std::mem::discriminant(&part.change)
-            };
-            if parts.iter().any(is_alike) {
+        for written in split_outside(list, ',') {
+            let part = Part::read(written)?;
+            if parts.iter().any(|earlier| part.repeats(earlier)) {
                 return Err(Problem::error(format!("the stress `{text}` names `{}` twice", part.what)));
             }
             parts.push(part);
@@ -114,24 +143,21 @@ impl NamedStress {
         Ok(NamedStress { name: name.trim().to_owned(), parts, place: None })
     }
 
-    /// One to a line. A `#` begins a comment.
+    /// Reads a file that has one stress to a line, in which a `#` begins a comment.
     pub fn read_file(files: &Files, path: &Path) -> Outcome<Vec<NamedStress>> {
+        let contents = files.text(path, Origin::STRESSES)?;
         let mut stresses: Vec<NamedStress> = vec![];
-        for (line, text) in (1..).zip(files.text(path, Origin::STRESSES)?.lines()) {
+        for (line, text) in (1..).zip(contents.lines()) {
             let text = split_outside(text, '#')[0].trim();
             if text.is_empty() {
                 continue;
             }
-            let place = Some((path.to_owned(), line));
-            let at_its_line = |problem: Problem| problem.within(format!("{}, line {line}", path.display()));
-            let stress = NamedStress::read(text).map_err(at_its_line)?;
-            if stresses.iter().any(|known| known.name == stress.name) {
-                return Err(at_its_line(Problem::error(format!(
-                    "there is a stress `{}` already",
-                    stress.name
-                ))));
+            let stress = NamedStress::read(text).map_err(|problem| at_line(path, line, problem))?;
+            if stresses.iter().any(|earlier| earlier.name == stress.name) {
+                let problem = Problem::error(format!("there is a stress `{}` already", stress.name));
+                return Err(at_line(path, line, problem));
             }
-            stresses.push(NamedStress { place, ..stress });
+            stresses.push(NamedStress { place: Some((path.to_owned(), line)), ..stress });
         }
         if stresses.is_empty() {
             let problem = Problem::error(format!("{} holds no stresses", path.display()));
@@ -140,11 +166,29 @@ impl NamedStress {
         Ok(stresses)
     }
 
-    /// Says where it was written, if that was in a file.
+    /// The problem, with where the stress was written if that was in a file.
     pub fn at_its_place(&self, problem: Problem) -> Problem {
         match &self.place {
-            Some((file, line)) => problem.within(format!("{}, line {line}", file.display())),
+            Some((file, line)) => at_line(file, *line, problem),
             None => problem,
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn marks_within_a_call_do_not_split_a_stress() {
+        let call = r#"curve("c:/a).csv", column: "up")"#;
+        let stress =
+            NamedStress::read(&format!("shock: interest={call}, lapse -= 25% for 6 months")).unwrap();
+        assert_eq!(stress.name, "shock");
+        let [interest, lapse] = &stress.parts[..] else { panic!("{:?}", stress.parts) };
+        assert!(matches!(&interest.change, Change::Curve(read) if read == call));
+        assert_eq!(lapse.what, "lapse");
+        assert!(matches!(lapse.change, Change::Plus(-0.25)));
+        assert_eq!(lapse.years, Some(0.5));
     }
 }

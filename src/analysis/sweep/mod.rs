@@ -1,67 +1,80 @@
 //! The value, or a fair param, at every combination of some params' values.
+//!
+//! An *axis* is one param with its values, the *grid* is every combination of the axes, and a *point* is one such
+//! combination. A point that fails spoils only its own row.
 
 mod grid;
+mod rows;
 
 pub use grid::Grid;
 
+use self::rows::{Answer, Row};
 use super::solve::{self, Goal};
 use super::variations::Variations;
-use super::{Case, MOST_PROBLEMS, shortfall};
+use super::{Case, MOST_PROBLEMS};
 use crate::diagnostic::Outcome;
-use crate::engine::{Estimate, Method, Valuation};
+use crate::engine::Valuation;
 use crate::plan::Target;
-use crate::report::{Cell, Column, Report, Table};
+use crate::report::Report;
 
 /// Points that share their plans and paths at a time.
 const POINTS_AT_ONCE: usize = 1 << 11;
 
-struct Sweep<'s, 'a> {
-    case: &'s Case<'a>,
+/// A sweep as it goes from point to point.
+struct Sweep<'s> {
+    case: &'s Case<'s>,
     grid: Grid,
     goal: Option<&'s Goal>,
+    /// The shared plans that serve the points, if any do.
+    variations: Option<Variations<'s>>,
     /// The valuation whose method the report shows: the first simulated one, or else an exact one.
     shown: Option<Valuation>,
+    /// The failures that have been reported.
     failures: usize,
 }
 
+/// The report of `valuary sweep` for one policy. Each of `names` is a param and its values, as they were typed.
 pub fn sweep(case: &Case, names: &[(&str, &str)], goal: Option<&Goal>) -> Outcome<Report> {
     let grid = Grid::new(names, goal, |_| case)?;
-    let solved = goal.map(|goal| Target::named(case.program, &goal.param)).transpose()?;
+    let mut varied: Vec<Target> = grid.axes.iter().map(|axis| axis.target).collect();
+    if let Some(goal) = goal {
+        varied.push(Target::named(case.program, &goal.param)?);
+    }
     let count = grid.points;
     let progress = case.run.progress.task(count);
-    let columns: Vec<Target> = grid.axes.iter().map(|axis| axis.target).chain(solved).collect();
-    let mut sweep = Sweep { case, grid, goal, shown: None, failures: 0 };
+    let variations = Variations::exact(case, varied.clone());
+    let mut sweep = Sweep { case, grid, goal, variations, shown: None, failures: 0 };
 
     // The first point says whether the others need paths, and how many.
-    let mut variations = Variations::exact(case, columns.clone());
-    let mut results = vec![sweep.point(0, None, variations.as_ref())];
+    let mut rows = vec![sweep.row(0, None)];
     progress.advance(1)?;
-    if let Some(paths) = sweep.shown.as_ref().and_then(|shown| shown.method.paths()) {
-        variations = Variations::simulated(case, columns, paths).filter(|_| goal.is_none());
+    if let Some(paths) = sweep.paths() {
+        sweep.variations = if goal.is_none() { Variations::simulated(case, varied, paths) } else { None };
     }
+
     for first in (1..count).step_by(POINTS_AT_ONCE) {
         let points = first..count.min(first + POINTS_AT_ONCE);
-        let mut known = match variations.as_ref().filter(|_| goal.is_none()) {
-            Some(variations) => {
-                variations.values(&points.clone().map(|point| sweep.case_at(point)).collect::<Vec<_>>())?
-            }
-            None => vec![],
-        }
-        .into_iter();
+        let mut known = sweep.value_together(points.clone())?.into_iter();
         for point in points {
-            results.push(sweep.point(point, known.next().flatten(), variations.as_ref()));
+            rows.push(sweep.row(point, known.next().flatten()));
             progress.advance(1)?;
         }
     }
+
     let mut report = match &sweep.shown {
         Some(shown) => case.begin_from("sweep", shown),
         None => case.begin("sweep", case.run.engine.name(), None),
     };
-    report.tables.push(table(case, &sweep.grid, goal, results).main());
+    report.tables.push(rows::table(case, &sweep.grid, goal, rows).main());
     Ok(report)
 }
 
-impl<'s> Sweep<'s, '_> {
+impl<'s> Sweep<'s> {
+    /// The paths of the first point that was simulated, if any has been.
+    fn paths(&self) -> Option<usize> {
+        self.shown.as_ref()?.method.paths()
+    }
+
     fn case_at(&self, point: usize) -> Case<'s> {
         let mut case = self.case.clone();
         for setting in self.grid.at(point) {
@@ -69,87 +82,51 @@ impl<'s> Sweep<'s, '_> {
         }
         // Every later point is simulated on the first one's paths, so that the curve is smooth.
         if case.run.tolerance.is_none() {
-            case.run.paths = self.shown.as_ref().and_then(|shown| shown.method.paths()).or(case.run.paths);
+            case.run.paths = self.paths().or(case.run.paths);
         }
         case
     }
 
-    /// A point's valuation may be `known` already.
-    fn point(&mut self, point: usize, known: Option<Valuation>, variations: Option<&Variations<'s>>) -> Row {
-        let case = self.case_at(point);
-        let result = match (self.goal, known) {
-            (Some(goal), _) => solve::find(&case, goal, variations)
-                .map(|(solution, _, valuation)| (Some(solution), valuation)),
-            (None, Some(known)) => Ok((None, case.with_warnings_reported(known))),
-            (None, None) => case.value().map(|valuation| (None, valuation)),
-        };
-        match &result {
-            Ok((_, valuation)) if self.shown.as_ref().is_none_or(|shown| shown.method.paths().is_none()) => {
-                self.shown = Some(valuation.clone());
-            }
-            Err(problem) if self.failures < MOST_PROBLEMS => {
-                self.failures += 1;
-                case.report(problem.clone().within(format!("at {}", self.grid.describe(point))));
-            }
-            _ => {}
+    /// The valuation of each of some points that shared plans can serve. It is empty if there are none to try.
+    fn value_together(&self, points: impl Iterator<Item = usize>) -> Outcome<Vec<Option<Valuation>>> {
+        let Some(variations) = &self.variations else { return Ok(vec![]) };
+        if self.goal.is_some() {
+            // Each point has a search of its own.
+            return Ok(vec![]);
         }
-        (self.grid.cells(point), result.map(|(solution, valuation)| figures(solution, &valuation, &case)))
+        let cases: Vec<Case> = points.map(|point| self.case_at(point)).collect();
+        variations.values(&cases)
     }
-}
 
-/// The cells of a point's params, and those of its results.
-type Row = (Vec<Cell>, Outcome<Vec<Cell>>);
+    /// Answers one point, whose valuation may be `known` already, and reports it if it fails.
+    fn row(&mut self, point: usize, known: Option<Valuation>) -> Row {
+        let case = self.case_at(point);
+        let answer = self.answer(&case, known);
+        match &answer {
+            Ok(answer) => {
+                if self.paths().is_none() {
+                    self.shown = Some(answer.valuation.clone());
+                }
+            }
+            Err(problem) => {
+                if self.failures < MOST_PROBLEMS {
+                    self.failures += 1;
+                    case.report(problem.clone().within(format!("at {}", self.grid.describe(point))));
+                }
+            }
+        }
+        Row { params: self.grid.cells(point), results: answer.map(|answer| answer.cells(&case)) }
+    }
 
-fn figures(solution: Option<Estimate>, valuation: &Valuation, case: &Case) -> Vec<Cell> {
-    let buyer =
-        if let Method::Tree(facts) = &valuation.method { Some(Estimate::from(facts.buyer)) } else { None };
-    let main = solution
-        .into_iter()
-        .chain([valuation.total.clone()])
-        .chain(buyer)
-        .chain([valuation.without_rights.clone(), valuation.rights()]);
-    let bounds = valuation
-        .bounds
-        .iter()
-        .flat_map(|bounds| [&bounds.upper, &bounds.foresight])
-        .filter(|_| case.run.bounds)
-        .map(|bound| bound.as_ref().map_or(Cell::Empty, Cell::from));
-    main.map(|estimate| Cell::from(&estimate))
-        .chain(bounds)
-        .chain(valuation.flows.iter().map(Cell::from))
-        .chain(shortfall::cells(case, valuation.shortfall))
-        .collect()
-}
-
-fn table(case: &Case, grid: &Grid, goal: Option<&Goal>, results: Vec<Row>) -> Table {
-    let mut columns = grid.columns();
-    columns
-        .extend(goal.map(|goal| Column { is_figure: true, ..case.column_of_param("solution", &goal.param) }));
-    columns.push(Column::result("total"));
-    columns.extend((case.run.engine == crate::engine::Engine::Tree).then(|| Column::result("buyer")));
-    let has_rights = case.has_rights();
-    columns.extend(
-        ["without_rights", "rights"]
-            .map(|key| if has_rights { Column::result(key) } else { Column::result(key).detail() }),
-    );
-    columns.extend(
-        ["upper", "foresight"]
-            .into_iter()
-            .filter(|_| case.run.bounds)
-            .map(|key| Column::figure(format!("bounds.{key}"), key)),
-    );
-    columns.extend(
-        case.program.flows.iter().map(|name| Column::figure(format!("cash_flows.{name}"), name).detail()),
-    );
-    columns.extend(shortfall::columns(case));
-    let (width, has_errors) = (columns.len(), results.iter().any(|(_, result)| result.is_err()));
-    columns.extend(has_errors.then(|| Column::named("error")));
-    let row = |(mut cells, result): Row| {
-        cells.extend(result.iter().flatten().cloned());
-        cells.resize(width, Cell::Empty);
-        cells
-            .extend(has_errors.then(|| result.err().map_or(Cell::Empty, |problem| problem.message().into())));
-        cells
-    };
-    Table::new("sweep", "", columns, results.into_iter().map(row).collect())
+    fn answer(&self, case: &Case<'s>, known: Option<Valuation>) -> Outcome<Answer> {
+        if let Some(goal) = self.goal {
+            let (solution, _, valuation) = solve::find(case, goal, self.variations.as_ref())?;
+            return Ok(Answer { solution: Some(solution), valuation });
+        }
+        let valuation = match known {
+            Some(known) => case.with_warnings_reported(known),
+            None => case.value()?,
+        };
+        Ok(Answer { solution: None, valuation })
+    }
 }
