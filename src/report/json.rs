@@ -171,7 +171,7 @@ fn push_cell(cell: &Cell, text: &mut Vec<u8>) -> serde_json::Result<()> {
 fn push_figure(figure: &Figure, text: &mut Vec<u8>) -> serde_json::Result<()> {
     text.extend_from_slice(b"{\"value\":");
     serde_json::to_writer(&mut *text, &figure.value)?;
-    // A book in closed form has millions of zeros here, which need no formatting.
+    // Every error of a book in closed form is zero, which needs no formatting.
     if figure.std_error == 0.0 {
         text.extend_from_slice(b",\"std_error\":0.0");
     } else {

@@ -123,7 +123,8 @@ impl<'p> Payoffs<'p> {
         let time = market.start + quote.expiry;
         let quantity = &market.quantities[asset];
 
-        // Without a constant dividend yield and a bond price, the forward is rough: it only picks the strike and the side.
+        // Without a constant dividend yield and a bond price, the forward is rough. It then only picks the side,
+        // and the strike at the money.
         let dividend = quantity.asset.as_ref().and_then(|asset| asset.dividend.constant());
         let bond = market.log_bond_today(quote.expiry).ok().map(f64::exp);
         let rough_bond = match bond {

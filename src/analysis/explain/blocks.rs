@@ -53,7 +53,10 @@ struct DateGroup {
 /// Every block but those of rights that are switched off.
 fn active_blocks<'a>(case: &Case<'a>) -> Vec<&'a Block> {
     let program = case.program;
-    let is_off = |block: &Block| matches!(&block.trigger, Trigger::Right(right) if case.inputs.is_off(&program.rights[right.index]));
+    let is_off = |block: &Block| {
+        let Trigger::Right(right) = &block.trigger else { return false };
+        case.inputs.is_off(&program.rights[right.index])
+    };
     program.blocks.iter().filter(|block| !is_off(block)).collect()
 }
 

@@ -104,7 +104,8 @@ pub fn warn_of_failures(case: &Case, tests: &[Test]) {
         format!("the mean of `{}`, discounted, is", worst.asset)
     };
     let warning = Problem::warning(format!(
-        "the scenarios fail the martingale test: at t = {time} {what} {ratio} ± {error} times what the contract's market says"
+        "the scenarios fail the martingale test: \
+         at t = {time} {what} {ratio} ± {error} times what the contract's market says"
     ));
     case.report(warning.help("values on them are not consistent with that market"));
 }
