@@ -30,6 +30,11 @@
 // The lower layers have parts that only the workbench uses.
 #![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
+/// Runs the Rust example of the manual as a test.
+#[cfg(doctest)]
+#[doc = include_str!("../docs/architecture.md")]
+struct Manual;
+
 mod analysis;
 mod api;
 mod check;

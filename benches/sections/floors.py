@@ -95,9 +95,9 @@ def measure(bench: Bench) -> str:
         md.paragraph(
             f"""`portfolio` on the contracts in `benches/books`, with a row of CSV written for each policy.
             `basic_term` and `cash_value` are lifelib's BasicTerm_ME and CashValue_ME, on {COPIES} copies of
-            their 10,000 policies. They are set against a loop in numba {bench.version("numba")}, which reads the
-            files and writes nothing. The variable annuities have ten funds, monthly steps and {PATHS:,}
-            paths, and are set against a loop in C. Each time is the best of {TURNS} turns."""
+            their 10,000 policies. They are set against a loop in numba {bench.version("numba")}, which
+            reads the files and writes nothing. The variable annuities have ten funds, monthly steps and
+            {PATHS:,} paths, and are set against a loop in C. Each time is the best of {TURNS} turns."""
         ),
         md.table(
             ["Book", "The loop", "1 thread", "2 threads", "Peak memory"],

@@ -41,11 +41,11 @@ pub struct Polynomial {
 }
 
 impl Term {
-    /// Whether two terms have as many atoms and the same ones, in any order.
+    /// Whether two terms have each atom equally often, in any order.
     fn is_like(&self, other: &Term) -> bool {
+        let power = |term: &Term, atom: &Atom| term.atoms.iter().filter(|own| *own == atom).count();
         self.atoms.len() == other.atoms.len()
-            && self.atoms.iter().all(|atom| other.atoms.contains(atom))
-            && other.atoms.iter().all(|atom| self.atoms.contains(atom))
+            && self.atoms.iter().all(|atom| power(self, atom) == power(other, atom))
     }
 }
 

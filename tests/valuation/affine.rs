@@ -144,3 +144,14 @@ fn the_proxy_finds_the_capital_of_a_call_with_a_worthless_right() {
         "capital",
     );
 }
+
+#[test]
+fn terms_with_the_same_factors_in_other_powers_do_not_cancel() {
+    let contract = "contract \"Cubic drift\"\nterm = 5\nmarket {\n interest = flat(annual: 0%)
+        x = diffusion(start: 2, drift: 0, w1: 0.01)
+        y = diffusion(start: 1, drift: 0, w2: 0.01)
+        z = diffusion(start: 0, drift: x * x * y - x * y * y, w3: 0.01)
+        }\nat maturity { pay benefit = z }";
+    // The mean drift is (4 + 0.0001 t) - 2 (1 + 0.0001 t).
+    assert_within_error(value(contract, "--paths 4096").figure("total"), 10.0 - 0.000_05 * 25.0, "total");
+}
