@@ -1,14 +1,24 @@
 //! A user's own table of rates or charges, for `lookup`.
+//!
+//! The keys that are texts are known when a contract is planned, and narrow the rows down. They are passed
+//! as `texts`: for each key its text, or `None` if it is a number. An index or a tree then finds the row
+//! from the numbers.
 
+use std::cmp::Ordering;
 use std::fmt;
 use std::sync::{Arc, Mutex};
 
 use rustc_hash::FxHashMap;
 
-use super::{Branch, Matching};
+use super::lookup_index::{IndexedRow, LookupIndex};
+use super::pivots::{Branch, Matching, TreeRow};
 use crate::diagnostic::{Outcome, Problem, short};
-use crate::graph::{CellTable, Graph, Val};
+use crate::locked;
 
+/// Two keys are the same if they differ by no more than this, relative to their size where that is above 1.
+const SAME_KEY: f64 = 1e-9;
+
+/// One of the values that identify a row. A date or a condition is a number.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Key {
     Number(f64),
@@ -16,9 +26,16 @@ pub enum Key {
 }
 
 impl Key {
+    fn number(&self) -> Option<f64> {
+        match self {
+            Key::Number(number) => Some(*number),
+            Key::Text(_) => None,
+        }
+    }
+    /// Whether two keys are the same but for rounding, or for case and the space around them.
     pub fn matches(&self, other: &Key) -> bool {
         match (self, other) {
-            (Key::Number(a), Key::Number(b)) => (a - b).abs() <= 1e-9 * a.abs().max(1.0),
+            (Key::Number(a), Key::Number(b)) => (a - b).abs() <= SAME_KEY * a.abs().max(1.0),
             (Key::Text(a), Key::Text(b)) => a.trim().to_lowercase() == b.trim().to_lowercase(),
             (Key::Number(a), Key::Text(b)) | (Key::Text(b), Key::Number(a)) => b.trim().parse() == Ok(*a),
         }
@@ -37,27 +54,30 @@ impl fmt::Display for Key {
 /// The columns that one `lookup` reads: its keys, in the order asked for, and its value.
 #[derive(Debug)]
 pub struct LookupTable {
+    /// The file, as messages name it.
     pub path: String,
     /// Why a value may be missing: the first that a spreadsheet failed to work out.
     pub fault: Option<String>,
+    /// For each row, its keys and its value, which may be missing.
     pub rows: Vec<(Vec<Key>, Option<f64>)>,
-    /// Of each key, its column in the file.
+    /// For each key, its column in the file.
     columns: Vec<usize>,
-    /// For a column of text, whose cells in `rows` are places in this list.
+    /// The values, if they are texts. The values in `rows` are then places in this list.
     pub texts: Vec<Arc<str>>,
     trees: Mutex<FxHashMap<TreeKey, Outcome<Arc<Branch>>>>,
-    /// By the text of each key that is not a number.
+    /// For each choice of `texts` so far, its index if it can have one.
     indexes: Mutex<FxHashMap<Vec<Option<String>>, Option<LookupIndex>>>,
 }
 
-type TreeKey = (Vec<Option<String>>, Vec<Matching>);
-
-/// Finds a cell from keys that are whole numbers, without a search. The first table takes two keys.
-/// Each later one takes what the last one gave and one more key, and the last gives the cell.
-#[derive(Clone, Debug)]
-pub struct LookupIndex(Vec<Arc<CellTable>>);
+/// What a tree was made for.
+#[derive(Debug, PartialEq, Eq, Hash)]
+struct TreeKey {
+    texts: Vec<Option<String>>,
+    matchings: Vec<Matching>,
+}
 
 impl LookupTable {
+    /// A table without a fault. The arguments are the fields of the same names.
     pub fn new(
         path: String,
         rows: Vec<(Vec<Key>, Option<f64>)>,
@@ -78,105 +98,71 @@ impl LookupTable {
     /// The rows that have these `texts`, as a tree of their other keys, which are matched as
     /// `matchings` say.
     pub fn tree(&self, texts: &[Option<String>], matchings: &[Matching]) -> Outcome<Arc<Branch>> {
-        let mut trees = crate::locked(&self.trees);
-        let key = (texts.to_vec(), matchings.to_vec());
-        trees.entry(key).or_insert_with(|| self.grow(texts, matchings).map(Arc::new)).clone()
+        let key = TreeKey { texts: texts.to_vec(), matchings: matchings.to_vec() };
+        let mut trees = locked(&self.trees);
+        trees.entry(key).or_insert_with(|| self.build_tree(texts, matchings).map(Arc::new)).clone()
     }
 
     /// The keys that are numbers, in the order of that tree: the exact ones, and then the others as
     /// the file has them from left to right.
     pub fn levels(&self, texts: &[Option<String>], matchings: &[Matching]) -> Vec<usize> {
-        let columns = self.columns.iter().zip(texts).filter(|(_, text)| text.is_none());
-        let columns: Vec<usize> = columns.map(|(column, _)| *column).collect();
+        let columns: Vec<usize> = where_no_text(&self.columns, texts).copied().collect();
         let mut levels: Vec<usize> = (0..matchings.len()).collect();
         levels.sort_by_key(|key| (matchings[*key] != Matching::Exact, columns[*key]));
         levels
     }
 
-    fn grow(&self, texts: &[Option<String>], matchings: &[Matching]) -> Outcome<Branch> {
+    fn build_tree(&self, texts: &[Option<String>], matchings: &[Matching]) -> Outcome<Branch> {
         let levels = self.levels(texts, matchings);
         let mut rows = vec![];
-        for (keys, cell) in &self.rows {
-            let has_text = |(key, text): (&Key, &Option<String>)| {
-                text.as_ref().is_none_or(|text| key.matches(&Key::Text(text.clone())))
-            };
-            if !keys.iter().zip(texts).all(has_text) {
-                continue;
-            }
+        for (keys, cell) in self.rows_with(texts) {
             let mut numbers = vec![];
-            for (key, _) in keys.iter().zip(texts).filter(|(_, text)| text.is_none()) {
-                let Key::Number(number) = key else {
+            for key in where_no_text(keys, texts) {
+                let Some(number) = key.number() else {
                     let message = format!("{} has the key {key}, which is not a number", self.path);
                     return Err(
                         Problem::error(message).help("give each band by the number at which it begins")
                     );
                 };
-                numbers.push(*number);
+                numbers.push(number);
             }
-            rows.push((levels.iter().map(|key| numbers[*key]).collect::<Vec<_>>(), *cell));
+            rows.push(TreeRow { keys: levels.iter().map(|key| numbers[*key]).collect(), cell: *cell });
         }
-        rows.sort_by(|a, b| a.0.partial_cmp(&b.0).unwrap_or(std::cmp::Ordering::Equal));
+        rows.sort_by(|a, b| a.keys.partial_cmp(&b.keys).unwrap_or(Ordering::Equal));
         Ok(Branch::new(&rows, 0))
     }
 
     /// The index of the rows that have these `texts`, if their other keys allow one.
     pub fn index(&self, texts: &[Option<String>]) -> Option<LookupIndex> {
-        let mut indexes = crate::locked(&self.indexes);
-        indexes.entry(texts.to_vec()).or_insert_with(|| LookupIndex::new(&self.cells_with(texts))).clone()
+        let mut indexes = locked(&self.indexes);
+        indexes.entry(texts.to_vec()).or_insert_with(|| self.build_index(texts)).clone()
     }
 
-    fn cells_with(&self, texts: &[Option<String>]) -> Vec<(Vec<f64>, f64)> {
-        let texts: Vec<_> = texts.iter().map(|text| text.clone().map(Key::Text)).collect();
-        let numbers = |keys: &[Key]| {
-            let mut numbers = vec![];
-            for (key, text) in keys.iter().zip(&texts) {
-                match (key, text) {
-                    (_, Some(text)) if key.matches(text) => {}
-                    (Key::Number(number), None) => numbers.push(*number),
-                    _ => return None,
-                }
-            }
-            Some(numbers)
-        };
+    fn build_index(&self, texts: &[Option<String>]) -> Option<LookupIndex> {
+        let mut rows = vec![];
         // Reversed, so that the first of two rows that match has the last word.
-        self.rows.iter().rev().filter_map(|(keys, cell)| numbers(keys).zip(*cell)).collect()
+        for (keys, cell) in self.rows_with(texts).rev() {
+            let numbers: Option<Vec<f64>> = where_no_text(keys, texts).map(Key::number).collect();
+            if let Some(keys) = numbers
+                && let Some(cell) = *cell
+            {
+                rows.push(IndexedRow { keys, cell });
+            }
+        }
+        LookupIndex::new(&rows)
+    }
+
+    fn rows_with(
+        &self,
+        texts: &[Option<String>],
+    ) -> impl DoubleEndedIterator<Item = &(Vec<Key>, Option<f64>)> {
+        let wanted: Vec<Option<Key>> = texts.iter().map(|text| text.clone().map(Key::Text)).collect();
+        let fits = |(key, wanted): (&Key, &Option<Key>)| wanted.as_ref().is_none_or(|text| key.matches(text));
+        self.rows.iter().filter(move |(keys, _)| keys.iter().zip(&wanted).all(fits))
     }
 }
 
-impl LookupIndex {
-    fn new(cells: &[(Vec<f64>, f64)]) -> Option<LookupIndex> {
-        let keys = cells.first()?.0.len();
-        let mut found: Vec<f64> = cells.iter().map(|cell| cell.0.first().copied()).collect::<Option<_>>()?;
-        let mut tables = vec![];
-        for key in 1..keys.max(2) {
-            let mut groups = FxHashMap::default();
-            let mut entries = vec![];
-            for (found, (numbers, cell)) in found.iter_mut().zip(cells) {
-                let place = [*found, numbers.get(key).copied().unwrap_or(0.0)];
-                let new_group = groups.len() as f64;
-                let group = *groups.entry(place.map(|key| (key + 0.0).to_bits())).or_insert(new_group);
-                *found = if key + 1 < keys { group } else { *cell };
-                entries.push((place, *found));
-            }
-            tables.push(Arc::new(CellTable::new(&entries)?));
-        }
-        Some(LookupIndex(tables))
-    }
-
-    fn steps<'a>(&'a self, keys: &'a [Val]) -> impl Iterator<Item = (&'a Arc<CellTable>, Val)> {
-        self.0.iter().zip(keys[1..].iter().copied().chain([Val::ZERO]))
-    }
-
-    /// `None` unless the keys are numbers for which there is a cell.
-    pub fn at(&self, keys: &[Val]) -> Option<f64> {
-        let mut found = keys[0].constant()?;
-        for (table, key) in self.steps(keys) {
-            found = table.at(found, key.constant()?);
-        }
-        Some(found).filter(|cell| !cell.is_nan())
-    }
-
-    pub fn in_graph(&self, graph: &mut Graph, keys: &[Val]) -> Val {
-        self.steps(keys).fold(keys[0], |found, (table, key)| graph.cell(table, found, key))
-    }
+/// Of some items, one for each key, those whose keys are numbers.
+fn where_no_text<'i, T>(items: &'i [T], texts: &[Option<String>]) -> impl Iterator<Item = &'i T> {
+    items.iter().zip(texts).filter(|(_, text)| text.is_none()).map(|(item, _)| item)
 }

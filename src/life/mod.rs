@@ -1,121 +1,30 @@
 //! Decrement laws and the tables behind them.
+//!
+//! - A *decrement* is a way of leaving a state, such as death or lapse. Its *law* says how fast lives leave.
+//! - The *force* is that speed at an instant, per year. The *hazard* is the force integrated over a time.
+//! - *Policy time* is in years from issue. A *duration* counts policy years, and the *attained age* is the
+//!   age at issue plus the policy time.
+//! - A *select* table has rates by age and duration. The *ultimate* rates, by attained age, follow them.
+//! - A *scale* is a table of yearly improvements in mortality.
+//! - A *lookup table* is a user's own table of anything, whose rows are found by their *keys*.
 
+mod analytic;
+mod grid;
 mod improvement;
+mod laws;
 mod lookup;
+mod lookup_index;
 mod pivots;
 mod rates;
 pub mod sense;
 mod table;
 
+pub use analytic::Analytic;
+pub use grid::{Axis, RateGrid};
 pub use improvement::Improvement;
-pub use lookup::{Key, LookupIndex, LookupTable};
+pub use laws::LAWS;
+pub use lookup::{Key, LookupTable};
+pub use lookup_index::LookupIndex;
 pub use pivots::{Branch, Matching};
 pub use rates::{Fractional, Life, TableRates};
-pub use table::{Axis, Content, LifeTable, RateGrid, Years};
-
-use crate::ir::{Accepts, Argument, Signature, Type};
-use crate::numerics::special::decay_integral;
-
-const AGE: Argument = Argument::constant("age");
-const EXITS: &[Argument] = &[exit("a"), exit("b"), exit("*").optional()];
-
-const fn exit(name: &'static str) -> Argument {
-    Argument::new(name, Type::Decrement, Accepts::Params)
-}
-
-pub const LAWS: &[Signature] = &[
-    Signature {
-        name: "makeham", doc: "A force of a + b·cˣ at the attained age x.",
-        positional: &[],
-        named: &[AGE, Argument::constant("a"), Argument::constant("b"), Argument::constant("c")],
-    },
-    Signature {
-        name: "gompertz", doc: "A force of b·cˣ at the attained age x.",
-        positional: &[],
-        named: &[AGE, Argument::constant("b"), Argument::constant("c")],
-    },
-    Signature {
-        name: "weibull", doc: "A force of (shape / scale)·(x / scale)^(shape − 1) at the attained age x.",
-        positional: &[],
-        named: &[AGE, Argument::constant("shape"), Argument::constant("scale")],
-    },
-    Signature { name: "yearly", doc: "A yearly probability p, which is 1 − (1 − p)^dt in a step. It is taken at the step's start, and may depend on vars and the market.", positional: &[Argument::number("probability")], named: &[] },
-    Signature { name: "chance", doc: "That probability in a step of any length. It is read when its block is reached, so it sees what `each step` did. With `on shock when t == 10` it strikes once. It has no meaning under `step = continuous` or in `forwards`.", positional: &[Argument::number("probability")], named: &[] },
-    Signature { name: "first_of", doc: "The first of other, independent decrements. A stress of one of them reaches it.", positional: EXITS, named: &[] },
-    Signature { name: "last_of", doc: "The last of other, independent decrements. It can only be a basis: to follow two lives, give each survivor a state.", positional: EXITS, named: &[] },
-    Signature { name: "force", doc: "An intensity, which may depend on `t` and the market. It is integrated over each step.", positional: &[Argument::dynamic("intensity")], named: &[] },
-    Signature {
-        name: "table", doc: "The rates of a [mortality table](data.md#mortality-tables).",
-        positional: &[Argument::text("file")],
-        named: &[
-            AGE.optional().means("The age at issue. A table by policy year needs none."),
-            Argument::constant("year").optional().means("The calendar year of issue, also for a table by year of birth. The rates follow the life from there."),
-            Argument::constant("period").optional().means("Instead of `year:`, one calendar year whose rates apply throughout."),
-            Argument::new("table", Type::Unknown, Accepts::Params).optional().means("One of several tables, by its number, or by name as for `column:`."),
-            Argument::text("column").optional().means("One of several tables, by the words of its header from top to bottom. Any part that is unique will do: Females means that group's column of q."),
-            Argument::text("sheet").optional().means("One of several sheets."),
-            Argument::text("cells").optional().means("The only cells to read, header first, such as H6:M107."),
-            Argument::text("unit").optional().means("`\"q\"`, `\"percent\"`, `\"per_mille\"`, `\"survivors\"` or `\"central_rate\"`. A central rate m becomes 1 − exp(−m)."),
-            Argument::constant("per").optional().means("The rates are per so many lives, such as `100_000`."),
-            Argument::text("rows").optional().means("Whether a select table's rows are `\"issue_age\"` or `\"attained_age\"`. Under an unknown heading, `\"age\"` or `\"duration\"`."),
-            Argument::text("years").optional().means("Whether the years are `\"calendar\"` years or years of `\"birth\"`."),
-            Argument::text("grouped").optional().means("For groups of ages: `\"yearly\"` if each number is a yearly rate, or `\"whole\"` if it is the probability for all the group's years. That is spread at a constant force."),
-            Argument::new("closed", Type::Condition, Accepts::Params).optional().means("With `true`, nobody survives the table's last age."),
-            Argument::text("decimal").optional().means("The decimal mark, `\"point\"` or `\"comma\"`, if the file leaves it in doubt."),
-            Argument::constant("scale").optional().means("A factor on the rates."),
-            Argument::text("improvement").optional().means("A file of yearly improvement rates, by age or by age and year. It needs `base_year:`, and `year:` or `period:`."),
-            Argument::new("improvement_column", Type::Unknown, Accepts::Params).optional().means("The scale's column. By default the one headed as an improvement; among several, the one that the table's `column:` picks. It is never the table's own."),
-            Argument::text("improvement_sheet").optional().means("The sheet that the scale is on."),
-            Argument::text("improvement_cells").optional().means("The cells that the scale is in."),
-            Argument::text("improvement_unit").optional().means("`\"rate\"` or `\"percent\"`."),
-            Argument::text("improvement_sign").optional().means("Whether falling mortality is written as a `\"positive\"` number, the default, or a `\"negative\"` one."),
-            Argument::constant("base_year").optional().means("The year that the table describes, from which it improves."),
-            Argument::text("fractional").optional().means("Within a year of age: `\"constant_force\"`, the default, or `\"uniform\"` deaths."),
-        ],
-    },
-];
-
-/// A force of decrement that is a formula in the attained age.
-#[derive(Clone, Copy, Debug)]
-pub enum Analytic {
-    /// a + b·cˣ; Gompertz's law has a = 0.
-    Makeham { age: f64, a: f64, b: f64, c: f64 },
-    /// (shape / scale)·(x / scale)^(shape − 1).
-    Weibull { age: f64, shape: f64, scale: f64 },
-}
-
-impl Analytic {
-    pub fn force(self, t: f64) -> f64 {
-        match self {
-            Analytic::Makeham { age, a, b, c } => a + b * c.powf(age + t),
-            Analytic::Weibull { age, shape, scale } => shape / scale * ((age + t) / scale).powf(shape - 1.0),
-        }
-    }
-
-    /// The force integrated between two policy times.
-    pub fn hazard(self, from: f64, to: f64) -> f64 {
-        match self {
-            Analytic::Makeham { age, a, b, c } => {
-                a * (to - from) + b * c.powf(age + from) * decay_integral(-c.ln(), to - from)
-            }
-            Analytic::Weibull { age, shape, scale } => {
-                ((age + to) / scale).powf(shape) - ((age + from) / scale).powf(shape)
-            }
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::numerics::quadrature::integrate;
-
-    #[test]
-    fn hazards_are_the_integrals_of_the_forces() {
-        let makeham = |c| Analytic::Makeham { age: 40.5, a: 2.2e-4, b: 2.7e-6, c };
-        for law in [makeham(1.124), makeham(1.0), Analytic::Weibull { age: 60.0, shape: 8.0, scale: 85.0 }] {
-            let integral = integrate(2.0, 30.0, |t| Ok::<_, ()>(law.force(t))).unwrap();
-            assert!((law.hazard(2.0, 30.0) / integral - 1.0).abs() < 1e-9);
-        }
-    }
-}
+pub use table::{Content, LifeTable, Years};

@@ -7,45 +7,61 @@ use std::sync::{Arc, OnceLock};
 
 use crate::graph::{CellTable, Graph, Val};
 
-/// A key this near a pivot is at it.
+/// A key this near a pivot is at it. The distance is relative to a key above 1.
 const NEARNESS: f64 = 1e-9;
+/// Above this key the distance grows no further, so that a large amount just below a band stays out of it.
+const LARGEST_RELATIVE_KEY: f64 = 1e3;
 /// Pivots that span more whole numbers are searched, not laid out.
 const WIDEST_LAYOUT: f64 = 4_096.0;
 
 /// How a key finds its row.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Matching {
+    /// The key must be a pivot.
     Exact,
+    /// The row is that of the last pivot at or below the key.
     Band,
+    /// The rows on either side are interpolated. Beyond the first and the last pivot, their rows hold.
     Linear,
 }
 
+/// The rows that agree on the keys so far.
 #[derive(Debug)]
 pub enum Branch {
+    /// All keys have been used. The row's value may be missing.
     Cell(Option<f64>),
     Fork(Fork),
 }
 
+/// The values that one key takes, each with the rows that have it.
 #[derive(Debug)]
 pub struct Fork {
+    /// In increasing order.
     pivots: Vec<f64>,
     branches: Vec<Branch>,
     /// The cell for every whole key, so that a book's policies need no search.
     layout: OnceLock<Option<Arc<CellTable>>>,
 }
 
+/// A row of the table, with its keys in the order of the tree's levels.
+pub struct TreeRow {
+    pub keys: Vec<f64>,
+    pub cell: Option<f64>,
+}
+
 /// Makes the error for a key that has no cell.
 type Missing<'m> = &'m dyn Fn(&mut Graph) -> Val;
 
 impl Branch {
-    /// From rows that are sorted by their keys, and agree on those before this `level`.
-    pub fn new(rows: &[(Vec<f64>, Option<f64>)], level: usize) -> Branch {
-        if rows.first().is_none_or(|row| row.0.len() == level) {
-            return Branch::Cell(rows.first().and_then(|row| row.1));
+    /// The tree of some rows that are sorted by their keys, and agree on those before this `level`.
+    pub fn new(rows: &[TreeRow], level: usize) -> Branch {
+        let Some(first) = rows.first() else { return Branch::Cell(None) };
+        if first.keys.len() == level {
+            return Branch::Cell(first.cell);
         }
-        let groups = || rows.chunk_by(|a, b| a.0[level] == b.0[level]);
+        let groups = || rows.chunk_by(|a, b| a.keys[level] == b.keys[level]);
         Branch::Fork(Fork {
-            pivots: groups().map(|group| group[0].0[level]).collect(),
+            pivots: groups().map(|group| group[0].keys[level]).collect(),
             branches: groups().map(|group| Branch::new(group, level + 1)).collect(),
             layout: OnceLock::new(),
         })
@@ -61,17 +77,24 @@ impl Branch {
         if let Some(key) = key.constant() {
             return fork.at(graph, matching, key, rest, missing);
         }
-        let layout = (rest.is_empty() && graph.is_open(key)).then(|| fork.layout(matching)).flatten();
-        if let Some(layout) = layout {
+        if rest.is_empty()
+            && graph.is_open(key)
+            && let Some(layout) = fork.layout(matching)
+        {
             return Some(fork.read(graph, layout, matching, key));
         }
-        let cell = |branch: &Branch| branch.find(graph, rest, missing).unwrap_or_else(|| missing(graph));
-        let cells: Vec<Val> = fork.branches.iter().map(cell).collect();
+
+        let mut cells = vec![];
+        for branch in &fork.branches {
+            let cell = branch.find(graph, rest, missing);
+            cells.push(cell.unwrap_or_else(|| missing(graph)));
+        }
         Some(fork.search(graph, matching, key, &cells, missing))
     }
 }
 
 impl Fork {
+    /// The cell for a `key` that is known, and the `rest` of the keys.
     fn at(
         &self,
         graph: &mut Graph,
@@ -80,14 +103,18 @@ impl Fork {
         rest: &[(Matching, Val)],
         missing: Missing,
     ) -> Option<Val> {
-        let nearness = NEARNESS * key.abs().clamp(1.0, 1e3);
+        let nearness = NEARNESS * key.abs().clamp(1.0, LARGEST_RELATIVE_KEY);
         let above = self.pivots.partition_point(|pivot| *pivot <= key + nearness);
         let Some(below) = above.checked_sub(1) else {
-            return self.branches[0].find(graph, rest, missing).filter(|_| matching == Matching::Linear);
+            let first = self.branches[0].find(graph, rest, missing);
+            return if matching == Matching::Linear { first } else { None };
         };
+
         let low = self.branches[below].find(graph, rest, missing)?;
+        if key - self.pivots[below] <= nearness {
+            return Some(low);
+        }
         match matching {
-            _ if key - self.pivots[below] <= nearness => Some(low),
             Matching::Exact => None,
             Matching::Linear if above < self.pivots.len() => {
                 let high = self.branches[above].find(graph, rest, missing)?;
@@ -99,7 +126,7 @@ impl Fork {
         }
     }
 
-    /// Tries the pivots one by one, from the first up.
+    /// The cell for a key that is not known yet. It tries the pivots one by one, from the first up.
     fn search(
         &self,
         graph: &mut Graph,
@@ -115,7 +142,9 @@ impl Fork {
                 Matching::Band | Matching::Linear => graph.less(key, pivot.into()).not(),
             };
             let mut value = cell;
-            if let (Matching::Linear, Some(next)) = (matching, self.pivots.get(place + 1)) {
+            if matching == Matching::Linear
+                && let Some(next) = self.pivots.get(place + 1)
+            {
                 let share = key.affine(1.0, -pivot).affine((next - pivot).recip(), 0.0);
                 let rise = graph.sub(cells[place + 1], cell);
                 value = graph.add_weighed(cell, share, rise);
@@ -125,29 +154,42 @@ impl Fork {
         found
     }
 
-    /// For whole pivots, under the last key.
-    fn layout(&self, matching: Matching) -> Option<&Arc<CellTable>> {
-        let [first, last] = [self.pivots[0], self.pivots[self.pivots.len() - 1]];
-        let lay_out = || {
-            let mut graph = Graph::default();
-            let entry = |step: usize| {
-                let key = first + step as f64;
-                let cell = self.at(&mut graph, matching, key, &[], &Graph::void)?.constant()?;
-                Some(([key, 0.0], cell))
-            };
-            // One past the last, for interpolation to read.
-            let entries: Vec<_> = (0..=(last - first) as usize + 1).filter_map(entry).collect();
-            CellTable::new(&entries).map(Arc::new)
-        };
-        let fits = last - first <= WIDEST_LAYOUT && self.pivots.iter().all(|pivot| pivot.fract() == 0.0);
-        self.layout.get_or_init(|| fits.then(lay_out).flatten()).as_ref()
+    fn last_pivot(&self) -> f64 {
+        self.pivots[self.pivots.len() - 1]
     }
 
+    /// The cell for every whole key, if the pivots are whole and few enough. This must be the last key.
+    fn layout(&self, matching: Matching) -> Option<&Arc<CellTable>> {
+        self.layout.get_or_init(|| self.lay_out(matching)).as_ref()
+    }
+
+    fn lay_out(&self, matching: Matching) -> Option<Arc<CellTable>> {
+        let first = self.pivots[0];
+        let span = self.last_pivot() - first;
+        let fits = span <= WIDEST_LAYOUT && self.pivots.iter().all(|pivot| pivot.fract() == 0.0);
+        if !fits {
+            return None;
+        }
+
+        let mut graph = Graph::default();
+        let mut entries = vec![];
+        // The keys go one past the last pivot, for interpolation to read.
+        for step in 0..=span as usize + 1 {
+            let key = first + step as f64;
+            let found = self.at(&mut graph, matching, key, &[], &Graph::void);
+            if let Some(cell) = found.and_then(|cell| cell.constant()) {
+                entries.push(([key, 0.0], cell));
+            }
+        }
+        CellTable::new(&entries).map(Arc::new)
+    }
+
+    /// The cell for a key that is not known yet, from the fork's `layout`.
     fn read(&self, graph: &mut Graph, layout: &Arc<CellTable>, matching: Matching, key: Val) -> Val {
         if matching == Matching::Exact {
             return graph.cell(layout, key, Val::ZERO);
         }
-        let mut key = graph.min(key, self.pivots[self.pivots.len() - 1].into());
+        let mut key = graph.min(key, self.last_pivot().into());
         if matching == Matching::Linear {
             key = graph.max(key, self.pivots[0].into());
         }
@@ -170,7 +212,8 @@ mod tests {
 
     /// A key as a number, as a policy's own, and as a path's.
     fn in_three_ways(matching: Matching, key: f64) -> [f64; 3] {
-        let rows = [(30.0, 1.0), (35.0, 2.0), (40.0, 5.0)].map(|(key, cell)| (vec![key], Some(cell)));
+        let rows = [(30.0, 1.0), (35.0, 2.0), (40.0, 5.0)]
+            .map(|(key, cell)| TreeRow { keys: vec![key], cell: Some(cell) });
         let table = Branch::new(&rows, 0);
         let mut graph = Graph::default();
         let keys = [key.into(), graph.leaf(Leaf::Policy(Input::Column(0))), graph.leaf(Leaf::Slot(0))];

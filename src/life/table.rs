@@ -1,28 +1,12 @@
 //! Published and users' tables as they were read, whatever their file looked like.
 
-use std::collections::BTreeMap;
+use super::grid::{Axis, RateGrid};
+use crate::diagnostic::Problem;
 
-use crate::diagnostic::{Outcome, Problem};
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Axis {
-    Age,
-    Duration,
-    Year,
-}
-
-impl Axis {
-    pub fn noun(self) -> &'static str {
-        match self {
-            Axis::Age => "age",
-            Axis::Duration => "duration",
-            Axis::Year => "year",
-        }
-    }
-}
-
+/// What the rates of a table are.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Content {
+    /// Probabilities of leaving within a year.
     Probabilities,
     /// Yearly rates of improvement in mortality.
     Improvement,
@@ -35,76 +19,7 @@ pub enum Years {
     Birth,
 }
 
-/// Rates along one axis or two. A blank cell is absent.
-#[derive(Clone, Debug)]
-pub struct RateGrid {
-    pub rows: Axis,
-    pub columns: Option<Axis>,
-    /// The declared gap between rows: five where each row stands for a group of ages.
-    pub row_step: i32,
-    cells: BTreeMap<(i32, i32), f64>,
-    bounds: [(i32, i32); 2],
-}
-
-impl RateGrid {
-    pub fn new(rows: Axis, columns: Option<Axis>) -> RateGrid {
-        RateGrid { rows, columns, row_step: 1, cells: BTreeMap::new(), bounds: [(i32::MAX, i32::MIN); 2] }
-    }
-
-    /// Adds a cell; `column` is 0 on one axis. A blank still counts towards the columns' range.
-    pub fn insert(&mut self, row: i32, column: i32, rate: Option<f64>) -> Outcome<()> {
-        let widen = |(low, high): (i32, i32), key: i32| (low.min(key), high.max(key));
-        self.bounds[1] = widen(self.bounds[1], column);
-        let Some(rate) = rate else { return Ok(()) };
-        self.bounds[0] = widen(self.bounds[0], row);
-        match self.cells.insert((row, column), rate) {
-            Some(_) => Err(Problem::error(format!("{} is given twice", self.cell_name(row, column)))),
-            None => Ok(()),
-        }
-    }
-
-    pub fn get(&self, row: i32, column: i32) -> Option<f64> {
-        self.cells.get(&(row, column)).copied()
-    }
-
-    pub fn cells(&self) -> impl Iterator<Item = (i32, i32, f64)> {
-        self.cells.iter().map(|((row, column), rate)| (*row, *column, *rate))
-    }
-
-    pub fn is_empty(&self) -> bool {
-        self.cells.is_empty()
-    }
-
-    /// The same axes with every cell replaced.
-    pub fn map(&self, rate: impl Fn(i32, i32, f64) -> Option<f64>) -> RateGrid {
-        let mut grid = RateGrid { row_step: self.row_step, ..RateGrid::new(self.rows, self.columns) };
-        // The keys are distinct, so no insertion fails.
-        self.cells().for_each(|(row, column, old)| drop(grid.insert(row, column, rate(row, column, old))));
-        grid
-    }
-
-    pub fn row_range(&self) -> (i32, i32) {
-        self.bounds[0]
-    }
-
-    pub fn column_range(&self) -> (i32, i32) {
-        self.bounds[1]
-    }
-
-    pub fn cell_name(&self, row: i32, column: i32) -> String {
-        let second = self.columns.map_or(String::new(), |axis| format!(", {} {column}", axis.noun()));
-        format!("{} {row}{second}", self.rows.noun())
-    }
-
-    /// What the cells really cover, which is not always what the file declares.
-    pub fn range(&self) -> String {
-        let axes = [Some(self.rows), self.columns].into_iter().zip(self.bounds);
-        let ranges =
-            axes.filter_map(|(axis, (low, high))| Some(format!("{}s {low} to {high}", axis?.noun())));
-        ranges.collect::<Vec<_>>().join(" and ")
-    }
-}
-
+/// A table of a decrement, or a scale of improvement, with its rates as fractions for one year.
 #[derive(Clone, Debug)]
 pub struct LifeTable {
     pub name: String,
@@ -118,6 +33,7 @@ pub struct LifeTable {
     pub first_duration: i32,
     /// Whether the last duration stands for all later ones too.
     pub holds_last_duration: bool,
+    /// What its years are, if it has any. By default they are calendar years.
     pub years: Years,
     /// The last age that it gives. For survivors that age has no rate.
     pub last_age: i32,
@@ -132,11 +48,12 @@ pub struct LifeTable {
 }
 
 impl LifeTable {
+    /// A table of probabilities, with the defaults for all that its rates do not say.
     pub fn new(name: impl Into<String>, rates: RateGrid) -> LifeTable {
         LifeTable {
             name: name.into(),
             content: Content::Probabilities,
-            last_age: rates.row_range().1,
+            last_age: rates.last_row(),
             rates,
             ultimate: None,
             by_attained_age: false,
@@ -150,15 +67,29 @@ impl LifeTable {
         }
     }
 
+    /// The ultimate rates if there are any, and else the only ones.
+    pub fn ultimate_or_only(&self) -> &RateGrid {
+        self.ultimate.as_ref().unwrap_or(&self.rates)
+    }
+
+    /// Its axes in words, such as `by age and calendar year`.
     pub fn layout(&self) -> &'static str {
-        match (self.rates.rows, self.rates.columns) {
-            (_, Some(Axis::Year)) if self.years == Years::Birth => "by age and year of birth",
-            (_, Some(Axis::Year)) => "by age and calendar year",
-            (_, Some(_)) if self.by_attained_age => "select and ultimate, by attained age",
-            (_, Some(_)) if self.ultimate.is_some() => "select and ultimate, by age at issue",
-            (_, Some(_)) => "select, by age at issue",
-            (Axis::Duration, _) => "by duration",
-            _ => "by age",
+        match self.rates.columns {
+            Some(Axis::Year) if self.years == Years::Birth => "by age and year of birth",
+            Some(Axis::Year) => "by age and calendar year",
+            Some(Axis::Age | Axis::Duration) => self.select_layout(),
+            None if self.rates.rows == Axis::Duration => "by duration",
+            None => "by age",
+        }
+    }
+
+    fn select_layout(&self) -> &'static str {
+        if self.by_attained_age {
+            "select and ultimate, by attained age"
+        } else if self.ultimate.is_some() {
+            "select and ultimate, by age at issue"
+        } else {
+            "select, by age at issue"
         }
     }
 
@@ -171,6 +102,7 @@ impl LifeTable {
         self.reading.as_ref().map_or(content.to_owned(), |reading| format!("{content}, from {reading}"))
     }
 
+    /// The ages, durations and years that it covers, in words.
     pub fn range(&self) -> String {
         match &self.ultimate {
             None if self.years == Years::Birth => self.rates.range().replace("years", "years of birth"),
