@@ -1,6 +1,8 @@
 //! Dates as people and programs write them.
 
-use super::{Row, Sheet};
+use smallvec::SmallVec;
+
+use super::row::excerpt;
 use crate::diagnostic::{Outcome, Problem};
 use crate::numerics::days;
 
@@ -29,10 +31,10 @@ const MONTHS: [&str; 12] = [
     "december",
 ];
 
-/// The rows that are always looked at for the order of a column, and those that are held in memory
-/// while it is still open.
-const FEW_ROWS: usize = 200;
-const MOST_ROWS: usize = 500_000;
+/// The letters that tell every month from the others.
+const SHORTEST_MONTH_NAME: usize = 3;
+/// A date has three words, so a text need not be split beyond this many to see that it is none.
+const MOST_WORDS: usize = 5;
 
 /// A date's numbers, as far as its spelling tells them apart.
 enum Spelling {
@@ -47,179 +49,175 @@ enum Spelling {
         first: i16,
         second: i16,
     },
+    /// A date whose year has no century.
     ShortYear,
 }
 
 /// What one cell says of the order of day and month in its column.
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum Evidence {
+pub enum Evidence {
+    /// The order makes no difference to it.
     None,
+    /// It is another date in each order.
     Needed,
+    /// It is a date in this order only.
     Shows(DateOrder),
 }
 
-fn evidence(cell: &str) -> Evidence {
-    match spelling(without_time(cell).0) {
-        Some(Spelling::Open { first: 13..=31, second: ..=12, .. }) => Evidence::Shows(DateOrder::DayFirst),
-        Some(Spelling::Open { first: ..=12, second: 13..=31, .. }) => Evidence::Shows(DateOrder::MonthFirst),
-        Some(Spelling::Open { first: first @ 1..=12, second: second @ 1..=12, .. }) if first != second => {
-            Evidence::Needed
-        }
+/// Judges which orders of day and month a cell allows.
+pub fn evidence(cell: &str) -> Evidence {
+    let Some(Spelling::Open { first, second, .. }) = spelling(Timestamp::of(cell).date) else {
+        return Evidence::None;
+    };
+    match (first, second) {
+        (13..=31, ..=12) => Evidence::Shows(DateOrder::DayFirst),
+        (..=12, 13..=31) => Evidence::Shows(DateOrder::MonthFirst),
+        (1..=12, 1..=12) if first != second => Evidence::Needed,
         _ => Evidence::None,
     }
 }
 
 /// The error for a `subject` that does not show its order.
-fn in_doubt(subject: &str) -> Problem {
+pub fn in_doubt(subject: &str) -> Problem {
     Problem::error(format!("{subject} leaves open whether the day or the month comes first"))
         .help("say so with `--dates day-first` or `--dates month-first`")
 }
 
-impl Sheet {
-    /// The order of day and month in a column: that which is `given`, or else that which its cells
-    /// show. Where the sheet is part of a longer one, `examples` are cells from the rest.
-    pub fn date_order(
-        &mut self,
-        header: &Row,
-        column: usize,
-        given: Option<DateOrder>,
-        examples: &[&str],
-    ) -> Outcome<Option<DateOrder>> {
-        if given.is_some() {
-            return Ok(given);
-        }
-        let subject = format!("{}: the column `{}`", self.name, header.cell(column));
-        let mut survey = Survey::default();
-        for cell in examples {
-            survey.add(cell, &subject)?;
-        }
-        let mut place = 0;
-        while place < FEW_ROWS || survey.is_open() && place < MOST_ROWS {
-            let Some(row) = self.peek(place)? else { break };
-            survey.add(row.cell(column), &subject)?;
-            place += 1;
-        }
-        if survey.is_open() { Err(in_doubt(&subject)) } else { Ok(survey.shown.map(|shown| shown.0)) }
-    }
-}
-
-/// What the cells of a column have said so far.
-#[derive(Default)]
-struct Survey {
-    is_needed: bool,
-    /// With the cell that showed it.
-    shown: Option<(DateOrder, String)>,
-}
-
-impl Survey {
-    fn is_open(&self) -> bool {
-        self.is_needed && self.shown.is_none()
-    }
-
-    fn add(&mut self, cell: &str, subject: &str) -> Outcome<()> {
-        match (evidence(cell), &self.shown) {
-            (Evidence::Needed, _) => self.is_needed = true,
-            (Evidence::Shows(order), None) => self.shown = Some((order, cell.to_owned())),
-            (Evidence::Shows(order), Some((known, first))) if order != *known => {
-                let message = format!("{subject} has day and month in both orders: `{first}` and `{cell}`");
-                return Err(Problem::error(message).help("write its dates one way, best like 2025-12-31"));
-            }
-            (Evidence::Shows(_) | Evidence::None, _) => {}
-        }
-        Ok(())
-    }
-}
-
 /// The day number of a cell. Without an `order`, the cell itself must show it.
 pub fn read(cell: &str, order: Option<DateOrder>) -> Outcome<f64> {
-    let shown = || cell.chars().take(40).collect::<String>().escape_debug().to_string();
-    let (date, time) = without_time(cell);
+    let refusal = |why: &str| Problem::error(format!("`{}` {why}", excerpt(cell)));
+    let Timestamp { date, time } = Timestamp::of(cell);
     let (year, month, day) = match spelling(date) {
         Some(Spelling::Certain { year, month, day }) => (year, month, day),
         Some(Spelling::Open { year, first, second }) => match order {
-            None if evidence(cell) == Evidence::Needed => return Err(in_doubt(&format!("`{}`", shown()))),
             Some(DateOrder::MonthFirst) => (year, first, second),
+            Some(DateOrder::DayFirst) => (year, second, first),
+            None if evidence(cell) == Evidence::Needed => {
+                return Err(in_doubt(&format!("`{}`", excerpt(cell))));
+            }
             None if second > 12 => (year, first, second),
-            _ => (year, second, first),
+            None => (year, second, first),
         },
         Some(Spelling::ShortYear) => {
-            let message = format!("`{}` has a year of two digits, which leaves its century open", shown());
-            return Err(Problem::error(message).help("write the year in full"));
+            let problem = refusal("has a year of two digits, which leaves its century open");
+            return Err(problem.help("write the year in full"));
         }
         None => {
             let help = "write it like 2025-12-31, 31.12.2025, 12/31/2025 or 31-Dec-2025";
-            return Err(Problem::error(format!("`{}` is not a date", shown())).help(help));
+            return Err(refusal("is not a date").help(help));
         }
     };
+
     if !is_midnight(time) {
-        return Err(Problem::error(format!("`{}` has a time of day", shown())).help("give the date alone"));
+        return Err(refusal("has a time of day").help("give the date alone"));
     }
-    days::number(year, month, day).ok_or_else(|| {
-        let message =
-            format!("`{}` is not a date: it would be day {day} of month {month} of {year}", shown());
-        Problem::error(message)
-    })
+    days::number(year, month, day)
+        .ok_or_else(|| refusal(&format!("is not a date: it would be day {day} of month {month} of {year}")))
 }
 
-/// The date, and whatever follows from the hour on.
-fn without_time(cell: &str) -> (&str, &str) {
-    let cell = cell.trim();
-    let Some(colon) = cell.find(':') else { return (cell, "") };
-    let hour = cell[..colon].trim_end_matches(|c: char| c.is_ascii_digit()).len();
-    // In `17MAY1980:00:00:00` the colon itself ends the date.
-    let time = if colon - hour > 2 { colon + 1 } else { hour };
-    (cell[..time].trim_end_matches([' ', 'T', ',', ':']), &cell[time..])
+/// The text of a cell, cut before the hour.
+struct Timestamp<'c> {
+    date: &'c str,
+    /// Whatever follows from the hour on, which is mostly nothing.
+    time: &'c str,
 }
 
+impl Timestamp<'_> {
+    fn of(cell: &str) -> Timestamp<'_> {
+        let cell = cell.trim();
+        let Some(colon) = cell.find(':') else { return Timestamp { date: cell, time: "" } };
+        let digits_start = cell[..colon].trim_end_matches(|c: char| c.is_ascii_digit()).len();
+        // In `17MAY1980:00:00:00` the digits before the colon are too many for an hour, so it ends the date.
+        let time_start = if colon - digits_start > 2 { colon + 1 } else { digits_start };
+        let (date, time) = cell.split_at(time_start);
+        Timestamp { date: date.trim_end_matches([' ', 'T', ',', ':']), time }
+    }
+}
+
+/// Whether a time of day is empty or midnight, in whatever time zone.
 fn is_midnight(time: &str) -> bool {
-    let clock = time.trim_start_matches(|c: char| c.is_ascii_digit() || c == ':' || c == '.');
-    let (clock, rest) = time.split_at(time.len() - clock.len());
+    let suffix = time.trim_start_matches(|c: char| c.is_ascii_digit() || c == ':' || c == '.');
+    let clock = &time[..time.len() - suffix.len()];
     let is_zero = |digits: &str| digits.chars().all(|c| "0:.".contains(c));
-    match rest.trim().to_lowercase().as_str() {
+    match suffix.trim().to_lowercase().as_str() {
         "am" => is_zero(clock.strip_prefix("12").unwrap_or(clock)),
         "pm" => false,
         _ => is_zero(clock),
     }
 }
 
-fn spelling(text: &str) -> Option<Spelling> {
-    let mut words: smallvec::SmallVec<[&str; 4]> = smallvec::SmallVec::new();
+/// The runs of digits and of letters in a date, without the `th` of `17th`. It is `None` if the text has
+/// a sign that no date has.
+#[inline]
+fn words_of(text: &str) -> Option<SmallVec<[&str; 4]>> {
+    let mut words = SmallVec::new();
     let mut rest = text;
-    while !rest.is_empty() && words.len() < 5 {
+    while !rest.is_empty() && words.len() < MOST_WORDS {
         let is_number = rest.starts_with(|c: char| c.is_ascii_digit());
         let ends = |c: char| if is_number { !c.is_ascii_digit() } else { !c.is_ascii_alphabetic() };
-        let (word, after) = rest.split_at(rest.find(ends).unwrap_or(rest.len()));
+        let length = rest.find(ends).unwrap_or(rest.len());
+        let (word, after) = rest.split_at(length);
+        if word.is_empty() {
+            return None;
+        }
         if !["st", "nd", "rd", "th"].contains(&word) {
-            words.push(Some(word).filter(|word| !word.is_empty())?);
+            words.push(word);
         }
         rest = after.trim_start_matches(['-', '/', '.', ',', ' ']);
     }
-    let number = |word: &str| word.parse::<i16>().ok();
-    let small = |word: &str| number(word).filter(|_| word.len() <= 2);
-    let certain = |year: &str, month: Option<i16>, day: &str| match year.len() {
-        4 => Some(Spelling::Certain { year: number(year)?, month: month?, day: small(day)? }),
-        _ => small(year).and(month).and(small(day)).map(|_| Spelling::ShortYear),
-    };
+    Some(words)
+}
+
+fn spelling(text: &str) -> Option<Spelling> {
+    let words = words_of(text)?;
     match words[..] {
-        [all] if all.len() == 8 => certain(&all[..4], number(&all[4..6]), &all[6..]),
+        // `19800517`
+        [all] if all.len() == 8 => in_known_order(&all[..4], number(&all[4..6])?, &all[6..]),
         [year, month, day] if year.len() == 4 && number(year).is_some() => {
-            certain(year, small(month).or_else(|| month_named(month)), day)
+            let month = short_number(month).or_else(|| month_named(month))?;
+            in_known_order(year, month, day)
         }
-        [day, month, year] if month_named(month).is_some() => certain(year, month_named(month), day),
-        [month, day, year] if month_named(month).is_some() => certain(year, month_named(month), day),
+        [day, month, year] if month_named(month).is_some() => in_known_order(year, month_named(month)?, day),
+        [month, day, year] if month_named(month).is_some() => in_known_order(year, month_named(month)?, day),
         // Wherever dates are written with points, the day comes first.
-        [day, month, year] if text.contains('.') || year.len() != 4 => certain(year, small(month), day),
-        [first, second, year] => {
-            Some(Spelling::Open { year: number(year)?, first: small(first)?, second: small(second)? })
+        [day, month, year] if text.contains('.') || year.len() != 4 => {
+            in_known_order(year, short_number(month)?, day)
         }
+        [first, second, year] => Some(Spelling::Open {
+            year: number(year)?,
+            first: short_number(first)?,
+            second: short_number(second)?,
+        }),
         _ => None,
     }
 }
 
+fn in_known_order(year: &str, month: i16, day: &str) -> Option<Spelling> {
+    let day = short_number(day)?;
+    if year.len() == 4 {
+        Some(Spelling::Certain { year: number(year)?, month, day })
+    } else {
+        short_number(year).map(|_| Spelling::ShortYear)
+    }
+}
+
+fn number(word: &str) -> Option<i16> {
+    word.parse().ok()
+}
+
+/// A number of one or two digits.
+fn short_number(word: &str) -> Option<i16> {
+    number(word).filter(|_| word.len() <= 2)
+}
+
+/// The month, from 1, whose English name begins with this word.
 fn month_named(word: &str) -> Option<i16> {
-    let is_its_start =
+    if word.len() < SHORTEST_MONTH_NAME {
+        return None;
+    }
+    let begins_with_it =
         |name: &&str| name.get(..word.len()).is_some_and(|start| start.eq_ignore_ascii_case(word));
-    MONTHS.iter().position(is_its_start).filter(|_| word.len() >= 3).map(|month| month as i16 + 1)
+    MONTHS.iter().position(begins_with_it).map(|place| place as i16 + 1)
 }
 
 #[cfg(test)]

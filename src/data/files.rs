@@ -1,11 +1,13 @@
 //! The way to every file that a valuation reads.
 
-use std::any::Any;
 use std::collections::{BTreeMap, BTreeSet};
-use std::io::{Cursor, Read};
+use std::fs::File;
+use std::io::Cursor;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
+use super::bytes::{file_error, read_whole, unreadable};
+use super::cache::{Cache, ColumnsRequest, RatesRequest};
 use super::origin::{Checksum, Origin, Taken};
 use super::{DateOrder, Decimal, Reading, Sheet, Source, Watch, curves, lookup, tables, text};
 use crate::diagnostic::{Outcome, Problem, tidy};
@@ -14,32 +16,33 @@ use crate::life::{LifeTable, LookupTable};
 use crate::market::Quotes;
 use crate::{limits, locked};
 
-type Parsed = Outcome<Arc<dyn Any + Send + Sync>>;
-
-/// Each file is parsed once, however many policies and analyses use it.
+/// Opens, parses and records files. Each is parsed once, however many policies and analyses use it.
 #[derive(Default)]
 pub struct Files {
     /// Files that came with the contract, and are found before the disk's.
     bundled: Arc<BTreeMap<PathBuf, Arc<[u8]>>>,
+    /// The decimal mark of all files. By default each file must show its own.
     pub decimal: Option<Decimal>,
+    /// The order of day and month in all files. By default each column must show its own.
     pub date_order: Option<DateOrder>,
     opened: Arc<Mutex<Vec<PathBuf>>>,
-    parsed: Arc<Mutex<BTreeMap<String, Parsed>>>,
-    /// What has been read so far.
+    parsed: Arc<Parsed>,
+    /// What has been read so far, and as what.
     log: Mutex<BTreeSet<Origin>>,
     watch: Option<Arc<Watch>>,
 }
 
-pub fn unreadable(path: &Path, error: &std::io::Error) -> Problem {
-    let cause = match error.kind() {
-        std::io::ErrorKind::NotFound => "there is no such file".to_owned(),
-        std::io::ErrorKind::IsADirectory => "it is a folder".to_owned(),
-        _ => error.to_string(),
-    };
-    Problem::error(format!("cannot read {}: {cause}", path.display()))
+#[derive(Default)]
+struct Parsed {
+    tables: Cache<RatesRequest, Taken<LifeTable>>,
+    curves: Cache<RatesRequest, Taken<Quotes>>,
+    lookups: Cache<ColumnsRequest, Taken<LookupTable>>,
+    column_types: Cache<ColumnsRequest, Option<Type>>,
 }
 
+// Making one set of files, or one from another.
 impl Files {
+    /// Files that are held in memory, in front of those on the disk.
     pub fn bundled(files: impl IntoIterator<Item = (PathBuf, Vec<u8>)>) -> Files {
         let bundled = files.into_iter().map(|(path, bytes)| (path, bytes.into())).collect();
         Files { bundled: Arc::new(bundled), ..Files::default() }
@@ -50,23 +53,10 @@ impl Files {
         Files { watch: Some(Arc::new(watch)), ..Files::default() }
     }
 
-    /// Whether a file has changed since it was asked for, so that what was parsed is out of date.
-    pub fn is_stale(&self) -> bool {
-        self.watch.as_ref().is_some_and(|watch| watch.has_changed())
-    }
-
     /// The same files as they were parsed, with an editor's unsaved contracts in front of them.
     pub fn with_texts(&self, texts: impl IntoIterator<Item = (PathBuf, String)>) -> Files {
         let bundled = texts.into_iter().map(|(path, text)| (path, text.into_bytes().into())).collect();
         Files { bundled: Arc::new(bundled), opened: Arc::default(), ..self.without_a_log() }
-    }
-
-    fn admit(&self, path: &Path) -> Outcome<()> {
-        self.watch.as_ref().map_or(Ok(()), |watch| watch.admit(path))
-    }
-
-    fn bundled_file(&self, path: &Path) -> Option<&Arc<[u8]>> {
-        self.bundled.get(path).or_else(|| self.bundled.get(&tidy(path)))
     }
 
     /// The same files, with ambiguous numbers read one way.
@@ -81,11 +71,8 @@ impl Files {
 
     /// The same files, to be read afresh.
     pub fn unparsed(&self) -> Files {
-        Files {
-            opened: Arc::new(Mutex::new(self.opened())),
-            parsed: Arc::default(),
-            ..self.for_an_analysis()
-        }
+        let opened = Arc::new(Mutex::new(self.opened()));
+        Files { opened, parsed: Arc::default(), ..self.for_an_analysis() }
     }
 
     /// The same files as they were parsed, with a log of their own that begins with the contracts.
@@ -94,17 +81,23 @@ impl Files {
         Files { log: Mutex::new(contracts.collect()), ..self.without_a_log() }
     }
 
+    /// The same files as they were parsed, with an empty log of their own.
     pub fn without_a_log(&self) -> Files {
         Files {
             bundled: self.bundled.clone(),
+            decimal: self.decimal,
+            date_order: self.date_order,
             opened: self.opened.clone(),
             parsed: self.parsed.clone(),
             log: Mutex::default(),
             watch: self.watch.clone(),
-            ..*self
         }
     }
+}
 
+// The record of what has been read.
+impl Files {
+    /// Adds one use of a file to the log, unless it is there already.
     pub fn record(&self, origin: &Origin) {
         let mut log = locked(&self.log);
         if !log.contains(origin) {
@@ -112,81 +105,80 @@ impl Files {
         }
     }
 
-    /// In an order that does not depend on the threads.
+    /// Every use of a file so far, in an order that does not depend on the threads.
     pub fn log(&self) -> Vec<Origin> {
         locked(&self.log).iter().cloned().collect()
     }
 
+    /// Every file that has been opened so far.
+    pub fn opened(&self) -> Vec<PathBuf> {
+        locked(&self.opened).clone()
+    }
+
+    /// Whether a file has changed since it was asked for, so that what was parsed is out of date.
+    pub fn is_stale(&self) -> bool {
+        self.watch.as_ref().is_some_and(|watch| watch.has_changed())
+    }
+}
+
+// Finding files, and reading their bytes.
+impl Files {
+    /// Whether there is a plain file at this path that may be read. A pipe is none.
     pub fn exists(&self, path: &Path) -> bool {
-        self.bundled_file(path).is_some() || self.admit(path).is_ok() && path.is_file()
+        self.bundled_file(path).is_some() || (self.admit(path).is_ok() && path.is_file())
     }
 
     /// The contract files in a folder, in order, each with its name in lower case.
     pub fn contracts_in(&self, folder: &Path) -> Outcome<BTreeMap<String, PathBuf>> {
-        let is_a_contract =
-            |path: &PathBuf| path.extension().is_some_and(|end| end.eq_ignore_ascii_case("contract"));
         let bundled = self.bundled.keys().filter(|path| path.parent() == Some(folder));
         let mut paths: Vec<PathBuf> = bundled.filter(|path| is_a_contract(path)).cloned().collect();
         if paths.is_empty() {
-            if folder.is_file() {
-                let message =
-                    format!("{} is a file, but contracts are chosen from a folder", folder.display());
-                return Err(Problem::error(message).help("name the folder that holds them"));
-            }
-            let entries = std::fs::read_dir(folder)
-                .and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
-            paths = entries.map_err(|error| unreadable(folder, &error))?;
-            paths.retain(is_a_contract);
-            paths.sort();
+            paths = contracts_on_disk(folder)?;
         }
+
         let mut contracts = BTreeMap::new();
         for path in paths {
-            let code = path.file_stem().unwrap_or_default().to_string_lossy().to_lowercase();
-            if let Some(twin) = contracts.insert(code, path.clone()) {
-                return Err(Problem::error(format!(
-                    "{} and {} differ only in case",
-                    twin.display(),
-                    path.display()
-                )));
+            let name = path.file_stem().unwrap_or_default().to_string_lossy().to_lowercase();
+            if let Some(twin) = contracts.insert(name, path.clone()) {
+                let message = format!("{} and {} differ only in case", twin.display(), path.display());
+                return Err(file_error(Problem::error(message)));
             }
         }
         Ok(contracts)
     }
 
-    /// Every file read so far.
-    pub fn opened(&self) -> Vec<PathBuf> {
-        locked(&self.opened).clone()
-    }
-
+    /// Opens a file, to be read as a stream.
     pub fn open(&self, path: &Path) -> Outcome<Source> {
-        let reader: Source = match self.bundled_file(path) {
+        let source: Source = match self.bundled_file(path) {
             Some(bytes) => Box::new(Cursor::new(bytes.clone())),
             None => {
                 self.admit(path)?;
-                Box::new(std::fs::File::open(path).map_err(|error| unreadable(path, &error))?)
+                Box::new(File::open(path).map_err(|error| unreadable(path, &error))?)
             }
         };
+
         let mut opened = locked(&self.opened);
         if !opened.iter().any(|known| known == path) {
             opened.push(path.to_owned());
         }
-        Ok(reader)
+        Ok(source)
     }
 
+    /// Reads a whole file, and refuses one of more than `limit` bytes.
     pub fn bytes(&self, path: &Path, limit: u64) -> Outcome<Vec<u8>> {
         read_whole(self.open(path)?, path, limit)
     }
 
+    /// Reads the text of a contract, and records it.
     pub fn contract(&self, path: &Path) -> Outcome<String> {
         self.text(path, Origin::CONTRACT)
     }
 
-    /// A file that people write by hand, which is recorded in this `role`.
+    /// Reads a file that people write by hand, and records it in this `role`.
     pub fn text(&self, path: &Path, role: &str) -> Outcome<String> {
         let bytes = self.bytes(path, limits::CONTRACT_BYTES)?;
-        let file = path.display().to_string();
         self.record(&Origin {
-            file,
+            file: path.display().to_string(),
             role: role.to_owned(),
             sha256: Checksum::of(&bytes),
             ..Origin::default()
@@ -194,55 +186,61 @@ impl Files {
         text::decode(&bytes).map_err(|error| unreadable(path, &error))
     }
 
+    fn admit(&self, path: &Path) -> Outcome<()> {
+        if let Some(watch) = &self.watch {
+            watch.admit(path).map_err(file_error)?;
+        }
+        Ok(())
+    }
+
+    fn bundled_file(&self, path: &Path) -> Option<&Arc<[u8]>> {
+        self.bundled.get(path).or_else(|| self.bundled.get(&tidy(path)))
+    }
+}
+
+// Reading files for what they mean.
+impl Files {
+    /// Opens a file of any length as rows of cells.
     pub fn sheet(&self, path: &Path, reading: &Reading) -> Outcome<Sheet> {
         Sheet::open(self.open(path)?, path, &self.completed(reading))
     }
 
+    /// The reading with the decimal mark of all files, unless it has its own.
     pub fn completed(&self, reading: &Reading) -> Reading {
         Reading { decimal: reading.decimal.or(self.decimal), ..reading.clone() }
     }
 
-    fn once<T: Any + Send + Sync>(&self, key: String, parse: impl FnOnce() -> Outcome<T>) -> Outcome<Arc<T>> {
-        let parsed = locked(&self.parsed).entry(key).or_insert_with(|| Ok(Arc::new(parse()?))).clone()?;
-        Ok(parsed.downcast().expect("a key says what it was parsed as"))
-    }
-
-    /// The same for what goes into the log.
-    fn take<T: Any + Send + Sync>(
-        &self,
-        key: String,
-        parse: impl FnOnce() -> Outcome<Taken<T>>,
-    ) -> Outcome<Arc<Taken<T>>> {
-        let taken = self.once(key, parse)?;
-        self.record(&taken.origin);
-        Ok(taken)
-    }
-
+    /// Reads and records the table of decrements or the improvement scale that `reading` picks.
     pub fn table(&self, path: &Path, reading: &Reading) -> Outcome<Arc<Taken<LifeTable>>> {
-        self.take(format!("table {path:?} {reading:?}"), || {
-            tables::read(self.bytes(path, limits::TABLE_BYTES)?, path, &self.completed(reading))
-        })
+        let parse = || {
+            let bytes = self.bytes(path, limits::TABLE_BYTES)?;
+            tables::read(bytes, path, &self.completed(reading))
+        };
+        let request = RatesRequest::new(path, reading);
+        self.recorded(self.parsed.tables.get_or_parse(request, parse))
     }
 
+    /// Reads and records the yield curve that `reading` picks.
     pub fn curve(&self, path: &Path, reading: &Reading) -> Outcome<Arc<Taken<Quotes>>> {
-        self.take(format!("curve {path:?} {reading:?}"), || {
-            curves::read(self.small_sheet(path, reading)?, reading)
-        })
+        let parse = || curves::read(self.small_sheet(path, reading)?, reading);
+        let request = RatesRequest::new(path, reading);
+        self.recorded(self.parsed.curves.get_or_parse(request, parse))
     }
 
-    /// The `columns` are the keys and last the value, each with the type that it is read as.
+    /// Reads and records the `columns` of a `lookup`: the keys and last the value, each with its type.
     pub fn lookup(
         &self,
         path: &Path,
         reading: &Reading,
         columns: &[(&str, Type)],
     ) -> Outcome<Arc<Taken<LookupTable>>> {
-        self.take(format!("lookup {path:?} {:?} {:?} {columns:?}", reading.sheet, reading.cells), || {
-            lookup::read(self.small_sheet(path, reading)?, columns, self.date_order)
-        })
+        let parse = || lookup::read(self.small_sheet(path, reading)?, columns, self.date_order);
+        let request = ColumnsRequest::new(path, reading, columns);
+        self.recorded(self.parsed.lookups.get_or_parse(request, parse))
     }
 
-    /// What `sheet:` and `cells:` say in a `lookup`. Where the file has a column of that name, they are keys instead.
+    /// What `sheet:` and `cells:` say in a `lookup`. Where the file has a column of that name, they are
+    /// keys instead.
     pub fn lookup_reading(&self, path: &Path, sheet: Option<String>, cells: Option<String>) -> Reading {
         let is_no_key = |name: &str| self.column_type(path, &Reading::default(), name).is_none();
         Reading {
@@ -258,25 +256,88 @@ impl Files {
         if !self.exists(path) {
             return None;
         }
-        let key = format!("type {path:?} {:?} {:?} {column:?}", reading.sheet, reading.cells);
-        *self.once(key, || Ok(lookup::column_type(self.small_sheet(path, reading)?, column))).ok()?
+        let parse = || Ok(lookup::column_type(self.small_sheet(path, reading)?, column));
+        let request = ColumnsRequest::new(path, reading, &[(column, Type::Unknown)]);
+        let found = self.parsed.column_types.get_or_parse(request, parse).ok()?;
+        *found
     }
 
+    /// Logs what was taken from a file, or marks the error as one about the file.
+    fn recorded<T>(&self, outcome: Outcome<Arc<Taken<T>>>) -> Outcome<Arc<Taken<T>>> {
+        let taken = outcome.map_err(file_error)?;
+        self.record(&taken.origin);
+        Ok(taken)
+    }
+
+    /// Opens a file that will be held whole, and so has a limit on its size.
     fn small_sheet(&self, path: &Path, reading: &Reading) -> Outcome<Sheet> {
         let bytes = self.bytes(path, limits::TABLE_BYTES)?;
-        Sheet::open(Box::new(Cursor::new(bytes)), path, &self.completed(reading))
+        Sheet::of_bytes(bytes, path, &self.completed(reading))
     }
 }
 
-pub fn read_whole(reader: impl Read, path: &Path, limit: u64) -> Outcome<Vec<u8>> {
-    let mut bytes = vec![];
-    reader.take(limit + 1).read_to_end(&mut bytes).map_err(|error| unreadable(path, &error))?;
-    if bytes.len() as u64 > limit {
-        return Err(Problem::error(format!(
-            "{} is larger than the limit of {} MB for such a file",
-            path.display(),
-            limit >> 20
-        )));
+fn is_a_contract(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("contract"))
+}
+
+fn contracts_on_disk(folder: &Path) -> Outcome<Vec<PathBuf>> {
+    if folder.is_file() {
+        let message = format!("{} is a file, but contracts are chosen from a folder", folder.display());
+        return Err(file_error(Problem::error(message).help("name the folder that holds them")));
     }
-    Ok(bytes)
+
+    let failed = |error| unreadable(folder, &error);
+    let mut paths = vec![];
+    for entry in std::fs::read_dir(folder).map_err(failed)? {
+        let path = entry.map_err(failed)?.path();
+        if is_a_contract(&path) {
+            paths.push(path);
+        }
+    }
+    paths.sort();
+    Ok(paths)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::data::{OptionQuotes, ScenarioColumns, Scenarios, Tree, list};
+    use crate::{Error, ErrorKind};
+
+    fn holding(text: &str) -> Files {
+        Files::bundled([("file.csv".into(), text.into())])
+    }
+
+    fn kind_of<T>(outcome: Outcome<T>) -> Option<ErrorKind> {
+        outcome.err().map(|problem| Error::from(problem).kind())
+    }
+
+    #[test]
+    fn every_reader_blames_a_missing_or_senseless_file() {
+        let files = holding("neither,rates\nnor,numbers\n");
+        let reading = Reading::default();
+        let no_quantities = ScenarioColumns { quantities: vec![], mapped: &[] };
+        for path in [Path::new("file.csv"), Path::new("no such file.csv")] {
+            let kinds = [
+                kind_of(files.bytes(path, 1)),
+                kind_of(files.table(path, &reading)),
+                kind_of(files.curve(path, &reading)),
+                kind_of(files.lookup(path, &reading, &[("fee", Type::Number)])),
+                kind_of(files.sheet(path, &reading).and_then(Tree::read)),
+                kind_of(files.sheet(path, &reading).and_then(OptionQuotes::read)),
+                kind_of(Scenarios::read(&files, path, &no_quantities)),
+                kind_of(list(path, &reading)),
+            ];
+            assert_eq!(kinds, [Some(ErrorKind::File); 8], "{path:?}");
+        }
+    }
+
+    #[test]
+    fn a_table_is_parsed_once_for_each_reading() {
+        let files = holding("age,q\n60,0.5\n61,0.75\n");
+        let read = |per| files.table(Path::new("file.csv"), &Reading { per, ..Reading::default() }).unwrap();
+        assert!(Arc::ptr_eq(&read(None), &read(None)));
+        assert_eq!(read(None).content.rates.get(60, 0), Some(0.5));
+        assert_eq!(read(Some(100.0)).content.rates.get(60, 0), Some(0.005));
+    }
 }

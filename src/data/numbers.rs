@@ -1,7 +1,22 @@
 //! Numbers as people and spreadsheets write them.
 
+/// The divisor of percentages.
+pub const PERCENT: f64 = 100.0;
+/// The divisor of numbers per mille.
+pub const PER_MILLE: f64 = 1_000.0;
+/// The divisor of basis points.
+pub const BASIS_POINTS: f64 = 10_000.0;
+
+/// An `f64` holds every whole number of this many digits exactly.
+const EXACT_DIGITS: usize = 15;
+/// The units that may follow a number, each with the places by which it moves the decimal mark to the left.
+const UNIT_SIGNS: [(&str, i64); 3] = [("%", 2), ("‰", 3), ("bp", 4)];
+const CURRENCY_SIGNS: &str = "$€£¥";
+/// Signs that may stand between thousands under either decimal mark, as a space may.
+const GROUPING_SIGNS: &str = "'’_";
+
 /// The mark between a number's whole part and its fraction.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Decimal {
     /// `1,234.5`
@@ -10,6 +25,7 @@ pub enum Decimal {
     Comma,
 }
 
+/// The number in a cell. It is always finite.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Number {
     pub value: f64,
@@ -17,6 +33,7 @@ pub struct Number {
     pub has_unit: bool,
 }
 
+/// Why a cell gives no number.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Unreadable {
     NotANumber,
@@ -32,18 +49,27 @@ impl Number {
 }
 
 impl Decimal {
-    /// The decimal mark, then the one between thousands.
-    fn marks(self) -> (char, char) {
-        if self == Decimal::Point { ('.', ',') } else { (',', '.') }
+    fn mark(self) -> char {
+        match self {
+            Decimal::Point => '.',
+            Decimal::Comma => ',',
+        }
+    }
+
+    fn thousands_separator(self) -> char {
+        match self {
+            Decimal::Point => ',',
+            Decimal::Comma => '.',
+        }
     }
 }
 
-/// The convention that a cell shows, if only one can read it.
+/// The decimal mark that a cell shows, if it is a number under just one of them.
 pub fn evidence(cell: &str) -> Option<Decimal> {
-    match [Decimal::Point, Decimal::Comma].map(|decimal| read_as(cell, decimal).is_some()) {
-        [true, false] => Some(Decimal::Point),
-        [false, true] => Some(Decimal::Comma),
-        _ => None,
+    match (read_as(cell, Decimal::Point), read_as(cell, Decimal::Comma)) {
+        (Some(_), None) => Some(Decimal::Point),
+        (None, Some(_)) => Some(Decimal::Comma),
+        (Some(_), Some(_)) | (None, None) => None,
     }
 }
 
@@ -51,17 +77,19 @@ pub fn evidence(cell: &str) -> Option<Decimal> {
 pub fn divisor_in(heading: &str) -> Option<f64> {
     // In `110% of the standard table` the sign is not a unit.
     let is_bare = |at: usize| !heading[..at].trim_end().ends_with(|c: char| c.is_ascii_digit());
-    let sign = heading.match_indices(['%', '‰']).find(|(at, _)| is_bare(*at))?.1;
-    Some(if sign == "%" { 100.0 } else { 1_000.0 })
+    let (_, sign) = heading.match_indices(['%', '‰']).find(|(at, _)| is_bare(*at))?;
+    Some(if sign == "%" { PERCENT } else { PER_MILLE })
 }
 
+/// Reads a cell under a decimal mark. Without one, the cell must not mean two different numbers.
 pub fn read(cell: &str, decimal: Option<Decimal>) -> Result<Number, Unreadable> {
-    match decimal {
-        Some(decimal) => read_as(cell, decimal).ok_or(Unreadable::NotANumber),
-        None => match (read_as(cell, Decimal::Point), read_as(cell, Decimal::Comma)) {
-            (Some(a), Some(b)) if a != b => Err(Unreadable::Ambiguous),
-            (a, b) => a.or(b).ok_or(Unreadable::NotANumber),
-        },
+    if let Some(decimal) = decimal {
+        return read_as(cell, decimal).ok_or(Unreadable::NotANumber);
+    }
+    match (read_as(cell, Decimal::Point), read_as(cell, Decimal::Comma)) {
+        (Some(with_point), Some(with_comma)) if with_point != with_comma => Err(Unreadable::Ambiguous),
+        (Some(number), _) | (None, Some(number)) => Ok(number),
+        (None, None) => Err(Unreadable::NotANumber),
     }
 }
 
@@ -73,61 +101,111 @@ pub fn is_number(cell: &str) -> bool {
 /// A cell of a file with decimal commas, as one with decimal points would have it. What is a number only
 /// with a point stays unreadable.
 pub fn with_a_point(cell: &str) -> String {
-    match read_as(cell, Decimal::Comma) {
-        Some(_) => cell.replace('.', "").replace(',', "."),
-        None if read_as(cell, Decimal::Point).is_some() => {
-            cell.split('.').map(|part| part.replace(',', ".")).collect::<Vec<_>>().join(",")
-        }
-        None => cell.to_owned(),
+    if read_as(cell, Decimal::Comma).is_some() {
+        return cell.replace('.', "").replace(',', ".");
     }
+    if read_as(cell, Decimal::Point).is_none() {
+        return cell.to_owned();
+    }
+    let swapped = |sign: char| match sign {
+        '.' => ',',
+        ',' => '.',
+        other => other,
+    };
+    cell.chars().map(swapped).collect()
 }
 
-/// Most cells of a long file are whole numbers, which need no decimal mark and little work.
+/// Reads a cell of digits alone. Most cells of a long file are such, and need little work.
+#[inline]
 pub fn whole_number(cell: &str) -> Option<f64> {
-    let digit = |number: u64, byte: u8| byte.is_ascii_digit().then(|| 10 * number + u64::from(byte - b'0'));
-    (1..=15).contains(&cell.len()).then(|| cell.bytes().try_fold(0, digit))?.map(|number| number as f64)
+    if !(1..=EXACT_DIGITS).contains(&cell.len()) {
+        return None;
+    }
+    let mut number: u64 = 0;
+    for byte in cell.bytes() {
+        if !byte.is_ascii_digit() {
+            return None;
+        }
+        number = 10 * number + u64::from(byte - b'0');
+    }
+    Some(number as f64)
+}
+
+/// Whether a text has nothing but digits, as an empty one has.
+pub fn has_only_digits(text: &str) -> bool {
+    text.bytes().all(|byte| byte.is_ascii_digit())
+}
+
+/// Whether the first sign of a text is a digit.
+pub fn starts_with_a_digit(text: &str) -> bool {
+    text.starts_with(|first: char| first.is_ascii_digit())
 }
 
 fn read_as(cell: &str, decimal: Decimal) -> Option<Number> {
-    if let Some(value) = cell.parse::<f64>().ok().filter(|_| decimal == Decimal::Point) {
+    if decimal == Decimal::Point
+        && let Ok(value) = cell.parse::<f64>()
+    {
         return value.is_finite().then_some(Number { value, has_unit: false });
     }
+
     let cell = cell.replace(['−', '–'], "-");
-    let bracketed = cell.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
-    let (is_negative, text) = match bracketed.or(cell.strip_prefix('-')).or(cell.strip_suffix('-')) {
-        Some(text) => (true, text),
-        None => (false, cell.strip_prefix('+').unwrap_or(&cell)),
-    };
-    let text = text.trim_matches(|c: char| c.is_whitespace() || "$€£¥".contains(c));
-    let (is_negative, text) =
-        text.strip_prefix('-').filter(|_| !is_negative).map_or((is_negative, text), |text| (true, text));
-    let units = [("%", 2), ("‰", 3), ("bp", 4)];
-    let (text, shift) = units
-        .iter()
-        .find_map(|(unit, shift)| Some((text.strip_suffix(unit)?.trim_end(), *shift)))
-        .unwrap_or((text, 0));
-    let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
-    let (mark, separator) = decimal.marks();
-    let (whole, fraction) = mantissa.split_once(mark).unwrap_or((mantissa, ""));
-    let groups: Vec<_> =
-        whole.split(|c: char| c == separator || c.is_whitespace() || "'’_".contains(c)).collect();
-    let is_digits = |text: &str| text.bytes().all(|byte| byte.is_ascii_digit());
-    let is_grouped = match &groups[..] {
-        // India groups by twos above the thousands.
-        [first, middle @ .., last] => {
-            (1..=3).contains(&first.len())
-                && !first.starts_with('0')
-                && last.len() == 3
-                && middle.iter().all(|group| (2..=3).contains(&group.len()))
+    let Signed { is_negative, magnitude } = Signed::of(&cell);
+    let before_unit = |&(sign, shift): &(&str, i64)| Some((magnitude.strip_suffix(sign)?.trim_end(), shift));
+    let (digits, shift) = UNIT_SIGNS.iter().find_map(before_unit).unwrap_or((magnitude, 0));
+
+    let size = read_unsigned(digits, decimal, shift)?;
+    let value = if is_negative { -size } else { size };
+    Some(Number { value, has_unit: shift > 0 })
+}
+
+/// The text of a number, parted from its sign and its currency.
+struct Signed<'c> {
+    is_negative: bool,
+    magnitude: &'c str,
+}
+
+impl Signed<'_> {
+    /// A negative number may be written `-3`, `3-`, `(3)` or `$-3`.
+    fn of(cell: &str) -> Signed<'_> {
+        let bracketed = cell.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
+        let negated = bracketed.or(cell.strip_prefix('-')).or(cell.strip_suffix('-'));
+        let unsigned = negated.or(cell.strip_prefix('+')).unwrap_or(cell);
+        let magnitude = unsigned.trim_matches(|c: char| c.is_whitespace() || CURRENCY_SIGNS.contains(c));
+        if negated.is_none()
+            && let Some(magnitude) = magnitude.strip_prefix('-')
+        {
+            return Signed { is_negative: true, magnitude };
         }
-        _ => true,
-    };
-    if !(is_grouped && groups.iter().all(|group| is_digits(group)) && is_digits(fraction)) {
+        Signed { is_negative: negated.is_some(), magnitude }
+    }
+}
+
+/// Reads digits with their marks and any exponent, and moves the decimal mark `shift` places to the left.
+fn read_unsigned(text: &str, decimal: Decimal, shift: i64) -> Option<f64> {
+    let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
+    let (whole, fraction) = mantissa.split_once(decimal.mark()).unwrap_or((mantissa, ""));
+    let separator = decimal.thousands_separator();
+    let is_a_separator = |c: char| c == separator || c.is_whitespace() || GROUPING_SIGNS.contains(c);
+    let groups: Vec<&str> = whole.split(is_a_separator).collect();
+    let is_well_formed = are_thousands(&groups)
+        && groups.iter().all(|group| has_only_digits(group))
+        && has_only_digits(fraction);
+    if !is_well_formed {
         return None;
     }
+
+    // The unit goes into the exponent, because a division would round a second time.
     let exponent = i64::from(exponent.parse::<i32>().ok()?) - shift;
     let size: f64 = format!("{}.{fraction}e{exponent}", groups.concat()).parse().ok()?;
-    size.is_finite().then_some(Number { value: if is_negative { -size } else { size }, has_unit: shift > 0 })
+    size.is_finite().then_some(size)
+}
+
+/// Whether the groups of digits before a decimal mark have the lengths of thousands, or are just one.
+fn are_thousands(groups: &[&str]) -> bool {
+    let [first, middle @ .., last] = groups else { return true };
+    let begins_well = (1..=3).contains(&first.len()) && !first.starts_with('0');
+    // India groups by twos above the thousands.
+    begins_well && last.len() == 3 && middle.iter().all(|group| (2..=3).contains(&group.len()))
 }
 
 #[cfg(test)]

@@ -1,7 +1,8 @@
 //! Whether numbers are percentages, per mille or per so many, as far as a file says.
 
 use super::Sheet;
-use super::numbers::{Number, divisor_in};
+use super::bytes::file_error;
+use super::numbers::{Number, PER_MILLE, PERCENT, divisor_in};
 use super::words::{Words, sentences};
 use crate::diagnostic::{Outcome, Problem, short};
 
@@ -13,9 +14,14 @@ const LARGE_FRACTION: f64 = 5.0;
 const ANY_NUMBERS: &[&str] =
     &["rate", "value", "figure", "number", "unit", "data", "taux", "werte", "angaben"];
 
+/// How a warning speaks of the place of a unit that a heading has only inherited.
+pub const NEIGHBOUR: &str = "the label of a neighbouring column";
+
 /// The stems by which a sentence shows whose unit it gives.
 pub struct Subjects {
+    /// The stems that speak of the numbers being read.
     pub own: &'static [&'static str],
+    /// The stems that speak of something else, such as the interest beside a life table.
     pub foreign: &'static [&'static str],
 }
 
@@ -28,12 +34,14 @@ pub enum Hint {
     Vague(f64),
 }
 
-/// The divisor that a header names, with its lowest row first.
+/// The divisor that the parts of a heading name. The lowest part that names one counts.
 pub fn in_header(parts: &[String]) -> Option<f64> {
-    parts.iter().rev().find_map(|part| Words::of(part).unit()).map(|mention| mention.divisor)
+    let mention = parts.iter().rev().find_map(|part| Words::of(part).unit())?;
+    Some(mention.divisor)
 }
 
-/// The same, where a label that was `inherited` from a neighbour may not be meant for this column.
+/// The unit in a heading. It is vague if it is in a label that was `inherited` from a neighbour, which may
+/// not be meant for this column.
 pub fn in_own_header(parts: &[String], inherited: &[String]) -> Option<Hint> {
     let own: Vec<String> = parts.iter().filter(|part| !inherited.contains(part)).cloned().collect();
     in_header(&own).map(Hint::Clear).or(in_header(parts).map(Hint::Vague))
@@ -44,42 +52,50 @@ pub fn passed_over(place: &str, divisor: f64, column: &str) -> Problem {
     Problem::warning(format!("{place} names a unit ({}), but `{column}` is read as it stands", name(divisor)))
 }
 
-/// What the numbers under a heading are divided by to give a param. One called `fee_pct` wants them as they are.
+/// What the numbers under a heading are divided by to give a param. One called `fee_pct` wants them as they
+/// are.
 pub fn divisor_for(param: &str, heading: &str) -> f64 {
     let words = Words::of(heading);
     // `per 1000` may be of the sum assured, which is for the contract to know.
-    let in_words = words.unit().filter(|_| words.has(&["percent", "per cent", "pct", "bp", "bps"]));
-    let named = divisor_in(heading).or(in_words.map(|mention| mention.divisor));
-    named
-        .filter(|_| {
-            Words::of(param).unit().is_none_or(|own| Some(own.divisor) != named)
-                || param.ends_with("percentage")
-        })
-        .unwrap_or(1.0)
+    let mention = words.unit().filter(|_| words.has(&["percent", "per cent", "pct", "bp", "bps"]));
+    let in_words = mention.map(|mention| mention.divisor);
+    let Some(divisor) = divisor_in(heading).or(in_words) else { return 1.0 };
+
+    let names_the_same_unit = Words::of(param).unit().is_some_and(|own| own.divisor == divisor);
+    // A param such as `bonus_percentage` is a share like any other.
+    if names_the_same_unit && !param.ends_with("percentage") { 1.0 } else { divisor }
 }
 
 /// What the nearest sentence that names a unit says. One that is plainly about something else is passed over.
 pub fn in_text(lines: &[String], subjects: &Subjects) -> Option<Hint> {
-    sentences(lines).iter().rev().find_map(|sentence| {
-        let mention = sentence.unit()?;
-        let is_own = sentence.has_stem(subjects.own);
-        match (sentence.has_stem(subjects.foreign), is_own) {
-            (true, false) => None,
-            (true, true) => Some(Hint::Vague(mention.divisor)),
-            (false, _) if is_own || mention.stands_alone || sentence.has_stem(ANY_NUMBERS) => {
-                Some(Hint::Clear(mention.divisor))
-            }
-            (false, _) => Some(Hint::Vague(mention.divisor)),
-        }
-    })
+    sentences(lines).iter().rev().find_map(|sentence| in_sentence(sentence, subjects))
 }
 
+fn in_sentence(sentence: &Words, subjects: &Subjects) -> Option<Hint> {
+    let mention = sentence.unit()?;
+    let is_own = sentence.has_stem(subjects.own);
+    if sentence.has_stem(subjects.foreign) {
+        return is_own.then_some(Hint::Vague(mention.divisor));
+    }
+    if is_own || mention.stands_alone || sentence.has_stem(ANY_NUMBERS) {
+        Some(Hint::Clear(mention.divisor))
+    } else {
+        Some(Hint::Vague(mention.divisor))
+    }
+}
+
+/// The unit that has this divisor, as messages name it.
 pub fn name(divisor: f64) -> String {
     match divisor {
-        100.0 => "percent".to_owned(),
-        1_000.0 => "per mille".to_owned(),
+        PERCENT => "percent".to_owned(),
+        PER_MILLE => "per mille".to_owned(),
         _ => format!("per {}", short(divisor)),
     }
+}
+
+/// The unit as the record of a file gives it, which is empty for plain numbers.
+pub fn name_if_any(divisor: f64) -> String {
+    if divisor == 1.0 { String::new() } else { name(divisor) }
 }
 
 /// The size of the largest number that has no sign such as `%` of its own.
@@ -95,18 +111,35 @@ pub fn check_percentages(
     numbers: impl Iterator<Item = Number>,
 ) -> Outcome<Option<Problem>> {
     let largest = largest_plain(numbers);
-    let file = &sheet.name;
-    if sheet.hides_percentages() && largest > 0.0 && largest <= 1.0 {
-        let message = format!("{file}: `{heading}` may hold percentages, or fractions shown as percentages");
-        return Err(Problem::error(message).help("save it as .xlsx, which keeps that apart"));
+    if largest == 0.0 {
+        return Ok(None);
     }
-    let may_be_fractions =
-        largest < if sheet.hides_percentages() { LARGE_FRACTION } else { SMALL_PERCENTAGE };
-    Ok((largest > 0.0 && may_be_fractions).then(|| {
-        let largest = short(largest);
-        Problem::warning(format!(
-            "{file}: `{heading}` is read as percentages, so its {largest} is {largest}%"
-        ))
-        .help("if its cells are fractions, take the unit out of the header")
-    }))
+
+    let file = &sheet.name;
+    if sheet.hides_percentages() && largest <= 1.0 {
+        let message = format!("{file}: `{heading}` may hold percentages, or fractions shown as percentages");
+        return Err(file_error(Problem::error(message).help("save it as .xlsx, which keeps that apart")));
+    }
+    let beyond_doubt = if sheet.hides_percentages() { LARGE_FRACTION } else { SMALL_PERCENTAGE };
+    if largest >= beyond_doubt {
+        return Ok(None);
+    }
+
+    let largest = short(largest);
+    let message = format!("{file}: `{heading}` is read as percentages, so its {largest} is {largest}%");
+    Ok(Some(Problem::warning(message).help("if its cells are fractions, take the unit out of the header")))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_param_that_names_the_unit_keeps_it() {
+        assert_eq!(divisor_for("fee", "fee (%)"), 100.0);
+        assert_eq!(divisor_for("fee", "fee (bp)"), 10_000.0);
+        assert_eq!(divisor_for("fee_pct", "fee (%)"), 1.0);
+        assert_eq!(divisor_for("bonus_percentage", "bonus (%)"), 100.0);
+        assert_eq!(divisor_for("premium", "premium per 1000"), 1.0);
+    }
 }

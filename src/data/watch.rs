@@ -11,12 +11,15 @@ use crate::locked;
 /// The files that text from a browser may read. All paths are canonical, so no link leads out.
 #[derive(Clone)]
 pub struct Fence {
+    /// Every file in this folder or below it may be read.
     pub folder: PathBuf,
+    /// Single files elsewhere that may be read too.
     pub others: BTreeSet<PathBuf>,
 }
 
 impl Fence {
-    /// A file that does not exist is judged by the nearest folder that does, so the answer reveals nothing.
+    /// Whether a file may be read. One that does not exist is judged by the nearest folder that does, so the
+    /// answer reveals nothing.
     pub fn admits(&self, path: &Path) -> bool {
         let Ok(path) = std::path::absolute(path) else { return false };
         let found = path.ancestors().find_map(|path| path.canonicalize().ok());
@@ -24,21 +27,29 @@ impl Fence {
     }
 }
 
-/// A file's time and length; `None` if there is no file.
-type Stamp = Option<(SystemTime, u64)>;
-
-fn stamp(path: &Path) -> Stamp {
-    let found = path.metadata().ok()?;
-    Some((found.modified().ok()?, found.len()))
+/// What shows that a file has changed.
+#[derive(PartialEq)]
+struct Stamp {
+    modified: SystemTime,
+    bytes: u64,
 }
 
+fn stamp(path: &Path) -> Option<Stamp> {
+    let found = path.metadata().ok()?;
+    Some(Stamp { modified: found.modified().ok()?, bytes: found.len() })
+}
+
+/// Remembers the files that have been asked for, and what they were like then.
 #[derive(Default)]
 pub struct Watch {
+    /// By default any plain file may be read.
     fence: Option<Fence>,
-    asked_for: Mutex<BTreeMap<PathBuf, Stamp>>,
+    /// A file that did not exist has no stamp.
+    asked_for: Mutex<BTreeMap<PathBuf, Option<Stamp>>>,
 }
 
 impl Watch {
+    /// A watch that admits only the files within a fence, if there is one.
     pub fn within(fence: Option<Fence>) -> Watch {
         Watch { fence, ..Watch::default() }
     }

@@ -1,11 +1,20 @@
 //! Headings and titles as words, so that "Famille" is not "mille" and "Females" is not "males".
 
-/// In lower case and without accents. A number, `%` and `‰` are words of their own.
+use super::numbers::{BASIS_POINTS, PER_MILLE, PERCENT, has_only_digits};
+
+/// The words of a text, in lower case and without accents. A number, `%`, `‰` and an opening bracket are
+/// words of their own.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Words(Vec<String>);
 
+/// A word such as `bps`, which has fewer letters than this before its `s`, is not taken for a plural.
+const SHORTEST_SINGULAR: usize = 4;
+/// A number of this many digits before a unit is a year, as in `qx 2020 %`.
+const YEAR_DIGITS: usize = 4;
+
 /// Words before a power of ten that make it a unit.
 const PER: &[&str] = &["per", "pro", "je", "pour", "por", "x", "times"];
+/// Powers of ten, each with its value.
 const POWERS: &[(&str, f64)] = &[
     ("100", 1e2),
     ("hundred", 1e2),
@@ -20,20 +29,22 @@ const POWERS: &[(&str, f64)] = &[
     ("1000000", 1e6),
     ("million", 1e6),
 ];
+/// Words that are a unit by themselves, each with its divisor.
 const UNITS: &[(&str, f64)] = &[
-    ("%", 1e2),
-    ("percent", 1e2),
-    ("percentage", 1e2),
-    ("percentages", 1e2),
-    ("pct", 1e2),
-    ("prozent", 1e2),
-    ("‰", 1e3),
-    ("permille", 1e3),
-    ("permil", 1e3),
-    ("promille", 1e3),
-    ("bp", 1e4),
-    ("bps", 1e4),
+    ("%", PERCENT),
+    ("percent", PERCENT),
+    ("percentage", PERCENT),
+    ("percentages", PERCENT),
+    ("pct", PERCENT),
+    ("prozent", PERCENT),
+    ("‰", PER_MILLE),
+    ("permille", PER_MILLE),
+    ("permil", PER_MILLE),
+    ("promille", PER_MILLE),
+    ("bp", BASIS_POINTS),
+    ("bps", BASIS_POINTS),
 ];
+/// What is written and what it is read as. They are applied in this order, before a text is split.
 const RESPELLINGS: &[(&str, &str)] = &[
     ("q(x)", "qx"),
     ("q_x", "qx"),
@@ -94,6 +105,23 @@ fn spaced(text: &str) -> String {
     spaced
 }
 
+/// A text in lower case and without accents, in which each symbol and unit has one spelling.
+fn normalised(text: &str) -> String {
+    let mut text: String = spaced(text).to_lowercase().chars().map(without_accent).collect();
+    for (written, meant) in RESPELLINGS {
+        if text.contains(written) {
+            text = text.replace(written, meant);
+        }
+    }
+    text
+}
+
+/// Some words in a row that name a unit.
+struct UnitPhrase {
+    divisor: f64,
+    words: usize,
+}
+
 /// Where a text names a unit.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Mention {
@@ -104,35 +132,47 @@ pub struct Mention {
 }
 
 impl Words {
+    /// Splits a text into words.
     pub fn of(text: &str) -> Words {
-        let mut text: String = spaced(text).to_lowercase().chars().map(without_accent).collect();
-        for (written, meant) in RESPELLINGS {
-            if text.contains(written) {
-                text = text.replace(written, meant);
-            }
-        }
+        let text = normalised(text);
         let mut words: Vec<String> = vec![];
         let mut rest = text.as_str();
         while let Some(first) = rest.chars().next() {
             let end_of = |is_within: fn(char) -> bool| rest.find(|c| !is_within(c)).unwrap_or(rest.len());
-            let length = match first {
-                '0'..='9' => end_of(|c| c.is_ascii_digit()),
-                _ if first.is_alphabetic() => end_of(char::is_alphabetic),
-                _ => first.len_utf8(),
+            let length = if first.is_ascii_digit() {
+                end_of(|c| c.is_ascii_digit())
+            } else if first.is_alphabetic() {
+                end_of(char::is_alphabetic)
+            } else {
+                first.len_utf8()
             };
-            let word = &rest[..length];
-            match words.last_mut() {
-                // The thousands of `100 000`.
-                Some(last) if word == "000" && is_digits(last) => last.push_str(word),
-                _ if first.is_alphanumeric() || "%‰([".contains(first) => words.push(word.to_owned()),
-                _ => {}
+            let (word, after) = rest.split_at(length);
+
+            if word == "000"
+                && let Some(last) = words.last_mut()
+                && is_digits(last)
+            {
+                // These are the thousands of `100 000`.
+                last.push_str(word);
+            } else if first.is_alphanumeric() || "%‰([".contains(first) {
+                words.push(word.to_owned());
             }
-            rest = &rest[length..];
+            rest = after;
         }
         Words(words)
     }
 
-    /// Without the brackets, which only [`Words::unit`] heeds.
+    /// The words of the parts of a heading, from top to bottom.
+    pub fn of_header(parts: &[String]) -> Words {
+        Words::of(&parts.join(" "))
+    }
+
+    /// The words of the lines of a title, one after another.
+    pub fn of_lines(lines: &[String]) -> Words {
+        Words::of(&lines.join("; "))
+    }
+
+    /// The words without the brackets, which only [`Words::unit`] heeds.
     pub fn list(&self) -> Vec<&str> {
         self.0.iter().map(String::as_str).filter(|word| !matches!(*word, "(" | "[")).collect()
     }
@@ -150,60 +190,78 @@ impl Words {
 
     /// Whether all of `others` are among these, in their order. A plural will do for a singular.
     pub fn include(&self, others: &Words) -> bool {
-        let singular =
-            |word: &'_ str| word.strip_suffix('s').filter(|stem| stem.len() > 3).unwrap_or(word).to_owned();
         let mut own = self.list().into_iter().map(singular);
         let wanted = others.list();
+        // Each search goes on from where the last one ended.
         !wanted.is_empty() && wanted.into_iter().map(singular).all(|word| own.any(|found| found == word))
     }
 
     /// The first unit that is named. After a number, as in `2.3 percent interest`, a unit is that number's.
     pub fn unit(&self) -> Option<Mention> {
-        let (divisor, length) = (0..self.0.len()).find_map(|place| self.unit_at(place))?;
-        let others = self.list().into_iter().filter(|word| !matches!(*word, "in" | "en" | "lives")).count();
-        Some(Mention { divisor, stands_alone: others <= length })
+        let phrase = (0..self.0.len()).find_map(|place| self.unit_at(place))?;
+        let is_a_filler = |word: &str| matches!(word, "in" | "en" | "lives");
+        let telling_words = self.list().into_iter().filter(|word| !is_a_filler(word)).count();
+        Some(Mention { divisor: phrase.divisor, stands_alone: telling_words <= phrase.words })
     }
 
-    /// The divisor that is named from a word on, and the number of words that name it.
-    fn unit_at(&self, place: usize) -> Option<(f64, usize)> {
+    /// The unit that is named from the word at `place` on.
+    fn unit_at(&self, place: usize) -> Option<UnitPhrase> {
         let word = |offset: isize| {
             let found = place.checked_add_signed(offset).and_then(|place| self.0.get(place));
             found.map_or("", String::as_str)
         };
-        let among =
-            |list: &[(&str, f64)], word: &str| list.iter().find(|unit| unit.0 == word).map(|unit| unit.1);
-        let is_year = word(-1).len() == 4;
-        let follows_an_amount = is_digits(word(-1)) && !is_year;
-        let is_an_amount = |offset: isize| among(UNITS, word(offset + 1)).is_some();
-        if let Some(divisor) = among(UNITS, word(0)) {
+        let follows_an_amount = is_digits(word(-1)) && word(-1).len() != YEAR_DIGITS;
+        // A number with a unit of its own, as in `qx 100%`, is an amount and no divisor.
+        let is_an_amount = |offset: isize| value_in(UNITS, word(offset + 1)).is_some();
+
+        // `%`, `pct`, `(bp)`
+        if let Some(divisor) = value_in(UNITS, word(0)) {
             // Alone, `BP` may as well be a basic premium.
             let is_an_initialism = word(0).starts_with("bp") && !matches!(word(-1), "(" | "[" | "in");
-            return (!follows_an_amount && !is_an_initialism).then_some((divisor, 1));
+            return (!follows_an_amount && !is_an_initialism).then_some(UnitPhrase { divisor, words: 1 });
         }
+
+        // `per 1000` and `per cent`, but not `3 per cent`
         if PER.contains(&word(0)) {
+            let divisor = value_in(POWERS, word(1))?;
             let is_a_share = follows_an_amount && !is_digits(word(1));
-            return among(POWERS, word(1))
-                .filter(|_| !is_a_share && !is_an_amount(1))
-                .map(|divisor| (divisor, 2));
+            return (!is_a_share && !is_an_amount(1)).then_some(UnitPhrase { divisor, words: 2 });
         }
+
         // `1000 qx`, `1000 x qx`, `qx (1000)`
+        let divisor = value_in(POWERS, word(0))?;
+        if !is_digits(word(0)) || is_an_amount(0) {
+            return None;
+        }
         let is_q = |word: &str| matches!(word, "q" | "qx" | "qy");
-        let beside_q = is_q(word(1)) || word(1) == "x" && is_q(word(2));
-        let below_q = is_q(word(-1)) || word(-1) == "(" && is_q(word(-2));
-        let divisor = among(POWERS, word(0)).filter(|_| is_digits(word(0)) && !is_an_amount(0))?;
-        (beside_q || below_q && divisor > 100.0).then_some((divisor, 1))
+        let precedes_q = is_q(word(1)) || (word(1) == "x" && is_q(word(2)));
+        let follows_q = is_q(word(-1)) || (word(-1) == "(" && is_q(word(-2)));
+        // `q 100` may be the rate at that age.
+        (precedes_q || (follows_q && divisor > PERCENT)).then_some(UnitPhrase { divisor, words: 1 })
     }
 }
 
+fn value_in(list: &[(&str, f64)], word: &str) -> Option<f64> {
+    list.iter().find(|(known, _)| *known == word).map(|(_, value)| *value)
+}
+
+fn singular(word: &str) -> &str {
+    word.strip_suffix('s').filter(|stem| stem.len() >= SHORTEST_SINGULAR).unwrap_or(word)
+}
+
 fn is_digits(word: &str) -> bool {
-    !word.is_empty() && word.bytes().all(|byte| byte.is_ascii_digit())
+    !word.is_empty() && has_only_digits(word)
 }
 
 /// The sentences of some lines of free text.
 pub fn sentences(lines: &[String]) -> Vec<Words> {
-    let parts = lines.iter().flat_map(|line| line.split([';', '\n'])).flat_map(|part| part.split(". "));
-    let parts = parts.flat_map(|part| part.split(" - "));
-    parts.map(Words::of).collect()
+    lines
+        .iter()
+        .flat_map(|line| line.split([';', '\n']))
+        .flat_map(|part| part.split(". "))
+        .flat_map(|part| part.split(" - "))
+        .map(Words::of)
+        .collect()
 }
 
 #[cfg(test)]

@@ -4,7 +4,7 @@ use crate::data::plain;
 use crate::data::words::Words;
 use crate::diagnostic::{Outcome, Problem, listed};
 
-/// The choices that an error spells out.
+/// The most choices that an error spells out.
 const MOST_SHOWN: usize = 24;
 
 /// What a table or a curve can be asked for by.
@@ -19,16 +19,96 @@ pub struct Label {
     pub is_listed: bool,
 }
 
+impl Label {
+    /// A listed label whose name is all its parts.
+    pub fn of(parts: Vec<String>) -> Label {
+        Label { name: parts.join(" "), parts, codes: vec![], is_listed: true }
+    }
+}
+
 /// How messages speak of what is picked.
 pub struct Noun<'n> {
+    /// Such as `table` or `curve`.
     pub singular: &'n str,
     /// The argument that picks by name or by number.
     pub argument: &'n str,
 }
 
-/// Whether a label, at its place among the others, answers to what is wanted.
-type Test<'t> = &'t dyn Fn(usize, &Label) -> bool;
+/// The ways in which a label can answer to what is wanted.
+#[derive(Clone, Copy)]
+enum Likeness {
+    /// It is listed, and has just that name.
+    ListedName,
+    /// Its group has that code.
+    Code,
+    /// It has that number among the listed ones.
+    Number,
+    Name,
+    NameInAnyCase,
+    /// The lowest part of its header is just that.
+    LowestPart,
+    /// Its name or any part of it is that, but for case, spaces and punctuation.
+    PlainPart,
+    /// It has those words, among others.
+    SomeWords,
+}
 
+impl Likeness {
+    const BEST_FIRST: [Likeness; 8] = [
+        Likeness::ListedName,
+        Likeness::Code,
+        Likeness::Number,
+        Likeness::Name,
+        Likeness::NameInAnyCase,
+        Likeness::LowestPart,
+        Likeness::PlainPart,
+        Likeness::SomeWords,
+    ];
+}
+
+/// What the user has asked for, in the forms in which it is compared.
+struct Request {
+    /// With single spaces.
+    text: String,
+    lower_case: String,
+    words: Words,
+    /// The place of the label that it would be the number of.
+    numbered: Option<usize>,
+    /// Whether it is the name of a listed label, in any case.
+    is_a_name: bool,
+}
+
+impl Request {
+    fn new(wanted: &str, labels: &[&Label]) -> Request {
+        let text = wanted.split_whitespace().collect::<Vec<_>>().join(" ");
+        let lower_case = text.to_lowercase();
+        let has_codes = labels.iter().any(|label| !label.codes.is_empty());
+        let number = text.parse::<usize>().ok().filter(|_| !has_codes);
+        let place = number.and_then(|number| numbered(labels).get(number.checked_sub(1)?).copied());
+        let is_a_name = labels.iter().any(|label| label.is_listed && label.name.to_lowercase() == lower_case);
+        Request { words: Words::of(&text), text, lower_case, numbered: place, is_a_name }
+    }
+
+    fn is_met(&self, likeness: Likeness, place: usize, label: &Label) -> bool {
+        let has_its_number = Some(place) == self.numbered;
+        let is_alike = match likeness {
+            Likeness::ListedName => label.is_listed && label.name == self.text,
+            Likeness::Code => label.codes.contains(&self.text),
+            Likeness::Number => has_its_number && !self.is_a_name,
+            Likeness::Name => label.name == self.text,
+            Likeness::NameInAnyCase => label.name.to_lowercase() == self.lower_case,
+            Likeness::LowestPart => label.parts.last() == Some(&self.text),
+            Likeness::PlainPart => {
+                let wanted = plain(&self.text);
+                plain(&label.name) == wanted || label.parts.iter().any(|part| plain(part) == wanted)
+            }
+            Likeness::SomeWords => Words::of(&label.parts.join(" ")).include(&self.words),
+        };
+        is_alike && (has_its_number || signs_agree(&self.text, &label.parts.join(" ")))
+    }
+}
+
+/// The places of the labels that have a number.
 fn numbered(labels: &[&Label]) -> Vec<usize> {
     (0..labels.len()).filter(|place| labels[*place].is_listed).collect()
 }
@@ -45,34 +125,14 @@ fn signs_agree(wanted: &str, name: &str) -> bool {
     !is_another_grade && signs(wanted).iter().all(|sign| signs(name).contains(sign))
 }
 
-/// The labels that answer best to what is wanted: exactly, by number, or else by some of their words.
+/// The places of the labels that answer best to what is wanted: exactly, by number, or else by some of their
+/// words. If nothing is wanted, all listed ones do.
 pub fn matching(labels: &[&Label], wanted: Option<&str>) -> Vec<usize> {
-    let listed = numbered(labels);
-    let Some(wanted) = wanted.map(str::trim).filter(|wanted| !wanted.is_empty()) else { return listed };
-    let wanted = wanted.split_whitespace().collect::<Vec<_>>().join(" ");
-    let lower_case = wanted.to_lowercase();
-    let words = Words::of(&wanted);
-    let number = wanted.parse::<usize>().ok().and_then(|number| listed.get(number.checked_sub(1)?));
-    let number = number.filter(|_| labels.iter().all(|label| label.codes.is_empty()));
-    let tests: [Test; 8] = [
-        &|_, label| label.is_listed && label.name == wanted,
-        &|_, label| label.codes.contains(&wanted),
-        &|place, _| {
-            Some(&place) == number
-                && !listed.iter().any(|other| labels[*other].name.to_lowercase() == lower_case)
-        },
-        &|_, label| label.name == wanted,
-        &|_, label| label.name.to_lowercase() == lower_case,
-        &|_, label| label.parts.last().is_some_and(|lowest| *lowest == wanted),
-        &|_, label| {
-            plain(&label.name) == plain(&wanted)
-                || label.parts.iter().any(|part| plain(part) == plain(&wanted))
-        },
-        &|_, label| Words::of(&label.parts.join(" ")).include(&words),
-    ];
-    for test in tests {
-        let mut found: Vec<usize> = (0..labels.len()).filter(|place| test(*place, labels[*place])).collect();
-        found.retain(|place| Some(place) == number || signs_agree(&wanted, &labels[*place].parts.join(" ")));
+    let Some(wanted) = wanted.filter(|wanted| !wanted.trim().is_empty()) else { return numbered(labels) };
+    let request = Request::new(wanted, labels);
+    for likeness in Likeness::BEST_FIRST {
+        let is_met = |place: &usize| request.is_met(likeness, *place, labels[*place]);
+        let mut found: Vec<usize> = (0..labels.len()).filter(is_met).collect();
         if found.iter().any(|place| labels[*place].is_listed) {
             found.retain(|place| labels[*place].is_listed);
         }
@@ -113,10 +173,27 @@ pub fn the_one(
         Some(wanted) if found.is_empty() => format!("{file} has no {singular} `{wanted}`"),
         Some(wanted) => format!("{file} has {} {singular}s that answer to `{wanted}`", found.len()),
     };
-    let mut lines: Vec<_> =
+
+    let mut lines: Vec<String> =
         choices.iter().take(MOST_SHOWN).map(|place| arguments(labels, *place, noun)).collect();
     if choices.len() > MOST_SHOWN {
         lines.push("`valuary table` lists the rest".to_owned());
     }
     Err(Problem::error(message).help(format!("choose one with\n{}", lines.join("\n"))))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_name_comes_before_a_number_and_signs_count() {
+        let labels = ["2", "spot +100bp", "spot -100bp"].map(|name| Label::of(vec![name.to_owned()]));
+        let found = |wanted| matching(&labels.each_ref(), Some(wanted));
+        assert_eq!(found("2"), [0]);
+        assert_eq!(found("3"), [2]);
+        assert_eq!(found("-100bp"), [2]);
+        assert_eq!(found("Spot"), [1, 2]);
+        assert!(found("forward").is_empty());
+    }
 }

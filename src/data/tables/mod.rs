@@ -1,172 +1,100 @@
 //! Tables of decrements: the Society of Actuaries' two exports, and everything laid out in columns.
+//!
+//! - A *key* is an age, a duration or a year, or a run of them such as `40-44`.
+//! - A *candidate* is a table that has been found on a page and not yet read.
+//! - A *raw* table has its numbers as the file writes them, with the words around them.
+//! - Its *role* is what its header says that the numbers are. Its *quantity* is what they are taken to be,
+//!   once the arguments, the title and the numbers themselves have been heard too.
+//! - A *select* table has rates by age and duration. The *ultimate* rates, by attained age, follow them.
+//! - A *scale* is a table of yearly improvements in mortality.
 
 mod ages;
 mod axes;
 mod columns;
+mod divisor;
+mod file_tables;
 mod keys;
 mod meaning;
 mod picking;
+mod piece;
 mod quantity;
 mod raw;
 mod roles;
 mod search;
+mod series;
 mod soa;
+mod soa_csv;
 mod xtbml;
 
-use std::io::Cursor;
 use std::path::Path;
-use std::sync::Arc;
 
-use self::columns::Candidate;
-use self::meaning::Meaning;
-use self::raw::Raw;
-use self::roles::Role;
+use self::file_tables::FileTables;
 pub use self::roles::is_mortality;
-use super::blocks::{Label, Page};
-use super::files::unreadable;
-use super::listing::{Entry, Found, Listing};
-use super::origin::{Checksum, Origin, Taken};
-use super::sheet::has_no_sheets;
-use super::{Reading, Sheet, text, units};
-use crate::diagnostic::{Outcome, Problem};
+use super::blocks::Page;
+use super::bytes::file_error;
+use super::{Entry, Found, Listing, Reading, Sheet, Taken};
+use crate::diagnostic::Outcome;
 use crate::life::LifeTable;
 
-/// The tables of one file, or of one sheet of it.
-struct Shelf<'p> {
-    origin: Origin,
-    format: &'static str,
-    title: String,
-    offers: Vec<Offer<'p>>,
-}
-
-struct Offer<'p> {
-    label: Label,
-    role: Role,
-    numbers: Numbers<'p>,
-}
-
-enum Numbers<'p> {
-    Read(Box<Raw>),
-    /// Left unread until they are asked for.
-    OnPage(&'p Page, Candidate<'p>),
-}
-
+/// Whether a file begins as XML does, in any encoding.
 pub fn is_xml(bytes: &[u8]) -> bool {
     bytes.iter().find(|byte| byte.is_ascii_graphic()) == Some(&b'<')
 }
 
-impl Shelf<'_> {
-    fn of_export(export: soa::Export, format: &'static str, origin: Origin) -> Outcome<Shelf<'static>> {
-        let title = export.title.clone();
-        let offer = |raw: Raw| Offer {
-            label: Label {
-                name: raw.name.clone(),
-                parts: vec![raw.name.clone()],
-                codes: vec![],
-                is_listed: true,
-            },
-            role: raw.role,
-            numbers: Numbers::Read(Box::new(raw)),
-        };
-        let tables = export.tables().map_err(|problem| problem.within(&origin.file))?;
-        Ok(Shelf { origin, format, title, offers: tables.into_iter().map(offer).collect() })
-    }
-
-    fn of_xml(bytes: &[u8], path: &Path, reading: &Reading) -> Outcome<Shelf<'static>> {
-        let file = path.display().to_string();
-        if reading.sheet.is_some() {
-            return Err(has_no_sheets(&file));
-        }
-        if reading.cells.is_some() {
-            return Err(
-                Problem::error(format!("{file} is XML, so it has no cells")).help("leave out `cells:`")
-            );
-        }
-        // A table on one line may be longer than any row of a sheet.
-        let text = match std::str::from_utf8(bytes) {
-            Ok(text) if !text.contains('\0') => text.trim_start_matches('\u{feff}').to_owned(),
-            _ => text::decode(bytes).map_err(|error| unreadable(path, &error))?,
-        };
-        let export = xtbml::read(text.trim_start()).map_err(|problem| problem.within(&file))?;
-        Shelf::of_export(export, "XTbML", Origin { file, sha256: Checksum::of(bytes), ..Origin::default() })
-    }
-
-    /// Does some `work` with the tables of a page.
-    fn of_page<T>(page: &Page, reading: &Reading, work: impl FnOnce(&Shelf) -> Outcome<T>) -> Outcome<T> {
-        let origin = page.sheet.origin("");
-        if soa::is_export(page) {
-            return work(&Shelf::of_export(soa::csv(page)?, "SOA CSV export", origin)?);
-        }
-        let blocks = search::blocks(page, reading)?;
-        let title = blocks[0].0.title.join("; ");
-        let format = match page.sheet.workbook {
-            _ if title.contains("Last modified") => "Human Mortality Database",
-            Some(format) => format.name(),
-            None => "CSV",
-        };
-        let offers = columns::candidates(page, &blocks)?.into_iter().map(|candidate| Offer {
-            label: candidate.label.clone(),
-            role: candidate.role,
-            numbers: Numbers::OnPage(page, candidate),
-        });
-        work(&Shelf { origin, format, title, offers: offers.collect() })
-    }
-
-    fn take(&self, place: usize, reading: &Reading) -> Outcome<Taken<LifeTable>> {
-        match &self.offers[place].numbers {
-            Numbers::Read(raw) => self.understood(raw, None, reading),
-            Numbers::OnPage(page, candidate) => {
-                self.understood(&candidate.read(page)?, Some(&page.sheet), reading)
-            }
-        }
-    }
-
-    fn understood(&self, raw: &Raw, sheet: Option<&Sheet>, reading: &Reading) -> Outcome<Taken<LifeTable>> {
-        let file = &self.origin.file;
-        let Meaning { table, doubts, is_headed_as_percent } =
-            meaning::of(raw, reading).map_err(|problem| problem.within(file))?;
-        let mut doubts: Vec<_> = doubts.into_iter().map(|doubt| doubt.within(file)).collect();
-        if let Some(sheet) = sheet.filter(|_| is_headed_as_percent) {
-            let ask = |problem: Problem| problem.help(quantity::ask(reading));
-            doubts.extend(units::check_percentages(sheet, &raw.name, raw.numbers()).map_err(ask)?.map(ask));
-        }
-        let origin = Origin {
-            role: if reading.scale_for.is_some() { "improvement" } else { "table" }.to_owned(),
-            cells: raw.cells.clone(),
-            column: raw.name.clone(),
-            unit: table.unit(),
-            layout: table.layout().to_owned(),
-            ..self.origin.clone()
-        };
-        Ok(Taken { content: Arc::new(table), origin, doubts })
-    }
-
-    fn listing(&self, reading: &Reading) -> Outcome<Listing> {
-        let entry = |place: usize| Entry {
-            name: self.offers[place].label.name.clone(),
-            number: self.offers[..=place].iter().filter(|offer| offer.label.is_listed).count(),
-            sheet: self.origin.sheet.clone(),
-            picked_by: self.arguments(place, reading),
-            found: self.take(place, reading).map(Found::Table),
-        };
-        let entries = self.shown(reading)?.into_iter().map(entry).collect();
-        Ok(Listing { format: self.format, title: self.title.clone(), has_other_sheets: false, entries })
-    }
-}
-
-/// The table that `reading` asks for.
+/// Reads the table that `reading` asks for.
 pub fn read(bytes: Vec<u8>, path: &Path, reading: &Reading) -> Outcome<Taken<LifeTable>> {
-    let take = |shelf: &Shelf| shelf.take(shelf.pick(reading)?, reading);
+    let take = |tables: &FileTables| tables.take(tables.pick(reading)?, reading);
     if is_xml(&bytes) {
-        return take(&Shelf::of_xml(&bytes, path, reading)?);
+        return take(&FileTables::of_xml(&bytes, path, reading)?);
     }
-    Shelf::of_page(&Page::of(Sheet::open(Box::new(Cursor::new(bytes)), path, reading)?)?, reading, take)
+    let page = Page::of(Sheet::of_bytes(bytes, path, reading)?)?;
+    FileTables::on_page(&page, reading, take)
 }
 
+/// Reads the table that `reading` asks for, or else all of an XTbML file.
 pub fn list_xml(bytes: &[u8], path: &Path, reading: &Reading) -> Outcome<Listing> {
-    Shelf::of_xml(bytes, path, reading)?.listing(reading)
+    listing(&FileTables::of_xml(bytes, path, reading)?, reading)
 }
 
+/// Reads the table that `reading` asks for, or else all of a page.
 pub fn list(page: &Page, reading: &Reading) -> Outcome<Listing> {
-    Shelf::of_page(page, reading, |shelf| shelf.listing(reading))
+    FileTables::on_page(page, reading, |tables| listing(tables, reading))
+}
+
+fn listing(file: &FileTables, reading: &Reading) -> Outcome<Listing> {
+    let entry = |place: usize| Entry {
+        name: file.name(place).to_owned(),
+        number: file.tables[..=place].iter().filter(|table| table.label.is_listed).count(),
+        sheet: file.origin.sheet.clone(),
+        picked_by: file.arguments(place, reading),
+        found: file.take(place, reading).map(Found::Table).map_err(file_error),
+    };
+    let entries = file.shown(reading)?.into_iter().map(entry).collect();
+    Ok(Listing { format: file.format, title: file.title.clone(), has_other_sheets: false, entries })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn table(text: &str, column: Option<&str>) -> std::sync::Arc<LifeTable> {
+        let reading = Reading { column: column.map(str::to_owned), ..Reading::default() };
+        read(text.into(), Path::new("table.csv"), &reading).unwrap().content
+    }
+
+    #[test]
+    fn survivors_in_groups_of_ages_leave_at_a_constant_force() {
+        // 81% last two years, so 90% last each of them.
+        let table = table("age,lx\n60-61,1000\n62-63,810\n64-65,0\n", None);
+        for age in [60, 61] {
+            assert!((table.rates.get(age, 0).unwrap() - 0.1).abs() < 1e-15);
+        }
+    }
+
+    #[test]
+    fn a_label_spans_the_columns_to_its_right() {
+        let text = ",Males,,Females,\nage,lx,qx,lx,qx\n60,1000,0.02,1000,0.01\n61,980,0.04,990,0.03\n";
+        assert_eq!(table(text, Some("males")).rates.get(61, 0), Some(0.04));
+        assert_eq!(table(text, Some("females")).rates.get(61, 0), Some(0.03));
+    }
 }

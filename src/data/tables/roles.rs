@@ -4,17 +4,22 @@ use crate::data::units;
 use crate::data::words::Words;
 use crate::life::LifeTable;
 
+/// What a column's numbers are, by its header alone.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Role {
     /// q, the probability of leaving within the year.
     Leaving,
     /// p, that of staying.
     Staying,
+    /// l, the lives that are left at each age.
     Survivors,
+    /// m, the deaths for each year that is lived.
     CentralRate,
+    /// μ, the force of decrement.
     Force,
     /// A probability of staying, which may be for a year or since the start.
     Persistency,
+    /// The share by which mortality falls in a year.
     Improvement,
     /// Factors or claim costs.
     Factors,
@@ -42,11 +47,14 @@ const SURVIVORS: &[&str] = &["survivors", "number surviving", "number of lives",
 const CENTRAL: &[&str] =
     &["mx", "nmx", "central rate", "central rates", "central death rate", "central death rates"];
 const FORCES: &[&str] = &["mu", "mux", "μ", "μx", "force", "hazard", "intensity"];
+/// Phrases that name an improvement scale.
 pub const IMPROVEMENT: &[&str] =
     &["improvement", "improvements", "aax", "aay", "scale aa", "scale bb", "scale g", "scale mp", "trend"];
+/// Phrases that name factors or claim costs.
 pub const FACTORS: &[&str] = &["factors", "claim cost", "claim costs", "multiplier", "multipliers"];
+/// The symbols of the other functions of a life table, and of commutation functions.
 const FUNCTIONS: &[&str] = &["dx", "ndx", "ex", "tx", "ax", "nx", "cx", "sx", "rx", "nlx"];
-/// These name probabilities too, unless the numbers pass 1.
+/// Words for counts and expectations. They name probabilities too, unless the numbers pass 1.
 pub const COUNTS: &[&str] = &[
     "deaths",
     "dying",
@@ -61,41 +69,57 @@ pub const COUNTS: &[&str] = &[
 ];
 
 impl Role {
-    /// `exceeds_one` says whether any plain number in the column does.
+    /// The role that the lowest telling part of a header names. `exceeds_one` says whether any number in the
+    /// column does.
     pub fn of(header: &[String], exceeds_one: bool) -> Role {
         let may_be_counts = exceeds_one && units::in_header(header).is_none();
         let mut roles = header.iter().rev().map(|part| Role::named(part, may_be_counts));
-        match roles.clone().find(|role| *role != Role::Unnamed) {
-            // `Improvement` over `qx` is the improvement of qx.
-            Some(Role::Leaving) if roles.any(|role| role == Role::Improvement) => Role::Improvement,
-            found => found.unwrap_or(Role::Unnamed),
+        let lowest = roles.find(|role| *role != Role::Unnamed).unwrap_or(Role::Unnamed);
+        // `Improvement` over `qx` is the improvement of qx.
+        if lowest == Role::Leaving && roles.any(|above| above == Role::Improvement) {
+            return Role::Improvement;
         }
+        lowest
     }
 
     fn named(part: &str, may_be_counts: bool) -> Role {
         let words = Words::of(part);
         let symbol = words.list().concat();
-        match () {
-            () if words.has(IMPROVEMENT) && !words.has(&["with", "without", "no", "after", "before"]) => {
-                Role::Improvement
-            }
-            () if words.has(FACTORS)
-                || words.list().last() == Some(&"factor") && !words.has(&["after", "with"]) =>
-            {
-                Role::Factors
-            }
-            () if words.has(LEAVING) => Role::Leaving,
-            () if words.has(&["px"]) || symbol == "p" => Role::Staying,
-            () if words.has(&["years lived"]) => Role::OtherFunction,
-            () if words.has(&["lx", "ly"]) || symbol == "lx" || words.has(SURVIVORS) => Role::Survivors,
-            () if (words.has(CENTRAL) || symbol == "mx") && part != "MX" => Role::CentralRate,
-            () if words.has(FORCES) => Role::Force,
-            () if words.has(&["survival", "persistency", "tpx", "npx"]) => Role::Persistency,
-            () if may_be_counts && (words.has(FUNCTIONS) || is_function(part) || words.has(COUNTS)) => {
-                Role::OtherFunction
-            }
-            () => Role::Unnamed,
+        // `qx with improvement` and `qx after factor` are probabilities.
+        let is_improvement =
+            words.has(IMPROVEMENT) && !words.has(&["with", "without", "no", "after", "before"]);
+        let is_a_factor = words.list().last() == Some(&"factor") && !words.has(&["after", "with"]);
+        // In capitals, `MX` is Mexico.
+        let is_central = (words.has(CENTRAL) || symbol == "mx") && part != "MX";
+
+        if is_improvement {
+            Role::Improvement
+        } else if words.has(FACTORS) || is_a_factor {
+            Role::Factors
+        } else if words.has(LEAVING) {
+            Role::Leaving
+        } else if words.has(&["px"]) || symbol == "p" {
+            Role::Staying
+        } else if words.has(&["years lived"]) {
+            Role::OtherFunction
+        } else if words.has(&["lx", "ly"]) || symbol == "lx" || words.has(SURVIVORS) {
+            Role::Survivors
+        } else if is_central {
+            Role::CentralRate
+        } else if words.has(FORCES) {
+            Role::Force
+        } else if words.has(&["survival", "persistency", "tpx", "npx"]) {
+            Role::Persistency
+        } else if may_be_counts && (words.has(FUNCTIONS) || is_function(part) || words.has(COUNTS)) {
+            Role::OtherFunction
+        } else {
+            Role::Unnamed
         }
+    }
+
+    /// Whether such a column may describe a decrement, in one form or another.
+    pub fn may_be_of_a_decrement(self) -> bool {
+        !matches!(self, Role::Improvement | Role::Factors | Role::OtherFunction)
     }
 
     /// Whether a full life table has such a column beside its q.
@@ -113,7 +137,9 @@ pub fn is_function(heading: &str) -> bool {
     FUNCTIONS.contains(&symbol.as_str())
 }
 
+/// How words for death begin.
 const DEATH: &[&str] = &["death", "die", "dying", "mort", "tod", "sterb", "dece"];
+/// How words for other decrements, and for single causes of death, begin.
 const OTHER_DECREMENTS: &[&str] = &[
     "laps", "surrend", "withdraw", "terminat", "storno", "disab", "invalid", "sick", "ill", "morbid",
     "recover", "retirem", "accident", "inciden", "marri", "remarri", "cause", "cancer",
@@ -128,9 +154,10 @@ pub fn is_mortality(decrement: &str, table: &LifeTable) -> bool {
         return false;
     }
     let is_of_deaths = caption.has_stem(DEATH) || caption.has(&["q", "qx", "life table"]);
-    name.has_stem(DEATH) || is_of_deaths && !is_another(&caption)
+    name.has_stem(DEATH) || (is_of_deaths && !is_another(&caption))
 }
 
+/// Whose lives a table or a scale is for.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Sex {
     Male,

@@ -4,43 +4,52 @@ use std::io::{Cursor, Read};
 
 use memchr::memmem;
 
-use super::{damaged, long_cell};
+use super::errors::{damaged, long_cell};
+use crate::data::bytes::megabytes;
 use crate::diagnostic::{Outcome, Problem};
 use crate::limits;
 
+/// The two ways in which an xlsx workbook asks to be worked out when it is opened.
+const RECALCULATION: [&str; 2] = ["fullCalcOnLoad=\"1\"", "fullCalcOnLoad=\"true\""];
+const SAVE_AS_CSV: &str = "save the sheet as CSV";
+
+/// What the parts of a zip say about its workbook.
 #[derive(Default)]
 pub struct Contents {
+    /// Whether it is an ods workbook rather than an xlsx one.
     pub is_open_document: bool,
     /// Programs that write formulas without working them out ask for this, and store 0 meanwhile.
     pub wants_recalculation: bool,
 }
 
-/// A zip's directory may understate its contents, so each part is held to the size it declares.
+/// Goes through all parts of a zip, and refuses one that would take too much memory.
 pub fn inspect(bytes: &[u8]) -> Outcome<Contents> {
     let mut archive = zip::ZipArchive::new(Cursor::new(bytes)).map_err(damaged)?;
-    let too_large = || {
-        Problem::error(format!(
-            "unpacked, the workbook passes the limit of {} MB",
-            limits::UNPACKED_WORKBOOK_BYTES >> 20
-        ))
-        .help("save the sheet as CSV")
-    };
     if archive.decompressed_size().is_some_and(|size| size > u128::from(limits::UNPACKED_WORKBOOK_BYTES)) {
         return Err(too_large());
     }
+
     let mut contents = Contents::default();
-    let mut left = limits::UNPACKED_WORKBOOK_BYTES;
+    let mut bytes_left = limits::UNPACKED_WORKBOOK_BYTES;
     for index in 0..archive.len() {
         let part = archive.by_index(index).map_err(damaged)?;
         let declared = part.size();
-        left = left.checked_sub(declared).ok_or_else(too_large)?;
+        bytes_left = bytes_left.checked_sub(declared).ok_or_else(too_large)?;
         let name = part.name().map_err(damaged)?.to_lowercase();
         if name.ends_with("sharedstrings.xml") && declared > limits::WORKBOOK_TEXT_BYTES {
-            let limit = limits::WORKBOOK_TEXT_BYTES >> 20;
-            return Err(Problem::error(format!("the workbook's text passes the limit of {limit} MB"))
-                .help("save the sheet as CSV"));
+            let limit = megabytes(limits::WORKBOOK_TEXT_BYTES);
+            let message = format!("the workbook's text passes the limit of {limit} MB");
+            return Err(Problem::error(message).help(SAVE_AS_CSV));
         }
-        contents.is_open_document |= name == "content.xml";
+        contents.add_part(&name, part, declared)?;
+    }
+    Ok(contents)
+}
+
+impl Contents {
+    /// A zip's directory may understate its contents, so the part is held to the size that is `declared`.
+    fn add_part(&mut self, name: &str, part: impl Read, declared: u64) -> Outcome<()> {
+        self.is_open_document |= name == "content.xml";
         let mut part = part.take(declared + 1);
         let mut piece = vec![];
         while part.by_ref().take(limits::ROW_BYTES as u64).read_to_end(&mut piece).map_err(damaged)? > 0 {
@@ -49,15 +58,19 @@ pub fn inspect(bytes: &[u8]) -> Outcome<Contents> {
                 return Err(long_cell());
             }
             if name.ends_with("workbook.xml") {
-                let settings = ["fullCalcOnLoad=\"1\"", "fullCalcOnLoad=\"true\""];
-                contents.wants_recalculation |=
-                    settings.iter().any(|setting| memmem::find(&piece, setting.as_bytes()).is_some());
+                let is_set = |setting: &&str| memmem::find(&piece, setting.as_bytes()).is_some();
+                self.wants_recalculation |= RECALCULATION.iter().any(is_set);
             }
             piece.clear();
         }
         if part.limit() == 0 {
             return Err(damaged("a part is larger than it says"));
         }
+        Ok(())
     }
-    Ok(contents)
+}
+
+fn too_large() -> Problem {
+    let limit = megabytes(limits::UNPACKED_WORKBOOK_BYTES);
+    Problem::error(format!("unpacked, the workbook passes the limit of {limit} MB")).help(SAVE_AS_CSV)
 }

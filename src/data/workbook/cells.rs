@@ -2,18 +2,17 @@
 
 use calamine::{Data, ExcelDateTime};
 
-use super::{damaged, long_cell};
+use super::errors::{damaged, long_cell};
 use crate::data::Row;
+use crate::data::dialect::SAMPLE_ROWS;
 use crate::diagnostic::Outcome;
 use crate::limits;
 
-/// The rows among which a header is looked for.
-const FIRST_ROWS: usize = 200;
 /// The text that counts as one cell towards the limit.
 const BYTES_A_CELL: usize = 16;
 
 /// The serial number of the day after 31 December 9999.
-const LAST_DAY: f64 = 2_958_466.0;
+const END_OF_DATES: f64 = 2_958_466.0;
 
 fn date_text(date: &ExcelDateTime) -> String {
     let (year, month, day, hour, minute, second, _) = date.to_ymd_hms_milli();
@@ -23,9 +22,10 @@ fn date_text(date: &ExcelDateTime) -> String {
     }
 }
 
+/// A cell as a text file would have it. A time of day alone is marked, so that it is not read as a number.
 pub fn text(cell: &Data) -> String {
     match cell {
-        Data::DateTime(date) if date.is_datetime() && (1.0..LAST_DAY).contains(&date.as_f64()) => {
+        Data::DateTime(date) if date.is_datetime() && (1.0..END_OF_DATES).contains(&date.as_f64()) => {
             date_text(date)
         }
         Data::DateTime(time) => format!("time {time}"),
@@ -36,7 +36,7 @@ pub fn text(cell: &Data) -> String {
 
 /// A fraction as a percentage, by moving the point so that no digit changes.
 pub fn percentage(fraction: f64) -> String {
-    let shifted = format!("{fraction}e2").parse().unwrap_or(100.0 * fraction);
+    let shifted: f64 = format!("{fraction}e2").parse().unwrap_or(100.0 * fraction);
     format!("{shifted}%")
 }
 
@@ -44,12 +44,15 @@ pub fn percentage(fraction: f64) -> String {
 #[derive(Default)]
 pub struct Gatherer {
     rows: Vec<Row>,
+    /// The cells so far, with the empty ones to their left.
     cells: usize,
+    /// The length of all their text.
     bytes: usize,
 }
 
 impl Gatherer {
-    /// `row` and `column` count from 0.
+    /// Adds a cell, whose `row` and `column` count from 0. `is_number` says that the workbook holds it
+    /// as one.
     pub fn add(&mut self, row: usize, column: usize, text: &str, is_number: bool) -> Outcome<()> {
         if text.len() > limits::ROW_BYTES {
             return Err(long_cell());
@@ -57,6 +60,7 @@ impl Gatherer {
         if text.trim().is_empty() {
             return Ok(());
         }
+
         let line = row + 1;
         if self.rows.last().is_none_or(|row| row.line != line) {
             self.rows.push(Row { line, number: line, ..Row::default() });
@@ -64,9 +68,12 @@ impl Gatherer {
         let Some(row) = self.rows.last_mut().filter(|row| row.cells.len() <= column) else {
             return Err(damaged("its cells are out of order"));
         };
+
         self.cells += column + 1 - row.cells.len();
         self.bytes += text.len();
-        limits::at_most(self.cells.max(self.bytes / BYTES_A_CELL) as f64, limits::SHEET_CELLS, "cells")?;
+        let size = self.cells.max(self.bytes / BYTES_A_CELL);
+        limits::at_most(size as f64, limits::SHEET_CELLS, "cells")?;
+
         pad(row, column);
         row.cells.push_field(text);
         if is_number && text.contains('.') {
@@ -75,10 +82,11 @@ impl Gatherer {
         Ok(())
     }
 
+    /// The rows that hold something.
     pub fn finish(mut self) -> Vec<Row> {
         // A cell to the right of the header is a remark, not a sign of a misplaced delimiter.
         let widest = self.rows.iter().map(|row| row.cells.len()).max().unwrap_or(0);
-        for row in self.rows.iter_mut().take(FIRST_ROWS) {
+        for row in self.rows.iter_mut().take(SAMPLE_ROWS) {
             pad(row, widest);
         }
         self.rows

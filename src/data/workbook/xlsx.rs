@@ -1,13 +1,18 @@
 //! One sheet of an xlsx workbook, with what its formats and formulas add to its values.
 
+use std::io::Cursor;
+
 use calamine::{Data, DataRef, Xlsx};
 
 use super::cells::{self, Gatherer};
-use super::{Bytes, damaged, long_cell};
+use super::errors::{damaged, long_cell};
 use crate::data::Row;
 use crate::data::row::UNCALCULATED;
 use crate::diagnostic::Outcome;
 use crate::limits;
+
+/// An xlsx workbook that is held in memory.
+pub type XlsxFile = Xlsx<Cursor<Vec<u8>>>;
 
 /// Whether a number format multiplies by 100. A quoted or escaped `%` is only printed.
 fn is_percent_format(code: &str) -> bool {
@@ -16,7 +21,7 @@ fn is_percent_format(code: &str) -> bool {
 }
 
 /// The rows and columns of the cells that are shown as percentages, in order.
-fn percentages(workbook: &mut Xlsx<Bytes>, name: &str) -> Outcome<Vec<(u32, u32)>> {
+fn percentages(workbook: &mut XlsxFile, name: &str) -> Outcome<Vec<(u32, u32)>> {
     let mut reader = workbook.worksheet_cells_reader(name).map_err(damaged)?;
     let formats = reader.styles().iter().map(|style| style.number_format.as_ref());
     let is_percent: Vec<bool> =
@@ -34,7 +39,8 @@ fn percentages(workbook: &mut Xlsx<Bytes>, name: &str) -> Outcome<Vec<(u32, u32)
     Ok(places)
 }
 
-pub fn rows(workbook: &mut Xlsx<Bytes>, name: &str, wants_recalculation: bool) -> Outcome<Vec<Row>> {
+/// The rows of the sheet of this `name`. A number that is shown as a percentage is written as one.
+pub fn rows(workbook: &mut XlsxFile, name: &str, wants_recalculation: bool) -> Outcome<Vec<Row>> {
     let percentages = percentages(workbook, name)?;
     let mut reader = workbook.worksheet_cells_reader(name).map_err(damaged)?;
     let mut gatherer = Gatherer::default();
@@ -50,7 +56,20 @@ pub fn rows(workbook: &mut Xlsx<Bytes>, name: &str, wants_recalculation: bool) -
             DataRef::SharedString(text) if text.len() > limits::ROW_BYTES => return Err(long_cell()),
             other => cells::text(&Data::from(other)),
         };
-        gatherer.add(cell.pos.0 as usize, cell.pos.1 as usize, &text, is_number)?;
+        let (row, column) = cell.pos;
+        gatherer.add(row as usize, column as usize, &text, is_number)?;
     }
     Ok(gatherer.finish())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_percent_sign_that_is_only_printed_does_not_scale() {
+        assert!(is_percent_format("0.00%"));
+        assert!(!is_percent_format("0.00\"%\""));
+        assert!(!is_percent_format("0.00\\%"));
+    }
 }
