@@ -1,5 +1,7 @@
 //! A control variate for a plan with draws: its mean field with every floor and cap taken away.
 //!
+//! The mean field is what would be paid if every draw between cohorts gave its mean.
+//!
 //! A fund with a guarantee is mostly the fund, and the fund alone has a closed form. Any twin with a
 //! known mean is a fair control, so a poor likeness costs nothing but the gain.
 
@@ -14,14 +16,18 @@ pub fn residual(projection: &mut Projection, mean_field: &[Val]) -> Option<Val> 
     if mean_field.is_empty() || !market.is_random() {
         return None;
     }
+
+    let amounts = graph.without_kinks(mean_field);
     let mut values = vec![];
-    for (amount, payment) in graph.without_kinks(mean_field).into_iter().zip(&ledger.payments) {
+    for (amount, payment) in amounts.into_iter().zip(&ledger.payments) {
         graph.origin.time = payment.time;
         let discount = market.discount(graph, *start, payment.time).ok()?;
         values.push(graph.mul(discount, amount));
     }
+
     let means = closed_form::expectations(graph, market, &values, &mut Scalars::default()).ok()?;
     let mean: f64 = means.iter().map(|mean| mean.constant()).sum::<Option<f64>>()?;
     let residual = graph.sum(values).affine(1.0, -mean);
-    (mean.is_finite() && residual.node().is_some()).then_some(residual)
+    let is_random = residual.node().is_some();
+    (mean.is_finite() && is_random).then_some(residual)
 }

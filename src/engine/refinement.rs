@@ -15,81 +15,97 @@ use crate::diagnostic::{Outcome, Problem, Span, rounded};
 
 /// The shortfall need not go below this share of the standard error.
 const BELOW_THE_NOISE: f64 = 0.5;
-/// Nor, for rights that are never worth using, below this share of the cash flows.
+/// For rights that are never worth using, the shortfall need not go below this share of the cash flows.
 const BELOW_NOTICE: f64 = 1e-6;
 
-/// The standard error that the default paths are raised for: as a share of the shortfall that is
-/// asked for, but no less than this share of the cash flows.
+/// The default paths are raised until their noise is this share of the shortfall that is asked for.
 const NOISE_A_SHORTFALL: f64 = 0.7;
+/// They are not raised for noise below this share of the cash flows.
 const BEARABLE_NOISE: f64 = 3e-4;
+/// They are raised by this factor at most.
 const MOST_MORE_PATHS: usize = 64;
 
 impl Undecided<'_> {
     /// The valuation under the decisions that were asked for.
     pub fn value(&self, run: &Run) -> Outcome<Simulated> {
         let effort = match &self.decisions {
-            Decisions::Held(policy) if policy.applies_to(&self.plan) => {
-                return self.follow(policy.clone(), run);
+            Decisions::Held(strategy) if strategy.applies_to(&self.plan) => {
+                return self.follow(strategy.clone(), run);
             }
-            Decisions::Held(policy) => policy.effort,
+            Decisions::Held(strategy) => strategy.effort,
             Decisions::Refitted(effort) => *effort,
             Decisions::Refined => return self.refine(run),
         };
-        self.follow(Arc::new(Fitter::new(&self.plan, run)?.fit(effort, None)?), run)
+        let fitter = Fitter::new(&self.plan, run)?;
+        let strategy = fitter.fit(effort, None)?;
+        self.follow(Arc::new(strategy), run)
     }
 
     /// Fits ever more finely, until the shortfall is small enough or the budget is spent.
     fn refine(&self, run: &Run) -> Outcome<Simulated> {
         let fitter = Fitter::new(&self.plan, run)?;
-        let mut policy = Arc::new(fitter.fit(fitter.first_effort(), None)?);
-        let Accuracy::Share(accuracy) = run.accuracy else { return self.follow(policy, run) };
+        let mut strategy = Arc::new(fitter.fit(fitter.first_effort(), None)?);
+        let Accuracy::Share(accuracy) = run.accuracy else { return self.follow(strategy, run) };
+
         let mut rougher = None;
         let mut spent = 0;
         loop {
-            let check = Check { contract: self, fitter: &fitter, policy: &policy, run };
+            let check = Check { contract: self, fitter: &fitter, strategy: &strategy, run };
             let Checked { result, shortfall, work, earned } = check.value(rougher)?;
+            spent += work + result.valuation.work;
+
+            // The shortfall is held against the noise that will be left on the final paths.
             let more_paths = more_paths(&result.valuation, accuracy, run);
             let noise = result.valuation.total.std_error() / (more_paths as f64).sqrt();
             let wanted = wanted_shortfall(&result.valuation, accuracy, noise);
 
-            let finer = policy.effort.finer();
-            let growth = fitter.work(finer) as f64 / fitter.work(policy.effort) as f64;
-            spent += work + result.valuation.work;
+            let finer = strategy.effort.finer();
+            let growth = fitter.work(finer) as f64 / fitter.work(strategy.effort) as f64;
             let is_affordable = spent as f64 + growth * work as f64 <= Budget::of(run).whole as f64;
             let may_refine = is_affordable && finer <= Effort::MOST && run.training_paths.is_none();
             if shortfall.size <= wanted || !may_refine {
-                let mut result = self.with_more_paths(result, policy, more_paths, run)?;
-                result.valuation.shortfall = Some(shortfall);
-                result.valuation.warnings.extend(missed_accuracy(shortfall, wanted, run));
-                result.valuation.warnings.extend(fitter.unseen_target().map(unseen_target));
+                let mut result = self.with_more_paths(result, strategy, more_paths, run)?;
+                let valuation = &mut result.valuation;
+                valuation.shortfall = Some(shortfall);
+                if let Some(warning) = missed_accuracy(shortfall, wanted, run) {
+                    valuation.warnings.push(warning);
+                }
+                if let Some(span) = fitter.unseen_target() {
+                    valuation.warnings.push(unseen_target(span));
+                }
                 if let Some(earned) = earned {
-                    include_rare_events(&mut result.valuation, &earned, wanted);
+                    include_rare_events(valuation, &earned, wanted);
                 }
                 return Ok(result);
             }
-            let refitted = Arc::new(fitter.fit(finer, Some(&policy))?);
-            rougher = Some(std::mem::replace(&mut policy, refitted));
+
+            let refitted = fitter.fit(finer, Some(&strategy))?;
+            rougher = Some(strategy);
+            strategy = Arc::new(refitted);
         }
     }
 
+    /// Values the strategy again on so many `times` the paths of its `result`, if that is more than once.
     fn with_more_paths(
         &self,
         result: Simulated,
-        policy: Arc<Strategy>,
+        strategy: Arc<Strategy>,
         times: usize,
         run: &Run,
     ) -> Outcome<Simulated> {
-        let Some(paths) = result.valuation.method.paths().filter(|_| times > 1) else { return Ok(result) };
-        self.follow(
-            policy,
-            &Run { paths: Some(times * paths), halvings: result.valuation.halvings, ..run.clone() },
-        )
+        let Some(paths) = result.valuation.method.paths() else { return Ok(result) };
+        if times <= 1 {
+            return Ok(result);
+        }
+        let larger = Run { paths: Some(times * paths), halvings: result.valuation.halvings, ..run.clone() };
+        self.follow(strategy, &larger)
     }
 }
 
 /// What the accuracy comes to in money.
 fn in_money(valuation: &Valuation, accuracy: f64) -> f64 {
-    accuracy * valuation.rights().value.abs().min(valuation.turnover())
+    let scale = valuation.rights().value.abs().min(valuation.turnover());
+    accuracy * scale
 }
 
 /// How many times its paths a valuation needs for its noise not to drown the accuracy, as far as
@@ -99,8 +115,8 @@ fn more_paths(valuation: &Valuation, accuracy: f64, run: &Run) -> usize {
         return 1;
     }
     let noise = valuation.total.noise_error();
-    let bearable =
-        (NOISE_A_SHORTFALL * in_money(valuation, accuracy)).max(BEARABLE_NOISE * valuation.turnover());
+    let for_the_accuracy = NOISE_A_SHORTFALL * in_money(valuation, accuracy);
+    let bearable = for_the_accuracy.max(BEARABLE_NOISE * valuation.turnover());
     let needed = ((noise / bearable).powi(2).ceil() as usize).clamp(1, MOST_MORE_PATHS);
     let affordable = (Budget::PATHS / valuation.work).max(1);
     needed.next_power_of_two().min(1 << affordable.ilog2())
@@ -112,11 +128,13 @@ pub fn wanted_shortfall(valuation: &Valuation, accuracy: f64, noise: f64) -> f64
     in_money(valuation, accuracy).max(BELOW_THE_NOISE * noise).max(unnoticed)
 }
 
+/// The warning for a test with `==` that the fit cannot see.
 fn unseen_target(span: Span) -> Problem {
     let message = "the var in this test takes too many values to fit each apart, so the decisions cannot aim at it, and the total may be far too low";
     Problem::warning(message).at(span).help("test for a range with `>=` and `<=`, or choose in larger steps")
 }
 
+/// A warning if the shortfall is above the `wanted` one, by enough to show in the message.
 pub fn missed_accuracy(shortfall: Shortfall, wanted: f64, run: &Run) -> Option<Problem> {
     if rounded(shortfall.size) == rounded(wanted) || shortfall.size < wanted {
         return None;
@@ -127,11 +145,14 @@ pub fn missed_accuracy(shortfall: Shortfall, wanted: f64, run: &Run) -> Option<P
         rounded(shortfall.size),
         rounded(wanted)
     );
-    let help = match run.training_paths {
-        _ if run.scenarios.is_some() => "use more scenarios, and declare the market that made them",
-        Some(_) => "raise `--training-paths`, or leave it out so that the fit refines itself",
-        None if run.is_one_of_many => "value this policy alone, which allows it more work",
-        None => "`--training-paths` can set a larger fit than the budget of work allows",
+    let help = if run.scenarios.is_some() {
+        "use more scenarios, and declare the market that made them"
+    } else if run.training_paths.is_some() {
+        "raise `--training-paths`, or leave it out so that the fit refines itself"
+    } else if run.is_one_of_many {
+        "value this policy alone, which allows it more work"
+    } else {
+        "`--training-paths` can set a larger fit than the budget of work allows"
     };
     Some(Problem::warning(message).help(help))
 }

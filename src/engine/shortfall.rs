@@ -2,6 +2,7 @@
 
 use std::ops::{Add, Mul};
 
+/// What fitted decisions may have lost against the best ones. It is no part of the standard error.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Shortfall {
     /// In money, beyond the standard error; never negative.
@@ -13,7 +14,7 @@ pub struct Shortfall {
 }
 
 impl Shortfall {
-    /// That of exact decisions.
+    /// The shortfall of exact decisions.
     pub const NONE: Shortfall = Shortfall { size: 0.0, is_proven: true, is_two_sided: false };
 
     /// What two fits leave uncertain in the difference of their totals, as a standard error. Two totals that

@@ -1,43 +1,73 @@
 //! One stage as a tape, for the methods that try every alternative instead of following one.
+//!
+//! A stage's payments are added up in **accounts**, and the caller says which share of a payment
+//! goes to which. An **offer** is one alternative at the stage's end, with what it pays and leaves.
 
-use super::placement::{Placed, open_slots, present_value};
+use super::placement::{Placed, only_if, open_slots, present_value};
 use super::simulation::{MarketColumns, Workspace};
 use crate::diagnostic::Outcome;
-use crate::graph::{Graph, Leaf, Tape, Val};
+use crate::graph::{Binary, Graph, Leaf, Operand, Tape, Val};
+use crate::ir::Direction;
 use crate::numerics::lanes::Lanes;
 use crate::plan::{Payment, Plan};
 
-/// What a stage yields, as values of a graph or as lanes.
+/// The account of [`by_party`] for the policyholder, who ignores expenses.
+pub const HOLDER: usize = 0;
+/// The account of [`by_party`] for the expenses.
+pub const EXPENSES: usize = 1;
+
+/// The share of a payment that goes to the account [`HOLDER`] or [`EXPENSES`].
+pub fn by_party(account: usize, payment: &Payment) -> f64 {
+    let is_expense = payment.direction == Direction::Expense;
+    only_if(is_expense == (account == EXPENSES))
+}
+
+/// What a stage yields. `T` is a value of a graph, a place among a tape's outputs, or a result.
 #[derive(Clone)]
 pub struct Yield<T> {
-    /// By account, discounted to the stage's start.
+    /// The payments by account, discounted to the stage's start.
     pub payments: Vec<T>,
     /// The weight that reaches the decision, discounted likewise.
     pub carry: T,
+    /// Carrying on comes first. The last stage has none.
     pub offers: Vec<Offer<T>>,
     /// Whatever else the caller asked for.
     pub extras: Vec<T>,
 }
 
+/// One alternative at the end of a stage, for one policy that reaches the decision.
 #[derive(Clone)]
 pub struct Offer<T> {
+    /// The condition that it may be taken: 1 or 0.
     pub available: T,
+    /// It is taken only if it is worth more than this multiple of carrying on.
     pub threshold: T,
+    /// What it pays by account, valued at the stage's end.
     pub payments: Vec<T>,
+    /// The slots that follow, unless it ends the policy.
     pub next: Option<Vec<T>>,
 }
 
 impl<T> Yield<T> {
+    /// Converts every part, always in the same order.
     pub fn map<U>(&self, mut convert: impl FnMut(&T) -> U) -> Yield<U> {
-        let (payments, carry) = (self.payments.iter().map(&mut convert).collect(), convert(&self.carry));
-        let offer = |offer: &Offer<T>| Offer {
-            available: convert(&offer.available),
-            threshold: convert(&offer.threshold),
-            payments: offer.payments.iter().map(&mut convert).collect(),
-            next: offer.next.as_ref().map(|slots| slots.iter().map(&mut convert).collect()),
-        };
-        let offers = self.offers.iter().map(offer).collect();
-        Yield { payments, carry, offers, extras: self.extras.iter().map(convert).collect() }
+        Yield {
+            payments: self.payments.iter().map(&mut convert).collect(),
+            carry: convert(&self.carry),
+            offers: self.offers.iter().map(|offer| offer.map(&mut convert)).collect(),
+            extras: self.extras.iter().map(convert).collect(),
+        }
+    }
+}
+
+impl<T> Offer<T> {
+    fn map<U>(&self, mut convert: impl FnMut(&T) -> U) -> Offer<U> {
+        Offer {
+            available: convert(&self.available),
+            threshold: convert(&self.threshold),
+            payments: self.payments.iter().map(&mut convert).collect(),
+            next: self.next.as_ref().map(|slots| slots.iter().map(convert).collect()),
+        }
     }
 }
 
@@ -47,13 +77,15 @@ pub struct OpenStage {
     pub graph: Graph,
     pub placed: Placed,
     pub values: Yield<Val>,
+    /// The number of the stage's own slots.
     pub slots: usize,
-    /// The draws that are read from the registers after the slots.
+    /// The number of draws that are read from the registers after the slots.
     draws: usize,
 }
 
 impl OpenStage {
-    /// `share(account, payment)` says how much of a payment each of `accounts` takes.
+    /// Opens the plan's stage at `index`. `share(account, payment)` says how much of a payment each
+    /// of so many `accounts` takes.
     pub fn new(
         plan: &Plan,
         index: usize,
@@ -63,7 +95,7 @@ impl OpenStage {
         OpenStage::with_draws(plan, index, accounts, share, &[])
     }
 
-    /// The same, with the stage's random draws as further slots, for the caller to set.
+    /// Opens a stage as [`OpenStage::new`] does, with its random draws as further slots for the caller to set.
     pub fn with_draws_as_slots(
         plan: &Plan,
         index: usize,
@@ -83,30 +115,30 @@ impl OpenStage {
         share: impl Fn(usize, &Payment) -> f64,
         draws: &[Leaf],
     ) -> Outcome<OpenStage> {
-        let (stage, mut graph) = (&plan.stages[index], Graph::default());
+        let stage = &plan.stages[index];
+        let mut graph = Graph::default();
         let slots = open_slots(&mut graph, stage);
         let placed = Placed::with_draws_as_slots(&mut graph, stage, &slots, draws);
+
         let mut by_account = |payments: &[Payment], start: f64| -> Outcome<Vec<Val>> {
-            (0..accounts)
-                .map(|account| {
-                    present_value(&mut graph, &plan.market, start, payments, |payment| {
-                        share(account, payment)
-                    })
-                })
-                .collect()
+            let mut values = vec![];
+            for account in 0..accounts {
+                let share = |payment: &Payment| share(account, payment);
+                values.push(present_value(&mut graph, &plan.market, start, payments, share)?);
+            }
+            Ok(values)
         };
         let payments = by_account(&placed.ledger.payments, stage.start)?;
         let mut offers = vec![];
         for alternative in &placed.alternatives {
-            let (available, threshold, next) =
-                (alternative.available, alternative.threshold, alternative.next.clone());
             offers.push(Offer {
-                available,
-                threshold,
+                available: alternative.available,
+                threshold: alternative.threshold,
                 payments: by_account(&alternative.payments, stage.end)?,
-                next,
+                next: alternative.next.clone(),
             });
         }
+
         graph.origin.time = stage.end;
         let discount = if offers.is_empty() {
             Val::ZERO
@@ -114,25 +146,21 @@ impl OpenStage {
             plan.market.discount(&mut graph, stage.start, stage.end)?
         };
         let carry = graph.weigh(placed.weight, discount);
-        Ok(OpenStage {
-            graph,
-            placed,
-            values: Yield { payments, carry, offers, extras: vec![] },
-            slots: slots.len(),
-            draws: draws.len(),
-        })
+        let values = Yield { payments, carry, offers, extras: vec![] };
+        Ok(OpenStage { graph, placed, values, slots: slots.len(), draws: draws.len() })
     }
 
     /// Sets to zero the following slots that are not `is_live`, so that they need not be computed.
     pub fn keep_only(&mut self, is_live: impl Fn(usize) -> bool) {
         let in_offers = self.values.offers.iter_mut().map(|offer| &mut offer.next);
-        let following = in_offers
-            .chain(self.placed.alternatives.iter_mut().map(|alternative| &mut alternative.next))
-            .flatten();
-        following
-            .flat_map(|slots| slots.iter_mut().enumerate())
-            .filter(|(slot, _)| !is_live(*slot))
-            .for_each(|(_, value)| *value = Val::ZERO);
+        let in_alternatives = self.placed.alternatives.iter_mut().map(|alternative| &mut alternative.next);
+        for slots in in_offers.chain(in_alternatives).flatten() {
+            for (slot, value) in slots.iter_mut().enumerate() {
+                if !is_live(slot) {
+                    *value = Val::ZERO;
+                }
+            }
+        }
     }
 
     /// Makes `account` the only one.
@@ -143,25 +171,30 @@ impl OpenStage {
         }
     }
 
+    /// All that the stage yields, in the order of [`Yield::map`].
     pub fn roots(&self) -> Vec<Val> {
         let mut roots = vec![];
         self.values.map(|value| roots.push(*value));
         roots
     }
 
+    /// Compiles all that the stage yields. The market values that it reads are added to `columns`.
     pub fn compile(&self, columns: &mut impl MarketColumns) -> StageCode {
-        let mut places = 0..;
-        StageCode {
-            tape: self.tape(&self.roots(), columns),
-            places: self.values.map(|_| places.next().unwrap_or(0)),
-        }
+        let mut outputs = vec![];
+        let places = self.values.map(|value| {
+            outputs.push(*value);
+            outputs.len() - 1
+        });
+        StageCode { tape: self.tape(&outputs, columns), places }
     }
 
+    /// Compiles any values of the stage's graph to a tape that reads the same slots.
     pub fn tape(&self, outputs: &[Val], columns: &mut impl MarketColumns) -> Tape {
         columns.compile(&self.graph, outputs, self.slots + self.draws)
     }
 }
 
+/// A compiled stage.
 pub struct StageCode {
     pub tape: Tape,
     /// Where each result is among the tape's outputs.
@@ -169,6 +202,7 @@ pub struct StageCode {
 }
 
 impl StageCode {
+    /// Runs the stage from the given slots, on the market values that the workspace holds.
     pub fn run(&self, slots: &[Lanes], workspace: &mut Workspace) -> Yield<Lanes> {
         workspace.set_slots(slots);
         workspace.run(&self.tape);
@@ -176,43 +210,75 @@ impl StageCode {
     }
 
     /// The first output that matters in `lane` and is not finite.
-    pub fn fault(&self, results: &Yield<Lanes>, lane: usize) -> Option<crate::graph::Operand> {
-        let own =
-            results.payments.iter().zip(&self.places.payments).chain([(&results.carry, &self.places.carry)]);
-        let offered = results
-            .offers
-            .iter()
-            .zip(&self.places.offers)
-            .filter(|(offer, _)| results.carry[lane] != 0.0 && offer.available[lane] != 0.0);
-        let offered = offered.flat_map(|(offer, places)| {
-            offer.payments.iter().zip(&places.payments).chain([(&offer.available, &places.available)])
-        });
-        own.chain(offered)
-            .find(|(lanes, _)| !lanes[lane].is_finite())
-            .map(|(_, place)| self.tape.outputs[*place])
+    pub fn fault(&self, results: &Yield<Lanes>, lane: usize) -> Option<Operand> {
+        let is_faulty = |lanes: &Lanes| !lanes[lane].is_finite();
+        let output = |place: usize| Some(self.tape.outputs[place]);
+        if let Some(account) = results.payments.iter().position(is_faulty) {
+            return output(self.places.payments[account]);
+        }
+        if is_faulty(&results.carry) {
+            return output(self.places.carry);
+        }
+
+        // An offer matters only where some policy can take it.
+        for (offer, places) in results.offers.iter().zip(&self.places.offers) {
+            if results.carry[lane] == 0.0 || offer.available[lane] == 0.0 {
+                continue;
+            }
+            if let Some(account) = offer.payments.iter().position(is_faulty) {
+                return output(places.payments[account]);
+            }
+            if is_faulty(&offer.available) {
+                return output(places.available);
+            }
+        }
+        None
     }
 }
 
-/// The accounts of [`by_party`]: that of the policyholder, who ignores expenses, and theirs.
-pub const HOLDER: usize = 0;
-pub const EXPENSES: usize = 1;
-
-pub fn by_party(account: usize, payment: &Payment) -> f64 {
-    super::only_if((payment.direction == crate::ir::Direction::Expense) == (account == EXPENSES))
-}
-
-/// The alternative that is taken when each one's true `worth` is known; `None` is not on offer.
+/// The alternative that is taken when each one's true worth is known. Each of the `offers` is its
+/// worth and its threshold, or `None` if it is not available. Carrying on comes first, and a tie
+/// goes to the earlier one.
 pub fn best(offers: impl Iterator<Item = Option<(f64, f64)>>) -> usize {
-    let (mut carrying_on, mut leader) = (0.0, None::<(usize, f64)>);
-    for (index, (worth, threshold)) in offers.enumerate().filter_map(|(index, offer)| Some((index, offer?))) {
-        let beats = |bar: f64| crate::graph::Binary::Less.exact(bar, worth) == 1.0;
+    let mut carrying_on = 0.0;
+    let mut leader = 0;
+    let mut leading_worth = None;
+    for (index, offer) in offers.enumerate() {
+        let Some((worth, threshold)) = offer else { continue };
         if index == 0 {
             carrying_on = worth;
-        } else if beats(carrying_on + (threshold - 1.0) * carrying_on.abs())
-            && leader.is_none_or(|leader| beats(leader.1))
-        {
-            leader = Some((index, worth));
+            continue;
+        }
+        // This is the contract language's `<`, for which a difference of mere rounding is a tie.
+        let beats = |bar: f64| Binary::Less.exact(bar, worth) == 1.0;
+        let hurdle = carrying_on + (threshold - 1.0) * carrying_on.abs();
+        if beats(hurdle) && leading_worth.is_none_or(beats) {
+            leader = index;
+            leading_worth = Some(worth);
         }
     }
-    leader.map_or(0, |leader| leader.0)
+    leader
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_best_available_offer_is_taken_and_a_tie_goes_to_the_earlier() {
+        let rational = |worths: [Option<f64>; 4]| best(worths.into_iter().map(|worth| Some((worth?, 1.0))));
+        assert_eq!(rational([Some(10.0), Some(11.0), None, Some(12.0)]), 3);
+        assert_eq!(rational([Some(10.0), Some(12.0), Some(12.0), Some(11.0)]), 1);
+        assert_eq!(rational([Some(0.3), Some(0.1 + 0.2), None, None]), 0);
+    }
+
+    #[test]
+    fn a_threshold_raises_the_hurdle_whatever_the_sign_of_carrying_on() {
+        let choice =
+            |carrying_on: f64, worth: f64| best([Some((carrying_on, 1.0)), Some((worth, 1.1))].into_iter());
+        assert_eq!(choice(100.0, 109.0), 0);
+        assert_eq!(choice(100.0, 111.0), 1);
+        assert_eq!(choice(-100.0, -91.0), 0);
+        assert_eq!(choice(-100.0, -89.0), 1);
+    }
 }

@@ -3,317 +3,385 @@
 //! Moves at fixed intensities are followed by Kolmogorov's forward equations. A move at a random
 //! intensity begins a new **sojourn** at every time of a quadrature, with that intensity as a factor
 //! of all that follows: this is how hierarchical models become sums of transforms (Buchardt, 2012).
+//!
+//! A sojourn's **occupancy** is the chance of being in each state, leaving its random intensities
+//! aside. **Knots** cut the term into stretches on which nothing jumps.
 
 use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use super::{Entry, Exact, Expansion, Expectations, MOST_TERMS, Scalars, Sum, too_many_terms};
+use super::algebra::Sum;
+use super::entry::Entry;
+use super::expectation::Expectations;
+use super::form::Form;
+use super::rates::{ExpandedPayment, Move, Rates};
+use super::refusals::{Exact, MOST_RANDOM_TERMS, beyond, too_many_terms};
+use super::scalars::Scalars;
 use crate::diagnostic::{Problem, Span};
 use crate::graph::{Moment, Point, Val};
+use crate::ir::Direction;
 use crate::market::Refusal;
 use crate::numerics::{ode, quadrature};
-use crate::plan::{Instant, Payment, Planner, STATE};
+use crate::plan::{Planner, STATE};
 
 /// Sojourns within sojourns; each is one more dimension to integrate over.
 const DEEPEST: usize = 2;
 /// Where nothing jumps, one rule of the quadrature can span this many years.
 const SMOOTH_STRETCH: f64 = 5.0;
+/// A break within this many years of a knot is that knot.
+const SAME_TIME: f64 = 1e-9;
+/// Beyond this many, the rates that have been kept are dropped, which bounds their memory.
+const MOST_KEPT_RATES: usize = 50_000;
 
-/// An [`Instant`] with its formulas expanded.
-struct Rates {
-    payments: Vec<(Payment, Sum)>,
-    moves: Vec<Move>,
-}
-
-struct Move {
-    rate: Sum,
-    /// The rate, unless it is random.
-    fixed: f64,
-    hazard: Option<usize>,
-    payments: Vec<(Payment, Sum)>,
-    to: Option<usize>,
-    span: Span,
-}
-
-/// A policy since some time, among states that are left at the same random intensities.
-#[derive(Clone)]
-struct Sojourn {
-    since: f64,
-    /// The random weight of having come this far.
-    history: Sum,
-    hazards: Vec<usize>,
-    depth: usize,
-}
-
-struct Solver<'s, 'a, 'm> {
-    planner: &'s mut Planner<'a>,
-    expectations: &'s mut Expectations<'m>,
-    slots: Vec<Val>,
-    /// The ends of the stretches, among which are all dates that blocks run on.
-    knots: Vec<f64>,
-    /// The random intensities at which each state is left.
-    hazards: Vec<Option<Vec<usize>>>,
-    known: FxHashMap<(usize, Moment), Rc<Rates>>,
-    terms: usize,
-}
-
-fn undecided() -> Refusal {
-    Refusal::Beyond(Problem::error(
-        "in continuous time the market may set a `force`, but not decide whether or where a policy moves",
-    ))
-}
-
-fn product(a: &Sum, b: &Sum, span: Span) -> Exact<Sum> {
-    a.times(b, &mut Scalars::default()).map_err(|why| Refusal::Beyond(Problem::error(why).at(span)))
-}
-
-impl Rates {
-    fn of(instant: Instant) -> Exact<Rates> {
-        let lumps = instant.transitions.iter().flat_map(|transition| &transition.payments);
-        let amounts = instant.payments.iter().chain(lumps).map(|payment| payment.amount);
-        let roots: Vec<_> =
-            amounts.chain(instant.transitions.iter().map(|transition| transition.rate)).collect();
-        let expansion = Expansion::new(&instant.graph, &roots, &mut Scalars::default())?;
-        let sum_of = |value: Val| expansion.of(value, &mut Scalars::default());
-        let expand = |payments: &[Payment]| {
-            payments.iter().map(|payment| (*payment, sum_of(payment.amount))).collect()
-        };
-        let moves = instant.transitions.iter().map(|transition| Move {
-            rate: sum_of(transition.rate),
-            fixed: if transition.hazard.is_some() { 0.0 } else { transition.rate.offset },
-            hazard: transition.hazard,
-            payments: expand(&transition.payments),
-            to: transition.to,
-            span: transition.span,
-        });
-        Ok(Rates { payments: expand(&instant.payments), moves: moves.collect() })
-    }
-}
-
+/// The payments of a contract without rights whose state alone tells its future. `breaks` are times
+/// that no stretch may span.
 pub fn entries(planner: &mut Planner, expectations: &mut Expectations, breaks: &[f64]) -> Exact<Vec<Entry>> {
-    let (policy, first) = planner.first_date()?;
-    let mut knots = planner.landmarks(if planner.is_smooth() { SMOOTH_STRETCH.recip() } else { 1.0 })?;
+    let (policy, first_date) = planner.first_date()?;
+    let knots = knots(planner, breaks)?;
     if policy.slots.iter().chain([&policy.weight]).any(|value| value.node().is_some()) {
-        return Err(Refusal::Beyond(Problem::error(
-            "the policy depends on the market at an issue that is yet to come",
-        )));
+        let why = "the policy depends on the market at an issue that is yet to come";
+        return Err(Refusal::Beyond(Problem::error(why)));
     }
-    knots.retain(|knot| *knot >= 0.0);
-    for time in breaks.iter().filter(|time| **time >= 0.0) {
-        if knots.iter().all(|knot| (knot - time).abs() > 1e-9) {
-            knots.insert(knots.partition_point(|knot| knot < time), *time);
-        }
+
+    let mut entries = vec![];
+    for ExpandedPayment { payment, amount } in Rates::of(first_date)?.payments {
+        entries.push(Entry::new(&payment, amount, false));
     }
-    let mut entries: Vec<_> = Rates::of(first)?
-        .payments
-        .into_iter()
-        .map(|(payment, amount)| Entry::new(&payment, amount, false))
-        .collect();
-    let (start, state, states) =
-        (knots[0], policy.slots[STATE].offset as usize, planner.program.states.len());
+    if policy.weight == Val::ZERO || knots.len() <= 1 {
+        return Ok(entries);
+    }
+
+    let arrival = Arrival {
+        state: policy.slots[STATE].offset as usize,
+        time: knots[0],
+        history: Val::from(policy.weight.offset).into(),
+        depth: 0,
+        span: Span::default(),
+    };
+    let hazards = vec![None; planner.program.states.len()];
     let mut solver = Solver {
         planner,
         expectations,
         slots: policy.slots,
         knots,
-        hazards: vec![None; states],
-        known: FxHashMap::default(),
+        hazards,
+        kept: FxHashMap::default(),
         terms: 0,
     };
-    if policy.weight != Val::ZERO && solver.knots.len() > 1 {
-        entries.extend(
-            solver.enter(state, start, Val::from(policy.weight.offset).into(), 0, Span::default())?.1,
-        );
-    }
+    entries.extend(solver.enter(arrival)?.entries);
     Ok(entries)
 }
 
+/// The ends of the stretches from issue on, in order: the contract's own landmarks, and the `breaks`.
+fn knots(planner: &mut Planner, breaks: &[f64]) -> Exact<Vec<f64>> {
+    let fewest_a_year = if planner.is_smooth() { SMOOTH_STRETCH.recip() } else { 1.0 };
+    let mut knots = planner.landmarks(fewest_a_year)?;
+    knots.retain(|knot| *knot >= 0.0);
+    for &time in breaks {
+        let is_new = knots.iter().all(|knot| (knot - time).abs() > SAME_TIME);
+        if time >= 0.0 && is_new {
+            let place = knots.partition_point(|knot| *knot < time);
+            knots.insert(place, time);
+        }
+    }
+    Ok(knots)
+}
+
+/// A policy as it begins a sojourn.
+struct Arrival {
+    state: usize,
+    time: f64,
+    /// The random weight of having come this far.
+    history: Sum,
+    /// The number of sojourns before this one.
+    depth: usize,
+    /// The move that led here.
+    span: Span,
+}
+
+/// A policy since its arrival, among states that are left at the same random intensities.
+struct Sojourn {
+    arrival: Arrival,
+    /// The market's factors that integrate those intensities, in order.
+    hazards: Vec<usize>,
+}
+
+impl Sojourn {
+    /// The arrival of a weight `history` that leaves this sojourn for a `state`, by the move at `span`.
+    fn leave_for(&self, state: usize, time: f64, history: Sum, span: Span) -> Arrival {
+        Arrival { state, time, history, depth: self.arrival.depth + 1, span }
+    }
+}
+
+/// Some payments, with the measure of their size by which a quadrature chooses its nodes.
+#[derive(Default)]
+struct Found {
+    entries: Vec<Entry>,
+    /// Their present value, with premiums counted as positive so that they cannot hide the error in a benefit.
+    size: f64,
+}
+
+impl Found {
+    fn add(&mut self, more: Found) {
+        self.size += more.size;
+        self.entries.extend(more.entries);
+    }
+
+    /// Adds payments by the year, times the `weight` in years of their node of a quadrature.
+    fn add_weighted(&mut self, weight: f64, more: Found) {
+        self.size += weight * more.size;
+        for entry in more.entries {
+            self.entries.push(Entry { amount: entry.amount.scaled(weight), ..entry });
+        }
+    }
+}
+
+struct Solver<'s, 'a, 'm> {
+    planner: &'s mut Planner<'a>,
+    expectations: &'s mut Expectations<'m>,
+    /// The policy's slots, which stay as they are but for the state.
+    slots: Vec<Val>,
+    /// The ends of the stretches, among which are all dates that blocks run on.
+    knots: Vec<f64>,
+    /// The random intensities at which each state is left, once they have been asked for.
+    hazards: Vec<Option<Vec<usize>>>,
+    /// The rates that have been expanded, by state and time.
+    kept: FxHashMap<(usize, Moment), Rc<Rates>>,
+    /// The random terms in all entries so far.
+    terms: usize,
+}
+
+fn market_decides_a_move() -> Refusal {
+    let why =
+        "in continuous time the market may set a `force`, but not decide whether or where a policy moves";
+    Refusal::Beyond(Problem::error(why))
+}
+
+fn product(a: &Sum, b: &Sum, span: Span) -> Exact<Sum> {
+    a.times(b, &mut Scalars::default()).map_err(|why| beyond(why, span))
+}
+
 impl Solver<'_, '_, '_> {
+    /// The rates in a state at an instant.
     fn rates(&mut self, state: usize, time: f64) -> Exact<Rc<Rates>> {
         let key = (state, Moment::at(time));
-        if let Some(known) = self.known.get(&key) {
+        if let Some(kept) = self.kept.get(&key) {
+            return Ok(kept.clone());
+        }
+        if self.kept.len() > MOST_KEPT_RATES {
+            self.kept.clear();
+        }
+        let instant = self.planner.instant(&self.slots, state, time)?.ok_or_else(market_decides_a_move)?;
+        let rates = Rc::new(Rates::of(instant)?);
+        self.kept.insert(key, rates.clone());
+        Ok(rates)
+    }
+
+    /// The random intensities at which a state is left, as they are in the first stretch.
+    fn hazards_of(&mut self, state: usize) -> Exact<Vec<usize>> {
+        if let Some(known) = &self.hazards[state] {
             return Ok(known.clone());
         }
-        if self.known.len() > 50_000 {
-            self.known.clear();
-        }
-        let rates =
-            Rc::new(Rates::of(self.planner.instant(&self.slots, state, time)?.ok_or_else(undecided)?)?);
-        Ok(self.known.entry(key).or_insert(rates).clone())
+        let midpoint = 0.5 * (self.knots[0] + self.knots[1]);
+        let rates = self.rates(state, midpoint)?;
+        let mut hazards: Vec<_> = rates.moves.iter().filter_map(|way| way.hazard).collect();
+        hazards.sort_unstable();
+        self.hazards[state] = Some(hazards.clone());
+        Ok(hazards)
     }
 
-    fn hazards_of(&mut self, state: usize) -> Exact<Vec<usize>> {
-        if self.hazards[state].is_none() {
-            let rates = self.rates(state, 0.5 * (self.knots[0] + self.knots[1]))?;
-            let mut hazards: Vec<_> = rates.moves.iter().filter_map(|way| way.hazard).collect();
-            hazards.sort_unstable();
-            self.hazards[state] = Some(hazards);
+    /// All payments that follow from an arrival, up to maturity.
+    fn enter(&mut self, arrival: Arrival) -> Exact<Found> {
+        if arrival.depth > DEEPEST {
+            let why = "with random intensities, a policy may make at most two moves, and none back";
+            return Err(beyond(why, arrival.span));
         }
-        Ok(self.hazards[state].clone().unwrap_or_default())
-    }
-
-    /// All that follows from entering a state: a measure of its size, and its payments.
-    fn enter(
-        &mut self,
-        state: usize,
-        since: f64,
-        history: Sum,
-        depth: usize,
-        span: Span,
-    ) -> Exact<(f64, Vec<Entry>)> {
-        if depth > DEEPEST {
-            return Err(Refusal::Beyond(
-                Problem::error("with random intensities, a policy may make at most two moves, and none back")
-                    .at(span),
-            ));
-        }
-        let sojourn = Sojourn { since, history, hazards: self.hazards_of(state)?, depth };
         let mut occupancy = vec![0.0; self.hazards.len()];
-        occupancy[state] = 1.0;
-        let (mut size, mut entries, mut from) = (0.0, vec![], since);
+        occupancy[arrival.state] = 1.0;
+        let since = arrival.time;
+        let hazards = self.hazards_of(arrival.state)?;
+        let sojourn = Sojourn { arrival, hazards };
+
+        let mut found = Found::default();
+        let mut from = since;
         for to in self.knots.clone().into_iter().filter(|knot| *knot > since) {
-            let mut latest = (from, occupancy.clone());
-            let nodes = quadrature::nodes(from, to, |time| {
-                if time < latest.0 {
-                    latest = (from, occupancy.clone());
-                }
-                self.carry(&sojourn, latest.0, time, &mut latest.1)?;
-                latest.0 = time;
-                let (size, entries) = self.at_instant(&sojourn, time, &latest.1)?;
-                Ok::<_, Refusal>((size, (size, entries)))
-            })?;
-            for (weight, (part, found)) in nodes {
-                size += weight * part;
-                entries.extend(
-                    found.into_iter().map(|entry| Entry { amount: entry.amount.scaled(weight), ..entry }),
-                );
-            }
+            self.add_stretch(&mut found, &sojourn, from, to, &occupancy)?;
             self.carry(&sojourn, from, to, &mut occupancy)?;
-            size += self.on_date(&sojourn, to, &mut occupancy, &mut entries)?;
+            found.add(self.on_date(&sojourn, to, &mut occupancy)?);
             from = to;
         }
-        Ok((size, entries))
+        Ok(found)
     }
 
-    /// Whether a move stays within Kolmogorov's equations.
-    fn stays_within(&mut self, sojourn: &Sojourn, way: &Move) -> Exact<Option<usize>> {
-        Ok(match way.to.filter(|_| way.hazard.is_none()) {
-            Some(to) if self.hazards_of(to)? == sojourn.hazards => Some(to),
-            _ => None,
-        })
-    }
-
-    fn carry(&mut self, sojourn: &Sojourn, from: f64, to: f64, occupancy: &mut [f64]) -> Exact<()> {
-        let mut failure = None;
-        let solved = ode::solve(from, to, occupancy, |time, occupancy, slope| {
-            slope.fill(0.0);
-            let mut flow = |state: usize| {
-                for way in &self.rates(state, time)?.moves {
-                    slope[state] -= way.fixed * occupancy[state];
-                    self.stays_within(sojourn, way)?
-                        .into_iter()
-                        .for_each(|to| slope[to] += way.fixed * occupancy[state]);
-                }
-                Ok(())
-            };
-            if failure.is_none() {
-                failure = (0..occupancy.len())
-                    .filter(|state| occupancy[*state] != 0.0)
-                    .try_for_each(&mut flow)
-                    .err();
-            }
-        });
-        failure.map_or_else(
-            || {
-                solved
-                    .map_err(|_| Refusal::Beyond(Problem::error("these intensities are too high to follow")))
-            },
-            Err,
-        )
-    }
-
-    /// The history, and the chance of escaping the random intensities since.
-    fn weight(&self, sojourn: &Sojourn, time: f64) -> Exact<Sum> {
-        let ends = [(sojourn.since, 1.0), (time, -1.0)].into_iter().filter(|end| end.0 > self.knots[0]);
-        let exponent = ends.flat_map(|(time, sign)| {
-            sojourn
-                .hazards
-                .iter()
-                .map(move |factor| (Point { time: Moment::at(time), factor: *factor }, sign))
-        });
-        product(&sojourn.history, &Sum::exponential(Val::ONE, exponent.collect()), Span::default())
-    }
-
-    fn pay(
+    /// Integrates the payments between two knots, given the occupancy `at_start`.
+    fn add_stretch(
         &mut self,
-        weight: &Sum,
-        payments: &[(Payment, Sum)],
-        is_spread: bool,
-        entries: &mut Vec<Entry>,
-    ) -> Exact<f64> {
-        let mut size = 0.0;
-        for (payment, amount) in payments {
-            let entry = Entry::new(payment, product(weight, amount, payment.span)?, is_spread);
-            self.terms += entry.amount.random_terms();
-            if self.terms > MOST_TERMS {
-                return Err(too_many_terms(payment.span));
+        found: &mut Found,
+        sojourn: &Sojourn,
+        from: f64,
+        to: f64,
+        at_start: &[f64],
+    ) -> Exact<()> {
+        // The occupancy is carried on from node to node, and starts again when the quadrature goes back.
+        let mut latest = from;
+        let mut occupancy = at_start.to_vec();
+        let nodes = quadrature::nodes(from, to, |time| -> Exact<_> {
+            if time < latest {
+                latest = from;
+                occupancy.copy_from_slice(at_start);
             }
-            // Premiums count by their size, so that they cannot hide the error in a benefit.
-            size += entry.present_value(self.expectations)?
-                * if payment.direction == crate::ir::Direction::Receive { -1.0 } else { 1.0 };
-            entries.push(entry);
+            self.carry(sojourn, latest, time, &mut occupancy)?;
+            latest = time;
+            let by_the_year = self.at_instant(sojourn, time, &occupancy)?;
+            Ok((by_the_year.size, by_the_year))
+        })?;
+        for (weight, by_the_year) in nodes {
+            found.add_weighted(weight, by_the_year);
         }
-        Ok(size)
+        Ok(())
     }
 
-    fn at_instant(&mut self, sojourn: &Sojourn, time: f64, occupancy: &[f64]) -> Exact<(f64, Vec<Entry>)> {
-        let (weight, mut size, mut entries) = (self.weight(sojourn, time)?, 0.0, vec![]);
-        for (state, share) in occupancy.iter().enumerate().filter(|(_, share)| **share != 0.0) {
-            let (rates, weight) = (self.rates(state, time)?, weight.clone().scaled(*share));
-            size += self.pay(&weight, &rates.payments, true, &mut entries)?;
-            for way in rates.moves.iter().filter(|way| way.to.is_some() || !way.payments.is_empty()) {
-                let moving = product(&weight, &way.rate, way.span)?;
-                size += self.pay(&moving, &way.payments, true, &mut entries)?;
-                if let (Some(to), None) = (way.to, self.stays_within(sojourn, way)?) {
-                    let (later, following) = self.enter(to, time, moving, sojourn.depth + 1, way.span)?;
-                    size += later;
-                    entries.extend(following);
-                }
-            }
+    /// The state that a move leads to, if it stays within the sojourn and so within Kolmogorov's equations.
+    fn stays_within(&mut self, sojourn: &Sojourn, way: &Move) -> Exact<Option<usize>> {
+        if let Some(to) = way.to
+            && way.hazard.is_none()
+            && self.hazards_of(to)? == sojourn.hazards
+        {
+            return Ok(Some(to));
         }
-        Ok((size, entries))
+        Ok(None)
     }
 
-    fn on_date(
+    /// Carries the occupancy from one time to another.
+    fn carry(&mut self, sojourn: &Sojourn, from: f64, to: f64, occupancy: &mut [f64]) -> Exact<()> {
+        // The solver cannot be stopped, so after a refusal it is given slopes of zero.
+        let mut refusal = None;
+        let solved = ode::solve(from, to, occupancy, |time, occupancy, slopes| {
+            slopes.fill(0.0);
+            if refusal.is_none() {
+                refusal = self.add_slopes(sojourn, time, occupancy, slopes).err();
+            }
+        });
+        if let Some(refusal) = refusal {
+            return Err(refusal);
+        }
+        solved.map_err(|_| Refusal::Beyond(Problem::error("these intensities are too high to follow")))
+    }
+
+    /// Adds the right-hand side of Kolmogorov's forward equations to `slopes`.
+    fn add_slopes(
         &mut self,
         sojourn: &Sojourn,
         time: f64,
-        occupancy: &mut Vec<f64>,
-        entries: &mut Vec<Entry>,
-    ) -> Exact<f64> {
-        let (weight, mut size) = (self.weight(sojourn, time)?, 0.0);
-        let before = std::mem::replace(occupancy, vec![0.0; self.hazards.len()]);
-        for (state, share) in before.into_iter().enumerate().filter(|(_, share)| *share != 0.0) {
-            let rates = Rates::of(self.planner.later_date(&self.slots, state, time)?.ok_or_else(undecided)?)?;
-            size += self.pay(&weight.clone().scaled(share), &rates.payments, false, entries)?;
-            let way = &rates.moves[0];
-            match (self.stays_within(sojourn, way)?, way.to) {
-                (Some(to), _) => occupancy[to] += share * way.fixed,
-                (_, Some(to)) if way.fixed > 0.0 => {
-                    let (later, following) = self.enter(
-                        to,
-                        time,
-                        weight.clone().scaled(share * way.fixed),
-                        sojourn.depth + 1,
-                        way.span,
-                    )?;
-                    size += later;
-                    entries.extend(following);
+        occupancy: &[f64],
+        slopes: &mut [f64],
+    ) -> Exact<()> {
+        for (state, share) in occupied(occupancy) {
+            for way in &self.rates(state, time)?.moves {
+                let leaving = way.fixed_rate * share;
+                slopes[state] -= leaving;
+                if let Some(to) = self.stays_within(sojourn, way)? {
+                    slopes[to] += leaving;
                 }
-                _ => {}
             }
         }
-        Ok(size)
+        Ok(())
     }
+
+    /// The sojourn's history, times the chance of escaping its random intensities until `time`.
+    fn weight(&self, sojourn: &Sojourn, time: f64) -> Exact<Sum> {
+        let mut exponent = Form::new();
+        for (end, sign) in [(sojourn.arrival.time, 1.0), (time, -1.0)] {
+            // The integrals of the intensities begin at zero.
+            if end > self.knots[0] {
+                let time = Moment::at(end);
+                exponent.extend(sojourn.hazards.iter().map(|&factor| (Point { time, factor }, sign)));
+            }
+        }
+        let survival = Sum::exponential(Val::ONE, exponent);
+        product(&sojourn.arrival.history, &survival, Span::default())
+    }
+
+    /// Adds the entries of some payments, each times a `weight`.
+    fn pay(
+        &mut self,
+        found: &mut Found,
+        weight: &Sum,
+        payments: &[ExpandedPayment],
+        is_spread: bool,
+    ) -> Exact<()> {
+        let mut size = 0.0;
+        for ExpandedPayment { payment, amount } in payments {
+            let entry = Entry::new(payment, product(weight, amount, payment.span)?, is_spread);
+            self.terms += entry.amount.random_terms();
+            if self.terms > MOST_RANDOM_TERMS {
+                return Err(too_many_terms(payment.span));
+            }
+            let value = entry.present_value(self.expectations)?;
+            size += if payment.direction == Direction::Receive { -value } else { value };
+            found.entries.push(entry);
+        }
+        found.size += size;
+        Ok(())
+    }
+
+    /// The payments by the year at an instant, with all that follows from leaving the sojourn then.
+    fn at_instant(&mut self, sojourn: &Sojourn, time: f64, occupancy: &[f64]) -> Exact<Found> {
+        let weight = self.weight(sojourn, time)?;
+        let mut found = Found::default();
+        for (state, share) in occupied(occupancy) {
+            let rates = self.rates(state, time)?;
+            let in_state = weight.clone().scaled(share);
+            self.pay(&mut found, &in_state, &rates.payments, true)?;
+
+            for way in &rates.moves {
+                if way.to.is_none() && way.payments.is_empty() {
+                    continue;
+                }
+                let moving = product(&in_state, &way.rate, way.span)?;
+                self.pay(&mut found, &moving, &way.payments, true)?;
+                if let Some(to) = way.to
+                    && self.stays_within(sojourn, way)?.is_none()
+                {
+                    found.add(self.enter(sojourn.leave_for(to, time, moving, way.span))?);
+                }
+            }
+        }
+        Ok(found)
+    }
+
+    /// The payments on a knot, with all that follows from leaving the sojourn then. The occupancy
+    /// becomes that just after it.
+    fn on_date(&mut self, sojourn: &Sojourn, time: f64, occupancy: &mut [f64]) -> Exact<Found> {
+        let weight = self.weight(sojourn, time)?;
+        let before = occupancy.to_vec();
+        occupancy.fill(0.0);
+
+        let mut found = Found::default();
+        for (state, share) in occupied(&before) {
+            let date =
+                self.planner.later_date(&self.slots, state, time)?.ok_or_else(market_decides_a_move)?;
+            let rates = Rates::of(date)?;
+            self.pay(&mut found, &weight.clone().scaled(share), &rates.payments, false)?;
+
+            // A date has one move, which says where the policy is afterwards.
+            let way = &rates.moves[0];
+            let moving = share * way.fixed_rate;
+            if let Some(to) = self.stays_within(sojourn, way)? {
+                occupancy[to] += moving;
+            } else if let Some(to) = way.to
+                && way.fixed_rate > 0.0
+            {
+                let history = weight.clone().scaled(moving);
+                found.add(self.enter(sojourn.leave_for(to, time, history, way.span))?);
+            }
+        }
+        Ok(found)
+    }
+}
+
+/// Each state that the policy may be in, with its chance.
+fn occupied(occupancy: &[f64]) -> impl Iterator<Item = (usize, f64)> {
+    occupancy.iter().copied().enumerate().filter(|(_, share)| *share != 0.0)
 }

@@ -1,20 +1,30 @@
 //! A graph's nodes as sums of terms.
+//!
+//! A **check** is a selection whose other branch is a fault, as the planner writes for a formula that
+//! has a value only under some condition.
 
 use rustc_hash::FxHashSet;
 
-use super::algebra::{Algebra, Sum};
+use super::algebra::Sum;
+use super::refusals::{Algebra, Exact, too_many_terms};
 use super::scalars::Scalars;
-use super::{Exact, too_many_terms};
 use crate::diagnostic::Problem;
 use crate::graph::{Binary, Graph, Leaf, NodeId, Op, Unary, Val};
 use crate::market::Refusal;
 
 /// Terms made in all, beyond which the attempt is given up.
 const MOST_WORK: usize = 1_000_000;
+/// So many points in an exponent count as one more term.
+const POINTS_A_TERM: usize = 8;
 
 const MAY_FAIL: &str = "this may have no value on some paths";
+const NO_FORMULA: &str = "this depends on a random draw or a fitted function";
 
-pub struct Expansion(Vec<Sum>);
+/// The sums that some values of a graph, and all that they depend on, expand into.
+pub struct Expansion {
+    /// One for each node of the graph. It is empty where the node is not needed.
+    sums: Vec<Sum>,
+}
 
 fn is_fault(graph: &Graph, value: Val) -> bool {
     matches!(graph.op_of(value), Some(Op::Fault(_)))
@@ -23,114 +33,209 @@ fn is_fault(graph: &Graph, value: Val) -> bool {
 /// The faults that are read other than where a check fails. A check that cannot fail is no obstacle.
 fn faults_outside_checks(graph: &Graph, nodes: &[NodeId], roots: &[Val]) -> FxHashSet<NodeId> {
     let mut faults = FxHashSet::default();
-    let mut read = |value: Val| faults.extend(value.node().filter(|_| is_fault(graph, value)));
-    roots.iter().copied().for_each(&mut read);
-    for &node in nodes.iter().filter(|node| !graph.is_open(Val::of(**node))) {
-        match graph.op(node) {
-            Op::Select(holds, value, _) => [holds, value].into_iter().for_each(&mut read),
-            _ => graph.for_operands(node, &mut read),
+    let mut read = |value: Val| {
+        if is_fault(graph, value)
+            && let Some(node) = value.node()
+        {
+            faults.insert(node);
+        }
+    };
+    for root in roots {
+        read(*root);
+    }
+    for &node in nodes {
+        if graph.is_open(Val::of(node)) {
+            continue;
+        }
+        if let Op::Select(holds, value, _) = graph.op(node) {
+            read(holds);
+            read(value);
+        } else {
+            graph.for_operands(node, &mut read);
         }
     }
     faults
+}
+
+/// The refusal of a node. One that has no value on any path says why; any other gives `why`.
+fn refusal(graph: &Graph, node: NodeId, why: &'static str) -> Refusal {
+    if !is_fault(graph, Val::of(node))
+        && let Some(failure) = graph.failure(node)
+    {
+        return Refusal::Beyond(failure);
+    }
+    Refusal::Beyond(Problem::error(why).at(graph.origin_of(node).span))
 }
 
 impl Expansion {
     /// Expands all that `roots` depend on, or points at the first operation without a closed form.
     /// Where `graph` has open values, the scalars' graph must begin as a copy of it.
     pub fn new(graph: &Graph, roots: &[Val], scalars: &mut Scalars) -> Exact<Expansion> {
-        let mut expansion = Expansion(vec![Sum::default(); graph.len()]);
-        let mut work = 0;
+        // An open value is a scalar, whatever it is made of.
         let nodes = graph.reachable_above(roots.iter().copied(), |node| graph.is_open(Val::of(node)));
         let read_faults = faults_outside_checks(graph, &nodes, roots);
+
+        let mut expansion = Expansion { sums: vec![Sum::default(); graph.len()] };
+        let mut work = 0;
         for node in nodes {
-            if matches!(graph.op(node), Op::Fault(_)) && !read_faults.contains(&node) {
+            if is_fault(graph, Val::of(node)) && !read_faults.contains(&node) {
                 continue;
             }
             let origin = graph.origin_of(node);
             scalars.graph.origin = origin;
-            let sum = expansion.node(graph, node, scalars).map_err(|why| {
-                let failure = graph.failure(node).filter(|_| !matches!(graph.op(node), Op::Fault(_)));
-                Refusal::Beyond(failure.unwrap_or_else(|| Problem::error(why).at(origin.span)))
-            })?;
-            work += sum.0.iter().map(|term| 1 + term.exponent.len() / 8).sum::<usize>();
+            let sum = expansion.node(graph, node, scalars).map_err(|why| refusal(graph, node, why))?;
+
+            work += sum.0.iter().map(|term| 1 + term.exponent.len() / POINTS_A_TERM).sum::<usize>();
             if work > MOST_WORK {
                 return Err(too_many_terms(origin.span));
             }
             if sum.0.iter().any(|term| !(term.coefficient.scale + term.coefficient.offset).is_finite()) {
                 return Err(Refusal::Beyond(origin.blame("overflow")));
             }
-            expansion.0[node] = sum;
+            expansion.sums[node] = sum;
         }
         Ok(expansion)
     }
 
-    pub fn of(&self, val: Val, scalars: &mut Scalars) -> Sum {
-        let Some(node) = val.node() else { return val.into() };
-        let sum = self.0[node].clone().scaled(val.scale);
-        if val.offset == 0.0 { sum } else { sum.plus(Val::from(val.offset).into(), scalars) }
+    /// The sum for a value whose node has been expanded.
+    pub fn of(&self, value: Val, scalars: &mut Scalars) -> Sum {
+        let Some(node) = value.node() else { return value.into() };
+        let sum = self.sums[node].clone().scaled(value.scale);
+        if value.offset == 0.0 {
+            return sum;
+        }
+        sum.plus(Val::from(value.offset).into(), scalars)
     }
 
-    fn gap(&self, a: Val, b: Val, scalars: &mut Scalars) -> Sum {
-        self.of(a, scalars).minus(self.of(b, scalars), scalars)
-    }
-
-    /// `yes` where the event holds, and `no` elsewhere.
-    fn choice(&self, event: &Sum, yes: Val, no: Val, scalars: &mut Scalars) -> Algebra<Sum> {
-        let gain = event.times(&self.gap(yes, no, scalars), scalars)?;
-        Ok(gain.plus(self.of(no, scalars), scalars))
-    }
-
+    /// Expands a node whose operands have been expanded.
     fn node(&self, graph: &Graph, node: NodeId, scalars: &mut Scalars) -> Algebra<Sum> {
+        if graph.is_open(Val::of(node)) {
+            return Ok(Val::of(node).into());
+        }
+        if graph.failure(node).is_some() {
+            return Err(MAY_FAIL);
+        }
         match graph.op(node) {
-            _ if graph.is_open(Val::of(node)) => Ok(Val::of(node).into()),
-            _ if graph.failure(node).is_some() => Err(MAY_FAIL),
             Op::Leaf(Leaf::Market(point)) => Ok(Sum::factor(point)),
             Op::Leaf(Leaf::Shock { .. }) if scalars.is_open() => Err(scalars.open_shape()),
-            Op::Unary(Unary::Exp, a) => self.of(a, scalars).exp(scalars),
-            Op::Unary(Unary::Ln, a) => self.of(a, scalars).ln(scalars),
-            Op::Unary(Unary::Sqrt | Unary::Root, a) => self.of(a, scalars).power(0.5, scalars),
-            Op::Unary(Unary::Floor, _) => Err("this rounds a market value"),
-            Op::Unary(Unary::NormalCdf, _) => Err("this is the normal distribution at a market value"),
-            Op::Zero(_) => Err("this is solved for on each path"),
-            Op::Select(holds, value, fault) if is_fault(graph, fault) && graph.is_open(holds) => {
-                let check = scalars.graph.select(holds, Val::ONE, fault);
-                self.of(value, scalars).times(&check.into(), scalars)
-            }
-            Op::Select(holds, value, fault) if is_fault(graph, fault) => {
-                let failing = self.of(holds.not(), scalars);
-                if failing.0.is_empty() { Ok(self.of(value, scalars)) } else { Err(MAY_FAIL) }
-            }
+            Op::Unary(op, a) => self.unary(op, a, scalars),
             Op::Binary(Binary::Weigh, weight, amount) if graph.is_open(weight) => {
                 Ok(self.of(amount, scalars).weighed(weight, scalars))
             }
             Op::Binary(Binary::Power, base, exponent) if graph.is_open(exponent) => {
-                self.of(base, scalars).power(0.5, scalars).and_then(|_| Err(scalars.open_shape()))
+                // If the base can be raised to a power at all, each policy alone has a closed form.
+                self.of(base, scalars).power(0.5, scalars)?;
+                Err(scalars.open_shape())
             }
             Op::Binary(op, a, b) => self.binary(op, a, b, scalars),
-            Op::Select(condition, yes, no) if graph.is_open(condition) => {
-                let yes = self.of(yes, scalars).weighed(condition, scalars);
-                let no = self.of(no, scalars).weighed(condition.not(), scalars);
-                Ok(yes.plus(no, scalars))
+            Op::Select(holds, value, fault) if is_fault(graph, fault) => {
+                self.check(graph, holds, value, fault, scalars)
             }
-            Op::Select(condition, yes, no) => self.choice(&self.of(condition, scalars), yes, no, scalars),
-            _ => Err("this depends on a random draw or a fitted function"),
+            Op::Select(condition, yes, no) => self.select(graph, condition, yes, no, scalars),
+            Op::Zero { .. } => Err("this is solved for on each path"),
+            Op::Leaf(_) | Op::Cell { .. } | Op::Fitted { .. } | Op::Fault { .. } => Err(NO_FORMULA),
+        }
+    }
+
+    fn unary(&self, op: Unary, a: Val, scalars: &mut Scalars) -> Algebra<Sum> {
+        match op {
+            Unary::Exp => self.of(a, scalars).exp(scalars),
+            Unary::Ln => self.of(a, scalars).ln(scalars),
+            Unary::Sqrt | Unary::Root => self.of(a, scalars).power(0.5, scalars),
+            Unary::Floor => Err("this rounds a market value"),
+            Unary::NormalCdf => Err("this is the normal distribution at a market value"),
+            Unary::Probability | Unary::Settled | Unary::OrZero | Unary::YearOf => Err(NO_FORMULA),
         }
     }
 
     fn binary(&self, op: Binary, a: Val, b: Val, scalars: &mut Scalars) -> Algebra<Sum> {
-        let span = scalars.graph.origin.span;
         match op {
-            Binary::Add => Ok(self.of(a, scalars).plus(self.of(b, scalars), scalars)),
-            Binary::Multiply | Binary::Weigh => self.of(a, scalars).times(&self.of(b, scalars), scalars),
-            Binary::Divide => self.of(a, scalars).times(&self.of(b, scalars).power(-1.0, scalars)?, scalars),
+            Binary::Add => {
+                let first = self.of(a, scalars);
+                let second = self.of(b, scalars);
+                Ok(first.plus(second, scalars))
+            }
+            Binary::Multiply | Binary::Weigh => {
+                let first = self.of(a, scalars);
+                let second = self.of(b, scalars);
+                first.times(&second, scalars)
+            }
+            Binary::Divide => {
+                let dividend = self.of(a, scalars);
+                let reciprocal = self.of(b, scalars).power(-1.0, scalars)?;
+                dividend.times(&reciprocal, scalars)
+            }
             Binary::Power => {
-                self.of(a, scalars).power(b.constant().ok_or("this power is itself random")?, scalars)
+                let base = self.of(a, scalars);
+                let power = b.constant().ok_or("this power is itself random")?;
+                base.power(power, scalars)
             }
             Binary::YearsBetween | Binary::MonthsBetween => Err("this date depends on the market"),
-            Binary::Less => self.gap(b, a, scalars).is_positive(span, scalars),
-            Binary::Equal => self.gap(a, b, scalars).is_zero(scalars),
-            Binary::Max => self.choice(&self.gap(a, b, scalars).is_positive(span, scalars)?, a, b, scalars),
-            Binary::Min => self.choice(&self.gap(b, a, scalars).is_positive(span, scalars)?, a, b, scalars),
+            Binary::Less => self.exceeds(b, a, scalars),
+            Binary::Equal => self.difference(a, b, scalars).is_zero(scalars),
+            Binary::Max => {
+                let a_is_larger = self.exceeds(a, b, scalars)?;
+                self.choice(&a_is_larger, a, b, scalars)
+            }
+            Binary::Min => {
+                let a_is_smaller = self.exceeds(b, a, scalars)?;
+                self.choice(&a_is_smaller, a, b, scalars)
+            }
         }
+    }
+
+    /// A `value` that exists only where a condition `holds`.
+    fn check(
+        &self,
+        graph: &Graph,
+        holds: Val,
+        value: Val,
+        fault: Val,
+        scalars: &mut Scalars,
+    ) -> Algebra<Sum> {
+        if graph.is_open(holds) {
+            // The fault goes into the coefficients, and so reaches just the policies that fail the check.
+            let one_or_fault = scalars.graph.select(holds, Val::ONE, fault);
+            return self.of(value, scalars).times(&one_or_fault.into(), scalars);
+        }
+        let failing = self.of(holds.not(), scalars);
+        if failing.0.is_empty() { Ok(self.of(value, scalars)) } else { Err(MAY_FAIL) }
+    }
+
+    fn select(
+        &self,
+        graph: &Graph,
+        condition: Val,
+        yes: Val,
+        no: Val,
+        scalars: &mut Scalars,
+    ) -> Algebra<Sum> {
+        if graph.is_open(condition) {
+            let yes = self.of(yes, scalars).weighed(condition, scalars);
+            let no = self.of(no, scalars).weighed(condition.not(), scalars);
+            return Ok(yes.plus(no, scalars));
+        }
+        let event = self.of(condition, scalars);
+        self.choice(&event, yes, no, scalars)
+    }
+
+    fn difference(&self, a: Val, b: Val, scalars: &mut Scalars) -> Sum {
+        let first = self.of(a, scalars);
+        let second = self.of(b, scalars);
+        first.minus(second, scalars)
+    }
+
+    /// The event `a > b`.
+    fn exceeds(&self, a: Val, b: Val, scalars: &mut Scalars) -> Algebra<Sum> {
+        let span = scalars.graph.origin.span;
+        self.difference(a, b, scalars).is_positive(span, scalars)
+    }
+
+    /// `yes` where the event holds, and `no` elsewhere.
+    fn choice(&self, event: &Sum, yes: Val, no: Val, scalars: &mut Scalars) -> Algebra<Sum> {
+        let difference = self.difference(yes, no, scalars);
+        let gain = event.times(&difference, scalars)?;
+        let otherwise = self.of(no, scalars);
+        Ok(gain.plus(otherwise, scalars))
     }
 }

@@ -6,12 +6,15 @@ use std::cmp::Ordering;
 use crate::graph::{Binary, Graph, Val};
 use crate::plan::Opening;
 
-/// Stands for an infinite edge among open ones: no factor of a market comes near it.
-pub const FAR: f64 = 1e6;
+/// A sum below this share of its second term is all rounding.
+const CANCELLATION: f64 = 1e-14;
 
+/// Arithmetic on scalars. The default serves one policy, whose scalars are all numbers.
 #[derive(Default)]
 pub struct Scalars<'s, 'a> {
+    /// The graph that open scalars are values of.
     pub graph: Graph,
+    /// For a shared plan, where assumptions about its policies are pinned.
     opening: Option<&'s mut Opening<'a>>,
     /// Whether all that has been assumed so far holds; `None` before the first assumption.
     assumed: Option<Val>,
@@ -20,12 +23,12 @@ pub struct Scalars<'s, 'a> {
 }
 
 impl<'s, 'a> Scalars<'s, 'a> {
-    /// For the open values of a shared plan's `graph`.
+    /// Arithmetic on the open values of a shared plan's `graph`.
     pub fn open(graph: Graph, opening: &'s mut Opening<'a>) -> Scalars<'s, 'a> {
         Scalars { graph, opening: Some(opening), ..Scalars::default() }
     }
 
-    /// Numbers may be infinite here, which a graph would not fold.
+    /// An operation on two scalars. Numbers may be infinite here, which a graph would not fold.
     pub fn binary(&mut self, op: Binary, a: Val, b: Val) -> Val {
         match a.constant().zip(b.constant()) {
             Some((a, b)) => op.exact(a, b).into(),
@@ -33,16 +36,16 @@ impl<'s, 'a> Scalars<'s, 'a> {
         }
     }
 
-    /// A sum that cancels to rounding is zero.
+    /// The sum of two scalars, or zero if they cancel but for rounding.
     pub fn add(&mut self, a: Val, b: Val) -> Val {
         let sum = self.binary(Binary::Add, a, b);
-        let is_rounding = |sum: f64, term: f64| sum.abs() <= 1e-14 * term.abs() && sum.is_finite();
-        if is_rounding(sum.offset, b.offset) && is_rounding(sum.scale, b.scale) && a.node() == b.node() {
-            return Val::ZERO;
-        }
-        sum
+        let is_rounding = |sum: f64, term: f64| sum.abs() <= CANCELLATION * term.abs() && sum.is_finite();
+        let cancels =
+            is_rounding(sum.offset, b.offset) && is_rounding(sum.scale, b.scale) && a.node() == b.node();
+        if cancels { Val::ZERO } else { sum }
     }
 
+    /// The larger of two edges, which may be infinite.
     pub fn larger(&mut self, a: Val, b: Val) -> Val {
         match (a.constant(), b.constant()) {
             (Some(a), Some(b)) => a.max(b).into(),
@@ -52,6 +55,7 @@ impl<'s, 'a> Scalars<'s, 'a> {
         }
     }
 
+    /// The smaller of two edges, which may be infinite.
     pub fn smaller(&mut self, a: Val, b: Val) -> Val {
         match (a.constant(), b.constant()) {
             (Some(a), Some(b)) => a.min(b).into(),
@@ -74,36 +78,36 @@ impl<'s, 'a> Scalars<'s, 'a> {
     /// Whether an open condition may be taken to hold. The first is pinned at once, since it
     /// mostly fails if any does, and the rest by [`Scalars::assumptions_hold`].
     pub fn assume(&mut self, condition: Val) -> bool {
-        match self.assumed {
-            Some(so_far) => self.assumed = Some(self.graph.weigh(so_far, condition)),
-            None => {
-                self.assumed = Some(condition);
-                return self.assumptions_hold();
-            }
-        }
+        let Some(so_far) = self.assumed else {
+            self.assumed = Some(condition);
+            return self.assumptions_hold();
+        };
+        self.assumed = Some(self.graph.weigh(so_far, condition));
         true
     }
 
+    /// Pins all assumptions so far, and says whether they hold for the policies that the plan then serves.
     pub fn assumptions_hold(&mut self) -> bool {
-        match (&mut self.opening, self.assumed) {
-            (Some(opening), Some(all)) => opening.pin(&self.graph, all).is_ok_and(|holds| holds != 0.0),
-            _ => true,
-        }
+        let Some(opening) = &mut self.opening else { return true };
+        let Some(all) = self.assumed else { return true };
+        opening.pin(&self.graph, all).is_ok_and(|holds| holds != 0.0)
     }
 
-    /// The reason for giving up on a term whose shape differs among the policies.
+    /// Notes that a term's shape differs among the policies, and returns that as the reason for giving up.
     pub fn open_shape(&mut self) -> &'static str {
         self.has_open_shape = true;
         "the terms of this differ among the policies"
     }
 
+    /// Whether the scalars are those of a shared plan.
     pub fn is_open(&self) -> bool {
         self.opening.is_some()
     }
 }
 
-/// Any fixed order, in which numbers stand as they do on the line.
+/// A fixed order of scalars, in which numbers stand as they do on the line.
 pub fn order(a: Val, b: Val) -> Ordering {
-    let scales = || (a.scale + 0.0).total_cmp(&(b.scale + 0.0));
-    a.node().cmp(&b.node()).then_with(scales).then(a.offset.total_cmp(&b.offset))
+    // Adding zero makes −0 into 0.
+    let by_scale = || (a.scale + 0.0).total_cmp(&(b.scale + 0.0));
+    a.node().cmp(&b.node()).then_with(by_scale).then(a.offset.total_cmp(&b.offset))
 }

@@ -1,363 +1,311 @@
-//! Growing a tree from the market's real-world moments.
+//! Growing a tree from the market's real-world moments (Høyland and Wallace, 2001).
 //!
 //! The branches are matched once and used at every node, around that node's own means. They are
 //! matched again only where that would leave an arbitrage.
 
 use nalgebra::DMatrix;
 
-use super::moments::{self, Branches, Marginal};
-use super::setting::tradable_assets;
+use super::branches::{Branches, Marginal};
+use super::step::Step;
+use super::tree_market::{Tradable, ancestor, tradable_assets};
+use super::{moments, size};
 use crate::data::Tree;
 use crate::diagnostic::{Outcome, Problem, short};
 use crate::engine::Run;
-use crate::graph::{Graph, Leaf, Moment, Numbers, Point, Val};
-use crate::limits;
-use crate::market::{Affine, Law, Linear, Market, Measure, Refusal, Role};
+use crate::engine::tree_facts::{Misses, MomentFit};
+use crate::graph::{Leaf, Numbers, Point, Val};
+use crate::market::{Law, Market, Role};
 use crate::numerics::simplex::Simplex;
 
-const MOMENTS: [&str; 5] = ["mean", "standard deviation", "skewness", "kurtosis", "correlation"];
-/// A miss above this is worth a warning.
-const NOTICEABLE: f64 = 0.01;
-/// The default number of branches is lowered to keep a tree to this size, where it can be.
-const COMFORTABLE_NODES: f64 = 2e6;
+/// Two nodes whose marginals differ by less than this get the same branches without another look.
+const SAME_REQUEST: f64 = 1e-12;
+/// A variance below this is rounding, and its factor is not random.
+const LEAST_VARIANCE: f64 = 1e-24;
+/// Loadings are read this far above the factors' starts, so that one which vanishes there, as a
+/// square root does at its floor, still has a direction.
+const OFF_THE_FLOOR: f64 = 1e-12;
+/// Loadings are divided by at least this length, so that a factor without noise gives zeros.
+const LEAST_LENGTH: f64 = 1e-300;
+/// The kurtosis of a factor that declares none.
+const NORMAL_KURTOSIS: f64 = 3.0;
 
-#[derive(Clone)]
-pub struct Fit {
-    pub branches: usize,
-    quantities: usize,
-    /// The largest miss at any node in each of [`Fit::moments`].
-    pub misses: [f64; 5],
-    /// Whether the root itself misses, rather than only nodes that press against a bound.
-    misses_at_root: bool,
+/// A generated tree, and how well it matches its market.
+pub struct Generated {
+    pub tree: Tree,
+    pub fit: MomentFit,
 }
 
-impl Fit {
-    pub fn moments(&self) -> impl Iterator<Item = (&'static str, f64)> {
-        MOMENTS.into_iter().zip(self.misses)
+/// Grows a tree with a level for each of the market's dates.
+pub fn generate(market: &Market, run: &Run) -> Outcome<Generated> {
+    if let Some(factor) = market.factors.iter().find(|factor| factor.jumps.is_some()) {
+        let help = "describe fat tails with `skewness:` and `kurtosis:`";
+        return Err(Problem::error("a tree has no jumps").at(factor.span).help(help));
     }
-
-    pub fn warning(&self) -> Option<Problem> {
-        let missed: Vec<_> = self
-            .moments()
-            .filter(|miss| miss.1 > NOTICEABLE)
-            .map(|(name, miss)| format!("{name} by {miss:.2}"))
-            .collect();
-        let (branches, quantities) = (self.branches, self.quantities);
-        let why = match self.misses_at_root {
-            true if branches <= quantities => format!("{branches} branches cannot give {quantities} quantities their own variances; raise `--branches`"),
-            true => format!("{branches} branches are too few for these moments of {quantities} quantities, or a bound or the absence of arbitrage rules them out; try more `--branches`"),
-            false => "this is at nodes where a series presses against its `min` or `max`, or where the moments would leave an arbitrage".to_owned(),
-        };
-        (!missed.is_empty())
-            .then(|| Problem::warning(format!("the tree misses a {}", missed.join(", a "))).help(why))
-    }
+    let mut grower = Grower::new(market)?;
+    let steps = market.dates.len() - 1;
+    let quantities =
+        grower.moving.iter().filter(|factor| !market.factors[**factor].loadings.is_empty()).count();
+    let branches = size::branches(run.branches, quantities, grower.assets.len(), steps)?;
+    let mut matcher = Matcher {
+        correlations: correlations(market, &grower.moving)?,
+        seed: run.seed,
+        known: vec![],
+        latest: None,
+        simplex: Simplex::default(),
+        fit: MomentFit { branches, quantities, misses: Misses::default(), misses_at_root: false },
+    };
+    grower.grow(&mut matcher, run)?;
+    Ok(Generated { tree: grower.tree, fit: matcher.fit })
 }
 
-fn nodes(branches: usize, steps: usize) -> f64 {
-    (0..=steps).map(|level| (branches as f64).powi(level as i32)).sum()
-}
-
-fn branches(run: &Run, quantities: usize, assets: usize, steps: usize) -> Outcome<usize> {
-    // Enough to match four moments and the correlations, and to leave the market incomplete.
-    let (fewest, usual) = (quantities.max(assets) + 1, if quantities == 0 { 1 } else { quantities + 3 });
-    let branches = run.branches.unwrap_or_else(|| {
-        (fewest..=usual).rev().find(|branches| nodes(*branches, steps) <= COMFORTABLE_NODES).unwrap_or(fewest)
-    });
-    limits::at_most(branches as f64, limits::BRANCHES, "branches")?;
-    limits::at_most(
-        (branches * (quantities + 2)) as f64,
-        4 * limits::BRANCHES,
-        "outcomes and probabilities to match at a node",
-    )?;
-    let size = nodes(branches, steps);
-    if size > limits::TREE_NODES as f64 {
-        let gigabytes = short(size * 8.0 * (2 * quantities + 4) as f64 / 1e9);
-        let message = format!(
-            "a tree of {steps} stages and {branches} branches has {} nodes, about {gigabytes} GB; the limit is {} nodes",
-            short(size),
-            limits::TREE_NODES
-        );
-        return Err(Problem::error(message).help("use a longer `step`, or fewer `--branches`"));
-    }
-    Ok(branches)
-}
-
-/// The market over one step, as formulas in the factors at and before its start.
-struct Stage {
-    graph: Graph,
-    /// For each moving factor, the mean and the variance of its next value.
-    moments: Vec<[Val; 2]>,
-    /// The short rate at the start, and the columns at the end.
-    rate: Val,
-    columns: Vec<Val>,
-    /// The deterministic interest over the step, which a price's factor leaves out.
-    accrued: f64,
-}
-
+/// A tree while it grows, level by level.
 struct Grower<'m> {
     market: &'m Market,
-    /// The factors that the tree holds, and each node's values of them.
+    /// The factors that the tree holds: all but the running integrals.
     moving: Vec<usize>,
+    /// Node by node, the value of each moving factor.
     states: Vec<f64>,
+    /// The templates of the tree's columns.
     columns: Vec<Val>,
+    /// The tradable assets, by their factors.
+    assets: Vec<Tradable>,
     tree: Tree,
 }
 
-pub fn generate(market: &Market, run: &Run) -> Outcome<(Tree, Fit)> {
-    let moving: Vec<_> =
-        (0..market.factors.len()).filter(|factor| market.factors[*factor].role != Role::Integral).collect();
-    if let Some(factor) = market.factors.iter().find(|factor| factor.jumps.is_some()) {
-        return Err(Problem::error("a tree has no jumps")
-            .at(factor.span)
-            .help("describe fat tails with `skewness:` and `kurtosis:`"));
-    }
-    let (names, columns) = market
-        .outputs()
-        .into_iter()
-        .filter(|(_, template)| !market.factors_in([*template]).is_empty())
-        .unzip();
-    let tree = Tree {
-        name: "the generated tree".to_owned(),
-        columns: names,
-        parents: vec![0],
-        probabilities: vec![1.0],
-        ..Tree::default()
-    };
-    let states = moving.iter().map(|factor| market.factors[*factor].start).collect();
-    Grower { market, moving, states, columns, tree }.grow(run)
-}
+impl<'m> Grower<'m> {
+    /// Begins with just the root.
+    fn new(market: &'m Market) -> Outcome<Grower<'m>> {
+        let is_moving = |factor: &usize| market.factors[*factor].role != Role::Integral;
+        let moving: Vec<_> = (0..market.factors.len()).filter(is_moving).collect();
+        let states = moving.iter().map(|factor| market.factors[*factor].start).collect();
 
-impl Grower<'_> {
-    fn grow(mut self, run: &Run) -> Outcome<(Tree, Fit)> {
-        let (market, dates) = (self.market, &self.market.dates);
-        let assets = tradable_assets(
-            market,
-            dates[1] - dates[0],
-            |name| market.quantities.iter().find(|quantity| quantity.name == name)?.factor,
-            "",
-        )?;
-        let random =
-            self.moving.iter().filter(|factor| !market.factors[**factor].loadings.is_empty()).count();
-        let count = branches(run, random, assets.len(), dates.len() - 1)?;
-        let correlations = self.correlations()?;
+        let mut outputs = market.outputs();
+        outputs.retain(|(_, template)| !market.factors_in([*template]).is_empty());
+        let (names, columns) = outputs.into_iter().unzip();
+        let tree = Tree {
+            name: "the generated tree".to_owned(),
+            columns: names,
+            parents: vec![0],
+            probabilities: vec![1.0],
+            ..Tree::default()
+        };
+
+        let step = market.dates[1] - market.dates[0];
+        let factor_of = |name: &str| market.quantities.iter().find(|quantity| quantity.name == name)?.factor;
+        let assets = tradable_assets(market, step, factor_of, "")?;
+        Ok(Grower { market, moving, states, columns, assets, tree })
+    }
+
+    fn grow(&mut self, matcher: &mut Matcher, run: &Run) -> Outcome<()> {
+        let market = self.market;
+        let dates = &market.dates;
+        let steps = dates.len() - 1;
         self.tree.values =
             market.evaluate(&self.columns, market.start, |factor, _| market.factors[factor].start)?;
-        let mut fit = Fit { branches: count, quantities: random, misses: [0.0; 5], misses_at_root: false };
-        let (mut known, mut simplex, mut numbers) =
-            (Vec::<Branches>::new(), Simplex::default(), Numbers::default());
-        let (mut level, mut last): (_, Option<(Vec<f64>, usize)>) = (0..1, None);
-        let progress = run.progress.task(nodes(count, dates.len() - 2) as usize);
-        for depth in 0..dates.len() - 1 {
-            let stage = self.stage(dates[depth], dates[depth + 1])?;
-            let before = stage.graph.reachable(stage.moments.iter().flatten().copied().chain([stage.rate]));
-            let after = stage.graph.reachable(stage.columns.iter().copied());
+
+        let inner_nodes = size::nodes(matcher.fit.branches, steps - 1);
+        let progress = run.progress.task(inner_nodes as usize);
+        let mut numbers = Numbers::default();
+        let mut level = 0..1;
+        for depth in 0..steps {
+            let step = Step::new(market, &self.moving, &self.columns, dates[depth], dates[depth + 1])?;
             for node in level.clone() {
-                stage.graph.evaluate(&before, &mut numbers, |leaf| self.read(leaf, node, depth));
-                let marginals = self.marginals(&stage, &numbers, node, depth, &assets)?;
-                // Most nodes ask for just what the one before did.
-                let request: Vec<_> =
-                    marginals.iter().flat_map(|m| [m.mean, m.deviation, m.excess.unwrap_or(0.0)]).collect();
-                let is_repeat = |last: &&(Vec<f64>, usize)| {
-                    last.0.iter().zip(&request).all(|(a, b)| (a - b).abs() < 1e-12)
-                };
-                let chosen = match last.as_ref().filter(is_repeat) {
-                    Some(last) => last.1,
-                    None => {
-                        let chosen =
-                            choose(&mut known, &marginals, &correlations, count, run.seed, &mut simplex)?;
-                        fit.misses
-                            .iter_mut()
-                            .zip(known[chosen].misses(&marginals, &correlations))
-                            .for_each(|(miss, own)| *miss = miss.max(own));
-                        fit.misses_at_root |= node == 0 && fit.misses.iter().any(|miss| *miss > NOTICEABLE);
-                        last.insert((request, chosen)).1
-                    }
-                };
+                step.graph.evaluate(&step.at_parent, &mut numbers, |leaf| self.read(leaf, node, depth));
+                let marginals = self.marginals(&step, &numbers, node)?;
+                let branches = matcher.branches_at(node, &marginals)?;
+
                 self.tree.first_children.push(self.tree.len() as u32);
-                for (branch, probability) in known[chosen].probabilities.iter().enumerate() {
-                    self.add_child(
-                        node,
-                        *probability,
-                        marginals
-                            .iter()
-                            .zip(known[chosen].outcomes.row(branch))
-                            .map(|(marginal, z)| marginal.outcome(*z)),
-                    );
-                    stage.graph.evaluate(&after, &mut numbers, |leaf| {
-                        self.read(leaf, self.tree.len() - 1, depth + 1)
-                    });
-                    self.tree.values.extend(stage.columns.iter().map(|column| numbers.of(*column)));
+                for branch in 0..branches.probabilities.len() {
+                    let child = self.add_child(node, &marginals, branches, branch);
+                    step.graph
+                        .evaluate(&step.at_child, &mut numbers, |leaf| self.read(leaf, child, depth + 1));
+                    self.tree.values.extend(step.columns.iter().map(|column| numbers.of(*column)));
                 }
                 progress.advance(1)?;
             }
             level = level.end..self.tree.len();
         }
+
+        // The leaves have no children.
         self.tree.first_children.resize(self.tree.len() + 1, self.tree.len() as u32);
-        Ok((self.tree, fit))
+        Ok(())
     }
 
-    fn add_child(&mut self, parent: usize, probability: f64, outcomes: impl Iterator<Item = f64>) {
+    /// Adds the node at the end of one branch, with its factors but not yet its columns, and returns it.
+    fn add_child(
+        &mut self,
+        parent: usize,
+        marginals: &[Marginal],
+        branches: &Branches,
+        branch: usize,
+    ) -> usize {
         self.tree.parents.push(parent as u32);
-        self.tree.probabilities.push(probability);
-        for (place, outcome) in outcomes.enumerate() {
-            let is_return = self.market.factors[self.moving[place]].role == Role::Price;
-            self.states.push(
-                outcome + if is_return { self.states[parent * self.moving.len() + place] } else { 0.0 },
-            );
+        self.tree.probabilities.push(branches.probabilities[branch]);
+        for (place, (marginal, z)) in marginals.iter().zip(branches.outcomes.row(branch)).enumerate() {
+            self.states.push(marginal.outcome(*z) + self.baseline(parent, place));
         }
+        self.tree.len() - 1
     }
 
-    /// A factor at a node of `depth`, or at one of its ancestors.
+    /// The value at a node of the factor at `place` among the moving ones.
+    fn state(&self, node: usize, place: usize) -> f64 {
+        self.states[node * self.moving.len() + place]
+    }
+
+    /// What a factor's marginal is measured from: for a price its log at the node, and otherwise zero.
+    fn baseline(&self, node: usize, place: usize) -> f64 {
+        let is_price = self.market.factors[self.moving[place]].role == Role::Price;
+        if is_price { self.state(node, place) } else { 0.0 }
+    }
+
+    /// The value of a leaf at a node of `depth`. A factor at an earlier date is read from an ancestor.
     fn read(&self, leaf: Leaf, node: usize, depth: usize) -> f64 {
         let Leaf::Market(Point { time, factor }) = leaf else { return f64::NAN };
-        let ancestor = (self.market.dates.partition_point(|date| *date < time.years())..depth)
-            .fold(node, |node, _| self.tree.parents[node] as usize);
-        self.moving
-            .iter()
-            .position(|moving| *moving == factor)
-            .map_or(0.0, |place| self.states[ancestor * self.moving.len() + place])
+        let Some(place) = self.moving.iter().position(|moving| *moving == factor) else { return 0.0 };
+        let own_depth = self.market.dates.partition_point(|date| *date < time.years());
+        let ancestor = ancestor(&self.tree, node, own_depth..depth);
+        self.state(ancestor, place)
     }
 
-    /// The correlations that the market declares, which are those of its factors' noise.
-    fn correlations(&self) -> Outcome<DMatrix<f64>> {
-        let mut directions = vec![];
-        for factor in self.moving.iter().map(|factor| &self.market.factors[*factor]) {
-            let (motions, loadings): (Vec<_>, Vec<_>) = factor.loadings.iter().copied().unzip();
-            let sizes = self.market.evaluate(&loadings, self.market.start, |other, _| {
-                self.market.factors[other].start + 1e-12
-            })?;
-            let length = sizes.iter().map(|size| size * size).sum::<f64>().sqrt().max(1e-300);
-            directions.push(
-                motions
-                    .into_iter()
-                    .zip(sizes)
-                    .map(|(motion, size)| (motion, size / length))
-                    .collect::<Vec<_>>(),
-            );
+    /// The distribution of each moving factor after a node, from the `numbers` of the step there.
+    fn marginals(&self, step: &Step, numbers: &Numbers, node: usize) -> Outcome<Vec<Marginal>> {
+        (0..self.moving.len()).map(|place| self.marginal(step, numbers, node, place)).collect()
+    }
+
+    fn marginal(&self, step: &Step, numbers: &Numbers, node: usize, place: usize) -> Outcome<Marginal> {
+        let index = self.moving[place];
+        let factor = &self.market.factors[index];
+        let mean = numbers.of(step.next_values[place].mean);
+        let variance = numbers.of(step.next_values[place].variance);
+        if !(mean + variance).is_finite() {
+            let message = format!("`{}` has no next value at t = {}", factor.name, short(step.from));
+            return Err(Problem::error(message).at(factor.span));
         }
-        let shared = |a: &[(usize, f64)], b: &[(usize, f64)]| {
-            a.iter().flat_map(|a| b.iter().filter(|b| a.0 == b.0).map(|b| a.1 * b.1)).sum()
-        };
-        Ok(DMatrix::from_fn(directions.len(), directions.len(), |i, j| {
-            shared(&directions[i], &directions[j])
-        }))
-    }
 
-    fn stage(&self, from: f64, to: f64) -> Outcome<Stage> {
-        let (market, mut graph) = (self.market, Graph::default());
-        let at = |graph: &mut Graph, factor: usize, time: f64| {
-            graph.leaf(Leaf::Market(Point { time: Moment::at(time), factor }))
+        let (low, high) = match factor.law {
+            Law::Series { low, high, .. } => (low, high),
+            Law::SquareRoot { floor } => (floor, f64::INFINITY),
+            Law::Ito | Law::GaussianRate { .. } => (f64::NEG_INFINITY, f64::INFINITY),
         };
-        let mut moments = vec![];
-        for &index in &self.moving {
-            let factor = &market.factors[index];
-            if let Law::Series { next, .. } = factor.law {
-                let variance =
-                    factor.loadings.iter().map(|loading| loading.1.offset.powi(2)).sum::<f64>() * (to - from);
-                moments.push([market.instantiate(&mut graph, &[next], from, at)?[0], variance.into()]);
-                continue;
-            }
-            let system = Affine::covering(market, &[index], Measure::RealWorld).map_err(|why| {
-                why.within("a generated tree needs affine moments").help("give a tree with `--tree FILE`")
-            })?;
-            let found = system
-                .transform(market, &[], &[&[(Point { time: Moment::at(to), factor: index }, 1.0)]], from)
-                .map_err(Refusal::into_problem)?;
-            let mut read = |form: &Linear| {
-                let terms: Vec<_> = form
-                    .terms
-                    .iter()
-                    .map(|(point, weight)| at(&mut graph, point.factor, from).affine(*weight, 0.0))
-                    .collect();
-                graph.sum(terms).affine(1.0, form.constant)
-            };
-            moments.push([read(&found.means[0]), read(found.covariance(0, 0))]);
-        }
-        let rate = market
-            .quantities
-            .iter()
-            .find(|quantity| quantity.name == "interest" && market.rate.random.is_some());
-        let accrued = market.accrued(to)? - market.accrued(from)?;
-        let rate = match rate {
-            Some(rate) => market.instantiate(&mut graph, &[rate.level], from, at)?[0],
-            None => (accrued / (to - from)).into(),
-        };
-        let columns = market.instantiate(&mut graph, &self.columns, to, at)?;
-        Ok(Stage { graph, moments, rate, columns, accrued })
-    }
-
-    fn marginals(
-        &self,
-        stage: &Stage,
-        numbers: &Numbers,
-        node: usize,
-        depth: usize,
-        assets: &[(usize, f64)],
-    ) -> Outcome<Vec<Marginal>> {
-        let (market, from, to) = (self.market, self.market.dates[depth], self.market.dates[depth + 1]);
-        let marginal = |(place, index): (usize, &usize)| {
-            let (factor, [mean, variance]) =
-                (&market.factors[*index], stage.moments[place].map(|moment| numbers.of(moment)));
-            if !(mean + variance).is_finite() {
-                return Err(Problem::error(format!(
-                    "`{}` has no next value at t = {}",
-                    factor.name,
-                    short(from)
-                ))
-                .at(factor.span));
-            }
-            let asset = market
-                .quantities
-                .iter()
-                .find(|quantity| quantity.factor == Some(*index))
-                .and_then(|quantity| quantity.asset.as_ref());
-            let dividends = assets.iter().find(|asset| asset.0 == *index).map(|asset| asset.1.ln());
-            Ok(Marginal {
-                mean: mean
-                    - if factor.role == Role::Price {
-                        self.states[node * self.moving.len() + place]
-                    } else {
-                        0.0
-                    },
-                deviation: if variance > 1e-24 { variance.sqrt() } else { 0.0 },
-                skewness: asset.map_or(0.0, |asset| asset.skewness),
-                kurtosis: asset.map_or(3.0, |asset| asset.kurtosis),
-                bounds: match factor.law {
-                    Law::Series { low, high, .. } => (low, high),
-                    Law::SquareRoot { floor } => (floor, f64::INFINITY),
-                    _ => (f64::NEG_INFINITY, f64::INFINITY),
-                },
-                excess: dividends
-                    .map(|dividends| dividends + stage.accrued - numbers.of(stage.rate) * (to - from)),
-            })
-        };
-        self.moving.iter().enumerate().map(marginal).collect()
+        let quantity = self.market.quantities.iter().find(|quantity| quantity.factor == Some(index));
+        let asset = quantity.and_then(|quantity| quantity.asset.as_ref());
+        let tradable = self.assets.iter().find(|tradable| tradable.place == index);
+        let excess = tradable.map(|tradable| {
+            let interest_on_cash = numbers.of(step.rate) * (step.to - step.from);
+            tradable.dividend_growth.ln() + step.accrued - interest_on_cash
+        });
+        Ok(Marginal {
+            mean: mean - self.baseline(node, place),
+            deviation: if variance > LEAST_VARIANCE { variance.sqrt() } else { 0.0 },
+            skewness: asset.map_or(0.0, |asset| asset.skewness),
+            kurtosis: asset.map_or(NORMAL_KURTOSIS, |asset| asset.kurtosis),
+            low,
+            high,
+            excess,
+        })
     }
 }
 
-/// The first known branches that leave no arbitrage at a node, or else new ones.
-fn choose(
-    known: &mut Vec<Branches>,
-    marginals: &[Marginal],
-    correlations: &DMatrix<f64>,
-    count: usize,
-    seed: u64,
-    simplex: &mut Simplex,
-) -> Outcome<usize> {
-    if let Some(found) = known.iter().position(|branches| branches.is_free_of_arbitrage(marginals, simplex)) {
-        return Ok(found);
+/// A factor's loading on one Brownian motion, as a share of its whole volatility.
+struct Share {
+    motion: usize,
+    size: f64,
+}
+
+/// The correlations that the market declares, which are those of the `moving` factors' noise at the start.
+fn correlations(market: &Market, moving: &[usize]) -> Outcome<DMatrix<f64>> {
+    let start_of = |factor: usize, _| market.factors[factor].start + OFF_THE_FLOOR;
+    let mut directions: Vec<Vec<Share>> = vec![];
+    for &factor in moving {
+        let (motions, loadings): (Vec<_>, Vec<_>) = market.factors[factor].loadings.iter().copied().unzip();
+        let sizes = market.evaluate(&loadings, market.start, start_of)?;
+        let variance: f64 = sizes.iter().map(|size| size * size).sum();
+        let length = variance.sqrt().max(LEAST_LENGTH);
+        let shares =
+            motions.into_iter().zip(sizes).map(|(motion, size)| Share { motion, size: size / length });
+        directions.push(shares.collect());
     }
+
+    let correlation = |i: usize, j: usize| {
+        let products = directions[i].iter().flat_map(|own| {
+            let alike = directions[j].iter().filter(|other| other.motion == own.motion);
+            alike.map(|other| own.size * other.size)
+        });
+        products.sum()
+    };
+    Ok(DMatrix::from_fn(moving.len(), moving.len(), correlation))
+}
+
+/// Finds the branches of one node after another, and keeps those that it has matched.
+struct Matcher {
+    correlations: DMatrix<f64>,
+    seed: u64,
+    known: Vec<Branches>,
+    latest: Option<Request>,
+    simplex: Simplex,
+    /// The misses so far.
+    fit: MomentFit,
+}
+
+/// What a node asked for, and which of the known branches it got.
+struct Request {
+    marginals: Vec<Marginal>,
+    chosen: usize,
+}
+
+impl Request {
+    /// Whether another node asks for the same. The rest of a marginal is the same at all nodes.
+    fn is_repeated_by(&self, marginals: &[Marginal]) -> bool {
+        let is_close = |a: f64, b: f64| (a - b).abs() < SAME_REQUEST;
+        self.marginals.iter().zip(marginals).all(|(own, other)| {
+            is_close(own.mean, other.mean)
+                && is_close(own.deviation, other.deviation)
+                && is_close(own.excess.unwrap_or(0.0), other.excess.unwrap_or(0.0))
+        })
+    }
+}
+
+impl Matcher {
+    /// The branches for a node with these marginals. Their misses go into the fit.
+    fn branches_at(&mut self, node: usize, marginals: &[Marginal]) -> Outcome<&Branches> {
+        // Most nodes ask for just what the one before did.
+        if let Some(latest) = &self.latest
+            && latest.is_repeated_by(marginals)
+        {
+            return Ok(&self.known[latest.chosen]);
+        }
+
+        let chosen = self.choose(marginals)?;
+        self.latest = Some(Request { marginals: marginals.to_vec(), chosen });
+        self.fit.misses.include(self.known[chosen].misses(marginals, &self.correlations));
+        if node == 0 {
+            self.fit.misses_at_root = self.fit.misses.are_noticeable();
+        }
+        Ok(&self.known[chosen])
+    }
+
+    /// The place of the first known branches that leave no arbitrage, or else of new ones.
+    fn choose(&mut self, marginals: &[Marginal]) -> Outcome<usize> {
+        let will_do = |branches: &Branches| branches.is_free_of_arbitrage(marginals, &mut self.simplex);
+        if let Some(found) = self.known.iter().position(will_do) {
+            return Ok(found);
+        }
+        let count = self.fit.branches;
+        let Some(new) = moments::fit(marginals, &self.correlations, count, self.known.first(), self.seed)
+        else {
+            return Err(unavoidable_arbitrage(marginals, count));
+        };
+        self.known.push(new);
+        Ok(self.known.len() - 1)
+    }
+}
+
+fn unavoidable_arbitrage(marginals: &[Marginal], branches: usize) -> Problem {
+    let problem = Problem::error(format!("no {branches} branches near these moments are free of arbitrage"));
     let assets = marginals.iter().filter(|marginal| marginal.excess.is_some()).count();
-    known.push(moments::fit(marginals, correlations, count, known.first(), seed).ok_or_else(|| {
-        Problem::error(format!("no {count} branches near these moments are free of arbitrage")).help(
-            match count <= assets {
-                true => format!("{assets} tradable assets and cash need at least {} branches", assets + 1),
-                false => {
-                    "an asset's expected return may be too far from the rate of interest for its volatility"
-                        .to_owned()
-                }
-            },
-        )
-    })?);
-    Ok(known.len() - 1)
+    if branches <= assets {
+        problem.help(format!("{assets} tradable assets and cash need at least {} branches", assets + 1))
+    } else {
+        problem.help("an asset's expected return may be too far from the rate of interest for its volatility")
+    }
 }
