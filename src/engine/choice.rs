@@ -68,23 +68,11 @@ pub fn prepare<'a, 'p: 'a>(
     if run.engine == Engine::Tree {
         return Ok(Prepared::done(tree::value(planner, run)?, vec![]));
     }
-    let market = planner.market()?;
     warn_of_tree_arguments(planner)?;
     let plan = plan_if_surely_needed(planner, run, options)?;
     let right = plan.as_ref().and_then(Plan::first_right).map(|right| right.span);
 
-    // The closed form of the bare contract is the answer if there are no rights, and a control if
-    // there are. And simulation cannot see that an expectation is infinite, so ask wherever that could be.
-    let could_explode = market.longest_step.is_some();
-    let mut bare = None;
-    let mut why = None;
-    if run.scenarios.is_none() && (run.may_be_exact() || right.is_some() || could_explode) {
-        match bare_values(planner, plan.as_ref()) {
-            Ok(values) => bare = Some(values),
-            Err(Refusal::Beyond(problem)) => why = Some(problem),
-            Err(Refusal::Broken(problem)) => return Err(problem),
-        }
-    }
+    let Attempt { values: bare, why_not: mut why } = try_closed_form(planner, run, plan.as_ref())?;
     if run.may_be_exact()
         && right.is_none()
         && let Some(values) = &bare
@@ -163,6 +151,29 @@ fn plan_if_surely_needed(planner: &mut Planner, run: &Run, options: Options) -> 
         return Ok(None);
     }
     planner.plan(options).map(Some)
+}
+
+/// The closed form of the bare contract, or why there is none. It has neither if none was looked for.
+#[derive(Default)]
+struct Attempt {
+    values: Option<Values>,
+    why_not: Option<Problem>,
+}
+
+/// Looks for the closed form of the bare contract wherever that is of use: as the answer if there are
+/// no rights, as a control if there are, and to find an infinite expectation, which simulation cannot see.
+fn try_closed_form(planner: &mut Planner, run: &Run, plan: Option<&Plan>) -> Outcome<Attempt> {
+    let has_rights = plan.and_then(Plan::first_right).is_some();
+    let could_explode = planner.market()?.longest_step.is_some();
+    let is_of_use = run.may_be_exact() || has_rights || could_explode;
+    if !is_of_use || run.scenarios.is_some() {
+        return Ok(Attempt::default());
+    }
+    match bare_values(planner, plan) {
+        Ok(values) => Ok(Attempt { values: Some(values), why_not: None }),
+        Err(Refusal::Beyond(why)) => Ok(Attempt { values: None, why_not: Some(why) }),
+        Err(Refusal::Broken(problem)) => Err(problem),
+    }
 }
 
 /// The closed form of the contract without its rights. It is read from `plan` if that will do.

@@ -109,6 +109,7 @@ impl<F: Fn(Val) -> Val> Copier<F> {
 
     fn ledger(&self, ledger: &Ledger) -> Ledger {
         let exit = |exit: &Exit| Exit { weight: self.value(exit.weight), ..*exit };
+        // A census's `roll_up` is just 1 outside shared plans, so it needs no copy.
         let census = |census: &Census| Census { cohort: self.cohort(&census.cohort), ..*census };
         Ledger {
             payments: self.payments(&ledger.payments),
