@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::data::Tree;
-use crate::engine::tree::{Fit, TreeFacts};
+use crate::engine::tree::{MomentFit, TreeFacts};
 use crate::report::{Cell, Column, Report, Table};
 
 /// Adds the tree to the report of a valuation that was made on it.
@@ -27,7 +27,7 @@ pub fn describe(facts: &TreeFacts, report: &mut Report) {
 }
 
 /// Says how well a generated tree matches the market's moments.
-fn describe_fit(fit: &Fit, report: &mut Report) {
+fn describe_fit(fit: &MomentFit, report: &mut Report) {
     /// The misses are rounded, so that a match shows as 0.
     const EIGHT_DECIMALS: f64 = 1e8;
 

@@ -98,7 +98,7 @@ fn add_bounds(case: &Case, valuation: &Valuation, report: &mut Report) {
     match &bounds.upper {
         Ok(bound) => {
             report.line("bounds.upper", UPPER, bound);
-            report.line("bounds.gap", "the most that the policy misses", &(bound - &valuation.total));
+            report.line("bounds.gap", "the most that the strategy misses", &(bound - &valuation.total));
         }
         Err(why) => {
             report.line("bounds.no_upper", UPPER, format!("none: {}", why.message()));

@@ -30,8 +30,7 @@ use std::sync::Arc;
 pub use recursion::Holding;
 use tree_market::TreeMarket;
 
-use super::tree_facts::MomentFit;
-pub use super::tree_facts::TreeFacts;
+pub use super::tree_facts::{MomentFit, TreeFacts};
 use super::valuation::{Method, Valuation};
 use super::{Estimate, Run};
 use crate::data::Tree;
