@@ -30,8 +30,8 @@ struct ClosedForm {
 impl ClosedForm {
     fn of(planner: &mut Planner, horizon: f64) -> Result<ClosedForm, Refusal> {
         let mut graph = Graph::default();
-        let (now, later) = closed_form::value_given(planner, horizon, &mut graph)?;
-        Ok(ClosedForm { now, graph, later })
+        let value = closed_form::value_given(planner, horizon, &mut graph)?;
+        Ok(ClosedForm { now: value.today, graph, later: value.later })
     }
 
     fn outlook(self, case: &Case, market: &Market, horizon: f64) -> Outcome<Outlook> {

@@ -67,7 +67,7 @@ impl<'a> Case<'a> {
     /// Does some work with a fresh planner, and reports the planner's warnings even if the work fails.
     pub fn plan<T>(&self, work: impl FnOnce(&mut Planner) -> Outcome<T>) -> Outcome<T> {
         let mut planner = Planner::new(self.source())?;
-        planner.obey(&self.run.progress);
+        planner.cancel_with(&self.run.progress);
         let result = work(&mut planner);
         for warning in planner.warnings {
             self.report(warning);

@@ -10,7 +10,7 @@ use crate::graph::{Graph, Val};
 use crate::ir::{self, Program};
 use crate::limits;
 use crate::market::{Market, Refusal};
-use crate::plan::Planner;
+use crate::plan::{Force, Planner};
 use crate::report::{Cell, Column, Report, Table};
 
 /// The default number of paths, where there is no closed form.
@@ -56,7 +56,7 @@ fn weighted_rates(planner: &mut Planner, graph: &mut Graph, times: &[f64]) -> Ou
         check_time(&market, time)?;
         graph.origin.time = time;
         let forces = planner.forces(graph, time)?;
-        let hazard = graph.sum(forces.iter().map(|(_, _, hazard)| *hazard));
+        let hazard = graph.sum(forces.iter().map(|force| force.hazard));
         let survival = graph.exp(hazard.affine(-1.0, 0.0));
         let discount = market.discount(graph, market.start, time)?;
         let weight = graph.mul(survival, discount);
@@ -64,7 +64,7 @@ fn weighted_rates(planner: &mut Planner, graph: &mut Graph, times: &[f64]) -> Ou
 
         outputs.push(graph.mul(weight, Val::ONE));
         outputs.push(graph.mul(weight, rate));
-        for (_, force, _) in forces {
+        for Force { force, .. } in forces {
             outputs.push(graph.mul(weight, force));
         }
     }

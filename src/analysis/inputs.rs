@@ -44,16 +44,24 @@ pub enum Input {
     KeyRate(usize),
 }
 
+/// Which params count as inputs.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Params {
+    /// Even those that nothing reads, as for one policy.
+    All,
+    /// Only those that a formula reads, as for a book.
+    Read,
+}
+
 /// What `--only` takes besides names.
 const KINDS: [&str; 5] = ["params", "delta", "vega", "rates", "stresses"];
 
 impl Input {
     /// The inputs of the `programs`, each once. Unless `only` is empty, just the kinds and names in it are kept.
-    /// A book leaves out params that nothing reads.
-    pub fn all(programs: &[&Program], is_a_book: bool, only: &[String]) -> Outcome<Vec<Input>> {
+    pub fn all(programs: &[&Program], params: Params, only: &[String]) -> Outcome<Vec<Input>> {
         let mut candidates = vec![];
         for program in programs {
-            candidates.extend(Input::params_of(program, is_a_book));
+            candidates.extend(Input::params_of(program, params));
         }
         for program in programs {
             candidates.extend(Input::market_of(program));
@@ -76,12 +84,12 @@ impl Input {
         Ok(inputs)
     }
 
-    fn params_of(program: &Program, must_be_read: bool) -> Vec<Input> {
+    fn params_of(program: &Program, params: Params) -> Vec<Input> {
         let is_read = program.params_read();
         let mut inputs = vec![];
         for (index, param) in program.params.iter().enumerate() {
             let can_move = is_a_number(program, index) && ![ir::STEP, ir::ELAPSED].contains(&index);
-            if can_move && (is_read[index] || !must_be_read) {
+            if can_move && (is_read[index] || params == Params::All) {
                 inputs.push(Input::Param(param.name.clone()));
             }
         }

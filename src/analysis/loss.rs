@@ -2,7 +2,7 @@
 //! up to the horizon, plus the discounted value then, less the value now.
 
 use super::Case;
-use super::tails::{check_level, quantile_and_beyond};
+use super::tails::{TailFigures, check_level, quantile_and_beyond};
 use crate::diagnostic::{Outcome, Problem, short};
 use crate::engine::simulation::Sample;
 use crate::engine::{Estimate, Shortfall};
@@ -138,7 +138,8 @@ impl Outlook {
         // The fit's shortfall is in both the value now and the value at the horizon.
         let fit_error = std::f64::consts::SQRT_2 * self.shortfall.map_or(0.0, |shortfall| shortfall.size);
         let doubt = self.valuing.doubt().hypot(fit_error);
-        let [quantile, mean_beyond] = quantile_and_beyond(&self.later, &self.sample, question.level);
+        let TailFigures { quantile, mean_beyond } =
+            quantile_and_beyond(&self.later, &self.sample, question.level);
         let capital = (&quantile - &self.now).with_doubt(doubt);
         let expected_shortfall = (&mean_beyond - &self.now).with_doubt(doubt);
         report.section(question.heading());

@@ -7,7 +7,7 @@ use crate::diagnostic::Outcome;
 use crate::engine::{Engine, Valuation};
 use crate::limits;
 use crate::numerics::mix;
-use crate::report::{Cell, Column, Report, Table, readable, unquoted};
+use crate::report::{Cell, Column, FileListing, Report, Table, readable, unquoted};
 
 /// Convergence is shown on the paths divided by each of these. Four times the paths halve a Monte Carlo error.
 const DIVISORS: [usize; 4] = [256, 64, 16, 4];
@@ -41,7 +41,7 @@ pub fn overview(case: &Case) -> Outcome<Report> {
 
     for file in 0..case.sources.len() {
         let name = case.sources.path(file).display().to_string();
-        report.listings.push((name, case.sources.text(file).to_owned()));
+        report.listings.push(FileListing { name, text: case.sources.text(file).to_owned() });
     }
     report.fact("repeat_with", command_line::to_repeat(case, &valuation));
     report.fact("checksums", checksums(case));

@@ -1,7 +1,7 @@
 //! How the total moves with each param, with the market and under stresses, on common random numbers.
 
 use super::derivatives::{Brief, Derivatives, value_of};
-use super::inputs::{Account, Input, Method, Remark};
+use super::inputs::{Account, Input, Method, Params, Remark};
 use super::stresses::{self, NamedStress, StressList};
 use super::{Case, shortfall};
 use crate::diagnostic::Outcome;
@@ -226,8 +226,8 @@ pub fn sensitivities(case: &Case, wanted: &Wanted) -> Outcome<Report> {
     for stress in &stresses {
         stressed_cases.extend(stress.applied(&[case])?.into_iter().flatten());
     }
-    let mut inputs = Input::all(&programs, false, &wanted.only)?;
-    inputs.retain(|input| input.move_in(case.program).is_some_and(|moved| !value_of(case, moved).is_nan()));
+    let mut inputs = Input::all(&programs, Params::All, &wanted.only)?;
+    inputs.retain(|input| input.move_in(case.program).is_some_and(|moved| value_of(case, moved).is_some()));
 
     let valuation = case.value()?;
     let progress = case.run.progress.task(0);

@@ -6,7 +6,7 @@
 use std::collections::BTreeSet;
 
 use crate::data::{Entry, Found, Listing, Origin, is_mortality};
-use crate::diagnostic::{Diagnostic, Outcome, Problem, Sources, short};
+use crate::diagnostic::{Diagnostic, ErrorKind, Outcome, Problem, Sources, short};
 use crate::life::{Axis, Content, RateGrid, sense};
 use crate::market::Quotes;
 use crate::report::{Cell, Column, Report, Table};
@@ -64,7 +64,7 @@ fn refuse_if_useless(path: &str, entries: &[Entry]) -> Outcome<()> {
     }
     match problems.first() {
         Some(&first) => Err(first.clone()),
-        None => Err(Problem::error(format!("{path} holds no rates"))),
+        None => Err(Problem::error(format!("{path} holds no rates")).or_of_kind(ErrorKind::File)),
     }
 }
 

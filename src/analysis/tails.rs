@@ -8,6 +8,20 @@ use crate::engine::Estimate;
 use crate::engine::simulation::Sample;
 use crate::numerics::quantile;
 
+/// Where a tail begins, and its mean.
+pub struct TailFigures {
+    pub quantile: Estimate,
+    pub mean_beyond: Estimate,
+}
+
+/// One of the paths that make up a tail.
+#[derive(Debug, PartialEq)]
+pub struct TailPath {
+    pub path: usize,
+    /// Its share of the tail. The shares add up to 1.
+    pub share: f64,
+}
+
 /// Fails unless the level is strictly between 0 and 1.
 pub fn check_level(level: f64) -> Outcome<()> {
     if level > 0.0 && level < 1.0 {
@@ -19,7 +33,7 @@ pub fn check_level(level: f64) -> Outcome<()> {
 
 /// The quantile and the mean beyond it. Their errors come from each replicate's share of paths
 /// beyond the quantile, which unlike its own quantile is unbiased.
-pub fn quantile_and_beyond(values: &[f64], sample: &Sample, level: f64) -> [Estimate; 2] {
+pub fn quantile_and_beyond(values: &[f64], sample: &Sample, level: f64) -> TailFigures {
     let mut sorted = values.to_vec();
     sorted.sort_unstable_by(f64::total_cmp);
     let point = quantile(&sorted, level);
@@ -34,7 +48,7 @@ pub fn quantile_and_beyond(values: &[f64], sample: &Sample, level: f64) -> [Esti
     let mean_excess = mean_of(&|value| (value - point).max(0.0));
 
     let with_errors = Estimate { value: point, ..&share_beyond * sparsity(&sorted, level) };
-    [with_errors, mean_of_tail(point, &mean_excess, level)]
+    TailFigures { quantile: with_errors, mean_beyond: mean_of_tail(point, &mean_excess, level) }
 }
 
 /// The slope of the quantile in its level, which turns an error in a share of paths into one in money.
@@ -60,7 +74,7 @@ pub fn worst_first(values: &[f64]) -> Vec<usize> {
 }
 
 /// The paths that make up the worst 1 − `level`, each with its share of them. The last may count in part.
-pub fn worst(values: &[f64], weights: Option<&[f64]>, level: f64) -> Vec<(usize, f64)> {
+pub fn worst(values: &[f64], weights: Option<&[f64]>, level: f64) -> Vec<TailPath> {
     /// What is left of the tail below this share is rounding.
     const NOTHING: f64 = 1e-12;
 
@@ -70,7 +84,7 @@ pub fn worst(values: &[f64], weights: Option<&[f64]>, level: f64) -> Vec<(usize,
     let mut chosen = vec![];
     for path in worst_first(values) {
         let share = f64::min(weight_of(path, weights) / tail_weight, left);
-        chosen.push((path, share));
+        chosen.push(TailPath { path, share });
         left -= share;
         if left < NOTHING {
             break;
@@ -100,7 +114,7 @@ pub fn mean(values: &[f64], weights: Option<&[f64]>, sample: &Sample) -> Estimat
 /// The conditional tail expectation: the mean of the worst 1 − `level`. Its error is that of the mean excess over
 /// the quantile (Manistre and Hancock, 2005).
 pub fn tail_expectation(values: &[f64], weights: Option<&[f64]>, sample: &Sample, level: f64) -> Estimate {
-    let edge = worst(values, weights, level).last().map_or(0.0, |(path, _)| values[*path]);
+    let edge = worst(values, weights, level).last().map_or(0.0, |last| values[last.path]);
     let excess: Vec<f64> = values.iter().map(|value| (value - edge).max(0.0)).collect();
     mean_of_tail(edge, &mean(&excess, weights, sample), level)
 }
@@ -113,7 +127,7 @@ mod tests {
     fn the_last_path_of_a_tail_counts_in_part() {
         // The worst half of a weight of 8 is all of path 1, which weighs 1, and 3 of the 4 of path 2.
         let tail = worst(&[10.0, 30.0, 20.0], Some(&[3.0, 1.0, 4.0]), 0.5);
-        assert_eq!(tail, [(1, 0.25), (2, 0.75)]);
+        assert_eq!(tail, [TailPath { path: 1, share: 0.25 }, TailPath { path: 2, share: 0.75 }]);
     }
 
     #[test]

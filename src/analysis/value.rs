@@ -2,7 +2,7 @@
 
 use super::{Case, breakdown, shortfall, tree};
 use crate::diagnostic::Outcome;
-use crate::engine::{Behaviour, Estimate, Method, Valuation};
+use crate::engine::{Behaviour, Estimate, Method, UsesOnDate, Valuation};
 use crate::report::{Cell, Column, Report, Table};
 
 /// The report of `valuary value`, if asked for with what each guarantee and right adds.
@@ -64,7 +64,7 @@ fn add_usage(case: &Case, valuation: &Valuation, report: &mut Report) {
         }
         let mut all_uses = Estimate::default();
         let mut sum_of_times = Estimate::default();
-        for (time, uses) in &usage.by_date {
+        for UsesOnDate { time, uses } in &usage.by_date {
             all_uses = &all_uses + uses;
             sum_of_times = &sum_of_times + &(uses * *time);
             rows.push(vec![Cell::from(name.as_str()), Cell::from(*time), Cell::from(uses)]);

@@ -5,12 +5,13 @@ use std::sync::{Arc, Mutex};
 
 use super::Settings;
 use crate::analysis::{self, Case};
+use crate::check::{self, Verdict};
 use crate::data::Files;
 use crate::diagnostic::{Outcome, Problem, Sources};
 use crate::engine::{Decisions, Run};
 use crate::ir::{Expr, Program, Type};
 use crate::plan::{Given, Inputs, Observed, Options, Target};
-use crate::{DateOrder, Decimal, Diagnostic, Error, ErrorKind, Report, check, locked, threads};
+use crate::{DateOrder, Decimal, Diagnostic, Error, ErrorKind, Report, locked, threads};
 
 /// A contract that has passed its checks, with any params set and any rights or guarantees
 /// switched off. It is cheap to clone, and never changes: each `with` gives a new one.
@@ -78,16 +79,16 @@ impl Contract {
         }
         let mut sources = Sources::default();
         sources.add(path.to_owned(), files.contract(path)?);
-        match threads::on_a_large_stack(|| check::check(&mut sources, &files))? {
-            (Some(program), warnings) => Ok(Contract {
-                checked: Arc::new(Checked { program, sources, warnings }),
-                files: Arc::new(files),
-                inputs: Inputs::default(),
-            }),
-            (None, problems) => {
-                Err(sources.fail(problems.into_iter().map(|problem| problem.or_of_kind(ErrorKind::Contract))))
-            }
-        }
+        let Verdict { program, problems } = threads::on_a_large_stack(|| check::check(&mut sources, &files))?;
+        let Some(program) = program else {
+            let problems = problems.into_iter().map(|problem| problem.or_of_kind(ErrorKind::Contract));
+            return Err(sources.fail(problems));
+        };
+        Ok(Contract {
+            checked: Arc::new(Checked { program, sources, warnings: problems }),
+            files: Arc::new(files),
+            inputs: Inputs::default(),
+        })
     }
 
     /// The title; a library has none.

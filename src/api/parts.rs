@@ -6,7 +6,7 @@ use super::Policies;
 use super::policies::{Remote, Source};
 pub use crate::data::{FilePart, Opener, PolicyFile};
 use crate::data::{Notation, Reading, Row, Sheet, plain, with_a_point};
-use crate::diagnostic::{Outcome, Problem};
+use crate::diagnostic::{ErrorKind, Outcome, Problem};
 use crate::{Decimal, Error};
 
 /// A file, with what was said of it.
@@ -52,7 +52,7 @@ fn take_header(sheet: &mut Sheet) -> Outcome<Row> {
     let words = sheet.sample().take_while(|row| row.is_remark());
     let fullest = words.min_by_key(|row| std::cmp::Reverse(row.filled().count())).map(|row| row.line);
     let header = sheet.header(|row| fullest.is_none_or(|line| row.line == line));
-    header.ok_or_else(|| Problem::error(format!("{} is empty", sheet.name)))
+    header.ok_or_else(|| Problem::error(format!("{} is empty", sheet.name)).or_of_kind(ErrorKind::File))
 }
 
 impl BookFile {

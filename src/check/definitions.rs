@@ -3,7 +3,7 @@
 use super::scope::Binding;
 use super::{Checker, Symbol, declared_twice};
 use crate::diagnostic::{Problem, Span};
-use crate::ir::{self, Expr, ExprId, Needs, Noise, Signature, Type};
+use crate::ir::{self, Expr, ExprId, Needs, Noise, Requirement, Signature, Type};
 use crate::syntax::ast::{self, Correlation, Declaration, Definition, Form, Kind, Name};
 
 impl<'a> Checker<'a> {
@@ -155,7 +155,7 @@ impl<'a> Checker<'a> {
     fn requirement(&mut self, condition: &'a ast::Expr, message: &Name) {
         let id = self.typed(condition, &[], Type::Condition);
         self.restrict(id, Needs::TIME | Needs::DT | Needs::MARKET | Needs::POLICY, "`require`");
-        self.program.requirements.push((id, message.text.clone()));
+        self.program.requirements.push(Requirement { condition: id, message: message.text.clone() });
     }
 
     fn correlation(&mut self, line: &'a Correlation) {

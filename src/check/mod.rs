@@ -65,12 +65,19 @@ pub trait Reader {
     ) -> Option<Type>;
 }
 
-/// Checks file 0 of `sources`, adding the files that it uses. There is a program unless one of
-/// the problems is an error. The problems come in the order of the text.
-pub fn check(sources: &mut Sources, reader: &dyn Reader) -> (Option<Program>, Vec<Problem>) {
+/// What the checker made of a contract.
+pub struct Verdict {
+    /// `None` if one of the problems is an error.
+    pub program: Option<Program>,
+    /// The errors and the warnings, in the order of the text.
+    pub problems: Vec<Problem>,
+}
+
+/// Checks file 0 of `sources`, adding the files that it uses.
+pub fn check(sources: &mut Sources, reader: &dyn Reader) -> Verdict {
     let declarations = match imports::gather(sources, reader, MAIN_FILE) {
         Ok(declarations) => declarations,
-        Err(problems) => return (None, problems),
+        Err(problems) => return Verdict { program: None, problems },
     };
 
     let mut checker = Checker::new(sources, reader);
@@ -85,7 +92,7 @@ pub fn check(sources: &mut Sources, reader: &dyn Reader) -> (Option<Program>, Ve
     let mut problems = checker.problems;
     // Those with no place come last.
     problems.sort_by_key(|problem| problem.span().map_or((u32::MAX, 0), |span| (span.file, span.start)));
-    (program, problems)
+    Verdict { program, problems }
 }
 
 /// The program so far, and all that is needed to go on with it.

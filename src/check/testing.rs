@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::{Reader, check};
+use super::{Reader, Verdict, check};
 use crate::diagnostic::{Outcome, Problem, Sources};
 use crate::ir::{Program, Type};
 
@@ -39,7 +39,7 @@ pub struct Checked {
 pub fn check_file(text: &str, libraries: &[(&str, &str)]) -> Checked {
     let mut sources = Sources::default();
     sources.add("main".into(), text.to_owned());
-    let (program, problems) = check(&mut sources, &Folder(libraries));
+    let Verdict { program, problems } = check(&mut sources, &Folder(libraries));
     Checked { program, problems, sources }
 }
 

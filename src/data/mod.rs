@@ -59,7 +59,7 @@ pub use numbers::{Decimal, with_a_point};
 pub use option_quotes::{OptionQuote, OptionQuotes, Volatility};
 pub use origin::{Checksum, Origin, Taken};
 pub use parts::{FilePart, Opener, PolicyFile};
-pub use points::Points;
+pub use points::PolicyColumns;
 pub use reading::{BaseTable, Reading};
 pub use row::{Row, check_for_error, plain};
 pub use scenarios::{Between, ScenarioColumns, Scenarios};

@@ -6,15 +6,15 @@ use super::{Row, Sheet, plain};
 use crate::diagnostic::{Outcome, Problem, closest, listed};
 
 /// The header of a file of policies, matched to the names that can be set.
-pub struct Points {
+pub struct PolicyColumns {
     pub header: Row,
     /// For each name that was asked for, its column.
     pub columns: Vec<Option<usize>>,
 }
 
-impl Points {
+impl PolicyColumns {
     /// Takes a sheet's header and finds the `names` in it. `mapped` gives some of them another heading.
-    pub fn open(sheet: &mut Sheet, names: &[&str], mapped: &[(String, String)]) -> Outcome<Points> {
+    pub fn open(sheet: &mut Sheet, names: &[&str], mapped: &[(String, String)]) -> Outcome<PolicyColumns> {
         if let Some((name, _)) = mapped.iter().find(|(name, _)| !names.contains(&name.as_str())) {
             let message = format!("the contract has no param `{name}` for a column to set");
             return Err(Problem::error(message).suggest(name, names));
@@ -26,7 +26,7 @@ impl Points {
         for name in names {
             columns.push(wanted.column(sheet, &header, name).map_err(file_error)?);
         }
-        Ok(Points { header, columns })
+        Ok(PolicyColumns { header, columns })
     }
 
     /// The headings of the columns that nothing reads, each with the name that it may have meant.

@@ -86,8 +86,7 @@ fn duality_gap(plan: &Plan, strategy: &Strategy, run: &Run) -> Outcome<Outcome<E
         return Ok(Err(Problem::error(why)));
     }
 
-    let (wanted, limit) = Budget::BOUNDS;
-    let Some(dual) = Dual::within(&layout, strategy, wanted, limit) else {
+    let Some(dual) = Dual::within(&layout, strategy, Budget::BOUNDS.wanted, Budget::BOUNDS.limit) else {
         let why = "the dates, the alternatives and the values of the vars are too many";
         return Ok(Err(Problem::error(why)));
     };

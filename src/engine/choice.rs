@@ -6,17 +6,17 @@
 use std::sync::Arc;
 
 use super::bounds::add_bounds;
-use super::closed_form::{self, Exact, Expectations, Scalars, Values};
+use super::closed_form::{self, Exact, Expectations, Payments, Scalars, Values};
 use super::convergence::run_alone;
 use super::decisions::Decisions;
 use super::job::{Job, Query, Simulated};
 use super::undecided::Undecided;
-use super::valuation::{Usage, Valuation};
+use super::valuation::{Usage, UsesOnDate, Valuation};
 use super::{Behaviour, Engine, Estimate, Projection, Run, only_if, rights, scenario_rights, tree};
 use crate::diagnostic::{Outcome, Problem, Span};
 use crate::graph::Val;
 use crate::ir::Program;
-use crate::market::Refusal;
+use crate::market::{Refusal, TreeArgument};
 use crate::plan::{Inputs, Options, Plan, Planner};
 
 /// A contract as far as it can be taken without paths. Where it needs them, the reason is given,
@@ -136,7 +136,7 @@ pub(super) fn offers_rights(program: &Program, inputs: &Inputs) -> bool {
 pub(super) fn warn_of_tree_arguments(planner: &mut Planner) -> Outcome<()> {
     let market = planner.market()?;
     let assets = market.quantities.iter().filter_map(|quantity| quantity.asset.as_ref());
-    for (label, span) in assets.filter_map(|asset| asset.tree_only) {
+    for TreeArgument { label, span } in assets.filter_map(|asset| asset.tree_only) {
         let message =
             format!("only `--engine tree` honours `{label}`: this value is for a complete, lognormal market");
         planner.warn(Problem::warning(message).at(span));
@@ -189,7 +189,7 @@ fn bare_values(planner: &mut Planner, plan: Option<&Plan>) -> Exact<Values> {
         let entries = closed_form::planned_entries(plan, &mut Scalars::default())?;
         return Values::of(&entries, flows, &mut expectations, None);
     }
-    let (entries, finest_step) = closed_form::entries(planner, &mut expectations, &[])?;
+    let Payments { entries, finest_step } = closed_form::entries(planner, &mut expectations, &[])?;
     Values::of(&entries, flows, &mut expectations, finest_step)
 }
 
@@ -242,7 +242,7 @@ fn deterministic<'a>(
 
     let mut usage = vec![Usage::default(); plan.rights];
     for used in &projection.uses {
-        usage[used.right].by_date.push((used.time, number(used.weight)));
+        usage[used.right].by_date.push(UsesOnDate { time: used.time, uses: number(used.weight) });
     }
     let answers = match query {
         Some(query) => query(&mut projection)?.into_iter().map(number).collect(),

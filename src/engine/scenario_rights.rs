@@ -46,7 +46,7 @@ pub fn value(
     // This fit may need a column that the file lacks, such as a variance. The other then stands alone.
     let modelled = follow_the_model(planner, options, undecided, file, run).ok();
     // That has dropped a cancellation too, so look for one again.
-    run.progress.task(0).advance(0)?;
+    run.progress.check()?;
 
     let is_rational = undecided.plan.threshold().is_none();
     let mut kept = match modelled {

@@ -27,8 +27,16 @@ pub enum Method {
 /// How often one right is used.
 #[derive(Clone, Default)]
 pub struct Usage {
-    /// Each date, with the expected uses on it for each policy in force at the start.
-    pub by_date: Vec<(f64, Estimate)>,
+    pub by_date: Vec<UsesOnDate>,
+}
+
+/// How often one right is used on one date.
+#[derive(Clone)]
+pub struct UsesOnDate {
+    /// The date, in years.
+    pub time: f64,
+    /// The expected uses for each policy in force at the start.
+    pub uses: Estimate,
 }
 
 /// Two bounds on the total from above. An error says why that bound does not exist.
@@ -212,8 +220,8 @@ impl Valuation {
 
     /// Whether the rights are never used, or gain nothing for a policyholder who would not act at a loss.
     pub(super) fn is_no_better_than_idle(&self) -> bool {
-        let mut uses = self.usage.iter().flat_map(|usage| &usage.by_date);
-        let is_used = uses.any(|(_, uses)| uses.value != 0.0);
+        let mut dates = self.usage.iter().flat_map(|usage| &usage.by_date);
+        let is_used = dates.any(|date| date.uses.value != 0.0);
         if !is_used {
             return true;
         }

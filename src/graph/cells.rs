@@ -48,7 +48,7 @@ impl KeyRange {
 
 /// Numbers under a row key and a column key, laid out so that finding one takes no search.
 #[derive(Debug)]
-pub struct CellTable {
+pub struct DenseLookup {
     rows: KeyRange,
     columns: KeyRange,
     /// Row by row, with NaN where there is no number. One more NaN at the end stands for all
@@ -56,10 +56,10 @@ pub struct CellTable {
     cells: Vec<f64>,
 }
 
-impl CellTable {
+impl DenseLookup {
     /// Lays out entries of the form `([row, column], number)`. Returns `None` if there are none, or if
     /// their keys are not whole or lie too far apart.
-    pub fn new(entries: &[([f64; 2], f64)]) -> Option<CellTable> {
+    pub fn new(entries: &[([f64; 2], f64)]) -> Option<DenseLookup> {
         let rows = KeyRange::of(entries.iter().map(|([row, _], _)| *row))?;
         let columns = KeyRange::of(entries.iter().map(|([_, column], _)| *column))?;
         let size = rows.length * columns.length;
@@ -67,7 +67,7 @@ impl CellTable {
             return None;
         }
 
-        let mut table = CellTable { rows, columns, cells: vec![f64::NAN; size as usize + 1] };
+        let mut table = DenseLookup { rows, columns, cells: vec![f64::NAN; size as usize + 1] };
         for ([row, column], value) in entries {
             let place = table.place(*row, *column);
             table.cells[place] = *value;
@@ -75,7 +75,7 @@ impl CellTable {
         Some(table)
     }
 
-    /// The place of two keys, for [`CellTable::cell`]. It has no branch, so that a loop over it vectorises.
+    /// The place of two keys, for [`DenseLookup::cell`]. It has no branch, so that a loop over it vectorises.
     #[inline(always)]
     pub fn place(&self, row: f64, column: f64) -> usize {
         let row = self.rows.position(row);
@@ -87,7 +87,7 @@ impl CellTable {
         (place + ROUNDER).to_bits() as u32 as usize
     }
 
-    /// The number at a [`CellTable::place`], or NaN if there is none.
+    /// The number at a [`DenseLookup::place`], or NaN if there is none.
     #[inline(always)]
     pub fn cell(&self, place: usize) -> f64 {
         self.cells[place]
@@ -101,11 +101,11 @@ impl CellTable {
 
 #[cfg(test)]
 mod tests {
-    use super::CellTable;
+    use super::DenseLookup;
 
     #[test]
     fn only_listed_keys_have_a_number() {
-        let table = CellTable::new(&[([40.0, 0.0], 0.1), ([42.0, -1.0], 0.2)]).unwrap();
+        let table = DenseLookup::new(&[([40.0, 0.0], 0.1), ([42.0, -1.0], 0.2)]).unwrap();
         assert_eq!(table.at(40.0 + 1e-12, 0.0), 0.1);
         assert_eq!(table.at(42.0, -1.0), 0.2);
         for (row, column) in [(41.0, 0.0), (40.5, 0.0), (39.0, 0.0), (40.0, 1.0), (f64::NAN, 0.0)] {
@@ -115,6 +115,6 @@ mod tests {
 
     #[test]
     fn fractional_keys_are_not_laid_out() {
-        assert!(CellTable::new(&[([0.5, 0.0], 1.0)]).is_none());
+        assert!(DenseLookup::new(&[([0.5, 0.0], 1.0)]).is_none());
     }
 }

@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 use super::memory::Memory;
 use super::operations::select;
 use super::tape::{Instruction, Kind, Term};
-use super::{Address, Binary, CellTable, Registers, Tape, Unary};
+use super::{Address, Binary, DenseLookup, Registers, Tape, Unary};
 use crate::numerics::lanes::{LANES, Lanes, View, vectorised};
 use crate::numerics::mix;
 use crate::numerics::special::{self, NEAR_ONE, PowerNearOne};
@@ -235,7 +235,7 @@ fn sum(offset: f64, terms: &[Term], memory: Memory, out: &mut Lanes) {
 
 /// Finds all the places first, since that loop vectorises, and then reads the table.
 #[inline(always)]
-fn cell(table: &CellTable, row: View, column: View, out: &mut Lanes) {
+fn cell(table: &DenseLookup, row: View, column: View, out: &mut Lanes) {
     let mut places = [0; LANES];
     for (lane, place) in places.iter_mut().enumerate() {
         *place = table.place(row.at(lane), column.at(lane));

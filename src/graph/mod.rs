@@ -58,7 +58,7 @@ use hashbrown::HashTable;
 use rustc_hash::FxBuildHasher;
 
 pub use adjoint::Adjoints;
-pub use cells::CellTable;
+pub use cells::DenseLookup;
 pub use draw_noise::Draw;
 pub use evaluation::Numbers;
 pub use functions::OptionTerms;
@@ -160,7 +160,7 @@ pub struct Graph {
     known: HashTable<Entry>,
     fitted: Vec<Call<Arc<Fitted>, Val>>,
     equations: Vec<Call<Arc<Equation>, Val>>,
-    tables: Vec<Arc<CellTable>>,
+    tables: Vec<Arc<DenseLookup>>,
     /// The cause that each fault gives.
     faults: Vec<String>,
     /// The origin that new nodes get.
@@ -226,7 +226,7 @@ impl Graph {
     }
 
     /// The number that `table` has under two keys. Constant keys without a number give [`Graph::void`].
-    pub fn cell(&mut self, table: &Arc<CellTable>, row: Val, column: Val) -> Val {
+    pub fn cell(&mut self, table: &Arc<DenseLookup>, row: Val, column: Val) -> Val {
         if let Some(row) = row.constant()
             && let Some(column) = column.constant()
         {

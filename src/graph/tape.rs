@@ -4,7 +4,7 @@
 
 use std::sync::Arc;
 
-use super::{Binary, Call, CellTable, Graph, Origin, Unary, Val};
+use super::{Binary, Call, DenseLookup, Graph, Origin, Unary, Val};
 use crate::numerics::fitted::Fitted;
 use crate::numerics::lanes::Lanes;
 use crate::numerics::special::PowerNearOne;
@@ -131,7 +131,7 @@ pub struct Tape {
     pub(super) terms: Vec<Term>,
     pub(super) guards: Vec<Guard>,
     pub(super) powers: Vec<PowerNearOne>,
-    pub(super) tables: Vec<Arc<CellTable>>,
+    pub(super) tables: Vec<Arc<DenseLookup>>,
     pub(super) fitted: Vec<Call<Arc<Fitted>, Operand>>,
     pub(super) equations: Vec<Call<Arc<Equation>, Operand>>,
     /// One for each instruction, or none at all after [`Tape::without_origins`].

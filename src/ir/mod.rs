@@ -27,6 +27,6 @@ pub use expr::{Call, Clock, Expr, ExprId, Function, Range};
 pub use formula::Formulas;
 pub use linearity::Varying;
 pub use liveness::Liveness;
-pub use program::{Correlation, ELAPSED, Named, Noise, Program, STEP, TERM, find};
+pub use program::{Correlation, ELAPSED, Named, Noise, Program, Requirement, STEP, TERM, find};
 pub use signature::{Accepts, Argument, Signature};
 pub use types::{Needs, Type};

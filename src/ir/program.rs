@@ -25,8 +25,7 @@ pub struct Program {
     /// The market's quantities with their curves or models.
     pub quantities: Vec<Named>,
     pub correlations: Vec<Correlation>,
-    /// The condition of each `require`, and the message to show if it fails.
-    pub requirements: Vec<(ExprId, String)>,
+    pub requirements: Vec<Requirement>,
     pub guarantees: Vec<String>,
     /// Never empty: a contract that declares no states has one. A policy is issued in the first.
     pub states: Vec<String>,
@@ -35,6 +34,14 @@ pub struct Program {
     pub flows: Vec<String>,
     /// In the order in which they were written.
     pub blocks: Vec<Block>,
+}
+
+/// One `require` of a contract.
+#[derive(Debug)]
+pub struct Requirement {
+    pub condition: ExprId,
+    /// What to show if the condition fails.
+    pub message: String,
 }
 
 /// A declared name and its formula. Each entry of a list is a param or a var of its own, named like

@@ -62,7 +62,7 @@ impl Program {
         let declared = self.params[..=ELAPSED].iter().chain(&self.vars).chain(&self.quantities);
         unread.extend(declared.map(|named| named.value));
         unread.extend(self.correlations.iter().map(|correlation| correlation.value));
-        unread.extend(self.requirements.iter().map(|(condition, _)| *condition));
+        unread.extend(self.requirements.iter().map(|requirement| requirement.condition));
 
         let mut is_read: Vec<bool> = (0..self.params.len()).map(|param| param <= ELAPSED).collect();
         let mut seen = FxHashSet::default();

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use crate::graph::{CellTable, Graph, Val};
+use crate::graph::{DenseLookup, Graph, Val};
 
 /// A row that has a value, with those of its keys that are numbers.
 pub struct IndexedRow {
@@ -15,7 +15,7 @@ pub struct IndexedRow {
 /// Finds a cell from keys that are whole numbers, without a search. The first table takes two keys.
 /// Each later one takes what the last one gave and one more key, and the last gives the cell.
 #[derive(Clone, Debug)]
-pub struct LookupIndex(Vec<Arc<CellTable>>);
+pub struct LookupIndex(Vec<Arc<DenseLookup>>);
 
 impl LookupIndex {
     /// The index of some rows, if their keys fit into dense tables. A lone key is paired with 0.
@@ -38,13 +38,13 @@ impl LookupIndex {
                 *found = if is_last { row.cell } else { group };
                 entries.push((place, *found));
             }
-            tables.push(Arc::new(CellTable::new(&entries)?));
+            tables.push(Arc::new(DenseLookup::new(&entries)?));
         }
         Some(LookupIndex(tables))
     }
 
     /// Each table, with the further key that it takes.
-    fn steps<'a>(&'a self, keys: &'a [Val]) -> impl Iterator<Item = (&'a Arc<CellTable>, Val)> {
+    fn steps<'a>(&'a self, keys: &'a [Val]) -> impl Iterator<Item = (&'a Arc<DenseLookup>, Val)> {
         let further_keys = keys[1..].iter().copied().chain([Val::ZERO]);
         self.0.iter().zip(further_keys)
     }

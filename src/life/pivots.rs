@@ -5,7 +5,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use crate::graph::{CellTable, Graph, Val};
+use crate::graph::{DenseLookup, Graph, Val};
 
 /// A key this near a pivot is at it. The distance is relative to a key above 1.
 const NEARNESS: f64 = 1e-9;
@@ -40,7 +40,7 @@ pub struct Fork {
     pivots: Vec<f64>,
     branches: Vec<Branch>,
     /// The cell for every whole key, so that a book's policies need no search.
-    layout: OnceLock<Option<Arc<CellTable>>>,
+    layout: OnceLock<Option<Arc<DenseLookup>>>,
 }
 
 /// A row of the table, with its keys in the order of the tree's levels.
@@ -159,11 +159,11 @@ impl Fork {
     }
 
     /// The cell for every whole key, if the pivots are whole and few enough. This must be the last key.
-    fn layout(&self, matching: Matching) -> Option<&Arc<CellTable>> {
+    fn layout(&self, matching: Matching) -> Option<&Arc<DenseLookup>> {
         self.layout.get_or_init(|| self.lay_out(matching)).as_ref()
     }
 
-    fn lay_out(&self, matching: Matching) -> Option<Arc<CellTable>> {
+    fn lay_out(&self, matching: Matching) -> Option<Arc<DenseLookup>> {
         let first = self.pivots[0];
         let span = self.last_pivot() - first;
         let fits = span <= WIDEST_LAYOUT && self.pivots.iter().all(|pivot| pivot.fract() == 0.0);
@@ -181,11 +181,11 @@ impl Fork {
                 entries.push(([key, 0.0], cell));
             }
         }
-        CellTable::new(&entries).map(Arc::new)
+        DenseLookup::new(&entries).map(Arc::new)
     }
 
     /// The cell for a key that is not known yet, from the fork's `layout`.
-    fn read(&self, graph: &mut Graph, layout: &Arc<CellTable>, matching: Matching, key: Val) -> Val {
+    fn read(&self, graph: &mut Graph, layout: &Arc<DenseLookup>, matching: Matching, key: Val) -> Val {
         if matching == Matching::Exact {
             return graph.cell(layout, key, Val::ZERO);
         }

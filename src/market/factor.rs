@@ -95,8 +95,15 @@ pub struct Asset {
     pub skewness: f64,
     /// The kurtosis of that return; 3 by default, as for a normal.
     pub kurtosis: f64,
-    /// The label and the place of an argument, if any, that only the tree engine can honour.
-    pub tree_only: Option<(&'static str, Span)>,
+    /// An argument, if any, that only the tree engine can honour.
+    pub tree_only: Option<TreeArgument>,
+}
+
+/// An argument of a model that only the tree engine can honour.
+#[derive(Clone, Copy, Debug)]
+pub struct TreeArgument {
+    pub label: &'static str,
+    pub span: Span,
 }
 
 impl Factor {

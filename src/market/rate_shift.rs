@@ -8,10 +8,17 @@ pub const KEY_RATES: [f64; 9] = [1.0, 2.0, 3.0, 5.0, 10.0, 15.0, 20.0, 30.0, 50.
 pub struct RateShift {
     /// A shift of the rates at all maturities.
     pub parallel: f64,
-    /// A shift of the forward rates, and the years for which it lasts.
-    pub passing: Option<(f64, f64)>,
+    pub passing: Option<PassingShift>,
     /// A shift of the zero rate at each of [`KEY_RATES`], which is linear between them and level beyond.
     pub key_rates: Option<[f64; KEY_RATES.len()]>,
+}
+
+/// A shift of the forward rates that lasts only for a time.
+#[derive(Clone, Copy, Debug)]
+pub struct PassingShift {
+    pub size: f64,
+    /// How long it lasts from the opening.
+    pub years: f64,
 }
 
 /// The key rates' shift of the zero rate at one maturity.
@@ -46,7 +53,7 @@ impl RateShift {
     pub fn forward(&self, years: f64) -> f64 {
         let zero_rate = self.by_key_rates(years);
         let passing = match self.passing {
-            Some((size, end)) if years < end => size,
+            Some(shift) if years < shift.years => shift.size,
             _ => 0.0,
         };
         self.parallel + passing + zero_rate.size + zero_rate.slope * years
@@ -54,14 +61,14 @@ impl RateShift {
 
     /// The shift of the forward rate, integrated from the opening to a maturity.
     pub fn accrued(&self, years: f64) -> f64 {
-        let passing = self.passing.map_or(0.0, |(size, end)| size * years.min(end));
+        let passing = self.passing.map_or(0.0, |shift| shift.size * years.min(shift.years));
         (self.parallel + self.by_key_rates(years).size) * years + passing
     }
 
     /// The maturities at which the forward rate jumps.
     pub fn breakpoints(&self) -> impl Iterator<Item = f64> {
         let keys: &[f64] = if self.key_rates.is_some() { &KEY_RATES } else { &[] };
-        let end_of_passing = self.passing.map(|(_, end)| end);
+        let end_of_passing = self.passing.map(|shift| shift.years);
         keys.iter().copied().chain(end_of_passing)
     }
 }

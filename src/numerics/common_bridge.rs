@@ -6,7 +6,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::bridge::Pier;
+use super::bridge::BridgeStep;
 use super::{mix, sobol};
 
 /// The ticks in a month, a quarter and a year.
@@ -62,7 +62,7 @@ fn rank_of_year(years: u64) -> usize {
 pub struct CommonBridge {
     /// The steps in the order in which they are taken, each with the name of its point. They fill the knots
     /// from 1 on; the motion is zero at knot 0.
-    pub piers: Vec<(Pier, Name)>,
+    pub steps: Vec<(BridgeStep, Name)>,
     /// For each of the times that were asked for, the index of its knot.
     pub knot_of_time: Vec<usize>,
     knot_of_tick: FxHashMap<u64, usize>,
@@ -106,7 +106,7 @@ impl CommonBridge {
     /// The bridge through some times, whose `years` rise from 0.
     pub fn through(years: &[f64]) -> CommonBridge {
         let mut bridge = CommonBridge {
-            piers: vec![],
+            steps: vec![],
             knot_of_time: vec![],
             knot_of_tick: FxHashMap::from_iter([(0, 0)]),
         };
@@ -144,17 +144,17 @@ impl CommonBridge {
     }
 
     fn add(&mut self, ticks: f64, before: Knot, after: Option<Knot>, name: Name) -> Knot {
-        let index = self.piers.len() + 1;
+        let index = self.steps.len() + 1;
         let share = after.map_or(0.0, |after| (ticks - before.ticks) / (after.ticks - before.ticks));
         let variance = (1.0 - share) * (ticks - before.ticks) / YEAR as f64;
-        let pier = Pier {
+        let step = BridgeStep {
             at: index,
             left: before.index,
             right: after.unwrap_or(before).index,
             weights: [1.0 - share, share],
             spread: variance.sqrt(),
         };
-        self.piers.push((pier, name));
+        self.steps.push((step, name));
         Knot { index, ticks }
     }
 }
@@ -167,9 +167,9 @@ mod tests {
     fn loadings(years: &[f64]) -> Vec<FxHashMap<usize, f64>> {
         let bridge = CommonBridge::through(years);
         let mut knots = vec![FxHashMap::default()];
-        for (pier, name) in &bridge.piers {
-            let mut own = FxHashMap::from_iter([(name.dimension(0), pier.spread)]);
-            for (knot, weight) in [pier.left, pier.right].into_iter().zip(pier.weights) {
+        for (step, name) in &bridge.steps {
+            let mut own = FxHashMap::from_iter([(name.dimension(0), step.spread)]);
+            for (knot, weight) in [step.left, step.right].into_iter().zip(step.weights) {
                 for (dimension, loading) in &knots[knot] {
                     *own.entry(*dimension).or_default() += weight * loading;
                 }

@@ -59,8 +59,8 @@ impl<'a> Planner<'a> {
             return Ok(());
         }
         let mut problems = vec![];
-        for (condition, message) in &self.program.requirements {
-            problems.extend(self.require(*condition, message).err());
+        for requirement in &self.program.requirements {
+            problems.extend(self.require(requirement.condition, &requirement.message).err());
         }
         fail_with(problems)
     }

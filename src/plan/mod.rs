@@ -49,13 +49,13 @@ mod types;
 mod unroll;
 
 pub use inputs::{
-    Batch, FlowStress, Given, Inputs, Move, Observed, ParamStress, Shock, Source, Stress, Target,
-    size_of_a_move,
+    Batch, FlowStress, Given, Inputs, MassDecrement, Move, Observed, ParamStress, Shock, Source, Stress,
+    Target, size_of_a_move,
 };
 pub use opening::{Answer, Opening, Openness, PolicyLanes, PolicyTape, Question, Rows, Tabulator};
 pub use output::{
-    Alternative, Cause, Census, Cohort, ENTERED, Exit, FIRST_VAR, Instant, Ledger, Line, Options, Payment,
-    Plan, STATE, Stage,
+    Alternative, Cause, Census, Cohort, ENTERED, EarlyEnd, Exit, FIRST_VAR, FirstDate, Force, Instant,
+    Ledger, Line, Options, Payment, Plan, STATE, Stage,
 };
 pub use planner::Planner;
 pub use types::Value;

@@ -74,7 +74,7 @@ impl<'a> Planner<'a> {
     }
 
     /// Makes planning end early if `progress` is cancelled.
-    pub fn obey(&mut self, progress: &Progress) {
+    pub fn cancel_with(&mut self, progress: &Progress) {
         self.meter.progress = progress.clone();
     }
 

@@ -1,6 +1,7 @@
 //! Planners for unit tests, from the text of a contract.
 
 use super::{Inputs, Options, Plan, Planner, Source};
+use crate::check::Verdict;
 use crate::data::Files;
 use crate::diagnostic::Sources;
 use crate::ir::{self, Program};
@@ -21,7 +22,7 @@ impl Fixture {
         let files = Files::default();
         let mut sources = Sources::default();
         sources.add("<test>".into(), text);
-        let (program, problems) = crate::check::check(&mut sources, &files);
+        let Verdict { program, problems } = crate::check::check(&mut sources, &files);
         let program = program.unwrap_or_else(|| panic!("{}", sources.fail(problems)));
         Fixture { program, inputs: Inputs::default(), sources, files }
     }

@@ -55,6 +55,13 @@ pub enum Format {
     Html,
 }
 
+/// A file to show whole on a page.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct FileListing {
+    pub name: String,
+    pub text: String,
+}
+
 /// The result of any analysis: named figures, tables, and what is needed to repeat the run.
 #[derive(Clone, Debug, Default)]
 pub struct Report {
@@ -66,8 +73,7 @@ pub struct Report {
     pub(crate) sections: Vec<Section>,
     pub(crate) tables: Vec<Table>,
     pub(crate) notes: Vec<String>,
-    /// The name and the text of each file to show whole on a page.
-    pub(crate) listings: Vec<(String, String)>,
+    pub(crate) listings: Vec<FileListing>,
     pub(crate) files_read: Vec<Origin>,
     pub(crate) diagnostics: Vec<Diagnostic>,
     /// See [`Report::subtotals`].

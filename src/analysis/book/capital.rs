@@ -10,7 +10,7 @@ use super::scenarios::warn_of_stray_paths;
 use super::screening::proxy;
 use crate::analysis::loss::{Outlook, Question, Valuing};
 use crate::analysis::portfolio::{GroupColumns, Pass, PassResult, Portfolio, Subtotal, Tells};
-use crate::analysis::tails::worst;
+use crate::analysis::tails::{TailPath, worst};
 use crate::diagnostic::Outcome;
 use crate::engine::book::{ByPath, ChosenPath, Horizon, PathRequest};
 use crate::report::{Cell, Column, Report};
@@ -70,7 +70,10 @@ impl JointLoss {
         let tail = worst(&self.outlook.later, None, question.level);
         let horizon = Horizon {
             years: question.years,
-            chosen: tail.into_iter().map(|(path, weight)| ChosenPath { path, weight }).collect(),
+            chosen: tail
+                .into_iter()
+                .map(|TailPath { path, share }| ChosenPath { path, weight: share })
+                .collect(),
             replicates: REPLICATES,
             pairs: self.pairs,
             // These branches are independent of all that helped to pick the paths.

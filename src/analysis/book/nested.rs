@@ -6,7 +6,7 @@
 use super::screening::{mean, without_noise};
 use crate::analysis::loss::{Check, Outlook, Question, Valuing};
 use crate::analysis::portfolio::{Pass, PassResult, Portfolio, Tells, Work};
-use crate::analysis::tails::{quantile_and_beyond, worst_first};
+use crate::analysis::tails::{TailFigures, quantile_and_beyond, worst_first};
 use crate::diagnostic::Outcome;
 use crate::engine::Estimate;
 use crate::engine::book::{ByPath, ChosenPath, Horizon, PathRequest};
@@ -134,7 +134,8 @@ struct Tail {
 impl Tail {
     /// `chosen` holds the values of the chosen paths, in the proxy's order from the worst.
     fn of(outlook: &Outlook, level: f64, paths: f64, chosen: &[f64]) -> Tail {
-        let [quantile, mean_beyond] = quantile_and_beyond(&outlook.later, &outlook.sample, level);
+        let TailFigures { quantile, mean_beyond } =
+            quantile_and_beyond(&outlook.later, &outlook.sample, level);
         let best_quarter = &chosen[chosen.len() - chosen.len() / 4..];
         let misranked = best_quarter.iter().filter(|value| **value > quantile.value).count() as f64;
         let is_too_narrow = chosen.len() < outlook.later.len() && misranked > MOST_MISRANKED * paths;

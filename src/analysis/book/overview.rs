@@ -6,7 +6,7 @@ use crate::analysis::sensitivities::Wanted;
 use crate::analysis::stresses::{NamedStress, StressList};
 use crate::analysis::tails::worst;
 use crate::diagnostic::{Outcome, Problem};
-use crate::report::{Column, Report, Table};
+use crate::report::{Column, FileListing, Report, Table};
 
 /// The levels at which the page shows conditional tail expectations. That at 0 is the mean.
 const LEVELS: [f64; 4] = [0.0, 0.7, 0.9, 0.98];
@@ -43,7 +43,7 @@ pub fn overview(book: &mut Portfolio, given: &StressList) -> Outcome<Report> {
         left_out.push(why.within("the distribution by scenario is left out"));
     }
     // A cancellation must not pass for a part that is left out.
-    case.run.progress.task(0).advance(0)?;
+    case.run.progress.check()?;
     for warning in left_out.into_iter().map(Problem::into_warning) {
         case.report(warning);
     }
@@ -115,7 +115,7 @@ impl Histogram {
     /// `None` if the `values` are all the same. Any `weights` have a mean of 1.
     fn of(values: &[f64], weights: Option<&[f64]>) -> Option<Histogram> {
         let quantile =
-            |level: f64| worst(values, weights, level).last().map_or(0.0, |(path, _)| values[*path]);
+            |level: f64| worst(values, weights, level).last().map_or(0.0, |last| values[last.path]);
         let low = quantile(CUT_OFF);
         let high = quantile(1.0 - CUT_OFF);
         let width = (high - low) / BINS as f64;
@@ -163,7 +163,8 @@ fn add_listings(catalogue: &Catalogue, report: &mut Report) {
     for product in catalogue.used_products() {
         let sources = product.case.sources;
         for file in 0..sources.len() {
-            let listing = (sources.path(file).display().to_string(), sources.text(file).to_owned());
+            let name = sources.path(file).display().to_string();
+            let listing = FileListing { name, text: sources.text(file).to_owned() };
             if !report.listings.contains(&listing) {
                 report.listings.push(listing);
             }

@@ -1,6 +1,6 @@
 //! The derivatives of a book's total, and its change under stresses.
 
-use crate::analysis::inputs::{Account, Input};
+use crate::analysis::inputs::{Account, Input, Params};
 use crate::analysis::portfolio::{
     Catalogue, EXTRAS_AN_INPUT, GroupColumns, Pass, PassResult, Portfolio, Subtotal, Tells, Work,
     group_columns,
@@ -20,7 +20,7 @@ pub fn sensitivities(book: &mut Portfolio, wanted: &Wanted) -> Outcome<Report> {
     refuse_other_markets(&catalogue.whole)?;
     let programs = catalogue.programs();
     let stresses = wanted.stresses(&catalogue.whole, &programs)?;
-    let inputs = Input::all(&programs, true, &wanted.only)?;
+    let inputs = Input::all(&programs, Params::Read, &wanted.only)?;
 
     let work = Work::Sensitivities {
         stresses: stresses.clone(),

@@ -1,7 +1,7 @@
 //! The value of a param at which a book's total meets a target, or at which each policy's does.
 
 use crate::analysis::portfolio::{ParamValue, Pass, PassResult, Portfolio, Tells, Work};
-use crate::analysis::solve::{Goal, Search};
+use crate::analysis::solve::{Goal, Root, Search};
 use crate::diagnostic::{Outcome, short};
 use crate::engine::Estimate;
 use crate::report::Report;
@@ -64,7 +64,7 @@ pub fn find(book: &mut Portfolio, goal: &Goal, last: &Pass) -> Outcome<Solved> {
 
     let mut total_at = |x: f64| Ok(total(&book.walk_again(&trial_at(x), &first)?));
     let mut search = Search::new(&mut total_at, goal, &case.run.progress, start, &total(&first));
-    let (root, warning) = search.root(case.has_rights())?;
+    let Root { at: root, warning } = search.root(case.has_rights())?;
     let slope = search.slope_near(root);
     let has_crossed = search.has_crossed();
     if let Some(warning) = warning {

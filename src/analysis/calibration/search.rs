@@ -138,7 +138,7 @@ impl<'s, 'a> Search<'s, 'a> {
     }
 
     fn stop_if_cancelled(&self) -> Outcome<()> {
-        self.given.run.progress.task(0).advance(0)
+        self.given.run.progress.check()
     }
 
     /// The price of each quoted option under these `values`.

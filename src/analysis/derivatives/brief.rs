@@ -91,14 +91,13 @@ impl<'a> Brief<'a> {
     }
 }
 
-/// The value of the param or the price that is moved, and 1 for any other move. NaN if it has none today.
-pub fn value_of(case: &Case, moved: Move) -> f64 {
+/// The value of the param or the price that is moved, and 1 for any other move. `None` if it has none today.
+pub fn value_of(case: &Case, moved: Move) -> Option<f64> {
     let mut planner = Planner::unchecked(case.source());
-    match moved {
-        Move::Param(param) => planner.number_of(param).unwrap_or(f64::NAN),
-        Move::Price(quantity) => {
-            planner.market().and_then(|market| market.spot(quantity)).unwrap_or(f64::NAN)
-        }
+    let value = match moved {
+        Move::Param(param) => planner.number_of(param)?,
+        Move::Price(quantity) => planner.market().ok()?.spot(quantity).ok()?,
         Move::Volatility { .. } | Move::Rates | Move::KeyRate(_) => 1.0,
-    }
+    };
+    (!value.is_nan()).then_some(value)
 }

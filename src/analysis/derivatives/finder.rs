@@ -39,8 +39,8 @@ struct Bundled<'r> {
 
 /// One policy's derivative in one input.
 struct Finding {
-    /// The input's own value; NaN if it has none today.
-    value: f64,
+    /// The input's own value; `None` if it has none today.
+    value: Option<f64>,
     derivative: Outcome<Derivative>,
 }
 
@@ -176,7 +176,8 @@ impl<'b> Derivatives<'b> {
         };
         for (row, derivative) in left.iter().zip(derivatives) {
             let count = bundled.batch.counts[row.row];
-            slopes[row.row][input] = self.record(input, count, Finding { value: row.value, derivative });
+            let value = (!row.value.is_nan()).then_some(row.value);
+            slopes[row.row][input] = self.record(input, count, Finding { value, derivative });
         }
         Ok(())
     }
@@ -202,10 +203,10 @@ impl<'b> Derivatives<'b> {
     fn record(&mut self, input: usize, count: f64, finding: Finding) -> Option<Slope> {
         let Finding { value, derivative } = finding;
         let account = &mut self.accounts[input];
-        account.has_a_size |= value != 0.0;
-        let derivative = if value.is_nan() { Err(has_no_value()) } else { derivative };
-        let derivative = match derivative {
-            Ok(derivative) => derivative,
+        account.has_a_size |= value != Some(0.0);
+        let found = value.ok_or_else(has_no_value).and_then(|value| Ok((value, derivative?)));
+        let (value, derivative) = match found {
+            Ok(found) => found,
             Err(why) => {
                 account.failure.get_or_insert_with(|| why.message().to_owned());
                 return None;

@@ -124,10 +124,8 @@ impl<'a> Study<'a> {
 
     /// The derivative in an input that has this `value`, with the fit's and the bump's own uncertainty in its
     /// error.
-    pub fn derivative(&self, moved: Move, value: f64) -> Outcome<Derivative> {
-        if value.is_nan() {
-            return Err(has_no_value());
-        }
+    pub fn derivative(&self, moved: Move, value: Option<f64>) -> Outcome<Derivative> {
+        let value = value.ok_or_else(has_no_value)?;
         // A key rate moves nothing before the maturity of the one below it.
         if matches!(moved, Move::KeyRate(key @ 1..) if KEY_RATES[key - 1] >= self.longest_maturity) {
             return Ok(Derivative::default());

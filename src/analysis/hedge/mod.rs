@@ -13,15 +13,13 @@ use self::position::{Hedge, Position};
 use super::Case;
 use crate::diagnostic::Outcome;
 use crate::engine::simulation::Sample;
-use crate::engine::{Behaviour, Engine, Estimate, Projection};
+use crate::engine::{Behaviour, Engine, Estimate, Projection, streams};
 use crate::market::Refusal;
 use crate::plan::Options;
 use crate::report::{Cell, Column, Report, Table};
 
 /// The default number of paths.
 const PATHS: usize = 1 << 16;
-/// Tells the paths on which the hedges are tested from those on which they were found.
-const TESTING_SAMPLE: u64 = 1;
 /// A variance below this share of the mean square is what rounding leaves of none.
 const NO_VARIANCE: f64 = 1e-12;
 
@@ -97,7 +95,7 @@ fn overall_variances(
     for (net_value, square) in net_values.into_iter().zip(squares) {
         outputs.extend([net_value, square]);
     }
-    let means = case.simulate_means(market, graph, &outputs, &sample.fresh(TESTING_SAMPLE))?;
+    let means = case.simulate_means(market, graph, &outputs, &sample.fresh(streams::HEDGE_TEST))?;
     let (pairs, _) = means.as_chunks();
     Ok(pairs.iter().map(|[mean, mean_square]| variance(mean, mean_square)).collect())
 }

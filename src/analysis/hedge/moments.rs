@@ -71,7 +71,7 @@ pub fn pooled_squares(graph: &mut Graph, values: &[Val]) -> Vec<Val> {
 pub fn exactly(planner: &mut Planner, dates: &[f64]) -> Exact<Vec<(Due, Moments)>> {
     let market = planner.market()?;
     let mut expectations = Expectations::new(&market);
-    let (entries, _) = closed_form::entries(planner, &mut expectations, dates)?;
+    let entries = closed_form::entries(planner, &mut expectations, dates)?.entries;
     let dues: Vec<Due> = entries.iter().map(|entry| Due::at(dates, entry.time, entry.is_spread)).collect();
 
     let mut by_due = vec![];

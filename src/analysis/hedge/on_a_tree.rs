@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::analysis::tree::node_label;
 use crate::analysis::{Case, value};
 use crate::diagnostic::{Outcome, short};
-use crate::engine::tree::{self, Holding, TreeFacts};
+use crate::engine::tree::{self, Holding, Solution, TreeFacts, UsedRight};
 use crate::engine::{Estimate, Method};
 use crate::report::{Cell, Column, Report, Table};
 
@@ -13,7 +13,7 @@ use crate::report::{Cell, Column, Report, Table};
 pub fn hedge(case: &Case) -> Outcome<Report> {
     let (valuation, holdings, dates) = case.plan(|planner| {
         let keeps_holdings = true;
-        let (valuation, holdings) = tree::solve(planner, &case.run, keeps_holdings)?;
+        let Solution { valuation, holdings } = tree::solve(planner, &case.run, keeps_holdings)?;
         Ok((valuation, holdings, planner.calendar()?.dates()))
     })?;
     let valuation = case.with_warnings_reported(valuation);
@@ -81,7 +81,7 @@ fn portfolios(facts: Arc<TreeFacts>, holdings: Vec<Holding>, dates: Vec<f64>, ri
 /// In words, the rights that were used on the way to a holding's node.
 fn rights_used(holding: &Holding, rights: &[String]) -> String {
     let mut uses = vec![];
-    for (right, time, alternative) in &holding.history {
+    for UsedRight { right, time, alternative } in &holding.history {
         uses.push(format!("{} at {} (alternative {alternative})", rights[*right], short(*time)));
     }
     uses.join("; ")

@@ -6,6 +6,7 @@ use crate::diagnostic::Outcome;
 use crate::engine::Projection;
 use crate::graph::{Graph, Val};
 use crate::ir::{Program, Timing};
+use crate::plan::EarlyEnd;
 
 /// The figures that `headings` name, for each of the `dates` in turn. Those of several policies can be added.
 pub fn figures(
@@ -20,9 +21,9 @@ pub fn figures(
     figures.add_payments(projection)?;
     figures.add_exits(projection);
     figures.add_census(projection)?;
-    for &(time, is_early) in &projection.ledger.early_ends {
+    for &EarlyEnd { time, has_matured } in &projection.ledger.early_ends {
         projection.graph.origin.time = time;
-        figures.end_early(&mut projection.graph, date_on_or_after(dates, time), is_early);
+        figures.end_early(&mut projection.graph, date_on_or_after(dates, time), has_matured);
     }
     Ok(figures.values)
 }

@@ -16,16 +16,11 @@ use super::loss::{Outlook, PATHS, Valuing};
 use crate::diagnostic::{Outcome, Problem, short};
 use crate::engine::rights::{Coordinates, Layout, Regressors, Scope};
 use crate::engine::simulation::{Sample, Simulation};
-use crate::engine::{self, Projection, Run, Valuation};
+use crate::engine::{self, Projection, Run, Valuation, streams};
 use crate::graph::{Leaf, Val};
 use crate::numerics::lanes::LANES;
 use crate::numerics::{mix, quantile};
 use crate::plan::{Options, STATE};
-
-// Mixed into the seed, these keep the random numbers of each purpose independent.
-const FOR_OUTER_PATHS: u64 = 5;
-const FOR_THE_FIT: u64 = 6;
-const FOR_THE_CHECK: u64 = 7;
 
 /// What the policy is worth at the horizon, path by path.
 struct Later {
@@ -49,7 +44,7 @@ pub fn outlook(case: &Case, horizon: f64, level: f64) -> Outcome<Option<Outlook>
         return Ok(None);
     }
 
-    let sample = Sample::new(run, run.paths.unwrap_or(PATHS)).fresh(FOR_OUTER_PATHS);
+    let sample = Sample::new(run, run.paths.unwrap_or(PATHS)).fresh(streams::OUTER_PATHS);
     let later = if cut.head.cohorts.is_empty() {
         // Nothing is in force at the horizon, so the cash flows are all there is.
         let simulation = Simulation::new(&plan.market, &cut.head.graph, &[cut.cash_flows], horizon, run)?;
@@ -93,10 +88,10 @@ fn by_regression(cut: &mut Cut, sample: &Sample, level: f64, run: &Run) -> Outco
     let regressors = Regressors::new(&layout, cut.first_of_tail, coordinates, &[]);
     let nest = Nest::new(cut, &regressors, run)?;
 
-    let proxy = Arc::new(nest.fit(&regressors, mix(run.seed, FOR_THE_FIT))?);
+    let proxy = Arc::new(nest.fit(&regressors, mix(run.seed, streams::PROXY_FIT))?);
     let by_path = nest.simulation_with(&proxy, cut).values(sample, run)?.remove(0);
     let checked_paths = nearest_to_quantile(&by_path, level);
-    let check = nest.check(&proxy, sample, &checked_paths, mix(run.seed, FOR_THE_CHECK))?;
+    let check = nest.check(&proxy, sample, &checked_paths, mix(run.seed, streams::PROXY_CHECK))?;
     Ok(Later { by_path, valuing: Valuing::Regression(check) })
 }
 

@@ -9,7 +9,7 @@ mod search;
 mod trials;
 
 pub use goal::Goal;
-pub use search::{CLOSELY, Search, first_stride};
+pub use search::{CLOSELY, Root, Search, first_stride};
 
 use super::variations::Variations;
 use super::{Case, value};
@@ -22,7 +22,7 @@ use crate::report::Report;
 pub fn solve(case: &Case, goal: &Goal) -> Outcome<Report> {
     let target = Target::named(case.program, &goal.param)?;
     let variations = Variations::exact(case, vec![target]);
-    let (solution, solved, valuation) = find(case, goal, variations.as_ref())?;
+    let Solved { solution, case: solved, valuation } = find(case, goal, variations.as_ref())?;
     let mut report = value::describe(&solved, "solve", &valuation);
     goal.describe(case, &solution, &mut report);
     Ok(report)
@@ -71,12 +71,17 @@ impl Unknown<'_, '_> {
     }
 }
 
+/// One contract at the value of a param that meets a goal.
+pub struct Solved<'a> {
+    /// The param's value.
+    pub solution: Estimate,
+    /// The case with the param set to that value.
+    pub case: Case<'a>,
+    pub valuation: Valuation,
+}
+
 /// The solution, and the case and its valuation there.
-pub fn find<'a>(
-    case: &Case<'a>,
-    goal: &Goal,
-    variations: Option<&Variations<'a>>,
-) -> Outcome<(Estimate, Case<'a>, Valuation)> {
+pub fn find<'a>(case: &Case<'a>, goal: &Goal, variations: Option<&Variations<'a>>) -> Outcome<Solved<'a>> {
     let mut unknown = Unknown { goal, target: goal.target_in(case)?, variations };
     let progress = &case.run.progress;
     let _task = progress.task(0);
@@ -91,7 +96,7 @@ pub fn find<'a>(
     let refitting = case.refitting(&first);
     let mut total_at = |at: f64| Ok(unknown.value(&refitting, at)?.total);
     let mut search = Search::new(&mut total_at, goal, progress, start, &first.total);
-    let (root, warning) = search.root(is_fitted)?;
+    let Root { at: root, warning } = search.root(is_fitted)?;
     if let Some(warning) = warning {
         case.report(warning);
     }
@@ -117,5 +122,5 @@ pub fn find<'a>(
     let missed = if is_two_sided || !search.has_crossed() { gap.value.abs() } else { 0.0 };
     let gap = gap.with_doubt(found.valuation.known_shortfall() + missed);
     let solution = Estimate { value: found.at, ..&gap * -slope.recip() };
-    Ok((solution, unknown.set_in(&in_full, found.at), found.valuation))
+    Ok(Solved { solution, case: unknown.set_in(&in_full, found.at), valuation: found.valuation })
 }

@@ -52,6 +52,15 @@ pub fn first_stride(first: f64) -> f64 {
     if first == 0.0 { 0.01 } else { 0.1 * first.abs() }
 }
 
+/// Where a search has ended.
+#[derive(Debug)]
+pub struct Root {
+    /// The param's value.
+    pub at: f64,
+    /// Given if the total only comes near the target.
+    pub warning: Option<Problem>,
+}
+
 /// A search for the value of a param that meets a goal.
 pub struct Search<'s> {
     total_at: &'s mut dyn FnMut(f64) -> Outcome<Estimate>,
@@ -60,14 +69,14 @@ pub struct Search<'s> {
     trials: Trials,
 }
 
-/// Where a search ended.
-struct Root {
+/// Where the narrowing of a bracket ended.
+struct Crossing {
     at: f64,
     /// False if the total jumps across the target there.
     is_met: bool,
 }
 
-impl Root {
+impl Crossing {
     /// The value, or an error if it is only a jump.
     fn met(self, goal: &Goal) -> Outcome<f64> {
         if self.is_met {
@@ -97,7 +106,7 @@ impl<'s> Search<'s> {
 
     /// The root, with a warning if the total only comes near the target. It is found only roughly if each
     /// trial `refits` the strategy.
-    pub fn root(&mut self, refits: bool) -> Outcome<(f64, Option<Problem>)> {
+    pub fn root(&mut self, refits: bool) -> Outcome<Root> {
         let goal = self.goal;
         if let Some((_, other_end)) = goal.between {
             self.try_at(other_end)?;
@@ -112,11 +121,11 @@ impl<'s> Search<'s> {
                 goal.param,
                 short(near)
             );
-            return Ok((near, Some(Problem::warning(message))));
+            return Ok(Root { at: near, warning: Some(Problem::warning(message)) });
         }
         // Each refit makes a little jump, which is no reason to fail.
         let root = if refits { self.narrow(ROUGHLY)?.at } else { self.narrow(CLOSELY)?.met(goal)? };
-        Ok((root, None))
+        Ok(Root { at: root, warning: None })
     }
 
     /// Comes closer from a first value that is near the root, given the `slope` there. `None` if that value stands.
@@ -144,7 +153,7 @@ impl<'s> Search<'s> {
         // The held strategy may not suit a param that has moved so far; the first value then stands.
         self.stop_if_cancelled()?;
         let is_met = gap.value.abs() <= 2.0 * CHANCE * gap.std_error();
-        Root { at: near, is_met }.met(self.goal)?;
+        Crossing { at: near, is_met }.met(self.goal)?;
         Ok(None)
     }
 
@@ -178,7 +187,7 @@ impl<'s> Search<'s> {
 
     /// A trial that was cancelled fails like one that was refused, so this is asked for separately.
     fn stop_if_cancelled(&self) -> Outcome<()> {
-        self.progress.task(0).advance(0)
+        self.progress.check()
     }
 
     /// Strides out from the first value, downhill first, until the gap changes sign.
@@ -222,7 +231,7 @@ impl<'s> Search<'s> {
 
     /// The method of Anderson and Björck (1973): secants, kept within the bracket. It stops within
     /// `nearness` standard errors of the target.
-    fn narrow(&mut self, nearness: f64) -> Outcome<Root> {
+    fn narrow(&mut self, nearness: f64) -> Outcome<Crossing> {
         let Some(Bracket { lower: mut old, upper: mut new }) = self.trials.bracket() else {
             return Err(self.trials.no_solution(self.goal));
         };
@@ -239,7 +248,7 @@ impl<'s> Search<'s> {
             let latest = &self.trials.latest().gap;
             let noise = latest.std_error();
             if gap.abs() <= (nearness * noise).max(NO_GAP * first_gaps) {
-                return Ok(Root { at, is_met: true });
+                return Ok(Crossing { at, is_met: true });
             }
 
             if gap * new.gap < 0.0 {
@@ -257,10 +266,10 @@ impl<'s> Search<'s> {
             let lost_in_rounding = NO_WIDTH * at.abs().max(first_width);
             if (old.at - new.at).abs() <= lost_in_rounding.max(lost_in_noise) {
                 let is_met = gap.abs() <= (CHANCE * noise).max(LEAST_JUMP * first_gaps);
-                return Ok(Root { at, is_met });
+                return Ok(Crossing { at, is_met });
             }
         }
-        Ok(Root { at: new.at, is_met: false })
+        Ok(Crossing { at: new.at, is_met: false })
     }
 }
 
@@ -269,10 +278,7 @@ mod tests {
     use super::*;
 
     /// Solves for a total of `target`, starting from 1.
-    fn root_of(
-        mut total_at: impl FnMut(f64) -> Outcome<Estimate>,
-        target: f64,
-    ) -> Outcome<(f64, Option<Problem>)> {
+    fn root_of(mut total_at: impl FnMut(f64) -> Outcome<Estimate>, target: f64) -> Outcome<Root> {
         let goal = Goal { param: "x".to_owned(), target, between: None };
         let first = total_at(1.0)?;
         Search::new(&mut total_at, &goal, &Progress::default(), 1.0, &first).root(false)
@@ -282,7 +288,7 @@ mod tests {
     fn a_root_is_found_beside_values_that_are_refused() {
         let cube_up_to_2 =
             |x: f64| if x <= 2.0 { Ok(x.powi(3).into()) } else { Err(Problem::error("too large")) };
-        let (root, warning) = root_of(cube_up_to_2, 5.0).unwrap();
+        let Root { at: root, warning } = root_of(cube_up_to_2, 5.0).unwrap();
         assert!((root - 5.0_f64.cbrt()).abs() < 1e-10, "{root}");
         assert!(warning.is_none());
     }
@@ -298,7 +304,7 @@ mod tests {
     fn a_total_that_only_comes_within_its_error_is_warned_of() {
         // It is least at zero, where it is one standard error above the target.
         let noisy = |x: f64| Ok(Estimate::from(x * x + 0.01).with_doubt(0.01));
-        let (root, warning) = root_of(noisy, 0.0).unwrap();
+        let Root { at: root, warning } = root_of(noisy, 0.0).unwrap();
         assert_eq!(root, 0.0);
         assert!(warning.is_some());
     }

@@ -12,7 +12,7 @@ pub use names::Names;
 use super::Case;
 use crate::diagnostic::short;
 use crate::ir::Program;
-use crate::plan::{FlowStress, Shock};
+use crate::plan::{FlowStress, MassDecrement, Shock};
 use crate::report::Column;
 
 /// One of the scenarios that the regulation prescribes.
@@ -181,7 +181,9 @@ impl Risk {
                     stress.decrements.push((lapse, shock));
                 }
             }
-            Shocked::LapsesAtOnce(share) => stress.at_once.push((names.full_lapses(program), share)),
+            Shocked::LapsesAtOnce(share) => {
+                stress.at_once.push(MassDecrement { decrements: names.full_lapses(program), share })
+            }
             Shocked::Expenses { factor, growth } if names.expenses.is_empty() => {
                 stress.flows.push(FlowStress { flow: None, factor, growth });
             }

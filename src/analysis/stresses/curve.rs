@@ -22,7 +22,7 @@ pub fn read(case: &Case, stress: &NamedStress, call: &str) -> Outcome<Curve> {
     // Any problem points into a text that the user never saw.
     let without_place =
         |problem: &Problem| Problem::error(problem.summary()).within(format!("the stress `{}`", stress.name));
-    let (program, problems) = check::check(&mut sources, case.files);
+    let check::Verdict { program, problems } = check::check(&mut sources, case.files);
     let first_error = || match problems.iter().find(|problem| !problem.is_warning()) {
         Some(error) => without_place(error),
         None => Problem::error("this is no curve"),

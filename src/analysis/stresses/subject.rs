@@ -4,7 +4,8 @@ use super::text::{Change, Part};
 use crate::analysis::inputs::{has_volatility, is_a_price};
 use crate::diagnostic::{Outcome, Problem, short};
 use crate::ir::{self, Program, Type};
-use crate::plan::{FlowStress, ParamStress, Shock, Stress, Target};
+use crate::market::PassingShift;
+use crate::plan::{FlowStress, MassDecrement, ParamStress, Shock, Stress, Target};
 
 /// What a name in a stress means in one contract. Each number is an index into the program's list of that kind.
 #[derive(Clone, Copy)]
@@ -71,7 +72,9 @@ impl Subject {
         match (self, &part.change) {
             (Subject::Interest, &(Change::By(size) | Change::Plus(size))) => match part.years {
                 None => stress.rates.parallel += size,
-                Some(years) if stress.rates.passing.is_none() => stress.rates.passing = Some((size, years)),
+                Some(years) if stress.rates.passing.is_none() => {
+                    stress.rates.passing = Some(PassingShift { size, years })
+                }
                 Some(_) => return Err(self.unsuitable(part)),
             },
 
@@ -82,7 +85,7 @@ impl Subject {
                 shock_of(decrement, part, stress)?.added += size;
             }
             (Subject::Decrement(decrement), &Change::AtOnce(share @ 0.0..=1.0)) => {
-                stress.at_once.push((vec![decrement], share));
+                stress.at_once.push(MassDecrement { decrements: vec![decrement], share });
             }
             (Subject::Decrement(_), &(Change::Plus(size) | Change::AtOnce(size))) => {
                 let message =

@@ -120,7 +120,8 @@ impl<'s> Sweep<'s> {
 
     fn answer(&self, case: &Case<'s>, known: Option<Valuation>) -> Outcome<Answer> {
         if let Some(goal) = self.goal {
-            let (solution, _, valuation) = solve::find(case, goal, self.variations.as_ref())?;
+            let solve::Solved { solution, valuation, .. } =
+                solve::find(case, goal, self.variations.as_ref())?;
             return Ok(Answer { solution: Some(solution), valuation });
         }
         let valuation = match known {

@@ -10,6 +10,7 @@ use super::request::Request;
 use super::route::{Figures, Route, can_share_a_plan, closed_form};
 use crate::diagnostic::{Outcome, Problem};
 use crate::engine::choice::warn_of_tree_arguments;
+use crate::engine::job::JobWithCoefficients;
 use crate::engine::simulation::{Paths, Sample};
 use crate::engine::{Engine, Job, Projection};
 use crate::plan::{Plan, Planner, PolicyLanes, PolicyTape};
@@ -109,7 +110,8 @@ impl SharedPlan {
             .projector
             .map(|projector| move |projection: &mut Projection| projector(dates, projection));
         let query = projected.as_ref().map(|query| query as _);
-        let (job, graph, coefficients) = Job::shared(plan, &planner.program.flows, query)?;
+        let JobWithCoefficients { job, graph, coefficients } =
+            Job::shared(plan, &planner.program.flows, query)?;
         if run.scenarios.is_some() {
             // The file may lack a date that none of the policies needs, and a narrower plan would not read.
             Paths::whole(job.market(), &mut job.columns.clone(), job.market().start, run)?;

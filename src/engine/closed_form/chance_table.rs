@@ -9,7 +9,7 @@ use std::sync::{Arc, LazyLock};
 
 use nalgebra::{SMatrix, SVector};
 
-use crate::graph::{CellTable, Graph, Val};
+use crate::graph::{DenseLookup, Graph, Val};
 use crate::numerics::fourier::Distribution;
 
 /// The coefficients of each cell's polynomial.
@@ -50,7 +50,7 @@ pub struct ChanceTable {
     width: f64,
     cells: usize,
     /// A row for each cell, and a column for each power.
-    coefficients: Arc<CellTable>,
+    coefficients: Arc<DenseLookup>,
 }
 
 /// The chance of being above a squeezed score, if it can be found closely enough.
@@ -80,14 +80,14 @@ fn interpolate(function: impl Fn(f64) -> Option<f64>) -> Option<Polynomial> {
     (fits(-0.5) && fits(0.5)).then_some(polynomial)
 }
 
-fn coefficient_table(polynomials: &[Polynomial]) -> Option<CellTable> {
+fn coefficient_table(polynomials: &[Polynomial]) -> Option<DenseLookup> {
     let mut entries = vec![];
     for (cell, polynomial) in polynomials.iter().enumerate() {
         for (power, coefficient) in polynomial.iter().enumerate() {
             entries.push(([cell as f64, power as f64], *coefficient));
         }
     }
-    CellTable::new(&entries)
+    DenseLookup::new(&entries)
 }
 
 impl ChanceTable {

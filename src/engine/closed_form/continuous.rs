@@ -23,7 +23,7 @@ use crate::graph::{Moment, Point, Val};
 use crate::ir::Direction;
 use crate::market::Refusal;
 use crate::numerics::{ode, quadrature};
-use crate::plan::{Planner, STATE};
+use crate::plan::{FirstDate, Planner, STATE};
 
 /// Sojourns within sojourns; each is one more dimension to integrate over.
 const DEEPEST: usize = 2;
@@ -37,7 +37,7 @@ const MOST_KEPT_RATES: usize = 50_000;
 /// The payments of a contract without rights whose state alone tells its future. `breaks` are times
 /// that no stretch may span.
 pub fn entries(planner: &mut Planner, expectations: &mut Expectations, breaks: &[f64]) -> Exact<Vec<Entry>> {
-    let (policy, first_date) = planner.first_date()?;
+    let FirstDate { policy, instant: first_date } = planner.first_date()?;
     let knots = knots(planner, breaks)?;
     if policy.slots.iter().chain([&policy.weight]).any(|value| value.node().is_some()) {
         let why = "the policy depends on the market at an issue that is yet to come";

@@ -52,6 +52,20 @@ use crate::plan::{Options, Plan, Planner};
 /// The most random terms in all figures of a query, which asks for more than the payments.
 const MOST_QUERY_TERMS: usize = 4 * MOST_RANDOM_TERMS;
 
+/// The payments of a contract without its rights.
+pub struct Payments {
+    pub entries: Vec<Entry>,
+    /// The finest step in years, if they are extrapolated from grids.
+    pub finest_step: Option<f64>,
+}
+
+/// The value of a contract without rights at two times.
+pub struct ValueGiven {
+    pub today: Estimate,
+    /// A formula for the value given the market up to the horizon.
+    pub later: Val,
+}
+
 /// The plan without rights on which closed forms are worked out.
 pub fn bare_plan(planner: &mut Planner, keeps_census: bool) -> Exact<Plan> {
     let options = Options { is_bare: true, is_exact: true, keeps_census, ..Options::default() };
@@ -59,25 +73,21 @@ pub fn bare_plan(planner: &mut Planner, keeps_census: bool) -> Exact<Plan> {
     planner.plan(options).map_err(Refusal::Beyond)
 }
 
-/// The payments of the contract without its rights, and the finest step if they are extrapolated
-/// from grids. `breaks` are times that no stretch of continuous payments may span.
-pub fn entries(
-    planner: &mut Planner,
-    expectations: &mut Expectations,
-    breaks: &[f64],
-) -> Exact<(Vec<Entry>, Option<f64>)> {
+/// The payments of the contract without its rights. `breaks` are times that no stretch of continuous
+/// payments may span.
+pub fn entries(planner: &mut Planner, expectations: &mut Expectations, breaks: &[f64]) -> Exact<Payments> {
     let mut first_refusal = None;
     let is_continuous = planner.calendar()?.step().is_none();
     if is_continuous && planner.is_markov() {
         match continuous::entries(planner, expectations, breaks) {
-            Ok(entries) => return Ok((entries, None)),
+            Ok(entries) => return Ok(Payments { entries, finest_step: None }),
             Err(refusal @ Refusal::Broken(_)) => return Err(refusal),
             Err(refusal @ Refusal::Beyond(_)) => first_refusal = Some(refusal),
         }
     }
     let on_a_grid = bare_plan(planner, false).and_then(|plan| {
         let entries = planned_entries(&plan, &mut Scalars::default())?;
-        Ok((entries, plan.finest_step))
+        Ok(Payments { entries, finest_step: plan.finest_step })
     });
     on_a_grid.map_err(|refusal| first_refusal.unwrap_or(refusal))
 }
@@ -161,10 +171,10 @@ pub fn shared_flows(plan: &Plan, scalars: &mut Scalars, horizon: f64) -> Exact<V
 }
 
 /// The value of a contract without rights today, and as a formula in `graph` given the market up to a `horizon`.
-pub fn value_given(planner: &mut Planner, horizon: f64, graph: &mut Graph) -> Exact<(Estimate, Val)> {
+pub fn value_given(planner: &mut Planner, horizon: f64, graph: &mut Graph) -> Exact<ValueGiven> {
     let market = planner.market()?;
     let mut expectations = Expectations::new(&market);
-    let (entries, _) = entries(planner, &mut expectations, &[horizon])?;
+    let entries = entries(planner, &mut expectations, &[horizon])?.entries;
     let today = Values::of(&entries, planner.program.flows.len(), &mut expectations, None)?;
 
     let mut later = Val::ZERO;
@@ -174,5 +184,5 @@ pub fn value_given(planner: &mut Planner, horizon: f64, graph: &mut Graph) -> Ex
         let value = expectations.given(graph, &discounted, horizon)?;
         later = graph.add(later, value);
     }
-    Ok((today.total(), later))
+    Ok(ValueGiven { today: today.total(), later })
 }

@@ -6,7 +6,7 @@ use crate::diagnostic::Problem;
 use crate::engine::closed_form::Values;
 use crate::engine::simulation::Sample;
 use crate::engine::tails::{self, Tail};
-use crate::engine::valuation::Usage;
+use crate::engine::valuation::{Usage, UsesOnDate};
 use crate::engine::{Estimate, Method, Run, Valuation};
 
 /// The flows as the paths gave them, before any control variate.
@@ -163,7 +163,7 @@ impl Job {
     fn usage(&self, means: &[Estimate]) -> Vec<Usage> {
         let mut usage = vec![Usage::default(); self.plan.rights];
         for (used, count) in self.uses.iter().zip(&means[self.places.uses.clone()]) {
-            usage[used.right].by_date.push((used.time, count.clone()));
+            usage[used.right].by_date.push(UsesOnDate { time: used.time, uses: count.clone() });
         }
         usage
     }

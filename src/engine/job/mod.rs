@@ -27,6 +27,14 @@ const COLUMN_COST: usize = 16;
 /// What it costs to move one factor by one of the market's own steps on one path, in additions.
 const STEP_COST: usize = 40;
 
+/// The job of a shared plan, with the formulas of what each policy must give it.
+pub struct JobWithCoefficients {
+    pub job: Job,
+    pub graph: Graph,
+    /// Values of `graph`. The last of them say for each flow whether it is random.
+    pub coefficients: Vec<Val>,
+}
+
 /// What sets the number of paths where none is asked for.
 struct PathBudget {
     /// The additions that a valuation may spend.
@@ -115,13 +123,8 @@ impl Job {
         })
     }
 
-    /// The job of a shared plan without rights, and its coefficients as values of a graph. The last
-    /// of them say for each flow whether it is random.
-    pub fn shared(
-        plan: &Plan,
-        flow_names: &[String],
-        query: Option<Query>,
-    ) -> Outcome<(Job, Graph, Vec<Val>)> {
+    /// The job of a shared plan without rights.
+    pub fn shared(plan: &Plan, flow_names: &[String], query: Option<Query>) -> Outcome<JobWithCoefficients> {
         let mut draft = Draft::new(plan, &Behaviour::Never, &[])?;
         let mut code = SharedCode::compile(&draft.projection.graph, &draft.outputs.values);
         let cost = code.tape.cost() + code.common.cost() + COLUMN_COST * code.columns.list.len();
@@ -145,7 +148,7 @@ impl Job {
             uses: vec![],
             cost,
         };
-        Ok((job, code.graph, code.coefficients))
+        Ok(JobWithCoefficients { job, graph: code.graph, coefficients: code.coefficients })
     }
 
     /// What the simulation runs for the policy with these coefficients.

@@ -142,7 +142,7 @@ impl Design<'_> {
             Ok((arrivals, market))
         })?;
         // This reports no progress, but stops a run that has been cancelled.
-        self.run.progress.task(0).advance(0)?;
+        self.run.progress.check()?;
 
         let (arrivals, market): (Vec<Arrivals>, _) = blocks.into_iter().unzip();
         for of_block in &arrivals {

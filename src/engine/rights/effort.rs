@@ -59,6 +59,14 @@ impl Effort {
     }
 }
 
+/// The work for a dual bound, in additions.
+pub struct BoundBudget {
+    /// What it may grow to.
+    pub wanted: usize,
+    /// The most that it may take.
+    pub limit: usize,
+}
+
 /// Limits on work, in additions.
 pub struct Budget {
     /// So little that nobody would notice it. A fit or a check that is cheap may grow to this.
@@ -80,8 +88,8 @@ impl Budget {
     pub const LARGEST_GRID: usize = 1 << 36;
     /// For the valuation's paths, where the usual number leaves too much noise.
     pub const PATHS: usize = 1 << 35;
-    /// For a dual bound that was asked for: what it may grow to, and the most that it may take.
-    pub const BOUNDS: (usize, usize) = (1 << 31, 1 << 37);
+    /// For a dual bound that was asked for.
+    pub const BOUNDS: BoundBudget = BoundBudget { wanted: 1 << 31, limit: 1 << 37 };
 
     /// The budget of a run. A policy in a book gets less than one that is valued alone.
     pub fn of(run: &Run) -> &'static Budget {

@@ -45,7 +45,7 @@ pub fn foresight(plan: &Plan, paths: usize, run: &Run) -> Outcome<Outcome<Estima
         Ok(())
     });
     // A cancelled run is an error of the whole valuation, and no reason for a missing figure.
-    run.progress.task(0).advance(0)?;
+    run.progress.check()?;
     Ok(means.map(|mut means| means.remove(0)))
 }
 

@@ -22,7 +22,7 @@
 //! | Question | Modules |
 //! |---|---|
 //! | What does the value depend on? | `layout`, `control`, `shared_payments`, `symmetry`, `lattice`, `coordinates` |
-//! | How is one stage run? | `noise`, with the random numbers of `streams` |
+//! | How is one stage run? | `noise`, with the random numbers of `seeds` |
 //! | Where can a policy be? | `design`, `source`, `exploration`, `arrivals`, `cloud` |
 //! | What is the value there? | `grid` or `regression`, as `fitter` chooses, with some `effort`; `deterministic` if nothing is random |
 //! | What is decided? | `strategy`, `continuation` and `decision`, with a hedge in `instruments` |
@@ -48,10 +48,10 @@ mod layout;
 mod noise;
 mod regression;
 mod regret;
+mod seeds;
 mod shared_payments;
 mod source;
 mod strategy;
-mod streams;
 mod symmetry;
 
 pub use coordinates::{Coordinates, Variable};

@@ -7,11 +7,10 @@
 
 use super::decision::Decision;
 use super::strategy::Strategy;
-use super::streams;
 use crate::diagnostic::Outcome;
 use crate::engine::placement::{Placed, open_slots};
 use crate::engine::simulation::{Sample, Simulation};
-use crate::engine::{Estimate, Run};
+use crate::engine::{Estimate, Run, streams};
 use crate::graph::{Graph, Val};
 use crate::plan::Plan;
 

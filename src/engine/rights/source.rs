@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::layout::Layout;
-use super::streams::seed_of_block;
+use super::seeds::seed_of_block;
 use crate::engine::simulation::{Draws, Workspace};
 use crate::numerics::lanes::{LANES, vectorised};
 

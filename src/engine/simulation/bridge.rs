@@ -1,15 +1,15 @@
 //! Laying a segment's Brownian motions along a bridge.
 //!
-//! A motion is known at its **knots**, and is zero at the first. Each **pier** of the bridge sets one
-//! more knot from two that are known and one normal. The first piers settle most of the path, which
+//! A motion is known at its **knots**, and is zero at the first. Each **step** of the bridge sets one
+//! more knot from two that are known and one normal. The first steps settle most of the path, which
 //! suits Sobol points, whose first dimensions are their best.
 
 use crate::market::MINOR;
-use crate::numerics::bridge::{self, Pier};
+use crate::numerics::bridge::{self, BridgeStep};
 use crate::numerics::common_bridge::CommonBridge;
 use crate::numerics::lanes::{LANES, Lanes, vectorised};
 
-/// Minor motions matter less: their nth pier waits until the major ones have had about this many times n.
+/// Minor motions matter less: their nth step waits until the major ones have had about this many times n.
 const MINOR_DELAY: usize = 4;
 
 /// How the motions of one segment are built from normals. In memory they lie one after another,
@@ -23,15 +23,15 @@ pub(super) struct Bridge {
     /// For each of the segment's times, which knot is its own.
     knot_of_time: Vec<usize>,
     /// In the order in which they are built.
-    piers: Vec<MotionPier>,
+    steps: Vec<MotionStep>,
 }
 
-/// A pier of one motion.
+/// A step of one motion.
 #[derive(Clone, Copy)]
-struct MotionPier {
+struct MotionStep {
     /// The motion's place among the bridge's.
     place: usize,
-    pier: Pier,
+    step: BridgeStep,
     /// The dimension of the normal that it takes.
     dimension: usize,
 }
@@ -40,37 +40,37 @@ impl Bridge {
     /// The bridge that suits these times best. Minor motions get later Sobol dimensions.
     pub fn tailored(times: &[f64], motions: Vec<usize>) -> Bridge {
         let mut ranked = vec![];
-        for (number, pier) in bridge::piers(times).into_iter().enumerate() {
+        for (number, step) in bridge::steps(times).into_iter().enumerate() {
             for (place, motion) in motions.iter().enumerate() {
                 let rank = if *motion < MINOR { number } else { MINOR_DELAY * (number + 1) };
-                ranked.push((rank, place, pier));
+                ranked.push((rank, place, step));
             }
         }
         ranked.sort_by_key(|(rank, ..)| *rank);
 
-        let mut piers = vec![];
-        for (dimension, (_, place, pier)) in ranked.into_iter().enumerate() {
-            piers.push(MotionPier { place, pier, dimension });
+        let mut steps = vec![];
+        for (dimension, (_, place, step)) in ranked.into_iter().enumerate() {
+            steps.push(MotionStep { place, step, dimension });
         }
-        Bridge { motions, knots: times.len(), knot_of_time: (0..times.len()).collect(), piers }
+        Bridge { motions, knots: times.len(), knot_of_time: (0..times.len()).collect(), steps }
     }
 
     /// A bridge that gives a motion the same path whatever the times.
     pub fn common(times: &[f64], motions: Vec<usize>) -> Bridge {
         let years: Vec<f64> = times.iter().map(|time| time - times[0]).collect();
         let common = CommonBridge::through(&years);
-        let mut piers = vec![];
-        for (pier, name) in &common.piers {
+        let mut steps = vec![];
+        for (step, name) in &common.steps {
             for (place, motion) in motions.iter().enumerate() {
-                piers.push(MotionPier { place, pier: *pier, dimension: name.dimension(*motion) });
+                steps.push(MotionStep { place, step: *step, dimension: name.dimension(*motion) });
             }
         }
-        Bridge { motions, knots: common.piers.len() + 1, knot_of_time: common.knot_of_time, piers }
+        Bridge { motions, knots: common.steps.len() + 1, knot_of_time: common.knot_of_time, steps }
     }
 
     /// The normals that one path takes.
     pub fn dimensions(&self) -> usize {
-        self.piers.len()
+        self.steps.len()
     }
 
     /// Where a motion lies in memory at the segment's time number `time`, if the bridge has that motion.
@@ -90,15 +90,15 @@ impl Bridge {
         }
 
         let mut normals = [0.0; LANES];
-        vectorised!(for MotionPier { place, pier, dimension } in &self.piers {
+        vectorised!(for MotionStep { place, step, dimension } in &self.steps {
             draw(*dimension, &mut normals);
-            let (before, rest) = levels[place * knots..].split_at_mut(pier.at);
+            let (before, rest) = levels[place * knots..].split_at_mut(step.at);
             let Some((level, after)) = rest.split_first_mut() else { continue };
-            let left = &before[pier.left];
+            let left = &before[step.left];
             let right =
-                if pier.right > pier.at { &after[pier.right - pier.at - 1] } else { &before[pier.right] };
-            let [left_weight, right_weight] = pier.weights;
-            let deviation = pier.spread * spread;
+                if step.right > step.at { &after[step.right - step.at - 1] } else { &before[step.right] };
+            let [left_weight, right_weight] = step.weights;
+            let deviation = step.spread * spread;
             for lane in 0..LANES {
                 let noise = deviation * f64::from(normals[lane]);
                 level[lane] = left[lane].mul_add(left_weight, right[lane].mul_add(right_weight, noise));

@@ -28,6 +28,7 @@ mod tree_market;
 use std::sync::Arc;
 
 pub use recursion::Holding;
+pub use stage_tapes::UsedRight;
 use tree_market::TreeMarket;
 
 pub use super::tree_facts::{MomentFit, TreeFacts};
@@ -44,14 +45,20 @@ const FORWARD_SPAN: f64 = 1e-4;
 /// Cash that lags by more than this share of the longest bond's price is worth a warning.
 const NOTICEABLE_LAG: f64 = 1e-3;
 
+/// A contract as it was solved on a tree.
+pub struct Solution {
+    pub valuation: Valuation,
+    /// The seller's portfolios in order of their nodes, if they were asked for.
+    pub holdings: Vec<Holding>,
+}
+
 /// Values a contract on the run's tree, or on a generated one. The total is the seller's price.
 pub fn value(planner: &mut Planner, run: &Run) -> Outcome<Valuation> {
-    let (valuation, _) = solve(planner, run, false)?;
-    Ok(valuation)
+    Ok(solve(planner, run, false)?.valuation)
 }
 
 /// The valuation and, if asked for, the seller's portfolio at every node.
-pub fn solve(planner: &mut Planner, run: &Run, keeps_holdings: bool) -> Outcome<(Valuation, Vec<Holding>)> {
+pub fn solve(planner: &mut Planner, run: &Run, keeps_holdings: bool) -> Outcome<Solution> {
     require_whole_steps(planner)?;
     let (tree, fit) = match &run.tree {
         Some(tree) => (tree.clone(), None),
@@ -93,7 +100,7 @@ pub fn solve(planner: &mut Planner, run: &Run, keeps_holdings: bool) -> Outcome<
         warnings,
         ..Valuation::default()
     };
-    Ok((valuation, prices.holdings))
+    Ok(Solution { valuation, holdings: prices.holdings })
 }
 
 /// Refuses dates that cannot be the levels of a tree.

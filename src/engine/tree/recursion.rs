@@ -9,7 +9,7 @@ use std::sync::{Mutex, PoisonError};
 
 use rayon::prelude::*;
 
-use super::stage_tapes::{BUYER, FIRST_FLOW, History, SELLER, StageTapes, Start, Visit};
+use super::stage_tapes::{BUYER, FIRST_FLOW, History, SELLER, StageTapes, Start, UsedRight, Visit};
 use super::tree_market::TreeMarket;
 use crate::diagnostic::Outcome;
 use crate::engine::Run;
@@ -249,7 +249,7 @@ impl Recursion<'_> {
         let so_far = self.visits.fetch_add(visits.len(), atomic::Ordering::Relaxed);
         limits::at_most(so_far as f64, MOST_VISITS, "combinations of a node and a use of the rights")?;
         // This counts nothing, but fails if the run has been cancelled.
-        self.run.progress.task(0).advance(0)?;
+        self.run.progress.check()?;
 
         let stage = &self.plan.stages[index];
         let width = self.tapes.width;
@@ -304,7 +304,7 @@ impl Recursion<'_> {
             if self.keeps_holdings
                 && let Some(right) = stage.alternatives[alternative].right
             {
-                history.push((right, stage.end, alternative));
+                history.push(UsedRight { right, time: stage.end, alternative });
             }
             let slots = slots.iter().map(|slot| slot[lane]).collect();
             choices.list.push(Choice { visit: place, next: Some(choices.following.len()) });

@@ -19,8 +19,19 @@ pub const BUYER: usize = 1;
 /// The place of the first flow.
 pub const FIRST_FLOW: usize = 2;
 
-/// The rights that a policy has used, each as the right, the date, and its place among the alternatives.
-pub type History = Vec<(usize, f64, usize)>;
+/// One use of a right. Uses are ordered by their fields, from the first.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+pub struct UsedRight {
+    /// Its index among the contract's rights.
+    pub right: usize,
+    /// The date, in years.
+    pub time: f64,
+    /// Its place among the stage's alternatives.
+    pub alternative: usize,
+}
+
+/// The rights that a policy has used, in the order of time.
+pub type History = Vec<UsedRight>;
 
 /// A policy as a stage begins.
 pub struct Start {

@@ -5,7 +5,7 @@ use super::{Model, Setup};
 use crate::diagnostic::{Outcome, Problem};
 use crate::graph::{Leaf, Moment, Val};
 use crate::ir::{Accepts, Argument, Signature, Type};
-use crate::market::{Asset, Jumps, Role};
+use crate::market::{Asset, Jumps, Role, TreeArgument};
 
 /// The most jumps that may be expected in the term. Not far above this, the chance of none underflows.
 const MOST_EXPECTED_JUMPS: f64 = 600.0;
@@ -149,6 +149,6 @@ fn asset(setup: &mut dyn Setup, dividend: Val) -> Outcome<Asset> {
     } else {
         None
     };
-    let tree_only = unusual.map(|label| (label, setup.span(label)));
+    let tree_only = unusual.map(|label| TreeArgument { label, span: setup.span(label) });
     Ok(Asset { dividend, tradable, skewness, kurtosis, tree_only })
 }

@@ -7,7 +7,7 @@
 use std::sync::{Arc, LazyLock};
 
 use crate::diagnostic::Outcome;
-use crate::graph::{CellTable, Graph, Val};
+use crate::graph::{DenseLookup, Graph, Val};
 use crate::ir::{self, Named, Needs};
 use crate::limits;
 use crate::numerics::whole;
@@ -31,10 +31,10 @@ fn spacing(years: usize) -> usize {
 }
 
 /// The horizon for each whole number of years that are left.
-static HORIZONS: LazyLock<Option<Arc<CellTable>>> = LazyLock::new(|| {
+static HORIZONS: LazyLock<Option<Arc<DenseLookup>>> = LazyLock::new(|| {
     let cell = |years: usize| ([years as f64, 0.0], years.next_multiple_of(spacing(years)) as f64);
     let cells: Vec<_> = (1..=limits::TERM as usize).map(cell).collect();
-    CellTable::new(&cells).map(Arc::new)
+    DenseLookup::new(&cells).map(Arc::new)
 });
 
 /// Where a time of the policy lies on the grid.
@@ -176,7 +176,7 @@ impl Planner<'_> {
     /// The horizon, in whole years from the nominal valuation date.
     fn pin_horizon(
         &mut self,
-        horizons: &Arc<CellTable>,
+        horizons: &Arc<DenseLookup>,
         steps_left: Val,
         steps_a_year: f64,
     ) -> Outcome<usize> {

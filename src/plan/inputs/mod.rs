@@ -17,7 +17,7 @@ use std::sync::Arc;
 pub use batch::{Batch, Day, Period};
 pub use given::Given;
 pub use moves::{Move, SIZE_OF_ZERO, size_of_a_move};
-pub use stress::{FlowStress, ParamStress, Shock, Stress};
+pub use stress::{FlowStress, MassDecrement, ParamStress, Shock, Stress};
 pub use target::Target;
 
 use crate::data::{DateOrder, Files, Scenarios};

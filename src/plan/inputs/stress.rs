@@ -16,13 +16,21 @@ pub struct Stress {
     pub volatilities: Vec<(usize, f64)>,
     /// A decrement, and the change in its rate.
     pub decrements: Vec<(usize, Shock)>,
-    /// Some decrements, and the share of the policies that one of them strikes today.
-    pub at_once: Vec<(Vec<usize>, f64)>,
+    pub at_once: Vec<MassDecrement>,
     pub flows: Vec<FlowStress>,
     /// A param, and a change in it. Several changes of one param are made in order.
     pub params: Vec<(usize, ParamStress)>,
     /// Takes all randomness out of the market, but keeps today's yield curve.
     pub is_deterministic: bool,
+}
+
+/// A decrement that strikes many policies today, as a mass lapse does.
+#[derive(Clone)]
+pub struct MassDecrement {
+    /// One of these decrements strikes.
+    pub decrements: Vec<usize>,
+    /// The share of the policies that it strikes.
+    pub share: f64,
 }
 
 /// A change in a decrement wherever it acts.

@@ -56,6 +56,13 @@ struct NudgedPin {
     is_followed: bool,
 }
 
+/// The pinned values with nudges in them.
+pub struct NudgedPins {
+    /// Those for which the market's own nudges stand in.
+    pub followed: Vec<Val>,
+    pub unfollowed: Vec<Val>,
+}
+
 /// One attempt at a shared plan: its sample, what it leaves open, and what it has pinned.
 pub struct Opening<'a> {
     tabulator: &'a Tabulator<'a>,
@@ -287,16 +294,15 @@ impl Opening<'_> {
         self.nudged_pins.push(NudgedPin { value, is_followed: false });
     }
 
-    /// The pinned values with nudges in them as values of `graph`: those that the market follows, and
-    /// the others.
-    pub fn nudged_pins(&self, graph: &mut Graph) -> [Vec<Val>; 2] {
+    /// The pinned values with nudges in them, as values of `graph`.
+    pub fn nudged_pins(&self, graph: &mut Graph) -> NudgedPins {
         let mut import = |is_followed: bool| {
             let pins = self.nudged_pins.iter().filter(|pin| pin.is_followed == is_followed);
             pins.map(|pin| graph.import_one(&self.graph, pin.value)).collect()
         };
         let followed = import(true);
-        let others = import(false);
-        [followed, others]
+        let unfollowed = import(false);
+        NudgedPins { followed, unfollowed }
     }
 }
 

@@ -1,6 +1,6 @@
 //! A policy's rates in continuous time, as Kolmogorov's equations take them.
 
-use super::Payment;
+use super::{Cohort, Payment};
 use crate::diagnostic::Span;
 use crate::graph::{Graph, Val};
 
@@ -10,6 +10,22 @@ pub struct Instant {
     pub graph: Graph,
     pub payments: Vec<Payment>,
     pub transitions: Vec<Transition>,
+}
+
+/// A policy's first date in the valuation.
+pub struct FirstDate {
+    /// The policy just after that date.
+    pub policy: Cohort,
+    /// What is paid on it.
+    pub instant: Instant,
+}
+
+/// One decrement at one time.
+pub struct Force {
+    /// Its intensity, by the year.
+    pub force: Val,
+    /// The integral of the force since the opening if it is random, and otherwise zero.
+    pub hazard: Val,
 }
 
 /// A way out of a state.

@@ -15,9 +15,17 @@ pub struct Ledger {
     pub census: Vec<Census>,
     /// Empty unless the plan keeps lines.
     pub lines: Vec<Line>,
-    /// In a shared plan: a date, and the condition that a policy which is planned to mature on it
-    /// has in fact matured by the date before.
-    pub early_ends: Vec<(f64, Val)>,
+    /// Empty unless the plan is shared and keeps a census.
+    pub early_ends: Vec<EarlyEnd>,
+}
+
+/// A date of a shared plan on which a policy is planned to mature, but may have done so already.
+#[derive(Clone, Copy)]
+pub struct EarlyEnd {
+    /// The date, in years.
+    pub time: f64,
+    /// The condition that it has in fact matured by the date before.
+    pub has_matured: Val,
 }
 
 /// What one statement pays on one date, over all cohorts.

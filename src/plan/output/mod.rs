@@ -17,9 +17,9 @@ mod stage;
 use std::sync::Arc;
 
 pub use cohort::{Cohort, ENTERED, FIRST_VAR, STATE};
-pub use instant::{Instant, Transition};
+pub use instant::{FirstDate, Force, Instant, Transition};
 pub use journal::Journal;
-pub use ledger::{Cause, Census, Exit, Ledger, Line, Payment};
+pub use ledger::{Cause, Census, EarlyEnd, Exit, Ledger, Line, Payment};
 pub use options::Options;
 pub use stage::{Alternative, Stage};
 

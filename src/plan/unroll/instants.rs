@@ -4,7 +4,7 @@ use super::phases::Phase;
 use crate::diagnostic::{Outcome, Problem, Span};
 use crate::graph::{Graph, Val};
 use crate::ir::{Block, Needs};
-use crate::plan::output::{Cohort, Instant, Journal, Ledger, STATE, Transition};
+use crate::plan::output::{Cohort, FirstDate, Force, Instant, Journal, Ledger, STATE, Transition};
 use crate::plan::planner::Planner;
 use crate::plan::types::{Frame, Intensity};
 
@@ -17,11 +17,11 @@ fn whole_policy(slots: &[Val], state: usize) -> Cohort {
 
 impl Planner<'_> {
     /// The policy just after its first date in the valuation, and what is paid on it.
-    pub fn first_date(&mut self) -> Outcome<(Cohort, Instant)> {
+    pub fn first_date(&mut self) -> Outcome<FirstDate> {
         let mut policy = self.first_cohort(Val::ZERO)?;
         let start = self.calendar()?.start.max(0.0);
         let ledger = self.run_phases(&[Phase::Issue, Phase::Start], &mut policy, start)?;
-        Ok((policy, self.finish_instant(ledger, vec![])))
+        Ok(FirstDate { policy, instant: self.finish_instant(ledger, vec![]) })
     }
 
     /// What a later date does. Its one transition says where the policy is afterwards; `None`
@@ -109,9 +109,8 @@ impl Planner<'_> {
         !is_switched
     }
 
-    /// For each decrement that acts: its index, its force at `time`, and the integral of that force since
-    /// the opening if it is random. Both are values of `graph`.
-    pub fn forces(&mut self, graph: &mut Graph, time: f64) -> Outcome<Vec<(usize, Val, Val)>> {
+    /// The force at `time` of each decrement that acts, in their order, as values of `graph`.
+    pub fn forces(&mut self, graph: &mut Graph, time: f64) -> Outcome<Vec<Force>> {
         let own = self.swap_graph(std::mem::take(graph));
         let program = self.program;
         let acting = (0..program.decrements.len()).filter(|decrement| program.acts(*decrement));
@@ -120,7 +119,7 @@ impl Planner<'_> {
         forces
     }
 
-    fn force_and_hazard(&mut self, decrement: usize, time: f64) -> Outcome<(usize, Val, Val)> {
+    fn force_and_hazard(&mut self, decrement: usize, time: f64) -> Outcome<Force> {
         let market = self.market()?;
         let is_fixed =
             !self.program.needs_of_law(decrement).any(Needs::MARKET) && !self.is_personal(decrement);
@@ -136,6 +135,6 @@ impl Planner<'_> {
             // A fixed force scales the numerator and the denominator of a forward rate alike.
             None => Val::ZERO,
         };
-        Ok((decrement, intensity.force, hazard))
+        Ok(Force { force: intensity.force, hazard })
     }
 }

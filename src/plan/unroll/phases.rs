@@ -3,7 +3,7 @@
 use crate::diagnostic::Outcome;
 use crate::graph::Val;
 use crate::ir::{Block, Dates, Edge, ExprId, Trigger};
-use crate::plan::output::{Cause, Cohort, Journal};
+use crate::plan::output::{Cause, Cohort, EarlyEnd, Journal};
 use crate::plan::planner::Planner;
 use crate::plan::types::{Frame, OwnStep, ShortSteps, Step, When};
 
@@ -119,7 +119,7 @@ impl Planner<'_> {
         if journal.options.keeps_census && short.late != Val::ZERO {
             let is_early = self.ends_a_step_early(short);
             let has_matured = self.graph.weigh(is_maturity, is_early);
-            journal.ledger.early_ends.push((frame.time(), has_matured));
+            journal.ledger.early_ends.push(EarlyEnd { time: frame.time(), has_matured });
         }
         self.mature(&mut leaving, &frame, journal)
     }

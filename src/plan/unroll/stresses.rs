@@ -3,6 +3,7 @@
 use crate::diagnostic::Outcome;
 use crate::graph::Val;
 use crate::ir::{Clock, Direction, Timing};
+use crate::plan::inputs::MassDecrement;
 use crate::plan::output::{Cohort, Journal};
 use crate::plan::planner::Planner;
 use crate::plan::types::Frame;
@@ -17,7 +18,7 @@ impl Planner<'_> {
     ) -> Outcome<()> {
         let frame = Frame { own_step: frame.own_step.ahead(), looks_ahead: true, ..*frame };
         journal.is_at_once = true;
-        for (decrements, share) in &self.inputs.stress.at_once {
+        for MassDecrement { decrements, share } in &self.inputs.stress.at_once {
             let mut movers = vec![];
             for cohort in cohorts.iter_mut() {
                 movers.extend(self.strike_a_share(decrements, *share, cohort, &frame, journal)?);

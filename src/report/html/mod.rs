@@ -48,9 +48,9 @@ pub fn page(report: &Report) -> io::Result<String> {
                 (charts(report))
                 @for table in tables { (table) }
                 @for note in &report.notes { p.note { (note) } }
-                @for (name, text) in &report.listings {
-                    h2 { (name) }
-                    pre { (text) }
+                @for listing in &report.listings {
+                    h2 { (listing.name) }
+                    pre { (listing.text) }
                 }
                 (files(report))
                 (record(report))

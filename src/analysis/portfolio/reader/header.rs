@@ -6,8 +6,8 @@ use super::layout::{Layout, Setting};
 use super::mapping::Mapping;
 use crate::analysis::Case;
 use crate::analysis::portfolio::catalogue::Catalogue;
-use crate::data::{Points, Sheet, check_percentages, divisor_for};
-use crate::diagnostic::{Outcome, Problem};
+use crate::data::{PolicyColumns, Sheet, check_percentages, divisor_for};
+use crate::diagnostic::{ErrorKind, Outcome, Problem};
 use crate::ir::Type;
 use crate::plan::Target;
 
@@ -25,7 +25,7 @@ pub(super) fn read(
     solved_for: Option<&str>,
 ) -> Outcome<Layout> {
     let names = possible_names(catalogue);
-    let points = Points::open(sheet, &names, &mapped_names(catalogue, mapping))?;
+    let points = PolicyColumns::open(sheet, &names, &mapped_names(catalogue, mapping))?;
     let header = Header { file: sheet.name.clone(), names, points, solved_for };
 
     let mut settings = vec![];
@@ -102,7 +102,7 @@ fn mapped_names(catalogue: &Catalogue, mapping: &Mapping) -> Vec<(String, String
 struct Header<'h> {
     file: String,
     names: Vec<&'h str>,
-    points: Points,
+    points: PolicyColumns,
     solved_for: Option<&'h str>,
 }
 
@@ -130,7 +130,7 @@ impl Header<'_> {
 
     fn has_no_column(&self, name: &str, purpose: &str) -> Problem {
         let problem = Problem::error(format!("{} has no column `{name}` {purpose}", self.file));
-        problem.suggest(name, self.points.header.names())
+        problem.suggest(name, self.points.header.names()).or_of_kind(ErrorKind::File)
     }
 
     /// The columns that one product reads. Their units and date orders are still to be found.

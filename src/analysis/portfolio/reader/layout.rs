@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use crate::analysis::Case;
-use crate::data::{DateOrder, Notation, Points, Row, Sheet, unit_name};
+use crate::data::{DateOrder, Notation, PolicyColumns, Row, Sheet, unit_name};
 use crate::diagnostic::{Outcome, Problem, listed};
 use crate::ir::Type;
 use crate::plan::Target;
@@ -16,7 +16,7 @@ pub struct Layout {
     /// The headers by which the totals are grouped, as the user gave them.
     pub group_by: Vec<String>,
     /// The header, and the column of each of the `names`.
-    pub(super) points: Points,
+    pub(super) points: PolicyColumns,
     pub(super) notation: Notation,
     /// All that a column can be for: `id`, `count`, what the products let it set, and the choice among them.
     pub(super) names: Vec<String>,

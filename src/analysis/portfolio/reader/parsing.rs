@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use super::layout::{Layout, Setting};
 use crate::analysis::portfolio::catalogue::Catalogue;
 use crate::data::{Row, check_for_error, plain, read_date};
-use crate::diagnostic::{Outcome, Problem};
+use crate::diagnostic::{ErrorKind, Outcome, Problem};
 use crate::ir::{self, Program, Type};
 use crate::plan::{Batch, Given, Target};
 
@@ -86,7 +86,10 @@ impl Layout {
         for row in rows {
             let outcome = match self.add_row(catalogue, row, &mut parsed.batches) {
                 Ok(read) => read,
-                Err(problem) => ParsedRow::Bad { count: self.count_of(row).ok(), problem },
+                Err(problem) => ParsedRow::Bad {
+                    count: self.count_of(row).ok(),
+                    problem: problem.or_of_kind(ErrorKind::File),
+                },
             };
             parsed.rows.push(outcome);
         }

@@ -5,7 +5,7 @@
 use super::interface::{BATCH, ExtraColumn, Job, RowResult, Rows, Worker, valued_rows, worths};
 use crate::analysis::Case;
 use crate::analysis::derivatives::{Brief, Derivatives};
-use crate::analysis::inputs::Input;
+use crate::analysis::inputs::{Input, Params};
 use crate::analysis::portfolio::figures::undotted;
 use crate::analysis::portfolio::pass::Sums;
 use crate::analysis::standard_formula::{Names, Risk};
@@ -89,7 +89,7 @@ impl<'a> ChangeJob<'a> {
         }
         let programs: Vec<_> = cases.iter().map(|case| case.program).collect();
         let inputs = match only {
-            Some(only) => Input::all(&programs, true, only)?,
+            Some(only) => Input::all(&programs, Params::Read, only)?,
             None => vec![],
         };
         Ok(ChangeJob::new(cases, stressed, inputs, is_for_each))

@@ -111,7 +111,7 @@ impl PricingWorker<'_> {
         let inputs = self.case.inputs.with_row(&batch.columns, batch.row(row));
         let case = Case { inputs, problems: Some(&warnings), ..self.case.clone() };
         match solve::find(&case, self.goal, None) {
-            Ok((solution, _, valuation)) => {
+            Ok(solve::Solved { solution, valuation, .. }) => {
                 let valued =
                     Valued { worth: Ok(Worth::from(valuation)), warnings: crate::locked(&warnings).clone() };
                 RowResult { valued, extras: vec![solution] }

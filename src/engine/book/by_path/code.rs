@@ -124,8 +124,8 @@ impl Draft {
             && run.may_be_exact()
         {
             let mut graph = Graph::default();
-            if let Ok((_, value)) = value_given(planner, horizon.time_in(&market), &mut graph) {
-                return Ok(Draft::expected(market, graph, value));
+            if let Ok(value) = value_given(planner, horizon.time_in(&market), &mut graph) {
+                return Ok(Draft::expected(market, graph, value.later));
             }
         }
         let plan = planner.plan(Options::default())?;

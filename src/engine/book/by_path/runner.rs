@@ -3,11 +3,11 @@
 use super::block::{Block, BlockSums, ReadyPolicy};
 use super::code::Code;
 use super::sums::{ByPath, PathValues};
-use super::wanted::{ChosenPath, Horizon, PURPOSE, PathRequest};
+use super::wanted::{ChosenPath, Horizon, PathRequest};
 use crate::diagnostic::{Outcome, Problem};
 use crate::engine::book::by_date::TimeKey;
 use crate::engine::simulation::{Observation, Paths, Sample, Simulation, Workspace, in_parallel};
-use crate::engine::{Estimate, Run};
+use crate::engine::{Estimate, Run, streams};
 use crate::graph::Graph;
 use crate::limits;
 use crate::numerics::lanes::{LANES, Lanes};
@@ -262,8 +262,8 @@ impl<'r> Runner<'r> {
         // The policies' common work takes the place of the columns from which the branches start.
         let at_the_horizon = self.code.columns.list.len()..self.paths.columns();
         let kept = workspace.market.lanes[at_the_horizon.clone()].to_vec();
-        let seed =
-            [PURPOSE, horizon.round, block as u64, replicate as u64].into_iter().fold(self.run.seed, mix);
+        let keys = [streams::BOOK_BY_PATH, horizon.round, block as u64, replicate as u64];
+        let seed = keys.into_iter().fold(self.run.seed, mix);
         let share_of_a_branch = 0.5 / horizon.pairs as f64;
         self.paths.branch(BEYOND_THE_HORIZON, seed, horizon.pairs, workspace, |workspace| {
             work.run(share_of_a_branch, workspace, &mut sums);

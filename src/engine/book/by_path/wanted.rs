@@ -2,13 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::engine::Run;
 use crate::engine::simulation::Sample;
+use crate::engine::{Run, streams};
 use crate::market::Market;
 
-/// Mixed into the seed, to set these paths apart from those on which the policies were valued and their
-/// rights fitted.
-pub(super) const PURPOSE: u64 = 8;
 /// Two times that are so few years apart are the same date.
 pub(super) const SAME_DATE: f64 = 1e-9;
 
@@ -51,7 +48,7 @@ impl PathRequest {
     /// The sample that a request for at least so many `paths` runs on.
     pub fn sample_of(paths: usize, run: &Run) -> Sample {
         let sample = Sample::new(run, paths);
-        if run.scenarios.is_some() { sample } else { sample.fresh(PURPOSE) }
+        if run.scenarios.is_some() { sample } else { sample.fresh(streams::BOOK_BY_PATH) }
     }
 }
 

@@ -85,13 +85,13 @@ impl SlopePlan {
         let values: Vec<Val> =
             moves.iter().map(|moved| value_of(*moved, planner, &plan, &mut graph)).collect();
         let Some(opening) = &planner.opening else { return Ok(None) };
-        let [followed, unfollowed] = opening.nudged_pins(&mut graph);
+        let pins = opening.nudged_pins(&mut graph);
 
         let mut all = vec![];
         let outputs = Outputs {
             figures: append(&mut all, &figures),
-            followed: append(&mut all, &followed),
-            unfollowed: append(&mut all, &unfollowed),
+            followed: append(&mut all, &pins.followed),
+            unfollowed: append(&mut all, &pins.unfollowed),
             values: append(&mut all, &values),
             // The opening puts its check after the rest.
             check: all.len(),

@@ -6,10 +6,10 @@ use super::size::Dual;
 use super::stage_tapes::StageTapes;
 use crate::diagnostic::Outcome;
 use crate::engine::rights::layout::Layout;
+use crate::engine::rights::seeds;
 use crate::engine::rights::strategy::Strategy;
-use crate::engine::rights::streams;
 use crate::engine::simulation::{Sample, Tally, average};
-use crate::engine::{Engine, Estimate, Run};
+use crate::engine::{Engine, Estimate, Run, streams};
 use crate::numerics::lanes::{LANES, Lanes, sum};
 use crate::numerics::mix;
 
@@ -54,10 +54,10 @@ impl Dual {
             for (stage, level) in levels.iter().enumerate().rev() {
                 let points = self.effort.cubature_points(layout.dimensions(stage));
                 let cubature =
-                    layout.cubature(stage, points, streams::seed_of_block(cubature_seed, block, stage));
+                    layout.cubature(stage, points, seeds::seed_of_block(cubature_seed, block, stage));
                 excesses = backward::excesses(layout, &tapes[stage], level, &excesses, &cubature, workspace);
                 // This reports no progress, but stops a run that has been cancelled.
-                run.progress.task(0).advance(0)?;
+                run.progress.check()?;
             }
             self.add_figures(&excesses[0], &levels, tally);
             Ok(())

@@ -27,8 +27,8 @@ use super::continuation::{Continuation, Hedge};
 use super::effort::Effort;
 use super::instruments::Instrument;
 use super::layout::Layout;
+use super::seeds;
 use super::strategy::{Strategy, Technique};
-use super::streams;
 use crate::diagnostic::Outcome;
 use crate::engine::Run;
 use crate::engine::simulation::Period;
@@ -46,7 +46,7 @@ pub fn fit(layout: &Layout, survey: &Survey, effort: Effort, run: &Run) -> Outco
     for (index, stage) in survey.stages.iter().enumerate().rev() {
         let counts = resolution.counts(stage, survey.nodes(stage.dimensions(), effort));
         let grids = CellGrid::of_cells(stage, &counts);
-        let seed = mix(streams::seed_of_fit(run, effort), index as u64);
+        let seed = mix(seeds::seed_of_fit(run, effort), index as u64);
         let cubature = layout.cubature(index, survey.points(layout, index, effort), seed);
         let decided = strategy.decided(layout, index);
         let quadrature = Quadrature::new(layout, index, &stage.coordinates, decided, &cubature);

@@ -2,12 +2,11 @@
 
 use super::stage_survey::StageSurvey;
 use crate::diagnostic::Outcome;
-use crate::engine::Run;
 use crate::engine::rights::design::Design;
 use crate::engine::rights::effort::Effort;
 use crate::engine::rights::layout::Layout;
 use crate::engine::rights::source::{Source, Spreads};
-use crate::engine::rights::streams;
+use crate::engine::{Run, streams};
 use crate::numerics::interpolant::Interpolant;
 use crate::numerics::lanes::LANES;
 use crate::numerics::mix;

@@ -26,11 +26,11 @@ use super::design::Design;
 use super::effort::Effort;
 use super::grid::Survey;
 use super::layout::{Layout, Scope};
+use super::seeds;
 use super::source::{Source, Spreads};
 use super::strategy::Strategy;
-use super::streams;
 use crate::diagnostic::Outcome;
-use crate::engine::Run;
+use crate::engine::{Run, streams};
 use crate::numerics::mix;
 use crate::plan::Plan;
 
@@ -51,7 +51,7 @@ pub fn fit(
     let fit_with = |effort: Effort, guide: Option<&Strategy>| {
         let size = Size::of(survey, effort);
         let source = Source::Simulated { blocks: size.blocks, spreads: SPREADS };
-        let seed = streams::seed_of_fit(run, effort);
+        let seed = seeds::seed_of_fit(run, effort);
         let design = Design { layout, source, seed, guide, most_cells: MOST_CELLS, run };
         Training { design, specification: size.specification(), effort }.fit()
     };
