@@ -34,7 +34,8 @@ def savings(count: int) -> list[Policy]:
     draw = random.Random(0)
 
     def policy() -> Policy:
-        term, sum_assured = draw.choice([10, 15, 20]), 1_000 * draw.randint(50, 500)
+        term = draw.choice([10, 15, 20])
+        sum_assured = 1_000 * draw.randint(50, 500)
         return {
             "age": draw.randint(20, 59),
             "sex": draw.choice("FM"),

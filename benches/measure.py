@@ -13,7 +13,8 @@ from typing import Any
 ROOT = Path(__file__).parents[1]
 CORES = len(os.sched_getaffinity(0))
 # A run is repeated until it has had this many turns, or another would pass this many seconds.
-MOST_TURNS, PATIENCE = 20, 1.5
+MOST_TURNS = 20
+PATIENCE = 1.5
 
 # These would tie NumPy's BLAS to the kernels of an older processor.
 _UNSET = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
@@ -66,7 +67,8 @@ class Bench:
         if gnu_time is None:
             raise SystemExit("the benchmark needs GNU time (the package `time`)")
         self.runs += 1
-        output, memory = self.folder / f"output-{self.runs}", self.folder / "memory"
+        output = self.folder / f"output-{self.runs}"
+        memory = self.folder / "memory"
         seconds = self._timed([gnu_time, "-f", "%M", "-o", str(memory), *words], output, status)
         return Run(seconds, int(memory.read_text().split()[-1]) * 1024 / 1e6, output)
 

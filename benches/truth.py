@@ -16,6 +16,8 @@ DEPENDENT_LAPSE_CAPITAL = 0.09709559408
 
 def maturity_guarantee(premium: float) -> float:
     """The Black-Scholes put that contracts/maturity_guarantee.contract amounts to."""
-    strike, spread, cdf = 500_000 * math.exp(-0.02 * 10), 0.03 * math.sqrt(10), NormalDist().cdf
+    strike = 500_000 * math.exp(-0.02 * 10)
+    spread = 0.03 * math.sqrt(10)
+    cdf = NormalDist().cdf
     d = math.log(premium / strike) / spread + spread / 2
     return strike * cdf(spread - d) - premium * cdf(-d)

@@ -123,7 +123,8 @@ fn at_fair_terms(title: &str, contract: &Contract) -> Result {
     terms.print();
 
     // Bounds are slow over many dates, so the rights are shown at one volatility.
-    let (mut details, volatility) = (details_table("The rights at the fair participation"), 0.01);
+    let mut details = details_table("The rights at the fair participation");
+    let volatility = 0.01;
     let contract = contract.with("rate_volatility", volatility)?;
     let contract = contract.with("participation", solve(&contract)?.value)?;
     for (name, lacking) in COMBINATIONS {

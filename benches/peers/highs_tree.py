@@ -12,7 +12,9 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import csr_array
 
-TERM, RATE, GUARANTEED_RATE = 10, 0.025, 0.02
+TERM = 10
+RATE = 0.025
+GUARANTEED_RATE = 0.02
 ASSETS = ["asset1", "asset2", "asset3", "asset4"]
 
 
@@ -27,15 +29,18 @@ def price(path: str) -> dict[str, float]:
     prices = np.column_stack([100 * np.exp(RATE * dates), *(tree[name] for name in ASSETS)])
     benefits = np.maximum(tree["fund"], 100 * np.exp(GUARANTEED_RATE * dates))
     # Nodes are numbered stage by stage, so those with children come first.
-    inner, width = parents.max() + 1, prices.shape[1]
+    inner = parents.max() + 1
+    width = prices.shape[1]
 
     def worth(holders: np.ndarray) -> csr_array:
         """For each of the first nodes, the worth there of its holder's portfolio."""
         count = len(holders)
-        rows, columns = np.repeat(np.arange(count), width), width * holders[:, None] + np.arange(width)
+        rows = np.repeat(np.arange(count), width)
+        columns = width * holders[:, None] + np.arange(width)
         return csr_array((prices[:count].ravel(), (rows, columns.ravel())), shape=(count, inner * width))
 
-    arriving, leaving = worth(parents), worth(np.arange(inner))
+    arriving = worth(parents)
+    leaving = worth(np.arange(inner))
     solution = linprog(
         leaving[[0]].toarray().ravel(),
         A_ub=-arriving,

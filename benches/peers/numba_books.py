@@ -45,7 +45,8 @@ def term(age: Array, years: Array, assured: Array, start: Array, premium: Array,
     for i in range(len(age)):
         alive = 1.0
         for month in range(max(start[i], 0), 12 * years[i]):
-            t, d = month - start[i], month // 12
+            t = month - start[i]
+            d = month // 12
             dying = q[age[i] + d, min(d, 5)]
             outgo = dying * assured[i] + 300 * (month == 0) + 5 * inflation[t] - premium[i] * (d > 0)
             out[i] += alive * discount[t] * outgo
@@ -58,7 +59,9 @@ def savings(points: tuple[Array, ...], load: Array, penalty: Array, growth: Arra
     q, w, discount, inflation = basis
     out = np.zeros(len(age))
     for i in range(len(age)):
-        alive, account, s = 1.0, 0.0, spec[i]
+        alive = 1.0
+        account = 0.0
+        s = spec[i]
         for t in range(12 * (115 - age[i] if s >= 2 else years[i])):
             d = t // 12
             paid = premium[i] if s >= 2 or t == 0 else 0

@@ -8,7 +8,13 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 from scipy.stats import qmc
 
-TERM, RATE, VOLATILITY, BASE, GROWTH, PARTICIPATION, AGE = 10, 0.04, 0.2, 85.0, 1.02, 0.9, 40
+TERM = 10
+RATE = 0.04
+VOLATILITY = 0.2
+BASE = 85.0
+GROWTH = 1.02
+PARTICIPATION = 0.9
+AGE = 40
 YEARS = np.arange(1, TERM + 1)
 FLOOR = GROWTH**YEARS
 CASH = BASE * FLOOR * (1 - np.array([0.05, 0.04, 0.02, 0.01] + [0] * (TERM - 4)))

@@ -12,7 +12,8 @@ parser.add_argument("--training-paths", type=int, default=32768)
 parser.add_argument("--sequence", choices=["pseudorandom", "lowdiscrepancy"], default="pseudorandom")
 args = parser.parse_args()
 
-today, days = ql.Date(1, 1, 2025), ql.Actual365Fixed()
+today = ql.Date(1, 1, 2025)
+days = ql.Actual365Fixed()
 ql.Settings.instance().evaluationDate = today
 process = ql.BlackScholesProcess(
     ql.QuoteHandle(ql.SimpleQuote(36)),

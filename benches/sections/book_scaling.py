@@ -4,7 +4,8 @@ from benches import inputs
 from benches import markdown as md
 from benches.measure import Bench, Run, contract
 
-POLICIES, PATHS = 10_000, 1_024
+POLICIES = 10_000
+PATHS = 1_024
 
 
 def measure(bench: Bench) -> str:

@@ -15,7 +15,8 @@ def measure(bench: Bench) -> str:
     rows: list[md.Row] = []
 
     def run(name: str, true: float | None, *words: object) -> Run:
-        one, many = bench.ours("portfolio", *words, threads=1), bench.ours("portfolio", *words)
+        one = bench.ours("portfolio", *words, threads=1)
+        many = bench.ours("portfolio", *words)
         distance = md.percent(abs(sum(many.column("total")) / true - 1)) if true else ""
         rows.append(
             [name, md.duration(one.seconds), md.duration(many.seconds), md.memory(many.megabytes), distance]

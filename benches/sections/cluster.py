@@ -4,19 +4,24 @@ from benches import inputs
 from benches import markdown as md
 from benches.measure import CORES, Bench, contract
 
-PATHS, MILLION = 1024, 1_000_000
+PATHS = 1024
+MILLION = 1_000_000
 CLUSTER_CORES = (8, 32, 128)
 # A worker's memory counts as bounded if ten times the policies take no more than this much more.
 MOST_GROWTH = 1.25
 
 
 def measure(bench: Bench) -> str:
-    count, path = bench.dask_policies, contract("maturity_guarantee")
-    tenth, policies = inputs.guarantees(bench.folder, count // 10), inputs.guarantees(bench.folder, count)
+    count = bench.dask_policies
+    path = contract("maturity_guarantee")
+    tenth = inputs.guarantees(bench.folder, count // 10)
+    policies = inputs.guarantees(bench.folder, count)
     cli = bench.ours("portfolio", path, policies, "--engine", "qmc", "--paths", PATHS)
     dask = bench.script("dask_book.py", path, tenth, policies, PATHS, CORES)
-    found, overhead = dask.result, dask.seconds / cli.seconds - 1
-    growth, total = found["peak"] / found["small_peak"], sum(cli.column("total"))
+    found = dask.result
+    overhead = dask.seconds / cli.seconds - 1
+    growth = found["peak"] / found["small_peak"]
+    total = sum(cli.column("total"))
     core_seconds = dask.seconds * CORES * MILLION / count
     size = f"{count:,} policies"
     return md.join(

@@ -9,7 +9,8 @@ def measure(bench: Bench) -> str:
     rows: list[md.Row] = []
 
     def run(command: str, name: str, key: str, true: float) -> Run:
-        one, many = bench.ours(command, contract(name), threads=1), bench.ours(command, contract(name))
+        one = bench.ours(command, contract(name), threads=1)
+        many = bench.ours(command, contract(name))
         cost = [md.duration(one.seconds), md.duration(many.seconds), md.memory(many.megabytes)]
         found = many.figure(key)
         accuracy = [f"`{key}` {md.number(found, 6)}", md.number(abs(found - true), 2)]

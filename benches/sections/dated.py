@@ -8,7 +8,9 @@ from benches import inputs
 from benches import markdown as md
 from benches.measure import Bench, Run, contract
 
-ENDOWMENTS, ANNUITIES, PATHS = 300_000, 5_000, 1_024
+ENDOWMENTS = 300_000
+ANNUITIES = 5_000
+PATHS = 1_024
 TURNS = 3
 MOST_RATIO = 2
 TODAY = datetime.date(2025, 12, 31)

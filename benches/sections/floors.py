@@ -11,7 +11,9 @@ from benches import markdown as md
 from benches.measure import ROOT, Bench, Run
 
 COPIES = 100
-ANNUITIES, MANY_ANNUITIES, PATHS = 5_000, 190_000, 1_024
+ANNUITIES = 5_000
+MANY_ANNUITIES = 190_000
+PATHS = 1_024
 # Each side's best of so many turns counts, since a shared machine's speed varies.
 TURNS = 3
 LEAST_GAIN = 1.8

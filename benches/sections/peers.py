@@ -28,7 +28,8 @@ def _table(
 
 
 def _both(bench: Bench, *words: object) -> tuple[Run, Run]:
-    one, many = bench.ours(*words, threads=1), bench.ours(*words, threads=CORES)
+    one = bench.ours(*words, threads=1)
+    many = bench.ours(*words, threads=CORES)
     if one.output.read_bytes() != many.output.read_bytes():
         raise SystemExit(f"the digits depend on the number of threads: {words}")
     return one, many

@@ -7,14 +7,17 @@ from benches import inputs
 from benches import markdown as md
 from benches.measure import CORES, Bench
 
-POLICIES, COMPARED = 10_000, 300
+POLICIES = 10_000
+COMPARED = 300
 SURRENDER_ONLY = ["--without", "stop_premiums", "--without", "resume"]
 
 
 def measure(bench: Bench) -> str:
-    path, policies = inputs.participating_at_any_age(bench.folder), inputs.participating(POLICIES)
+    path = inputs.participating_at_any_age(bench.folder)
+    policies = inputs.participating(POLICIES)
     words = ["portfolio", path, inputs.write(bench.folder / "rights.csv", policies), *SURRENDER_ONLY]
-    one, book = bench.ours(*words, threads=1), bench.ours(*words)
+    one = bench.ours(*words, threads=1)
+    book = bench.ours(*words)
     gain = one.seconds / book.seconds
 
     def alone(policy: inputs.Policy) -> float:

@@ -4,9 +4,11 @@ from benches import inputs
 from benches import markdown as md
 from benches.measure import Bench
 
-ANNUITIES, PATHS = 2_000, 1_024
+ANNUITIES = 2_000
+PATHS = 1_024
 TERM_POLICIES = 100_000
-MOST_VALUATIONS, MOST_SECONDS = 5, 3
+MOST_VALUATIONS = 5
+MOST_SECONDS = 3
 # What `--only` is given, by how it is described.
 DERIVATIVES = {
     "One derivative, in the rider's fee": "rider_fee",

@@ -35,7 +35,8 @@ def measure(bench: Bench) -> str:
     rows = [md.growth(*line) for line in [*tenfold.values(), term]]
     goals = []
     for what, (_, small, large) in tenfold.items():
-        slower, larger = large.seconds / small.seconds, large.megabytes / small.megabytes
+        slower = large.seconds / small.seconds
+        larger = large.megabytes / small.megabytes
         # Paths and policies stream; dates and funds must be held.
         most, wording = (1, "the same") if what in ("paths", "policies") else (10, "ten times the")
         goal = f"Ten times the {what}: at most"

@@ -3,7 +3,8 @@
 from benches import markdown as md
 from benches.measure import Bench, contract
 
-PUT_DATES, FEW_PATHS = 50, 2**17
+PUT_DATES = 50
+FEW_PATHS = 2**17
 PATIENCE = 4
 
 
@@ -16,7 +17,8 @@ def measure(bench: Bench) -> str:
         ]
         for name, paths in jobs.items()
     }
-    rows, goals = [], []
+    rows = []
+    goals = []
     for name, (one, two) in runs.items():
         gain = one.seconds / two.seconds
         cost = [md.duration(one.seconds), md.duration(two.seconds), md.memory(two.megabytes)]

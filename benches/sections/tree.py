@@ -10,7 +10,8 @@ def measure(bench: Bench) -> str:
 
     file = bench.folder / "tree.csv"
     bench.ours(*words(5, "--branches", 8, "--write-tree", file), patience=0)
-    one, many = bench.ours(*words(5, "--tree", file), threads=1), bench.ours(*words(5, "--tree", file))
+    one = bench.ours(*words(5, "--tree", file), threads=1)
+    many = bench.ours(*words(5, "--tree", file))
     highs = bench.script("peers/highs_tree.py", file)
     large = bench.ours(*words(6, "--branches", 8))
     refused = bench.ours(*words(14, "--branches", 8), status=1)

@@ -42,7 +42,8 @@ def _receive(stream: IO[bytes]) -> Any:
 
 def _diagnostics(bench: Bench) -> float:
     with subprocess.Popen([bench.binary, "lsp"], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as server:
-        requests, replies = server.stdin, server.stdout
+        requests = server.stdin
+        replies = server.stdout
         assert requests and replies
         document = {"uri": FILE.as_uri(), "version": 0, "text": ""}
         _send(requests, id=1, method="initialize", params={"capabilities": {}})

@@ -36,7 +36,8 @@ pub fn without(contract: &Contract, rights: &[&str]) -> Result<Contract> {
 
 pub fn settings(engine: Engine, paths: Option<usize>) -> Settings {
     let mut settings = Settings::default();
-    (settings.engine, settings.paths) = (engine, paths);
+    settings.engine = engine;
+    settings.paths = paths;
     settings
 }
 

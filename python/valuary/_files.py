@@ -130,7 +130,8 @@ def parts(
 ) -> list[Part]:
     """Of the file, or of the files that match a pattern, each under its own header."""
     if os.path.exists(path):
-        filesystem, paths = LocalFileSystem(), [os.path.abspath(path)]
+        filesystem = LocalFileSystem()
+        paths = [os.path.abspath(path)]
     else:
         filesystem, _, paths = get_fs_token_paths(path)
     if encoding is not None and codecs.lookup(encoding).name in _OWN_ENCODINGS:

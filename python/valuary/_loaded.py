@@ -126,7 +126,8 @@ class Loaded(Generic[Core]):
         settings |= {name: _whole(name, settings[name]) for name in _COUNTS if settings[name] is not None}
         settings["accuracy"] = self._take(params, "accuracy", None)
         settings["scenario_columns"] = list((self._take(params, "scenario_columns", None) or {}).items())
-        without, decimal = names(params.pop("without", ())), params.pop("decimal", self._decimal)
+        without = names(params.pop("without", ()))
+        decimal = params.pop("decimal", self._decimal)
         dates = self._take(params, "dates", self._dates)
         return self._changed(_decimal=decimal, _dates=dates).set(**params).without(*without), settings
 
@@ -174,7 +175,8 @@ class Loaded(Generic[Core]):
     ) -> Result:
         if isinstance(policies, pd.DataFrame) and self._decimal == "comma":
             refuse_numbers_as_text(policies)
-        source, group_by = source_of(policies), said["group_by"] or ()
+        source = source_of(policies)
+        group_by = said["group_by"] or ()
         book = describe_book(source, said["columns"], group_by, said["sheet"], each=bool(said["each"]))
         if isinstance(policies, Cluster):
             policies.prepare(self, settings, book)

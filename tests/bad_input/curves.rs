@@ -25,7 +25,8 @@ fn every_form_of_a_curve_gives_the_same_price() {
 
 #[test]
 fn compounding_follows_the_option_and_else_the_file() {
-    let (headed, continuous) = ("maturity,spot (continuous)\n1,0.02\n2,0.04\n", (-0.08_f64).exp());
+    let headed = "maturity,spot (continuous)\n1,0.02\n2,0.04\n";
+    let continuous = (-0.08_f64).exp();
     assert_close(bond(headed, "").total("value c"), continuous);
     assert_close(bond("Continuously compounded\nmaturity,spot\n2,0.04\n", "").total("value c"), continuous);
     assert_close(

@@ -69,7 +69,9 @@ fn a_run_past_a_limit_is_refused() {
 fn packed(name: &str, piece: &[u8], times: usize) -> Vec<u8> {
     let mut archive = zip::ZipWriter::new(Cursor::new(vec![]));
     archive.start_file(name, zip::write::SimpleFileOptions::default()).unwrap();
-    (0..times).for_each(|_| archive.write_all(piece).unwrap());
+    for _ in 0..times {
+        archive.write_all(piece).unwrap();
+    }
     archive.finish().unwrap().into_inner()
 }
 

@@ -114,8 +114,8 @@ fn capital_for_a_fund_is_the_lognormal_quantile() {
     for (flags, years, level, z) in
         [("", 1.0, 0.995, 2.575_829_303_549), ("--horizon 2 --level 95%", 2.0, 0.95, 1.644_853_626_951)]
     {
-        let (result, spread) =
-            (folder.json(&format!("capital test.contract {flags}")), 0.2 * f64::sqrt(years));
+        let result = folder.json(&format!("capital test.contract {flags}"));
+        let spread = 0.2 * f64::sqrt(years);
         let quantile = 100.0 * (spread * z - 0.5 * spread * spread).exp_m1();
         let shortfall = 100.0 * (normal_cdf(spread - z) / (1.0 - level) - 1.0);
         assert_within_error(result.figure("capital"), quantile, "capital");

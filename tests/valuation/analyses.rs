@@ -75,7 +75,8 @@ fn sensitivities_are_the_greeks() {
             rows.iter().find(|row| row.at("kind") == kind && row.at("name") == name).unwrap()
         };
         for (kind, name, expected) in greeks {
-            let (found, what) = (find(kind, name).figure("derivative"), format!("{engine}: {kind} {name}"));
+            let found = find(kind, name).figure("derivative");
+            let what = format!("{engine}: {kind} {name}");
             match engine {
                 "mc" => assert_within_error(found, expected, &what),
                 // A central difference over 1e-4 of the value.

@@ -73,7 +73,8 @@ fn a_dated_book_has_the_values_of_black_and_scholes_in_each_engine() {
 #[test]
 fn the_error_of_a_dated_book_covers_its_true_total() {
     const SEEDS: u32 = 200;
-    let (folder, truth) = (folder(), BOOK.iter().map(|row| put(row.1) * (-0.03 * row.2).exp()).sum::<f64>());
+    let folder = folder();
+    let truth = BOOK.iter().map(|row| put(row.1) * (-0.03 * row.2).exp()).sum::<f64>();
     let is_covered = |seed: &u32| {
         let total = folder
             .json(&format!("portfolio test.contract book.csv --engine mc --paths 512 --seed {seed}"))

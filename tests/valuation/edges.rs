@@ -133,7 +133,8 @@ fn amounts_from_a_millionth_to_a_trillion() {
     let (_, rights) = per_unit(1.0);
     assert!(rights.value > 1.0, "the right must matter");
     for size in [1e-8, 1e-3, 1e5, 1e10] {
-        let (scaled, what) = (per_unit(size), format!("size {size}"));
+        let scaled = per_unit(size);
+        let what = format!("size {size}");
         assert_close(scaled.0, floored_fund(0.03, 5.0), 1e-12, &what);
         // Decisions are taken in single precision, so a path on the boundary may fall either way.
         assert_agree(scaled.1, rights, &what);

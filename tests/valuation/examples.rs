@@ -61,7 +61,8 @@ fn projections_add_up_to_the_total_and_lose_no_policy() {
     let folder = Folder::of_examples();
     for name in example_names() {
         let result = folder.json(&format!("project {name}.contract {FEW_PATHS}"));
-        let (mut discounted, mut gone) = (0.0, 0.0);
+        let mut discounted = 0.0;
+        let mut gone = 0.0;
         for date in result.rows("projection") {
             discounted += date.sum("discounted");
             // A row in the middle of a step has payments alone.

@@ -42,7 +42,7 @@ pub fn assert_only_the_layout_changes(folder: &Folder, file: &str) {
     };
     let comments = || -> Vec<String> {
         let text = folder.read(file);
-        text.lines().filter_map(|line| Some(line.split_once('#')?.1.trim().to_owned())).collect()
+        text.lines().filter_map(|line| Some(line.rsplit_once('#')?.1.trim().to_owned())).collect()
     };
     let before = (meaning(), comments());
     folder.text(&format!("fmt {file}"));

@@ -9,7 +9,8 @@ pub fn normal_density(x: f64) -> f64 {
 }
 
 pub fn black_scholes_call(spot: f64, strike: f64, rate: f64, volatility: f64, years: f64) -> f64 {
-    let (spread, discounted) = (volatility * years.sqrt(), strike * (-rate * years).exp());
+    let spread = volatility * years.sqrt();
+    let discounted = strike * (-rate * years).exp();
     let d1 = (spot / discounted).ln() / spread + 0.5 * spread;
     spot * normal_cdf(d1) - discounted * normal_cdf(d1 - spread)
 }

@@ -38,7 +38,9 @@ fn discounted_assets_are_martingales_in_every_model() {
 fn jumps_give_mertons_price() {
     let market = "interest = flat(continuous: 3%)
         fund = equity(spot: 100, volatility: 15%, jump_rate: 0.5, jump_mean: -10%, jump_volatility: 15%)";
-    let (growth, mut weight, mut price) = (f64::exp(-0.1 + 0.5 * 0.15 * 0.15), f64::exp(-2.5), 0.0);
+    let growth = f64::exp(-0.1 + 0.5 * 0.15 * 0.15);
+    let mut weight = f64::exp(-2.5);
+    let mut price = 0.0;
     for jumps in (0..40).map(f64::from) {
         let spot = 100.0 * growth.powf(jumps) * f64::exp(-2.5 * (growth - 1.0));
         price += weight * black_scholes_put(spot, 100.0, 0.03, 0.15 * (1.0 + jumps / 5.0).sqrt(), 5.0);

@@ -221,7 +221,8 @@ fn the_header_says_how_many_paths_the_policies_got() {
     let folder = folder(&monthly_ratchet, "term\n1\n1\n40\n");
     let counts = folder.json("portfolio test.contract book.csv").rows("rows_by_paths");
     assert_eq!(counts.iter().map(|count| count.number("rows")).collect::<Vec<_>>(), [1.0, 2.0]);
-    let (fewer, more) = (counts[0].number("paths"), counts[1].number("paths"));
+    let fewer = counts[0].number("paths");
+    let more = counts[1].number("paths");
     let text = folder.text("portfolio test.contract book.csv");
     assert!(text.contains(&format!("{fewer} paths for 1 row, {more} paths for 2 rows")), "{text}");
 }
@@ -236,7 +237,8 @@ fn policies_with_rights_that_differ_in_size_share_one_fit() {
     let rows = folder.partial("portfolio test.contract book.csv").rows("policies");
     // The put of Longstaff and Schwartz (2001), by quadrature.
     for (row, size) in rows.iter().zip([1.0, 100.0, 0.25]) {
-        let (found, shortfall) = (row.figure("per_policy"), row.value("shortfall"));
+        let found = row.figure("per_policy");
+        let shortfall = row.value("shortfall");
         assert!((found.value - 4.477_81 * size).abs() <= noise(found) + shortfall, "{found}");
         assert_close(shortfall / size, rows[0].value("shortfall"), 1e-12, "the shortfall");
     }

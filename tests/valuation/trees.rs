@@ -97,7 +97,8 @@ fn cheapest_cover(nodes: &[Node], sign: f64, may_surrender: bool) -> f64 {
 #[test]
 fn the_recursion_equals_the_whole_tree_programme() {
     for seed in 0..10 {
-        let (nodes, what) = (random_tree(seed), format!("tree {seed}"));
+        let nodes = random_tree(seed);
+        let what = format!("tree {seed}");
         let folder = folder_with(&nodes);
         let with = folder.json("value test.contract --tree tree.csv");
         let without = folder.json("value test.contract --tree tree.csv --without surrender");
@@ -136,8 +137,11 @@ fn the_hedge_covers_every_claim_on_every_path() {
 
 #[test]
 fn a_binomial_tree_gives_the_price_of_cox_ross_and_rubinstein() {
-    let (steps, up, growth) = (8, f64::exp(0.2 / 8.0_f64.sqrt()), f64::exp(0.06 / 8.0));
-    let (mut stocks, mut text) = (vec![36.0], "node,parent,probability,stock\n0,,1,36\n".to_owned());
+    let steps = 8;
+    let up = f64::exp(0.2 / 8.0_f64.sqrt());
+    let growth = f64::exp(0.06 / 8.0);
+    let mut stocks = vec![36.0];
+    let mut text = "node,parent,probability,stock\n0,,1,36\n".to_owned();
     for node in 1..(2_usize << steps) - 1 {
         let (parent, (probability, factor)) = ((node - 1) / 2, [(0.7, up), (0.3, 1.0 / up)][node % 2]);
         stocks.push(stocks[parent] * factor);
@@ -196,7 +200,9 @@ fn a_generated_tree_has_the_moments_asked_for_and_reads_back() {
 fn an_arbitrage_is_refused_with_its_node() {
     let mut nodes = random_tree(0);
     let floor = 1.1 * nodes[17].prices[1];
-    nodes.iter_mut().filter(|node| node.parent == 17).for_each(|node| node.prices[1] += floor);
+    for node in nodes.iter_mut().filter(|node| node.parent == 17) {
+        node.prices[1] += floor;
+    }
     let message = folder_with(&nodes).refusal("value test.contract --tree tree.csv");
     assert!(["arbitrage", "node 17", "first"].iter().all(|words| message.contains(words)), "{message}");
 }

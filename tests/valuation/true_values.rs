@@ -8,7 +8,9 @@ use crate::support::*;
 fn holds(group: &str) {
     let folder = Folder::of_examples();
     copy_files("tests/valuation/data", folder.path());
-    let (mut results, mut misses, mut count) = (HashMap::new(), vec![], 0);
+    let mut results = HashMap::new();
+    let mut misses = vec![];
+    let mut count = 0;
     for case in csv::Reader::from_path(folder.path().join("true_values.csv")).unwrap().records() {
         let case = case.unwrap();
         let [of_group, command, key, expected, tolerance, source] = std::array::from_fn(|cell| &case[cell]);
@@ -61,7 +63,8 @@ fn term_insurance_is_the_sum_over_its_table() {
     let table = folder.read("standard_mortality.csv");
     for (sex, column) in [("female", 1), ("male", 2)] {
         let rates = table.lines().skip_while(|line| !line.starts_with("40,")).take(30);
-        let (mut alive, mut expected) = (1.0, 0.0);
+        let mut alive = 1.0;
+        let mut expected = 0.0;
         for (line, year) in rates.zip(1..) {
             let q: f64 = line.split(',').nth(column).unwrap().parse().unwrap();
             expected += 100_000.0 * alive * q / 1.04_f64.powi(year);

@@ -137,7 +137,8 @@ impl Interpreter<'_> {
                 self.evaluate(if self.holds(test, policy) { yes } else { no }, policy)
             }
             Formula::Apply(operation, left, right) => {
-                let (left, right) = (self.evaluate(left, policy), self.evaluate(right, policy));
+                let left = self.evaluate(left, policy);
+                let right = self.evaluate(right, policy);
                 match *operation {
                     "+" => left + right,
                     "-" => left - right,
@@ -210,7 +211,8 @@ impl Interpreter<'_> {
             }
         }
         if let Ending::Goto(state) = body.ending {
-            (policy.state, policy.entered) = (state, self.time(policy));
+            policy.state = state;
+            policy.entered = self.time(policy);
         }
         body.ending != Ending::Stop
     }
@@ -271,8 +273,8 @@ impl Interpreter<'_> {
         if exposure.blocks_passed == blocks.len() * blocks.len() {
             return self.close_date(policy);
         }
-        let (is_first_pass, rest) =
-            (exposure.blocks_passed < blocks.len(), &blocks[exposure.blocks_passed % blocks.len()..]);
+        let is_first_pass = exposure.blocks_passed < blocks.len();
+        let rest = &blocks[exposure.blocks_passed % blocks.len()..];
         let faces = |block: &&Decrement| {
             self.applies(&block.body, &policy) && (exposure.has_stayed || !block.is_from)
         };
