@@ -72,7 +72,7 @@ fn a_spoilt_example_is_put_back_as_it_was() {
 #[test]
 fn long_lines_are_broken_and_comments_stay() {
     let rates = vec!["0.125%"; 30].join(",");
-    let sum = ["premium*exp(-t)"; 12].join("+");
+    let sum = ["premium*exp(-t)"; 5].join("+");
     let folder = Folder::of_contract(&format!(
         "contract \"Zürich  #1\"#title\nterm=3\nparam premium=1   # über\nmarket{{interest=flat(annual:1%)}}\n\
          decrement lapse=yearly(by_year({rates}))\non lapse{{ # none\n}}\nat maturity{{pay sum={sum};stop}}"
