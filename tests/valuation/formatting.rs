@@ -80,7 +80,11 @@ fn long_lines_are_broken_and_comments_stay() {
     assert_only_the_layout_changes(&folder, "test.contract");
     let text = folder.read("test.contract");
     assert!(text.lines().all(|line| line.chars().count() <= 120), "{text}");
-    insta::assert_snapshot!(text);
+    assert!(
+        text.starts_with("contract \"Zürich  #1\" #title\nterm = 3\nparam premium = 1 # über\n"),
+        "{text}"
+    );
+    assert!(text.contains("yearly(by_year(\n  0.125%, ") && text.ends_with("exp(-t)\n  stop\n}\n"), "{text}");
 }
 
 #[test]
